@@ -1,0 +1,188 @@
+"""What a test reports."""
+
+from collections.abc import Callable
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, PrivateAttr
+
+from eotcore.field import Figures, MapField
+from eotcore.options import Baseline, Calibration, Scaling
+
+Change = Literal["shift", "spread", "dependence", "shape", "levels", "missingness"]
+
+
+class Record(BaseModel):
+    """A frozen output model."""
+
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+class Notice(Record):
+    """A warning: the test ran, and the caller should know this."""
+
+    code: str
+    message: str
+
+
+class L2(Record):
+    """The calibration of the paper's statistic."""
+
+    p_value: float
+    critical_value: float
+
+
+class EffectSize(Record):
+    """Debiased root-mean-square map difference in scaled units, with a 95% interval."""
+
+    estimate: float
+    low: float
+    high: float
+
+
+class Component(Record):
+    share: float
+    """Its part of the statistic."""
+    p_value: float
+
+
+class Components(Record):
+    """The orthogonal parts of the map difference."""
+
+    location: Component
+    scale: Component
+    shear: Component
+    shape: Component
+
+
+class ColumnResult(Record):
+    name: str
+    type: Literal["numeric", "categorical"]
+    contribution: float
+    """Its part of the statistic, the paper's r_k."""
+    p_value: float
+    """For a change in this column alone, with family-wise control over all columns."""
+    change: Change | None
+    """What changed most in it, if its p-value is at most alpha."""
+    shift: float | None
+    """Second mean minus first, in original units. With more samples, highest minus lowest."""
+    missing_rates: list[float]
+    """One per sample."""
+    new_levels: dict[str, list[str]]
+    """By sample name, levels that no other sample has."""
+
+
+class Pair(Record):
+    """Two of three or more samples."""
+
+    first: str
+    second: str
+    p_value: float
+    """Holm-adjusted over the listed pairs."""
+    reject: bool
+    distance: float
+    """Root-mean-square difference of the two maps, not debiased."""
+
+
+class Comparison(Record):
+    """Another test's verdict on the same rows."""
+
+    statistic: float
+    p_value: float
+    reject: bool
+
+
+class StabilityRow(Record):
+    method: str
+    """`eot`, or a name from `compare_with`."""
+    size: int
+    repeats: int
+    rejection_rate: float
+    median_p_value: float
+    mean_p_value: float
+
+
+class Settings(Record):
+    """Every value the test ran with."""
+
+    version: str
+    preset: str
+    test: Literal["adaptive", "l2"]
+    calibration: Calibration
+    scaling: Scaling
+    replicates: int
+    seed: int
+    epsilon: float
+    epsilon_scale: float
+    fine_epsilon: float | None
+    """The adaptive test's second, smaller regularisation."""
+    reference_points: int
+    missing: str
+    tolerance: float
+    block_length: int | None
+    null_model: str | None
+    sample_names: list[str]
+    sample_sizes: list[int]
+    rows_dropped: list[int]
+    """Per sample, incomplete rows left out by `missing: "drop"`."""
+    dimension: int
+    """Coordinates after encoding, without the constant ones."""
+
+
+class Convergence(Record):
+    converged: bool
+    """Always true: a solver that fails gives an error, not a result."""
+    iterations: int
+    """The most that any fitted map took."""
+    marginal_error: float
+    """The worst relative error of a reference point's mass in a fitted plan."""
+    replicate_iterations: int
+    replicate_marginal_error: float
+    stabilised: int
+    """Maps and replicates that needed the log-domain solver."""
+
+
+class Result(Record):
+    """The verdict and its diagnostics."""
+
+    p_value: float
+    reject: bool
+    alpha: float
+    summary: str
+    changes: list[Change]
+    """The kinds of change found, the main one first. Empty unless `reject`."""
+    statistic: float
+    """The paper's statistic."""
+    l2: L2
+    effect_size: EffectSize
+    components: Components
+    columns: list[ColumnResult]
+    """In the order of the first sample's columns."""
+    pairs: list[Pair]
+    """Which samples differ, when there are three or more."""
+    eigenvalues: list[float] | None
+    """The leading eigenvalues of the covariance operator, under spectral calibration."""
+    comparisons: dict[Baseline, Comparison]
+    stability: list[StabilityRow] | None
+    settings: Settings
+    convergence: Convergence
+    warnings: list[Notice]
+
+    _field: MapField | None = PrivateAttr(default=None)
+    _figures: Callable[[], Figures] | None = PrivateAttr(default=None)
+
+    @property
+    def field(self) -> MapField:
+        """The fitted maps and their difference. Not part of the JSON form."""
+        if self._field is None:
+            raise AttributeError("a result read from JSON has no field")
+        return self._field
+
+    @property
+    def figures(self) -> Figures:
+        """What a report draws, computed on each access. Not part of the JSON form."""
+        if self._figures is None:
+            raise AttributeError("a result read from JSON has no figures")
+        return self._figures()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Result) and self.__dict__ == other.__dict__
