@@ -1,0 +1,201 @@
+"""One column of the caller's values, from a list, an array or a frame's series, as cells."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
+from decimal import Decimal
+from numbers import Real
+from types import NoneType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eotcore.tables.messages import count, fault
+from eotcore.tables.table import Cells
+from eotcore.tables.text import MISSING, clean, from_texts, number_label
+
+SEQUENCES = (list, tuple, np.ndarray)
+PLAIN_NUMBERS = frozenset({int, float, NoneType, np.float64, np.int64})
+_MAX_NESTING = 32
+_SECOND = np.timedelta64(1, "s")
+
+
+def column_cells(name: str, values: Any, depth: int = 0) -> list[Cells]:
+    """The columns that ``values`` holds: several if its cells are objects or vectors."""
+    if depth > _MAX_NESTING:
+        problem = f"values are nested more than {_MAX_NESTING} deep. Flatten them."
+        raise fault("too_deep", problem, column=name)
+    if not isinstance(values, SEQUENCES):
+        values = _series_values(name, values)
+    if isinstance(values, np.ndarray):
+        return _array_cells(name, values, depth)
+    return _list_cells(name, values, depth)
+
+
+def record_cells(records: Sequence[Any], prefix: str = "", depth: int = 0) -> list[Cells]:
+    """The columns of rows that are mappings. An absent key is a missing value."""
+    keys = dict.fromkeys(key for shape in dict.fromkeys(map(tuple, records)) for key in shape)
+    spellings: dict[str, list[Any]] = {}
+    for key in keys:
+        spellings.setdefault(clean(str(key)).casefold(), []).append(key)
+    columns: dict[Any, list[Any]] = {}
+    for same in spellings.values():
+        if len(same) > 1 and all(sum(key in row for key in same) <= 1 for row in records):
+            # "Price" in some rows and "price" in the others is one column.
+            columns[same[0]] = [next((row[k] for k in same if k in row), None) for row in records]
+        else:
+            columns.update({key: [row.get(key) for row in records] for key in same})
+    return [
+        cells
+        for key in keys
+        if key in columns
+        for cells in column_cells(prefix + clean(str(key)), columns[key], depth)
+    ]
+
+
+def widen(array: NDArray[Any]) -> NDArray[np.float64]:
+    """Numbers as float64, with NaN where a masked array is masked."""
+    if array.dtype == np.float64 and type(array) is np.ndarray:
+        return array
+    with np.errstate(over="ignore"):
+        return np.asarray(np.ma.filled(array.astype(np.float64), np.nan))
+
+
+def _series_values(name: str, series: Any) -> Any:
+    """A pandas, polars or Arrow column, or any iterable, as an array or a list."""
+    if hasattr(series, "to_pylist"):  # Arrow
+        return series.to_pylist() if series.null_count else np.asarray(series)
+    if hasattr(series, "null_count"):  # polars
+        kind = series.dtype
+        if kind.is_decimal():
+            return series.cast(float).to_numpy()
+        if kind.is_integer() and str(kind).endswith("128"):
+            return series.to_list()
+        direct = kind.is_numeric() or (kind.is_temporal() and str(kind) != "Time")
+        if direct or (str(kind).startswith(("Array", "Boolean")) and not series.null_count()):
+            return series.to_numpy()
+        return series.to_list()
+    if hasattr(series, "isna"):  # pandas
+        if isinstance(series.dtype, np.dtype) and series.dtype.kind != "O":
+            return series.to_numpy()
+        if series.dtype.kind in "iuf":
+            return series.to_numpy(dtype=np.float64, na_value=np.nan)
+        if getattr(series.dtype, "tz", None) is not None:
+            return series.to_numpy(dtype="datetime64[us]")
+        return np.where(np.asarray(series.isna()), None, np.asarray(series.astype(object)))
+    if hasattr(series, "__array__") and np.ndim(series):
+        return np.asarray(series)
+    if isinstance(series, str | bytes | Mapping) or not hasattr(series, "__iter__"):
+        problem = f"expected a list of values, not {type(series).__name__}. Give one per row."
+        raise fault("invalid_table", problem, column=name)
+    return list(series)
+
+
+def _array_cells(name: str, array: NDArray[Any], depth: int) -> list[Cells]:
+    if array.ndim == 0:
+        raise fault("invalid_table", "expected a list of values, one per row.", column=name)
+    if array.ndim > 1:
+        flat = array.reshape(len(array), math.prod(array.shape[1:]))
+        parts = enumerate(np.asfortranarray(flat).T if type(flat) is np.ndarray else flat.T)
+        return [cells for i, part in parts for cells in _array_cells(f"{name}[{i}]", part, depth)]
+    kind = array.dtype.kind
+    if kind in "iuf":
+        return [Cells(name, "numeric", widen(array))]
+    if kind == "c":
+        problem = "complex numbers cannot be tested. Give the real and imaginary parts as columns."
+        raise fault("invalid_table", problem, column=name)
+    if np.ma.isMaskedArray(array) or kind not in "bmM":
+        return _list_cells(name, array.tolist(), depth)
+    if kind == "b":
+        return [Cells(name, "boolean", array.astype(np.int32), ("false", "true"))]
+    if kind == "m":
+        return [Cells(name, "numeric", array.astype("timedelta64[us]") / _SECOND)]
+    since = array.astype("datetime64[us]") - np.datetime64(0, "us")
+    return [Cells(name, "timestamp", since / _SECOND)]
+
+
+def _list_cells(name: str, values: Sequence[Any], depth: int) -> list[Cells]:
+    kinds = set(map(type, values))
+    if kinds <= PLAIN_NUMBERS:
+        try:
+            return [Cells(name, "numeric", np.array(values, np.float64))]
+        except OverflowError:
+            pass  # An integer beyond float64 is spelled "inf" below.
+    if kinds <= {str, NoneType}:
+        return [from_texts(name, values)]
+    if any(issubclass(kind, (Mapping, *SEQUENCES)) for kind in kinds):
+        nested = _nested_cells(name, [None if _is_gap(v) else v for v in values], depth + 1)
+        if nested:
+            return nested
+    return [from_texts(name, [spell(value) for value in values])]
+
+
+def _nested_cells(name: str, values: list[Any], depth: int) -> list[Cells]:
+    """Objects as "name.key" columns and vectors as "name[i]"; nothing if they are neither."""
+    if depth > _MAX_NESTING:
+        return column_cells(name, values, depth)
+    present = [value for value in values if value is not None]
+    if all(isinstance(value, Mapping) for value in present):
+        return record_cells([value or {} for value in values], f"{name}.", depth)
+    lengths = Counter(len(value) if _is_vector(value) else 0 for value in present)
+    width, agreeing = lengths.most_common(1)[0]
+    if width == 0 or agreeing < (0.5 if width >= 8 else 0.9) * len(present):
+        return []
+    for row, value in enumerate(values, 1):
+        if value is not None and not (isinstance(value, SEQUENCES) and len(value) == width):
+            problem = f"other rows hold a list of {count(width, 'number')} here, and this does not."
+            raise fault("ragged_rows", f"{problem} Correct the row.", row=row, column=name)
+    rows = [[np.nan] * width if value is None else value for value in values]
+    try:
+        return _array_cells(name, np.array(rows, np.float64), depth)
+    except (ValueError, TypeError, OverflowError):
+        parts = enumerate(zip(*rows, strict=True))
+        return [cells for i, part in parts for cells in column_cells(f"{name}[{i}]", part, depth)]
+
+
+def _is_vector(value: Any) -> bool:
+    """Whether this is a list that starts with a number, or with such a list."""
+    if not isinstance(value, SEQUENCES):
+        return False
+    for _ in range(_MAX_NESTING):
+        if not isinstance(value, SEQUENCES) or getattr(value, "ndim", 1) == 0 or not len(value):
+            break
+        value = value[0]
+    return value is None or isinstance(value, Real)
+
+
+def _is_gap(value: Any) -> bool:
+    if isinstance(value, str):
+        return clean(value) in MISSING
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def spell(value: Any) -> str | None:
+    """A value as the text a file would hold for it."""
+    if value is None or isinstance(value, str):
+        return value if value is None else str(value)
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if isinstance(value, np.timedelta64):
+        return number_label(float(value / _SECOND))
+    if isinstance(value, Real | Decimal):
+        try:
+            return number_label(float(value))
+        except OverflowError:
+            return "inf"
+    if isinstance(value, timedelta):
+        return number_label(value.total_seconds())
+    if isinstance(value, date):
+        return value.isoformat().removesuffix("T00:00:00")
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    if isinstance(value, (dict, *SEQUENCES)):
+        plain = value.tolist() if isinstance(value, np.ndarray) else value
+        try:
+            return json.dumps(plain, default=str, ensure_ascii=False, sort_keys=True)
+        except (TypeError, ValueError):
+            return str(plain)
+    return None if value is np.ma.masked else str(value)

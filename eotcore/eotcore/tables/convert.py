@@ -1,0 +1,170 @@
+"""Arrays, lists of rows, mappings of columns and data frames as a table."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eotcore.errors import InputError
+from eotcore.tables.cells import PLAIN_NUMBERS, SEQUENCES, column_cells, record_cells, widen
+from eotcore.tables.messages import count, fault, quote
+from eotcore.tables.names import name_columns
+from eotcore.tables.table import Cells, Table, default_name, from_cells, from_matrix
+from eotcore.tables.text import clean
+
+_ACCEPTED = "Give an array, a list of rows, a mapping of columns or a data frame."
+
+
+def to_table(
+    data: Any, *, columns: Sequence[str] | None = None, sample: str | None = None
+) -> Table:
+    """Type the columns of ``data``.
+
+    ``data`` is an array, a list of rows (arrays, objects or bare values), a mapping of columns, a
+    pandas, polars or Arrow frame or series, or a table. ``columns`` names the columns of unnamed
+    rows and is otherwise ignored. ``sample`` is for error messages.
+
+    >>> [(c.name, c.type, c.missing) for c in to_table([{"a": 1, "b": "u"}, {"b": "v"}]).columns]
+    [('a', 'numeric', 1), ('b', 'text', 0)]
+    """
+    try:
+        table = _convert(data)
+        if columns is not None and not table.named and table.rows:
+            table = name_columns(table, columns)
+    except InputError as error:
+        if sample is None:
+            raise
+        joint = "," if error.row is not None or error.column is not None else ":"
+        message = str(error)
+        raise InputError(
+            f"Sample {quote(sample)}{joint} {message[0].lower()}{message[1:]}",
+            code=error.code,
+            sample=sample,
+            row=error.row,
+            column=error.column,
+            option=error.option,
+        ) from None
+    return table
+
+
+def _convert(data: Any) -> Table:
+    if isinstance(data, np.ndarray):
+        return _from_array(data)
+    if isinstance(data, Table):
+        return data
+    if isinstance(data, list | tuple):
+        return _from_rows(data)
+    if isinstance(data, Mapping):
+        return _from_mapping(data)
+    if hasattr(data, "collect_schema") and hasattr(data, "collect"):  # a polars LazyFrame
+        data = data.collect()
+    if hasattr(data, "get_columns"):  # polars
+        return _from_columns([(series.name, series) for series in data.get_columns()])
+    if hasattr(data, "column_names"):  # Arrow
+        return _from_columns(list(zip(data.column_names, data.columns, strict=True)))
+    if hasattr(data, "columns") and hasattr(data, "items"):  # pandas
+        return _from_columns(list(data.items()))
+    if hasattr(data, "null_count") or hasattr(data, "isna"):
+        # A series keeps its name as a label only, so that two columns of a frame can be compared.
+        label = getattr(data, "name", None)
+        name = default_name(0) if label in (None, "") else clean(str(label))
+        return from_cells(column_cells(name, data), named=False)
+    if hasattr(data, "toarray"):  # SciPy sparse
+        return _from_array(data.toarray())
+    if hasattr(data, "__array__"):
+        return _from_array(np.asarray(data))
+    if isinstance(data, str | bytes) or not hasattr(data, "__iter__"):
+        raise fault("invalid_table", f"a {type(data).__name__} is not a table. {_ACCEPTED}")
+    return _from_rows(list(data))
+
+
+def _from_array(array: NDArray[Any]) -> Table:
+    if array.ndim not in (1, 2):
+        problem = f"the array has shape {array.shape}. Reshape it to (rows, columns)."
+        raise fault("invalid_table", problem)
+    if array.dtype.names:
+        return _from_columns([(name, array[name]) for name in array.dtype.names])
+    if array.ndim == 1 and array.dtype.kind == "O":
+        return _from_rows(array.tolist())
+    matrix = array[:, None] if array.ndim == 1 else array
+    if array.dtype.kind in "iuf":
+        return from_matrix(widen(matrix))
+    return _from_unnamed(list(np.asarray(matrix).T if isinstance(matrix, np.matrix) else matrix.T))
+
+
+def _from_mapping(data: Mapping[Any, Any]) -> Table:
+    if data and all(isinstance(column, Mapping) for column in data.values()):
+        # pandas' to_dict() and to_json(): each column maps a row label to a value.
+        labels = list(dict.fromkeys(chain.from_iterable(data.values())))
+        data = {name: [column.get(label) for label in labels] for name, column in data.items()}
+    return _from_columns(list(data.items()))
+
+
+def _from_columns(columns: Sequence[tuple[Any, Any]]) -> Table:
+    cells: list[Cells] = []
+    for label, values in columns:
+        name = ".".join(map(str, label)) if isinstance(label, tuple) else str(label)
+        cells += column_cells(clean(name), values)
+    for one in cells:
+        if len(one.values) != len(cells[0].values):
+            raise fault(
+                "ragged_rows",
+                f"it has {count(len(one.values), 'value')} and {quote(cells[0].name)} has "
+                f"{len(cells[0].values):,}. Give every column one value per row.",
+                column=one.name,
+            )
+    return from_cells(cells)
+
+
+def _from_unnamed(columns: Sequence[Any]) -> Table:
+    named = [(default_name(i), values) for i, values in enumerate(columns)]
+    return replace(_from_columns(named), named=False)
+
+
+def _from_rows(rows: Sequence[Any]) -> Table:
+    kinds = set(map(type, rows))
+    if any(hasattr(kind, "_asdict") for kind in kinds):
+        rows = [row._asdict() if hasattr(row, "_asdict") else row for row in rows]
+        kinds = set(map(type, rows))
+    shapes = set(map(_shape, kinds))
+    if len(shapes) > 1:
+        first = _shape(type(rows[0]))
+        index = next(i for i, row in enumerate(rows) if _shape(type(row)) != first)
+        problem = f"this is {_shape(type(rows[index]))} and row 1 is {first}."
+        raise fault("ragged_rows", f"{problem} Give every row the same form.", row=index + 1)
+    if shapes == {"an object"}:
+        return from_cells(record_cells(rows))
+    if shapes != {"a list"}:
+        return _from_unnamed([rows])
+    if not all(issubclass(kind, list | tuple) for kind in kinds):
+        rows = [row if isinstance(row, list | tuple) else np.atleast_1d(row) for row in rows]
+    _check_widths(rows)
+    if set(map(type, chain.from_iterable(rows))) <= PLAIN_NUMBERS:
+        with suppress(OverflowError):  # Column by column, such an integer becomes infinite.
+            return from_matrix(np.array(rows, np.float64))
+    return _from_unnamed(list(zip(*rows, strict=True)))
+
+
+def _shape(kind: type) -> str:
+    if issubclass(kind, Mapping):
+        return "an object"
+    array_like = hasattr(kind, "__array__") and not issubclass(kind, np.generic)
+    return "a list" if issubclass(kind, SEQUENCES) or array_like else "a single value"
+
+
+def _check_widths(rows: Sequence[Any]) -> None:
+    widths = Counter(map(len, rows))
+    if len(widths) > 1:
+        usual = widths.most_common(1)[0][0]
+        index = next(i for i, row in enumerate(rows) if len(row) != usual)
+        raise fault(
+            "ragged_rows",
+            f"it has {count(len(rows[index]), 'value')} where other rows have {usual:,}. "
+            "Give every row the same length, with null for a missing value.",
+            row=index + 1,
+        )

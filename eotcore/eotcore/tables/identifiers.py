@@ -1,0 +1,151 @@
+"""Columns that label rows and measure nothing, so that any two samples differ in them."""
+
+import re
+from typing import Literal
+
+import numpy as np
+
+from eotcore.arrays import Floats
+from eotcore.tables.mixed import stray_words
+from eotcore.tables.samples import Samples
+from eotcore.tables.table import Cells
+
+Label = Literal["an id", "a row counter", "a timestamp", "free text"]
+
+_THINGS = (
+    "account|booking|case|client|customer|employee|event|invoice|item|line|member|order|patient"
+    "|phone|policy|product|record|request|ride|row|sample|serial|session|subject|ticket|trace"
+    "|transaction|trip|user"
+)
+_ID_NAME = re.compile(rf"(?:.* )?(?:id|uuid|guid|identifier|(?:{_THINGS})id)|id .*")
+_KEY_NAME = re.compile(
+    rf"index|idx|row|no|nr|key|pk|serial|seq|level 0|(?:{_THINGS}) ?(?:no|nr|num|number|key|index)"
+)
+_STAMP_NAME = re.compile(
+    r"(?:.* )?(?:timestamp|ts|date|datetime|epoch|unix|unixtime)(?: .*)?|.* at"
+)
+_TIME_NAME = re.compile(r"(?:.* )?(?:time|created|updated|modified)(?: .*)?")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")
+
+_MIN_RUN = 10  # A shorter 1, 2, 3 … is as likely to be someone's data.
+_MIN_NEIGHBOURS = 30
+_MIN_DISTINCT = 12
+
+
+def _words(name: str) -> str:
+    return " ".join(_WORD.findall(name)).lower()
+
+
+def may_label_rows(names: tuple[str, ...], numbers: Floats) -> bool:
+    """A quick screen of complete numeric columns: False if :func:`label_kind` finds nothing."""
+    head = numbers[:32]
+    if (head == np.floor(head)).all(axis=0).any():
+        return True
+    large = np.flatnonzero(head[0] >= 1e8)
+    return any(_STAMP_NAME.fullmatch(_words(names[i])) for i in large)
+
+
+def label_kind(cells: Cells, samples: Samples, *, named: bool) -> Label | None:
+    """What a pooled column is, if it is not a measurement. Unnamed numbers always are one."""
+    if cells.type == "timestamp":
+        return "a timestamp"
+    if cells.type == "text":
+        return _text_kind(cells, samples)
+    if cells.type == "numeric" and named:
+        return _number_kind(cells, samples)
+    return None
+
+
+def _is_named_id(cells: Cells, samples: Samples) -> bool:
+    """Whether the name says id, and the values are unique or never carry over between samples."""
+    name = _words(cells.name)
+    certain = _ID_NAME.fullmatch(name) is not None
+    if not certain and not _KEY_NAME.fullmatch(name):
+        return False
+    parts = [part for part in _present(cells, samples) if len(part)]
+    distinct = [np.unique(part) for part in parts]
+    pooled = len(np.unique(np.concatenate(distinct)))
+    shares = [len(values) / len(part) for values, part in zip(distinct, parts, strict=True)]
+    if min(shares) == 1 or (certain and min(shares) > 0.5 and pooled >= _MIN_DISTINCT):
+        return pooled > 2
+    # Several rows per order or session: many values in each sample, and next to none in two.
+    counts = [len(values) for values in distinct]
+    apart = len(parts) > 1 and sum(counts) - pooled <= 0.05 * min(counts)
+    return certain and apart and min(counts) >= 2 * _MIN_DISTINCT
+
+
+def _present(cells: Cells, samples: Samples) -> list[Floats]:
+    present = ~cells.missing
+    return [cells.values[rows][present[rows]] for rows in samples.slices]
+
+
+def _number_kind(cells: Cells, samples: Samples) -> Label | None:
+    values = cells.values[~cells.missing]
+    if not np.isfinite(values).all():
+        return None
+    whole = all((part == np.floor(part)).all() for part in (values[:32], values))
+    if _is_epoch(_words(cells.name), values, whole):
+        return "a timestamp"
+    if not whole:
+        return None
+    if _is_named_id(cells, samples):
+        return "an id"
+    parts = [part for part in _present(cells, samples) if len(part)]
+    runs = [parts, [values]]
+    if samples.source_rows is not None and len(values) == len(samples.source_rows):
+        runs.append([values[np.argsort(samples.source_rows)]])
+    return "a row counter" if any(map(_counts_rows, runs)) else None
+
+
+def _counts_rows(parts: list[Floats]) -> bool:
+    """Whether each part is a counter, perhaps shuffled or thinned.
+
+    Measurements that often fall on neighbouring whole numbers also fall on the same one: with m
+    neighbouring pairs, the chance of no tie is about exp(−m/2).
+    """
+    if all(len(part) >= _MIN_RUN and (np.diff(part) == 1).all() for part in parts):
+        return True
+    neighbours = 0
+    for part in parts:
+        for stretch in (part[:2000], part):  # Most columns show a tie early.
+            gaps = np.diff(np.sort(stretch))
+            if not gaps.all():
+                return False
+        # A dense part must not vouch for another that is spread quite differently.
+        if len(part) >= _MIN_NEIGHBOURS and np.median(gaps) > 100:
+            return False
+        neighbours += int(np.count_nonzero(gaps == 1))
+    return neighbours >= _MIN_NEIGHBOURS
+
+
+def _is_epoch(name: str, values: Floats, whole: bool) -> bool:
+    """Whether name and size both say Unix time (seconds to nanoseconds) or YYYYMMDD."""
+    stamp = _STAMP_NAME.fullmatch(name) is not None
+    if not stamp and not (whole and _TIME_NAME.fullmatch(name)):
+        return False
+    low, high = values.min(), values.max()
+    if stamp and whole and low >= 19_000_101 and high <= 21_001_231:
+        return True
+    earliest = 1e8 if stamp else 1.2e9
+    return any(earliest * unit <= low and high <= 4.2e9 * unit for unit in (1, 1e3, 1e6, 1e9))
+
+
+def _text_kind(cells: Cells, samples: Samples) -> Label | None:
+    if _is_named_id(cells, samples):
+        return "an id"
+    counts = cells.counts
+    used = np.flatnonzero(counts)
+    levels = cells.levels or ()
+    probe = [levels[code] for code in used[:: 1 + len(used) // 1000]]
+    prose = np.mean([len(level.split()) for level in probe]) >= 4
+    # Twice is still unique: both samples may list the same customers.
+    unique = counts[counts <= 2].sum() / counts.sum()
+    if len(used) < _MIN_DISTINCT or unique < (0.5 if prose else 0.9):
+        return None
+    for part in _present(cells, samples):
+        # Unique values that collapse to a few in one small sample are a change.
+        if len(part) >= _MIN_RUN and len(np.unique(part)) < (0.25 if prose else 0.6) * len(part):
+            return None
+    if stray_words(cells, samples.slices) is not None:
+        return None  # Measurements are unique too.
+    return "free text" if prose else "an id"

@@ -1,0 +1,66 @@
+"""Telling numbers with a stray word from categories that look like numbers."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from eotcore.arrays import Bools
+from eotcore.result import Notice
+from eotcore.tables.messages import count, quote
+from eotcore.tables.samples import Samples
+from eotcore.tables.table import Cells
+from eotcore.tables.text import MISSING_AMONG_VALUES, level_numbers
+
+_FEW = 12  # Up to this many distinct numbers can be the levels of a category.
+_AMOUNT = re.compile(r"[-+−(]?[$€£¥]? ?-?\d[\d.,' \xa0]*[%$€£]?\)?")
+_AMOUNT_MARK = re.compile(r"[,%$€£¥]")  # "10.0.0.1" and "555 0100" are not amounts.
+
+
+def stray_words(cells: Cells, samples: Sequence[slice] = ()) -> Bools | None:
+    """The cells that are not plain numbers, if this text column is meant to hold numbers."""
+    levels, counts = cells.levels or (), cells.counts
+    numbers = level_numbers(levels)
+    numeric = ~np.isnan(numbers) & (counts > 0)
+    amounts = len(levels) > _FEW and all(map(_AMOUNT.fullmatch, levels))
+    amounts = amounts and any(map(_AMOUNT_MARK.search, levels))
+    if not numeric.any() and not amounts:
+        return None
+    word = np.isnan(numbers) & (counts > 0)
+    word &= np.array([level.lower() not in MISSING_AMONG_VALUES for level in levels])
+    in_word, in_number = cells.lookup(word, False), cells.lookup(numeric, False)
+    words, values = in_word.sum(), in_number.sum()
+    rare = words <= min(values, max(2, 0.02 * values))
+    whole = (numbers[numeric] == np.floor(numbers[numeric])).all()
+    part_numbers = whole and word.sum() > _FEW  # 85123, 85124, 85123A, …
+    varied = numeric.sum() > _FEW and not part_numbers and 4 * numeric.sum() > word.sum()
+    kinds = {(in_number[rows].any(), in_word[rows].any()) for rows in samples}
+    retyped = {(True, False), (False, True)} <= kinds  # All numbers here, all words there.
+    return in_word if words and (amounts or rare or varied or retyped) else None
+
+
+def check_text(cells: Cells, samples: Samples) -> list[Notice]:
+    """Refuse a text column that is meant to hold numbers, and warn of one that may be."""
+    levels = cells.levels or ()
+    stray = stray_words(cells, samples.slices)
+    if stray is not None:
+        index, others = int(stray.argmax()), int(stray.sum()) - 1
+        more = f" (nor {'is' if others == 1 else 'are'} {count(others, 'other cell')})"
+        raise samples.fault_at(
+            index,
+            cells.name,
+            "stray_text",
+            f"the column holds numbers, but {quote(levels[cells.values[index]])} is not a plain "
+            f"number{more if others else ''}. Correct it, add it to `missing_values`, or list "
+            "the column in `categorical`.",
+        )
+    numeric = cells.lookup(~np.isnan(level_numbers(levels)), False)
+    words = ~numeric & ~cells.missing
+    if not numeric.sum() > words.sum() > 0:
+        return []
+    message = (
+        f"Column {quote(cells.name)} mixes numbers with text such as "
+        f"{quote(levels[cells.values[words.argmax()]])}, and is tested as categories. "
+        "If that text marks a missing value, add it to `missing_values`."
+    )
+    return [Notice(code="mixed_column", message=message)]

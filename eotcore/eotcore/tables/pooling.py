@@ -1,0 +1,84 @@
+"""One column over all samples, as one type."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from eotcore.tables.messages import quote
+from eotcore.tables.samples import Samples
+from eotcore.tables.table import MISSING_CODE, Cells, ColumnType
+from eotcore.tables.text import (
+    as_levels,
+    clean,
+    factorise,
+    interpret,
+    level_numbers,
+    number_label,
+    relabel,
+    timestamp_seconds,
+)
+
+_TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1"), "true")
+_TRUTH |= dict.fromkeys(("false", "f", "no", "n", "0"), "false")
+
+
+def blank_markers(cells: Cells, markers: Sequence[float | str]) -> Cells:
+    """Make the cells that hold one of the caller's markers missing."""
+    if not markers:
+        return cells
+    words = {clean(str(marker)) for marker in markers}
+    numbers = level_numbers(list(words))
+    if cells.levels is None:
+        with np.errstate(over="ignore"):  # A float32 column holds -999.9 only roughly.
+            marked = np.isin(cells.values, [*numbers, *numbers.astype(np.float32)])
+        return replace(cells, values=np.where(marked, np.nan, cells.values))
+    marked = np.isin(level_numbers(cells.levels), numbers)
+    labels = [None if m or x in words else x for x, m in zip(cells.levels, marked, strict=True)]
+    return interpret(relabel(cells, labels)) if None in labels else cells
+
+
+def pool(parts: Sequence[Cells]) -> Cells:
+    """The parts end to end: as numbers if all are numbers, else with one set of levels."""
+    name = parts[0].name
+    if len(parts) == 1:
+        return replace(parts[0], values=np.ascontiguousarray(parts[0].values))
+    types = {part.type for part in parts}
+    if len(types) > 1:
+        types = {part.type for part in parts if not part.missing.all()} or {"numeric"}
+    kind: ColumnType = next(iter(types)) if len(types) == 1 else "text"
+    if len(types) == 1 and all(part.levels is None for part in parts):
+        return Cells(name, kind, np.concatenate([part.values for part in parts]))
+    coded = [as_levels(part) for part in parts]
+    labels = [level for part in coded for level in part.levels or ()]
+    if "boolean" in types and all(label.lower() in _TRUTH for label in labels):
+        kind, labels = "boolean", [_TRUTH[label.lower()] for label in labels]
+    elif "numeric" in types:  # The text "1.0" and the number 1 are one level.
+        pairs = zip(labels, level_numbers(labels).tolist(), strict=True)
+        labels = [label if number != number else number_label(number) for label, number in pairs]
+    codes, levels = factorise(labels)
+    ends = np.cumsum([len(part.levels or ()) for part in coded])
+    values = [
+        part.lookup(own, MISSING_CODE)
+        for part, own in zip(coded, np.split(codes, ends[:-1]), strict=True)
+    ]
+    pooled = Cells(name, kind, np.concatenate(values), levels)
+    return interpret(pooled) if kind == "numeric" or len(types) > 1 else pooled
+
+
+def as_seconds(cells: Cells, samples: Samples) -> Cells:
+    """A timestamp column as numbers."""
+    if cells.levels is None:
+        return replace(cells, type="numeric")
+    seconds = cells.lookup([timestamp_seconds(level) for level in cells.levels], np.nan)
+    unread = np.isnan(seconds) & ~cells.missing
+    if unread.any():
+        index = int(unread.argmax())
+        raise samples.fault_at(
+            index,
+            cells.name,
+            "ambiguous_date",
+            f"{quote(cells.levels[cells.values[index]])} is not an ISO 8601 time. Write it as "
+            "2024-01-31 or 2024-01-31T09:30:00, or list the column in `categorical`.",
+        )
+    return Cells(cells.name, "numeric", seconds)

@@ -1,0 +1,99 @@
+"""Which pooled rows belong to which sample."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eotcore.arrays import Ints
+from eotcore.errors import InputError
+from eotcore.result import Notice
+from eotcore.tables.messages import count, fault, listing, quote
+from eotcore.tables.table import Cells
+from eotcore.tables.text import as_levels, level_numbers
+
+MIN_ROWS = 2
+MAX_GROUPS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The pooled rows are those of the samples, one sample after another."""
+
+    names: tuple[str, ...]
+    sizes: tuple[int, ...]
+    source_rows: Ints | None = None  # for groups: where each pooled row stands in the one table
+
+    @property
+    def slices(self) -> list[slice]:
+        ends = np.cumsum(self.sizes).tolist()
+        return [slice(end - size, end) for end, size in zip(ends, self.sizes, strict=True)]
+
+    def fault_at(
+        self, index: int, column: str, code: str, problem: str, option: str | None = None
+    ) -> InputError:
+        """An error at a pooled row, which it names as the caller counts rows."""
+        name, rows = next(p for p in zip(self.names, self.slices, strict=True) if index < p[1].stop)
+        row = index - rows.start if self.source_rows is None else self.source_rows[index]
+        return fault(code, problem, sample=name, row=int(row) + 1, column=column, option=option)
+
+
+def sample_names(names: Sequence[str] | None, number: int) -> tuple[str, ...]:
+    if names is None:
+        return tuple([f"sample {i + 1}" for i in range(number)])
+    if isinstance(names, str) or len(names) != number:
+        problem = f"`names` must list one name for each of the {count(number, 'sample')}."
+        raise fault("invalid_option", problem, option="names")
+    given = tuple(map(str, names))
+    if len(set(given)) < number:
+        twice = next(name for name in given if given.count(name) > 1)
+        problem = "two samples have this name. Give each its own."
+        raise fault("duplicate_sample", problem, sample=twice, option="names")
+    return given
+
+
+def split_groups(cells: Cells, max_groups: int) -> tuple[Samples, list[Notice]]:
+    """One sample per value of a column, in ascending order of the values."""
+
+    def refuse(code: str, problem: str) -> InputError:
+        return fault(code, problem, column=cells.name, option="group_by")
+
+    missing = cells.missing
+    distinct = len(np.unique(cells.values[~missing]))
+    if distinct > max_groups:
+        raise refuse(
+            "too_many_groups",
+            f"`group_by` would make {distinct:,} groups, and the limit is {max_groups:,}. "
+            "Group by a column with fewer values, or bin this one.",
+        )
+    cells = as_levels(cells)
+    levels, sizes = cells.levels or (), cells.counts
+    order = sorted(np.flatnonzero(sizes).tolist(), key=lambda code: _sort_key(levels[code]))
+    kept = [code for code in order if sizes[code] >= MIN_ROWS]
+    if len(kept) < 2:
+        found = ", ".join(f"{quote(levels[c])} ({count(int(sizes[c]), 'row')})" for c in order[:8])
+        raise refuse(
+            "too_few_groups",
+            f"`group_by` needs two groups of at least {MIN_ROWS} rows, and finds "
+            f"{found or 'only empty cells'}{' …' if len(order) > 8 else ''}. "
+            "Group by another column, or give a second sample.",
+        )
+    notices = []
+    if missing.any():
+        message = f"Left out {count(int(missing.sum()), 'row')} with no {quote(cells.name)}."
+        notices.append(Notice(code="rows_without_group", message=message))
+    if small := [levels[code] for code in order if sizes[code] < MIN_ROWS]:
+        message = f"Left out {count(len(small), 'group')} of one row: {listing(small)}."
+        notices.append(Notice(code="small_groups", message=message))
+    rows = [np.flatnonzero(cells.values == code) for code in kept]
+    names = tuple(levels[code] for code in kept)
+    return Samples(names, tuple(map(len, rows)), np.concatenate(rows)), notices
+
+
+def _sort_key(label: str) -> tuple[float, list[str], str]:
+    """Numbers by value, then text alphabetically, with "week 2" before "week 10"."""
+    number = float(level_numbers([label])[0])
+    parts = re.split(r"([0-9]+)", label.casefold())
+    natural = [part.zfill(20) if i % 2 else part for i, part in enumerate(parts)]
+    return np.inf if np.isnan(number) else number, natural, label

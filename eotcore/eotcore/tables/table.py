@@ -1,0 +1,157 @@
+"""The stored form of a sample: a block of numbers and a block of codes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from eotcore.arrays import Bools, Floats, Ints
+
+ColumnType = Literal["numeric", "boolean", "text", "timestamp"]
+MISSING_CODE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """One column's contents: floats with NaN for missing, or codes into ``levels``."""
+
+    name: str
+    type: ColumnType
+    values: NDArray[Any]
+    levels: tuple[str, ...] | None = None
+
+    @property
+    def missing(self) -> Bools:
+        mask: Bools = np.isnan(self.values) if self.levels is None else self.values < 0
+        return mask
+
+    @property
+    def counts(self) -> Ints:
+        """Cells per level."""
+        return np.bincount(self.values + 1, minlength=len(self.levels or ()) + 1)[1:]
+
+    def take(self, rows: Ints | Bools | slice) -> "Cells":
+        return replace(self, values=self.values[rows])
+
+    def lookup(self, per_level: ArrayLike, missing: float) -> NDArray[Any]:
+        """Each cell's entry in an array that has one per level."""
+        entries = np.append(per_level, missing)  # MISSING_CODE indexes the last entry.
+        found: NDArray[Any] = entries[self.values]
+        return found
+
+
+@dataclass(frozen=True)
+class Column:
+    """What a table knows about one of its columns."""
+
+    name: str
+    type: ColumnType
+    missing: int
+    infinite: int
+    position: int  # in Table.numbers if levels is None, else in Table.codes
+    levels: tuple[str, ...] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Rows of typed columns.
+
+    Duplicate names, infinities and stray words are held as they came: they are faults only in a
+    column that is tested.
+    """
+
+    columns: tuple[Column, ...]
+    numbers: Floats  # (rows, numeric columns), float64; timestamps as seconds since 1970
+    codes: Ints  # (rows, coded columns), int32
+    named: bool  # False if the columns line up with another table's by position
+
+    @property
+    def rows(self) -> int:
+        return len(self.numbers)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple([column.name for column in self.columns])
+
+    def cells(self, index: int) -> Cells:
+        """The contents of the column at ``index``."""
+        column = self.columns[index]
+        block = self.numbers if column.levels is None else self.codes
+        return Cells(column.name, column.type, block[:, column.position], column.levels)
+
+    def take(self, indices: Sequence[int] | Ints | Bools | slice) -> "Table":
+        """The table of these rows, in this order."""
+        rows = indices if isinstance(indices, slice | np.ndarray) else np.array(indices, np.intp)
+        part = replace(self, numbers=self.numbers[rows], codes=self.codes[rows])
+        cells = [_without_unused_levels(part.cells(i)) for i in range(len(self.columns))]
+        return from_cells(cells, named=self.named)
+
+    def renamed(self, names: Sequence[str]) -> "Table":
+        """The same rows under these column names."""
+        pairs = zip(self.columns, names, strict=True)
+        return replace(self, columns=tuple(replace(c, name=n) for c, n in pairs), named=True)
+
+
+def default_name(index: int) -> str:
+    """The name of an unnamed column, counted from 0."""
+    return f"x{index + 1}"
+
+
+def from_cells(cells: Sequence[Cells], *, named: bool = True) -> Table:
+    """Gather columns of equal length."""
+    rows = len(cells[0].values) if cells else 0
+    numbers: list[Floats] = []
+    codes: list[Ints] = []
+    columns = []
+    for one in cells:
+        block: list[Any] = numbers if one.levels is None else codes
+        missing = int(np.count_nonzero(one.missing))
+        infinite = int(np.count_nonzero(np.isinf(one.values))) if one.levels is None else 0
+        columns.append(Column(one.name, one.type, missing, infinite, len(block), one.levels))
+        block.append(one.values)
+    return Table(
+        tuple(columns),
+        side_by_side(numbers, rows, np.float64),
+        side_by_side(codes, rows, np.int32),
+        named,
+    )
+
+
+def from_matrix(matrix: NDArray[Any]) -> Table:
+    """An unnamed table of a 2-d array of numbers. A C-ordered float64 array is not copied."""
+    numbers = np.ascontiguousarray(matrix, dtype=np.float64).view()
+    numbers.flags.writeable = False
+    columns = _complete_columns(numbers.shape[1])
+    if not np.isfinite(numbers).all():
+        missing, infinite = np.isnan(numbers).sum(axis=0), np.isinf(numbers).sum(axis=0)
+        columns = tuple(
+            replace(column, missing=int(missing[i]), infinite=int(infinite[i]))
+            for i, column in enumerate(columns)
+        )
+    return Table(columns, numbers, np.empty((len(numbers), 0), np.int32), named=False)
+
+
+def side_by_side(columns: Sequence[NDArray[Any]], rows: int, dtype: type) -> NDArray[Any]:
+    """Columns as one C-ordered matrix, filled in bands of rows that stay in the cache."""
+    matrix: NDArray[Any] = np.empty((rows, len(columns)), dtype)
+    band = max(1024, 65_536 // max(1, len(columns)))
+    for start in range(0, rows if columns else 0, band):
+        rows_here = slice(start, start + band)
+        matrix[rows_here] = np.array([column[rows_here] for column in columns], dtype).T
+    return matrix
+
+
+@lru_cache(maxsize=16)
+def _complete_columns(width: int) -> tuple[Column, ...]:
+    return tuple(Column(default_name(i), "numeric", 0, 0, i, None) for i in range(width))
+
+
+def _without_unused_levels(cells: Cells) -> Cells:
+    if cells.levels is None:
+        return cells
+    used = cells.counts > 0
+    levels = tuple([cells.levels[i] for i in np.flatnonzero(used).tolist()])
+    return Cells(cells.name, cells.type, cells.lookup(np.cumsum(used) - 1, MISSING_CODE), levels)

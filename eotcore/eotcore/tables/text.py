@@ -1,0 +1,152 @@
+"""What a piece of text stands for: a missing value, a number, a truth value or a time."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+import numpy as np
+
+from eotcore.arrays import Floats, Ints
+from eotcore.tables.table import MISSING_CODE, Cells
+
+# Missing in any column, spelled exactly so: "Na" and "none" can be levels.
+MISSING = frozenset(
+    {"", "?", "NA", "N/A", "n/a", "N/a", "NaN", "nan", "NAN", "-nan", "-NaN", "NULL", "null"}
+    | {"Null", "None", "<NA>", "NaT", "\\N", "(null)", "#N/A", "#NA", "#N/A N/A", "#NULL!"}
+    | {"#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NV", "1.#QNAN", "1.#IND", "-1.#IND"}
+)
+# Missing among numbers, truth values or times, in any case: "-" can be a level beside "+".
+MISSING_AMONG_VALUES = frozenset(
+    {word.lower() for word in MISSING}
+    | {"-", "--", "---", "–", "—", ".", "..", "...", "…", "n.a.", "n.a", "n.d.", "n/d", "nil"}
+    | {"missing", "undefined", "(blank)"}
+)
+PADDING = " \t\r\n\v\f\xa0\u2007\u2009\u202f\u3000\u200b\ufeff"
+
+_NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)", re.I | re.A)
+_CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?(?: ?(?:[a-z]{1,4})?(?:[+-][\d:]+)?)"
+_MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]{0,6}\.?"
+_DAY = r"\d{1,2}(?:st|nd|rd|th|\.)?"
+_DATES = (
+    r"[12]\d{3}[-/.][01]?\d[-/.][0-3]?\d",
+    r"[0-3]?\d[-/][0-3]?\d[-/](?:[12]\d)?\d\d",
+    r"[0-3]?\d\. ?[01]?\d\. ?[12]\d{3}|[0-3]\d\.[01]\d\.\d\d",
+    r"(?:19|20)\d\d[-/](?:0[1-9]|1[0-2])|(?:19|20)\d{6}t\d{4,6}z?",
+    r"\d{4}年\d{1,2}月\d{1,2}日",
+    rf"(?:[a-z]{{3,9}},? )?(?:{_DAY}[-/ ]?{_MONTH}|{_MONTH}[- ]{_DAY}),?[-/ ]?(?:\d\d)?\d\d",
+    rf"[a-z]{{3}} {_MONTH} +{_DAY} {_CLOCK} \d{{4}}",
+)
+_TIMESTAMP = re.compile(rf"(?:{'|'.join(_DATES)})(?:(?:t|,? +|:){_CLOCK})?|{_CLOCK}", re.I)
+_TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?")
+_PROBE = 200  # Levels looked at to tell whether a column holds timestamps.
+
+
+def clean(text: str) -> str:
+    """Without padding, in one Unicode form, and encodable."""
+    text = text.strip(PADDING)
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", text).encode(errors="backslashreplace").decode()
+
+
+def is_timestamp(text: str) -> bool:
+    return len(text) < 64 and _TIMESTAMP.fullmatch(text) is not None
+
+
+def level_numbers(levels: Sequence[str]) -> Floats:
+    """Each level's number, or NaN if it is a word."""
+    match = _NUMBER.fullmatch
+    return np.array([float(level) if match(level) else np.nan for level in levels], np.float64)
+
+
+def number_label(value: float) -> str:
+    """The shortest spelling of a number: "7", not "7.0"."""
+    return str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
+
+
+def timestamp_labels(seconds: Floats) -> list[str]:
+    """ISO 8601 spellings, without the trailing parts that are zero."""
+    moments = np.round(seconds * 1e6).astype(np.int64).astype("datetime64[us]")
+    labels: list[str] = np.datetime_as_string(moments).tolist()
+    return [label.removesuffix(".000000").removesuffix("T00:00:00") for label in labels]
+
+
+def timestamp_seconds(text: str) -> float:
+    """Seconds since 1970 of an ISO 8601 time, or since midnight of a time of day; else NaN."""
+    if clock := _TIME_OF_DAY.fullmatch(text):
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3] or 0)
+    try:
+        moment = datetime.fromisoformat(text + "-01" if len(text) == 7 else text)
+    except ValueError:
+        return np.nan
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+def factorise(texts: Sequence[str | None]) -> tuple[Ints, tuple[str, ...]]:
+    """Codes and distinct texts, in order of first appearance. None is missing."""
+    distinct = dict.fromkeys(texts)
+    distinct.pop(None, None)
+    index: dict[str | None, int] = dict(zip(distinct, range(len(distinct)), strict=True))
+    index[None] = MISSING_CODE
+    codes = np.fromiter(map(index.__getitem__, texts), np.int32, len(texts))
+    return codes, tuple([text for text in distinct if text is not None])
+
+
+def relabel(cells: Cells, labels: Sequence[str | None]) -> Cells:
+    """Give each level a new label. Equal labels merge, and None becomes missing."""
+    if tuple(labels) == cells.levels:
+        return cells
+    codes, levels = factorise(labels)
+    return Cells(cells.name, cells.type, cells.lookup(codes, MISSING_CODE), levels)
+
+
+def from_texts(name: str, texts: Sequence[str | None]) -> Cells:
+    """A column of text, as the type that all its cells spell."""
+    return interpret(Cells(name, "text", *factorise(texts)))
+
+
+def interpret(cells: Cells) -> Cells:
+    """Trim a coded column's levels, find its missing cells and settle its type."""
+    trimmed = map(clean, cells.levels or ())
+    cells = relabel(cells, [None if level in MISSING else level for level in trimmed])
+    levels = cells.levels or ()
+    head = [level for level in levels[:_PROBE] if level.lower() not in MISSING_AMONG_VALUES]
+    if levels and not head:
+        return cells
+    if all(map(_NUMBER.fullmatch, head)):
+        numbers = level_numbers(levels)
+        words = (levels[i] for i in np.flatnonzero(np.isnan(numbers)))
+        if all(word.lower() in MISSING_AMONG_VALUES for word in words):
+            return Cells(cells.name, "numeric", cells.lookup(numbers, np.nan))
+    elif all(level.lower() in ("true", "false") for level in head) and len(levels) <= _PROBE:
+        cells = relabel(cells, [level.lower() if level in head else None for level in levels])
+        return Cells(cells.name, "boolean", cells.values, cells.levels)
+    elif _holds_timestamps(cells, head):
+        cells = relabel(cells, [None if x.lower() in MISSING_AMONG_VALUES else x for x in levels])
+        return Cells(cells.name, "timestamp", cells.values, cells.levels)
+    return Cells(cells.name, "text", cells.values, levels)
+
+
+def _holds_timestamps(cells: Cells, head: Sequence[str]) -> bool:
+    """Whether nearly all of the first levels are times, and of cells spread over the column."""
+    if sum(map(is_timestamp, head)) < 0.9 * len(head):
+        return False
+    levels = cells.levels or ()
+    present = cells.values[~cells.missing]
+    spread = [levels[code] for code in present[:: 1 + len(present) // _PROBE]]
+    spread = [level for level in spread if level.lower() not in MISSING_AMONG_VALUES]
+    return sum(map(is_timestamp, spread)) >= 0.9 * len(spread)
+
+
+def as_levels(cells: Cells) -> Cells:
+    """Any column as codes and levels."""
+    if cells.levels is not None:
+        return cells
+    missing = cells.missing
+    distinct, inverse = np.unique(cells.values[~missing], return_inverse=True)
+    codes = np.full(len(missing), MISSING_CODE, np.int32)
+    codes[~missing] = inverse
+    if cells.type == "timestamp":
+        return Cells(cells.name, "timestamp", codes, tuple(timestamp_labels(distinct)))
+    return Cells(cells.name, "text", codes, tuple(map(number_label, distinct.tolist())))
