@@ -1,0 +1,3 @@
+from eot_cli.main import main
+
+raise SystemExit(main())

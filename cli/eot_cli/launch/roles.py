@@ -1,0 +1,106 @@
+"""Assemble the processes that `eot serve`, `eot api` and `eot worker` run."""
+
+import contextlib
+import logging
+import os
+import secrets
+import socket
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import redis
+from pydantic import SecretStr
+
+from eot_cli.launch.embedded import EmbeddedServer
+from eot_cli.launch.gateway import listen, serve_http, url_of
+from eot_cli.launch.supervisor import Child, Supervisor
+from eot_services.errors import SetupError, UnavailableError
+from eot_services.logs import configure_logging
+from eot_services.models import LANES, Lane
+from eot_services.settings import Settings
+from eot_services.store import Store
+from eot_worker.housekeeper import keep_house
+from eot_worker.slot import Slot
+
+log = logging.getLogger(__name__)
+
+
+def launch(
+    settings: Settings,
+    *,
+    api: bool,
+    workers: bool,
+    visit: Callable[[str, str | None], object] | None = None,
+) -> None:
+    """Run until told to stop. ``visit`` is run once with the API's URL and a key."""
+    configure_logging(settings)
+    with contextlib.ExitStack() as stack:
+        listener = stack.enter_context(listen(settings)) if api else None
+        server = None
+        if api and workers and settings.redis_url is None:
+            server = EmbeddedServer(settings.data_dir, settings.embedded_memory_bytes)
+            stack.enter_context(server)
+            settings = settings.model_copy(update={"redis_url": SecretStr(server.url)})
+        elif not _store_answers(settings):
+            log.warning("the server at EOT_REDIS_URL is not answering yet")
+
+        supervisor = stack.enter_context(Supervisor(settings.drain_seconds))
+        if server:
+            _start_embedded(supervisor, server, settings)
+        if workers:
+            for role, main in _worker_processes(settings):
+                supervisor.start(Child(role, partial(_without, listener, main)))
+        if listener:
+            supervisor.start(Child("api", partial(serve_http, settings, listener)))
+        if listener and visit:
+            key = next((secret.get_secret_value() for secret in settings.api_keys.values()), None)
+            main = partial(visit, url_of(listener), key)
+            supervisor.start(Child("demo", partial(_without, listener, main), restart=False))
+        supervisor.watch()
+        if listener:
+            listener.close()
+
+
+def _store_answers(settings: Settings) -> bool:
+    """Raises SetupError for a store that will never do."""
+    with contextlib.closing(Store(settings)) as store:
+        try:
+            store.open()
+        except SetupError:
+            raise
+        except UnavailableError as error:
+            if isinstance(error.__cause__, redis.AuthenticationError):
+                raise SetupError("Redis refused the password in EOT_REDIS_URL.") from None
+            return False
+        except redis.ResponseError as error:
+            raise SetupError(f"The server at EOT_REDIS_URL cannot be used: {error}") from None
+    return True
+
+
+def _start_embedded(supervisor: Supervisor, server: EmbeddedServer, settings: Settings) -> None:
+    child = Child("store", server.run, stop_last=True)
+    supervisor.start(child)
+    while not (supervisor.stopping or _store_answers(settings)):
+        if not supervisor.alive(child):
+            raise SetupError(f"The embedded server did not start. See {server.log_file}.")
+        time.sleep(0.02)
+
+
+def _worker_processes(settings: Settings) -> Iterator[tuple[str, Callable[[], object]]]:
+    instance = secrets.token_hex(4)
+
+    def slot(role: str, lanes: tuple[Lane, ...]) -> None:
+        Slot(settings, f"{role}-{instance}@{os.uname().nodename}", lanes).serve()
+
+    for number in range(1, settings.workers + 1):
+        yield f"worker-{number}", partial(slot, f"worker-{number}", LANES)
+    yield "small-jobs", partial(slot, "small-jobs", ("small",))
+    yield "housekeeper", partial(keep_house, settings)
+
+
+def _without(listener: socket.socket | None, main: Callable[[], object]) -> None:
+    """Run a child that must not keep the API's port open."""
+    if listener:
+        listener.close()
+    main()

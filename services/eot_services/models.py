@@ -1,0 +1,94 @@
+"""Jobs and datasets as the store returns them."""
+
+import secrets
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Generic, Literal, TypeVar
+
+from pydantic import Field
+
+from eotcore.result import Record, Result
+
+Status = Literal["queued", "running", "succeeded", "failed", "canceled"]
+Lane = Literal["small", "large"]
+LANES: tuple[Lane, ...] = ("small", "large")
+
+T = TypeVar("T")
+
+
+def new_id(kind: str) -> str:
+    """An unguessable id that says what it names."""
+    return f"{kind}_{secrets.token_hex(12)}"
+
+
+class Progress(Record):
+    replicates_done: int
+    replicates_total: int
+    shards: int
+    """The tasks that the replicates are spread over."""
+
+
+class JobError(Record):
+    """Why a job has no verdict."""
+
+    code: str
+    message: str
+
+
+class Job(Record):
+    """One test, from acceptance to its result."""
+
+    id: str
+    status: Status
+    label: str | None
+    progress: Progress
+    retries: int
+    """Tasks run again because their worker was lost."""
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    expires_at: datetime | None
+    """When it will be removed. Set once it has ended."""
+    result: Result | None
+    error: JobError | None
+    owner: str = Field(exclude=True)
+    context: dict[str, str] = Field(exclude=True, repr=False)
+    """For the job-end hooks; a job without any is not passed to them."""
+
+    @property
+    def ended(self) -> bool:
+        return self.status not in ("queued", "running")
+
+
+class DatasetColumn(Record):
+    name: str
+    type: str
+    missing: int
+
+
+class Dataset(Record):
+    """A stored table."""
+
+    id: str
+    name: str | None
+    rows: int
+    columns: list[DatasetColumn]
+    bytes: int
+    """What it counts against the key's storage limit."""
+    details: dict[str, Any]
+    created_at: datetime
+    expires_at: datetime | None
+    """Absent while it is pinned."""
+
+
+class Page(Record, Generic[T]):
+    items: list[T]
+    next_cursor: str | None
+
+
+@dataclass(frozen=True)
+class Idempotency:
+    """A caller's key for a request, and a digest of that request."""
+
+    key: str
+    fingerprint: str

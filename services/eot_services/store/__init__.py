@@ -1,0 +1,98 @@
+"""The Redis store, which holds the truth about every job.
+
+All keys start with ``eot:``.
+
+=============================  ==========================================================
+``meta``, ``metrics``          hashes: the format version; counters
+``job:ID``                     hash: the job, with its result once there is one
+``job:ID:work``, ``:output``   blobs: problem, fit and blocks until it ends; field, figures
+``job:ID:todo``, ``:leases``   list of claimable tasks; hash of claimed ones to their tokens
+``dataset:ID``                 hash; ``:data`` is its blob and ``:pins`` the set of holders
+``jobs:KEY``, ``datasets:KEY`` sorted sets: a key's resources by age
+``usage:KEY``                  hash: its unfinished jobs and stored bytes
+``idempotency:KEY:DIGEST``     a job's id
+``ready:LANE``, ``:LANE:KEY``  sorted sets: keys by turn; a key's jobs with claimable tasks
+``leases``, ``workers``        sorted sets by deadline
+``followups``, ``expiry``      sorted sets by due time
+``upload:ID``                  a blob on its way in, with a time to live
+``wake:LANE``                  Celery's queues
+=============================  ==========================================================
+"""
+
+from dataclasses import dataclass
+
+from eot_services.broker import Broker
+from eot_services.errors import SetupError
+from eot_services.settings import Settings
+from eot_services.store import policy
+from eot_services.store.connection import Actions, as_fields, available, connect
+from eot_services.store.datasets import Datasets
+from eot_services.store.jobs import Jobs
+from eot_services.store.tasks import Task, Tasks
+from eot_services.store.upkeep import Upkeep
+
+__all__ = ["CHANGES_CHANNEL", "Health", "Store", "Task", "available"]
+
+CHANGES_CHANNEL = "eot:changes"
+
+
+@dataclass(frozen=True)
+class Health:
+    workers: int
+    """Live worker processes, without those kept for small jobs."""
+    leases: int
+    followups: int
+    counters: dict[str, int]
+
+
+class Store:
+    """Thread-safe and blocking. It connects on first use."""
+
+    def __init__(self, settings: Settings) -> None:
+        if settings.redis_url is None:
+            raise SetupError("Set EOT_REDIS_URL, or run `eot serve`, which brings its own server.")
+        self.settings = settings
+        self.url = settings.redis_url.get_secret_value()
+        try:
+            self.redis = connect(self.url)
+        except ValueError:
+            example = "redis://:password@host:6379/0"
+            raise SetupError(f"EOT_REDIS_URL is malformed. Write it as {example}.") from None
+        self.broker = Broker(self.url, self.redis)
+        self.jobs = Jobs(self.redis, self.broker, settings)
+        self.datasets = Datasets(self.redis, settings)
+        self.tasks = Tasks(self.redis, self.broker, settings)
+        self.upkeep = Upkeep(self.redis, settings)
+        self._run = Actions(self.redis, "upkeep", when_full=True)
+
+    def open(self) -> None:
+        """Record the format in a new store, and refuse one that this release cannot use."""
+        with available():
+            server = self.redis.info()
+        if int(str(server["redis_version"]).split(".")[0]) < 7:
+            raise SetupError(f"Redis {server['redis_version']} is too old: use 7 or later.")
+        if server.get("maxmemory") and server.get("maxmemory_policy") != "noeviction":
+            raise SetupError(
+                "Redis would drop jobs when it is full. Set its maxmemory-policy to noeviction."
+            )
+        self._run("stamp")
+
+    def health(self) -> Health:
+        workers, leases, followups, counters = self._run("health")
+        named = {name.decode(): int(value) for name, value in as_fields(counters).items()}
+        return Health(workers, leases, followups, named)
+
+    def check_quota(self, owner: str, *, jobs: int = 0, size: int = 0) -> None:
+        """Raise QuotaError now if so many more jobs and bytes would be refused."""
+        limits = policy.limits(self.settings)
+        if reason := self._run("over_quota", owner=owner, jobs=jobs, bytes=size, limits=limits):
+            raise policy.refusal(reason, self.settings)
+
+    def announce(self, resource_id: str) -> None:
+        """Wake whoever listens for this id, in any process."""
+        with available():
+            self.redis.publish(CHANGES_CHANNEL, resource_id)
+
+    def close(self) -> None:
+        self.broker.close()
+        self.redis.close()

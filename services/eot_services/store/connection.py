@@ -1,0 +1,100 @@
+"""The Redis client, its failures, and the Lua scripts that make each transition atomic."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+from importlib.resources import files
+from typing import Any
+
+import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from eot_services.errors import StoreFormatError, UnavailableError
+
+FORMAT_VERSION = 1
+
+Fields = dict[bytes, bytes]
+Chunks = Sequence[bytes | memoryview | str]
+
+_EPOCH = datetime.fromtimestamp(0, UTC)
+_FULL = "The store is full. Retry later, or delete datasets and jobs that are no longer needed."
+_DOWN = "The store is not available. Retry shortly."
+_NEWER = (
+    f"A newer release wrote this store; this one reads format {FORMAT_VERSION}. "
+    "Upgrade eot-service, or use another data folder or database."
+)
+_REFUSALS = ("MISCONF", "BUSY", "NOREPLICAS", "MASTERDOWN", "READONLY", "LOADING")
+
+
+def connect(url: str) -> redis.Redis:
+    """A lazy client. It never repeats a command, since the first try may have run."""
+    return redis.Redis.from_url(
+        url,
+        protocol=2,
+        retry=Retry(NoBackoff(), 0),
+        socket_connect_timeout=2,
+        socket_timeout=10,
+        max_connections=1000,
+    )
+
+
+@contextmanager
+def available() -> Iterator[None]:
+    """Turn each way in which Redis can be out of service into :class:`UnavailableError`."""
+    try:
+        yield
+    except (redis.ConnectionError, redis.TimeoutError, redis.ReadOnlyError) as error:
+        raise UnavailableError(_DOWN) from error
+    except redis.ResponseError as error:
+        if "NEWER_FORMAT" in str(error):
+            raise StoreFormatError(_NEWER) from error
+        if isinstance(error, redis.OutOfMemoryError) or "'maxmemory'" in str(error):
+            raise UnavailableError(_FULL) from error
+        if any(word in str(error) for word in _REFUSALS):
+            raise UnavailableError(_DOWN) from error
+        raise
+
+
+class Actions:
+    """The functions of one file in ``lua/``.
+
+    With ``when_full`` they run even though Redis is at its memory limit, so that accepted work
+    still ends and space can be freed.
+    """
+
+    def __init__(self, client: redis.Redis, name: str, *, when_full: bool) -> None:
+        folder = files(__package__) / "lua"
+        source = [
+            "#!lua flags=allow-oom" if when_full else "#!lua",
+            f"local FORMAT_VERSION = {FORMAT_VERSION}",
+            (folder / "common.lua").read_text(),
+            (folder / f"{name}.lua").read_text(),
+            "local given = cjson.decode(ARGV[1])",
+            "return actions[given.action](given)",
+        ]
+        self._script = client.register_script("\n".join(source))
+
+    def __call__(self, action: str, chunks: Chunks = (), /, **arguments: Any) -> Any:
+        given = {name: value for name, value in arguments.items() if value is not None}
+        with available():
+            return self._script(args=[json.dumps({"action": action, **given}), *chunks])
+
+
+def as_fields(reply: Sequence[bytes]) -> Fields:
+    """A hash that a script returned as a flat list."""
+    return dict(zip(reply[::2], reply[1::2], strict=True))
+
+
+def micros(seconds: float) -> int:
+    return round(seconds * 1e6)
+
+
+def moment(microseconds: bytes | None) -> datetime | None:
+    return None if microseconds is None else _EPOCH + timedelta(microseconds=int(microseconds))
+
+
+def is_id(text: str) -> bool:
+    """Whether a caller's text is safe to use in a key."""
+    return len(text) <= 128 and text.isascii() and text.replace("_", "").replace("-", "").isalnum()

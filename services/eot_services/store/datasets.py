@@ -1,0 +1,140 @@
+"""Stored tables. A job copies what it needs, so nothing here can break one."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from redis import Redis
+
+from eot_services.errors import ConflictError, NotFoundError
+from eot_services.models import Dataset, Page, new_id
+from eot_services.settings import Settings
+from eot_services.store import blobs, paging, policy
+from eot_services.store.connection import (
+    Actions,
+    Fields,
+    as_fields,
+    available,
+    is_id,
+    micros,
+    moment,
+)
+from eotcore import Table, pack, unpack
+
+
+def _parse(dataset_id: str, fields: Fields) -> Dataset:
+    return Dataset.model_validate(
+        {
+            **json.loads(fields[b"record"]),
+            "id": dataset_id,
+            "bytes": int(fields[b"bytes"]),
+            "created_at": moment(fields[b"created"]),
+            "expires_at": moment(fields.get(b"expires")),
+        }
+    )
+
+
+class Datasets:
+    """Every method takes the owner, and treats another owner's dataset as absent."""
+
+    def __init__(self, client: Redis, settings: Settings) -> None:
+        self._redis = client
+        self._settings = settings
+        self._retention = micros(settings.retention_seconds)
+        self._admit = Actions(client, "datasets", when_full=False)
+        self._change = Actions(client, "datasets", when_full=True)
+
+    def put(
+        self,
+        owner: str,
+        table: Table,
+        *,
+        name: str | None = None,
+        details: Mapping[str, Any] | None = None,
+        holder: str | None = None,
+        dataset_id: str | None = None,
+    ) -> Dataset:
+        """Store a table. With a ``holder`` it is unlisted, and kept until that one unpins it.
+
+        If the owner has a dataset with this ``dataset_id``, that one is returned instead.
+        """
+        columns = [{"name": c.name, "type": c.type, "missing": c.missing} for c in table.columns]
+        record = json.dumps(
+            {"name": name, "rows": table.rows, "columns": columns, "details": dict(details or {})}
+        )
+        data = pack(table)
+        dataset_id = dataset_id or new_id("data")
+        upload, last = blobs.upload(self._redis, "table", data)
+        outcome, stored = self._admit(
+            "put",
+            last,
+            id=dataset_id,
+            owner=owner,
+            record=record,
+            bytes=len(data) + len(record),
+            upload=upload,
+            holder=holder,
+            retention=self._retention,
+            limits=policy.limits(self._settings),
+        )
+        if outcome == b"exists":
+            return self.get(owner, dataset_id)
+        if outcome != b"created":
+            raise policy.refusal(outcome, self._settings)
+        return _parse(dataset_id, as_fields(stored))
+
+    def get(self, owner: str, dataset_id: str) -> Dataset:
+        dataset = self._load(owner, [dataset_id])[0] if is_id(dataset_id) else None
+        if dataset is None:
+            raise NotFoundError("dataset")
+        return dataset
+
+    def table(self, owner: str, dataset_id: str) -> Table:
+        self.get(owner, dataset_id)
+        data = blobs.read(self._redis, f"eot:dataset:{dataset_id}:data", "table")
+        if data is None:
+            raise NotFoundError("dataset")
+        return unpack(data, Table)
+
+    def page(self, owner: str, *, limit: int = 50, cursor: str | None = None) -> Page[Dataset]:
+        """Newest first."""
+        items, cursor = paging.newest(
+            self._redis,
+            f"eot:datasets:{owner}",
+            lambda ids: self._load(owner, ids),
+            limit=limit,
+            cursor=cursor,
+        )
+        return Page[Dataset](items=items, next_cursor=cursor)
+
+    def delete(self, owner: str, dataset_id: str) -> None:
+        if self._apply("delete", owner, dataset_id) == b"pinned":
+            message = "A monitor uses this dataset. Delete the monitor first."
+            raise ConflictError(message, code="dataset_in_use")
+
+    def pin(self, owner: str, dataset_id: str, holder: str) -> None:
+        """Keep the dataset from expiry and deletion until ``holder`` unpins it."""
+        self._apply("pin", owner, dataset_id, holder=holder)
+
+    def unpin(self, owner: str, dataset_id: str, holder: str) -> None:
+        """Safe to repeat. The retention time starts again when the last holder lets go."""
+        self._apply("unpin", owner, dataset_id, holder=holder, retention=self._retention)
+
+    def _apply(self, action: str, owner: str, dataset_id: str, **more: Any) -> Any:
+        if not is_id(dataset_id):
+            raise NotFoundError("dataset")
+        outcome = self._change(action, id=dataset_id, owner=owner, **more)
+        if outcome == b"missing":
+            raise NotFoundError("dataset")
+        return outcome
+
+    def _load(self, owner: str, ids: list[str]) -> list[Dataset | None]:
+        pipeline = self._redis.pipeline(transaction=False)
+        for dataset_id in ids:
+            pipeline.hgetall(f"eot:dataset:{dataset_id}")
+        with available():
+            replies = pipeline.execute()
+        return [
+            _parse(dataset_id, fields) if fields.get(b"owner") == owner.encode() else None
+            for dataset_id, fields in zip(ids, replies, strict=True)
+        ]

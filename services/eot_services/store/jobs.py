@@ -1,0 +1,230 @@
+"""Jobs as their owner sees them."""
+
+import hashlib
+import json
+import logging
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
+
+from redis import Redis
+
+from eot_services.broker import Broker
+from eot_services.errors import ConflictError, IdempotencyError, NotFoundError
+from eot_services.models import Idempotency, Job, Lane, Page, Status, new_id
+from eot_services.settings import Settings
+from eot_services.store import blobs, paging, policy
+from eot_services.store.connection import (
+    Actions,
+    Fields,
+    as_fields,
+    available,
+    is_id,
+    micros,
+    moment,
+)
+from eotcore import Figures, MapField, Problem, block_sizes, check_cost, pack, unpack
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+_WITHOUT_RESULT = (
+    b"owner removed status label context done total shards retries "
+    b"created started finished expires error"
+).split()
+
+
+def parse_job(job_id: str, fields: Fields) -> Job:
+    return Job.model_validate(
+        {
+            "id": job_id,
+            "owner": fields[b"owner"],
+            "status": fields[b"status"].decode(),
+            "label": json.loads(fields.get(b"label", b"null")),
+            "context": json.loads(fields.get(b"context", b"{}")),
+            "progress": {
+                "replicates_done": int(fields[b"done"]),
+                "replicates_total": int(fields[b"total"]),
+                "shards": int(fields[b"shards"]),
+            },
+            "retries": int(fields[b"retries"]),
+            "created_at": moment(fields[b"created"]),
+            "started_at": moment(fields.get(b"started")),
+            "finished_at": moment(fields.get(b"finished")),
+            "expires_at": moment(fields.get(b"expires")),
+            "result": json.loads(fields.get(b"result", b"null")),
+            "error": json.loads(fields.get(b"error", b"null")),
+        }
+    )
+
+
+def _visible(owner: str, fields: Fields) -> bool:
+    return fields.get(b"owner") == owner.encode() and b"removed" not in fields
+
+
+def _idempotency_key(owner: str, idempotency: Idempotency) -> str:
+    digest = hashlib.sha256(idempotency.key.encode(errors="surrogatepass")).hexdigest()
+    return f"eot:idempotency:{owner}:{digest}"
+
+
+def _replayed(owner: str, job_id: str, fields: Fields, idempotency: Idempotency | None) -> Job:
+    same = idempotency is None or fields.get(b"fingerprint") == idempotency.fingerprint.encode()
+    if not (same and _visible(owner, fields)):
+        raise IdempotencyError
+    return parse_job(job_id, fields)
+
+
+class Jobs:
+    """Every method takes the owner, and treats another owner's job as absent."""
+
+    def __init__(self, client: Redis, broker: Broker, settings: Settings) -> None:
+        self._redis = client
+        self._broker = broker
+        self._settings = settings
+        self._admit = Actions(client, "jobs", when_full=False)
+        self._free = Actions(client, "jobs", when_full=True)
+
+    def submit(
+        self,
+        owner: str,
+        problem: Problem,
+        *,
+        label: str | None = None,
+        context: Mapping[str, str] | None = None,
+        idempotency: Idempotency | None = None,
+        job_id: str | None = None,
+    ) -> tuple[Job, bool]:
+        """Store a job and wake a worker. Returns it, and whether this call created it."""
+        settings = self._settings
+        cost = check_cost(
+            problem,
+            max_seconds=settings.max_job_seconds,
+            max_memory_bytes=settings.max_job_memory_bytes,
+        )
+        sizes = block_sizes(problem)
+        lane: Lane = "small" if cost.seconds < settings.small_job_seconds else "large"
+        stride = max(1, int(settings.shard_seconds / max(cost.block_seconds, 1e-6)))
+        shards = [sum(sizes[start : start + stride]) for start in range(0, len(sizes), stride)]
+        fields = {
+            "lane": lane,
+            "total": sum(sizes),
+            "blocks": len(sizes),
+            "stride": stride,
+            "shards": 1 if lane == "small" else len(shards),
+            "label": None if label is None else json.dumps(label),
+            "context": json.dumps(dict(context)) if context else None,
+            "fingerprint": idempotency.fingerprint if idempotency else None,
+        }
+        data = pack(problem)
+        upload, last = blobs.upload(self._redis, "problem", data)
+        outcome, stored, stored_id = self._admit(
+            "submit",
+            last,
+            id=job_id or new_id("job"),
+            owner=owner,
+            task="whole" if lane == "small" else "fit",
+            fields=[str(part) for pair in fields.items() if pair[1] is not None for part in pair],
+            shard_sizes=None if lane == "small" else json.dumps(shards),
+            estimate=micros(cost.seconds),
+            bytes=len(data),
+            upload=upload,
+            idempotency=idempotency and _idempotency_key(owner, idempotency),
+            limits=policy.limits(settings),
+        )
+        job_id = stored_id.decode()
+        if outcome == b"exists":
+            return _replayed(owner, job_id, as_fields(stored), idempotency), False
+        if outcome != b"created":
+            raise policy.refusal(outcome, settings)
+        self._broker.wake(lane, job_id)
+        log.info("job accepted", extra={"job": job_id, "owner": owner, "lane": lane})
+        return parse_job(job_id, as_fields(stored)), True
+
+    def replay(self, owner: str, idempotency: Idempotency) -> Job | None:
+        """The job that this key made before, if it is still there."""
+        with available():
+            job_id = self._redis.get(_idempotency_key(owner, idempotency))
+        if not isinstance(job_id, bytes):
+            return None
+        (fields,) = self._load([job_id.decode()], results=True)
+        if not _visible(owner, fields):
+            return None
+        return _replayed(owner, job_id.decode(), fields, idempotency)
+
+    def get(self, owner: str, job_id: str) -> Job:
+        (job,) = self.get_many(owner, [job_id])
+        if job is None:
+            raise NotFoundError("job")
+        return job
+
+    def get_many(self, owner: str, ids: Sequence[str], *, results: bool = True) -> list[Job | None]:
+        return [
+            parse_job(job_id, fields) if _visible(owner, fields) else None
+            for job_id, fields in zip(ids, self._load(ids, results=results), strict=True)
+        ]
+
+    def page(
+        self,
+        owner: str,
+        *,
+        limit: int = 50,
+        cursor: str | None = None,
+        status: Status | None = None,
+        results: bool = False,
+    ) -> Page[Job]:
+        """Newest first."""
+
+        def load(ids: list[str]) -> list[Job | None]:
+            jobs = self.get_many(owner, ids, results=results)
+            return [job if job and status in (None, job.status) else None for job in jobs]
+
+        index = f"eot:jobs:{owner}"
+        items, cursor = paging.newest(self._redis, index, load, limit=limit, cursor=cursor)
+        return Page[Job](items=items, next_cursor=cursor)
+
+    def cancel(self, owner: str, job_id: str) -> Job:
+        """End the job now. One that has ended already is returned as it is."""
+        return self._cancel(owner, job_id, remove=False)
+
+    def delete(self, owner: str, job_id: str) -> None:
+        """Cancel the job and remove it."""
+        self._cancel(owner, job_id, remove=True)
+
+    def field(self, owner: str, job_id: str) -> MapField:
+        return self._output(owner, job_id, "field", MapField)
+
+    def figures(self, owner: str, job_id: str) -> Figures:
+        return self._output(owner, job_id, "figures", Figures)
+
+    def _load(self, ids: Sequence[str], *, results: bool) -> list[Fields]:
+        names = [*_WITHOUT_RESULT, b"fingerprint", *([b"result"] if results else [])]
+        pipeline = self._redis.pipeline(transaction=False)
+        for job_id in ids:
+            pipeline.hmget(f"eot:job:{job_id if is_id(job_id) else ''}", names)
+        with available():
+            replies = pipeline.execute()
+        return [
+            {name: value for name, value in zip(names, reply, strict=True) if value is not None}
+            for reply in replies
+        ]
+
+    def _cancel(self, owner: str, job_id: str, *, remove: bool) -> Job:
+        stored = is_id(job_id) and self._free(
+            "cancel", id=job_id, owner=owner, remove=remove, policy=policy.ending(self._settings)
+        )
+        if not stored:
+            raise NotFoundError("job")
+        log.info("job deleted" if remove else "job cancel requested", extra={"job": job_id})
+        return parse_job(job_id, as_fields(stored))
+
+    def _output(self, owner: str, job_id: str, name: str, kind: type[T]) -> T:
+        (job,) = self.get_many(owner, [job_id], results=False)
+        if job and not job.ended:
+            message = f"The job is still {job.status}. Ask again when it has succeeded."
+            raise ConflictError(message, code="not_finished")
+        if job and job.status != "succeeded":
+            raise ConflictError(f"The job has no result: it is {job.status}.", code="no_result")
+        data = job and blobs.read(self._redis, f"eot:job:{job_id}:output", name)
+        if not data:
+            raise NotFoundError("job")
+        return unpack(data, kind)

@@ -1,0 +1,147 @@
+-- Prepended to every script. Times are microseconds on the server's clock.
+-- The keys are listed in the package's __init__.py.
+local call = redis.call
+if tonumber(call('HGET', 'eot:meta', 'format') or 0) > FORMAT_VERSION then
+  return redis.error_reply('NEWER_FORMAT')
+end
+local clock = call('TIME')
+local now = clock[1] * 1000000 + clock[2]
+
+local function job_key(id, part)
+  return 'eot:job:' .. id .. (part and ':' .. part or '')
+end
+
+local function count(name, by)
+  call('HINCRBY', 'eot:metrics', name, by)
+end
+
+local function charge(owner, jobs, bytes)
+  local key = 'eot:usage:' .. owner
+  -- Adding 0 turns Lua's -0, which Redis does not take for an integer, into 0.
+  local jobs_left = call('HINCRBY', key, 'jobs', jobs + 0)
+  local bytes_left = call('HINCRBY', key, 'bytes', bytes + 0)
+  if jobs_left == 0 and bytes_left == 0 then call('DEL', key) end
+end
+
+-- The name of the limit that so much more would pass, if any.
+local function over_quota(owner, jobs, bytes, limits)
+  local used = call('HMGET', 'eot:usage:' .. owner, 'jobs', 'bytes')
+  if jobs > 0 and (used[1] or 0) + jobs > limits.jobs then return 'too_many_jobs' end
+  if (used[2] or 0) + bytes > limits.bytes then return 'too_many_bytes' end
+end
+
+-- Scores rise strictly, so that one serves as a page's cursor.
+local function append(index, id)
+  local last = call('ZRANGE', index, -1, -1, 'WITHSCORES')[2]
+  call('ZADD', index, math.max(now, (last or 0) + 1), id)
+end
+
+-- Write the field-value pairs that follow the first argument.
+local function write_chunks(key)
+  for i = 2, #ARGV, 2 do call('HSET', key, ARGV[i], ARGV[i + 1]) end
+end
+
+-- Move an upload into place and add its last chunks. False if earlier ones have been lost.
+local function adopt(upload, key)
+  if upload.fields > 0 then
+    if call('HLEN', upload.key) ~= upload.fields then return false end
+    call('RENAME', upload.key, key)
+    call('PERSIST', key)
+  end
+  write_chunks(key)
+  return true
+end
+
+local function announce(id)
+  call('PUBLISH', 'eot:changes', id)
+end
+
+-- Make a task claimable; `push` is LPUSH to put it before the job's others.
+local function offer(id, task, push)
+  local owner, lane, rank = unpack(call('HMGET', job_key(id), 'owner', 'lane', 'rank'))
+  call(push, job_key(id, 'todo'), task)
+  call('ZADD', 'eot:ready:' .. lane .. ':' .. owner, rank, id)
+  call('ZADD', 'eot:ready:' .. lane, 'NX', now, owner)
+  count('waiting:' .. lane, 1)
+end
+
+local function withdraw(id, owner, lane)
+  local jobs = 'eot:ready:' .. lane .. ':' .. owner
+  call('ZREM', jobs, id)
+  if call('EXISTS', jobs) == 0 then call('ZREM', 'eot:ready:' .. lane, owner) end
+end
+
+local function holds(lease)
+  return call('HGET', job_key(lease.job, 'leases'), lease.task) == lease.token
+end
+
+local function release(id, task)
+  call('HDEL', job_key(id, 'leases'), task)
+  call('ZREM', 'eot:leases', id .. ' ' .. task)
+end
+
+-- The only way a job ends. `policy` has the retention and the duration histogram's bounds.
+local function finish(id, status, kept_bytes, policy)
+  local key = job_key(id)
+  local owner, lane, was, bytes, created, context =
+    unpack(call('HMGET', key, 'owner', 'lane', 'status', 'bytes', 'created', 'context'))
+  if was ~= 'queued' and was ~= 'running' then return end
+
+  for _, task in ipairs(call('HKEYS', job_key(id, 'leases'))) do release(id, task) end
+  local waiting = call('LLEN', job_key(id, 'todo'))
+  if waiting > 0 then
+    count('waiting:' .. lane, -waiting)
+    withdraw(id, owner, lane)
+  end
+  call('UNLINK', job_key(id, 'todo'), job_key(id, 'work'))
+  if status ~= 'succeeded' then call('UNLINK', job_key(id, 'output')) end
+
+  local expires = now + policy.retention
+  call('HSET', key, 'status', status, 'finished', now, 'expires', expires, 'bytes', kept_bytes)
+  call('ZADD', 'eot:expiry', expires, 'job:' .. id)
+  charge(owner, -1, kept_bytes - bytes)
+  count(was, -1)
+  count(status, 1)
+  if status == 'succeeded' then
+    local bucket = 1
+    while policy.buckets[bucket] and now - created > policy.buckets[bucket] * 1000000 do
+      bucket = bucket + 1
+    end
+    count('duration:' .. (policy.buckets[bucket] or '+Inf'), 1)
+    count('duration_ms', math.floor((now - created) / 1000))
+  end
+  if context then
+    call('ZADD', 'eot:followups', now, id)
+    call('PUBLISH', 'eot:followups', id)
+  end
+  announce(id)
+end
+
+-- Remove an ended job. Its record lingers, unseen, until its follow-up has run.
+local function remove_job(id)
+  local key = job_key(id)
+  local owner, bytes, idempotency, removed =
+    unpack(call('HMGET', key, 'owner', 'bytes', 'idempotency', 'removed'))
+  call('ZREM', 'eot:expiry', 'job:' .. id)
+  if owner and not removed then
+    charge(owner, 0, -bytes)
+    call('ZREM', 'eot:jobs:' .. owner, id)
+    call('UNLINK', job_key(id, 'output'))
+    if idempotency then call('DEL', idempotency) end
+  end
+  if call('ZSCORE', 'eot:followups', id) then
+    call('HSET', key, 'removed', 1)
+  else
+    call('UNLINK', key)
+  end
+end
+
+local function remove_dataset(id)
+  local key = 'eot:dataset:' .. id
+  local owner, bytes = unpack(call('HMGET', key, 'owner', 'bytes'))
+  call('ZREM', 'eot:expiry', 'dataset:' .. id)
+  if not owner then return end
+  charge(owner, 0, -bytes)
+  call('ZREM', 'eot:datasets:' .. owner, id)
+  call('UNLINK', key, key .. ':data', key .. ':pins')
+end

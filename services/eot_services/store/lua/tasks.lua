@@ -1,0 +1,97 @@
+-- What workers do to jobs. Whatever writes on a task's behalf checks its lease first.
+local actions = {}
+
+-- Keys take turns, so one key's backlog does not hold up another's job.
+function actions.claim(a)
+  for _, lane in ipairs(a.lanes) do
+    local owner = call('ZRANGE', 'eot:ready:' .. lane, 0, 0)[1]
+    if owner then
+      local id = call('ZRANGE', 'eot:ready:' .. lane .. ':' .. owner, 0, 0)[1]
+      local key = job_key(id)
+      local task = call('LPOP', job_key(id, 'todo'))
+      append('eot:ready:' .. lane, owner)
+      if call('EXISTS', job_key(id, 'todo')) == 0 then withdraw(id, owner, lane) end
+      count('waiting:' .. lane, -1)
+      call('HSET', job_key(id, 'leases'), task, a.token)
+      call('ZADD', 'eot:leases', now + a.lease, id .. ' ' .. task)
+      if call('HSETNX', key, 'started', now) == 1 then
+        call('HSET', key, 'status', 'running')
+        count('queued', -1)
+        count('running', 1)
+        announce(id)
+      end
+      return {id, task, lane, unpack(call('HMGET', key, 'created', 'blocks', 'stride'))}
+    end
+  end
+end
+
+function actions.renew(a)
+  if not holds(a.held) then return 0 end
+  call('ZADD', 'eot:leases', now + a.lease, a.held.job .. ' ' .. a.held.task)
+  return 1
+end
+
+function actions.write(a)
+  if not holds(a.held) then return 0 end
+  write_chunks(job_key(a.held.job, a.part))
+  return 1
+end
+
+-- Returns how many tasks this made claimable, or -1 if the lease was lost.
+function actions.commit(a)
+  if not holds(a.held) then return -1 end
+  local id, key = a.held.job, job_key(a.held.job)
+  write_chunks(job_key(id, a.part))
+  release(id, a.held.task)
+  count('tasks', 1)
+
+  if a.result then
+    call('HSET', key, 'result', a.result, 'done', call('HGET', key, 'total'))
+    finish(id, 'succeeded', a.bytes, a.policy)
+    return 0
+  elseif a.error then
+    call('HSET', key, 'error', a.error)
+    finish(id, 'failed', 0, a.policy)
+    return 0
+  elseif a.held.task == 'fit' then
+    local work, chunk = job_key(id, 'work'), 0
+    call('HDEL', work, 'problem')
+    while call('HDEL', work, 'problem/' .. chunk) == 1 do chunk = chunk + 1 end
+    local shards = tonumber(call('HGET', key, 'shards'))
+    for shard = 0, shards - 1 do offer(id, 'shard-' .. shard, 'RPUSH') end
+    if shards == 0 then offer(id, 'summary', 'RPUSH') end
+    return math.max(shards, 1)
+  end
+
+  local sizes = cjson.decode(call('HGET', job_key(id, 'work'), 'shard_sizes'))
+  call('HINCRBY', key, 'done', sizes[string.match(a.held.task, '%d+') + 1])
+  announce(id)
+  if call('HINCRBY', key, 'shards_done', 1) < tonumber(call('HGET', key, 'shards')) then
+    return 0
+  end
+  offer(id, 'summary', 'RPUSH')
+  return 1
+end
+
+-- Offer again the tasks whose lease has lapsed, or fail their jobs.
+function actions.reclaim(a)
+  local lapsed = {}
+  for _, lease in ipairs(call('ZRANGE', 'eot:leases', '-inf', now, 'BYSCORE', 'LIMIT', 0, 500)) do
+    local id, task = string.match(lease, '(%S+) (%S+)')
+    local held = call('HEXISTS', job_key(id, 'leases'), task) == 1
+    release(id, task)
+    if held then
+      local attempts = call('HINCRBY', job_key(id), 'attempts:' .. task, 1)
+      if attempts >= a.max_attempts then
+        call('HSET', job_key(id), 'error', a.error)
+        finish(id, 'failed', 0, a.policy)
+      else
+        call('HINCRBY', job_key(id), 'retries', 1)
+        count('retries', 1)
+        offer(id, task, 'LPUSH')
+      end
+      table.insert(lapsed, {id, task, call('HGET', job_key(id), 'lane'), attempts})
+    end
+  end
+  return lapsed
+end

@@ -1,0 +1,127 @@
+"""Jobs as workers see them: tasks, each claimed under a lease and committed at most once.
+
+A small job is the single task ``whole``. A large one is ``fit``, then ``shard-0`` ... in any
+order, then ``summary``.
+"""
+
+import logging
+import secrets
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from redis import Redis
+
+from eot_services.broker import Broker
+from eot_services.models import JobError, Lane
+from eot_services.settings import Settings
+from eot_services.store import blobs, policy
+from eot_services.store.connection import Actions, available, micros
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Task:
+    job: str
+    name: str
+    lane: Lane
+    token: str
+    created: int
+    """When the job was accepted, which tells it from a deleted one with the same id."""
+    job_blocks: int
+    stride: int
+
+    @property
+    def blocks(self) -> range:
+        """The blocks of a shard."""
+        start = int(self.name.removeprefix("shard-")) * self.stride
+        return range(start, min(start + self.stride, self.job_blocks))
+
+    @property
+    def lease(self) -> dict[str, str]:
+        return {"job": self.job, "task": self.name, "token": self.token}
+
+
+class Tasks:
+    """Each commit returns whether it counted. It does not once the lease is lost."""
+
+    def __init__(self, client: Redis, broker: Broker, settings: Settings) -> None:
+        self._redis = client
+        self._broker = broker
+        self._settings = settings
+        self._lease = micros(settings.lease_seconds)
+        self._run = Actions(client, "tasks", when_full=True)
+
+    def claim(self, lanes: Sequence[Lane]) -> Task | None:
+        """The next task of the first lane that has one."""
+        token = secrets.token_hex(8)
+        reply = self._run("claim", lanes=lanes, token=token, lease=self._lease)
+        if reply is None:
+            return None
+        job, name, lane, created, blocks, stride = (part.decode() for part in reply)
+        return Task(job, name, lane, token, int(created), int(blocks), int(stride))
+
+    def holds(self, task: Task) -> bool:
+        """False once the job has ended or the task has been taken back."""
+        with available():
+            token = self._redis.hget(f"eot:job:{task.job}:leases", task.name)
+        return token == task.token.encode()
+
+    def renew(self, task: Task) -> bool:
+        return bool(self._run("renew", held=task.lease, lease=self._lease))
+
+    def read(self, task: Task, name: str) -> bytearray | None:
+        """The job's ``problem``, ``fit`` or ``block-<index>``; None if it is no longer needed."""
+        return blobs.read(self._redis, f"eot:job:{task.job}:work", name)
+
+    def commit_fit(self, task: Task, fit: bytes) -> bool:
+        return self._commit(task, "work", {"fit": fit})
+
+    def commit_shard(self, task: Task, blocks: Mapping[int, bytes]) -> bool:
+        named = {f"block-{index}": block for index, block in blocks.items()}
+        return self._commit(task, "work", named)
+
+    def commit_result(self, task: Task, result: str, field: bytes, figures: bytes) -> bool:
+        size = len(result) + len(field) + len(figures)
+        output = {"field": field, "figures": figures}
+        return self._commit(task, "output", output, result=result, bytes=size)
+
+    def commit_failure(self, task: Task, error: JobError) -> bool:
+        return self._commit(task, "output", {}, error=error.model_dump_json())
+
+    def reclaim(self) -> None:
+        """Offer again each task whose lease has lapsed, or fail its job after too many tries."""
+        most = self._settings.max_attempts
+        error = JobError(
+            code="worker_lost",
+            message=f"A worker died or hung on each of {most} attempts at this job, most likely "
+            "for lack of memory. Send fewer rows or columns, lower reference_points, or give "
+            "the workers more memory.",
+        )
+        lapsed = self._run(
+            "reclaim",
+            max_attempts=most,
+            error=error.model_dump_json(),
+            policy=policy.ending(self._settings),
+        )
+        for job, name, lane, attempts in lapsed:
+            about = {"job": job.decode(), "task": name.decode(), "attempts": attempts}
+            if attempts >= most:
+                log.error("job failed", extra={**about, "code": error.code})
+            else:
+                log.warning("lease lapsed", extra=about)
+                self._broker.wake(lane.decode(), job.decode())
+
+    def _commit(self, task: Task, part: str, data: Mapping[str, bytes], **outcome: Any) -> bool:
+        *earlier, last = blobs.split(data)
+        for batch in earlier:
+            if not self._run("write", batch, held=task.lease, part=part):
+                return False
+        ending = policy.ending(self._settings)
+        offered: int = self._run(
+            "commit", last, held=task.lease, part=part, policy=ending, **outcome
+        )
+        if offered > 0:
+            self._broker.wake(task.lane, task.job, offered)
+        return offered >= 0

@@ -1,0 +1,76 @@
+"""A worker's background process: lapsed leases, expiry, and what follows a job's end."""
+
+import logging
+import signal
+import threading
+from collections.abc import Callable
+from functools import partial
+
+from eot_services.errors import UnavailableError
+from eot_services.settings import Settings
+from eot_services.store import Store, available
+from eot_services.store.upkeep import FOLLOWUPS_CHANNEL
+from eot_worker import hooks
+
+log = logging.getLogger(__name__)
+
+_PAUSE_SECONDS = 0.25
+
+
+def follow_up(store: Store) -> bool:
+    """Run the job-end hooks for one ended job. False if none is due."""
+    job = store.upkeep.take_followup()
+    if job is None:
+        return False
+    complete = True
+    for hook in hooks.JOB_END:
+        try:
+            hook(store, job)
+        except UnavailableError:
+            raise
+        except Exception:
+            log.exception("follow-up failed and will be retried", extra={"job": job.id})
+            complete = False
+    if complete:
+        store.upkeep.complete_followup(job)
+    return True
+
+
+def _follow_up_promptly(store: Store, stopping: threading.Event) -> None:
+    with available(), store.redis.pubsub() as ends:  # type: ignore[no-untyped-call]
+        ends.subscribe(FOLLOWUPS_CHANNEL)
+        while not stopping.is_set():
+            if not follow_up(store):
+                ends.get_message(timeout=min(1, store.settings.reconcile_seconds))
+            while ends.get_message():
+                pass
+
+
+def _repeat(chore: Callable[[], None], pause: float, stopping: threading.Event) -> None:
+    while not stopping.is_set():
+        try:
+            chore()
+        except UnavailableError:
+            log.debug("the store is not available")
+        except Exception:
+            log.exception("housekeeping failed")
+        stopping.wait(pause)
+
+
+def keep_house(settings: Settings) -> None:
+    """Run every chore in its own thread until SIGTERM."""
+    store = Store(settings)
+    stopping = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: stopping.set())
+    chores: list[tuple[Callable[[], None], float]] = [
+        (store.tasks.reclaim, settings.reconcile_seconds),
+        (store.upkeep.expire, settings.reconcile_seconds),
+        (partial(_follow_up_promptly, store, stopping), _PAUSE_SECONDS),
+        *((partial(chore, store), _PAUSE_SECONDS) for chore in hooks.PERIODIC),
+    ]
+    threads = [threading.Thread(target=_repeat, args=(*chore, stopping)) for chore in chores]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        while thread.is_alive():
+            thread.join(1)  # Wakes for a signal that another thread received.

@@ -1,0 +1,99 @@
+"""One worker process: a Celery consumer that runs tasks in its main thread."""
+
+import logging
+import signal
+import time
+from collections import deque
+from typing import Any
+
+from celery.worker import state
+
+from eot_services.broker import WORK_TASK, queue_name
+from eot_services.errors import UnavailableError
+from eot_services.models import Lane
+from eot_services.settings import Settings
+from eot_services.store import Store
+from eot_worker.keeper import Keeper
+from eot_worker.steps import Runner
+
+log = logging.getLogger(__name__)
+
+
+class Slot:
+    """Serves the given lanes until SIGTERM, or until the connection to Redis breaks.
+
+    It does not reconnect: the supervisor starts a new process, which has no stale Celery state.
+    """
+
+    def __init__(self, settings: Settings, name: str, lanes: tuple[Lane, ...]) -> None:
+        self._store = Store(settings)
+        self._name = name
+        self._lanes = lanes
+        self._runner = Runner(self._store)
+        self._keeper = Keeper(self._store, name if "large" in lanes else None)
+        self._stopping = False
+
+    def serve(self) -> None:
+        signal.signal(signal.SIGTERM, self._stop)
+        if not self._reach_store():
+            return
+        # Celery reports a lost connection with a traceback and advice that does not apply here.
+        logging.getLogger("celery.worker.consumer").setLevel(logging.CRITICAL + 1)
+        app = self._store.broker.app
+
+        def work(lane: Lane, job_id: str) -> None:
+            log.debug("woken", extra={"job": job_id})
+            self._work(lane)
+
+        app.task(work, name=WORK_TASK, shared=False)
+        self._keeper.start()
+        try:
+            self._work(self._lanes[0])
+            consumer = app.WorkController(
+                hostname=self._name,
+                pool_cls="solo",
+                concurrency=1,
+                queues=[queue_name(lane) for lane in self._lanes],
+                without_gossip=True,
+                without_heartbeat=True,
+                without_mingle=True,
+            )
+            # A message can be lost, and none can be sent while Redis is full.
+            pause = self._store.settings.reconcile_seconds
+            consumer.timer.call_repeatedly(pause, self._work, (self._lanes[0],))
+            consumer.start()
+        finally:
+            self._keeper.close()
+        if not self._stopping:
+            log.warning("lost the connection to the queue")
+            raise SystemExit(1)
+
+    def _reach_store(self) -> bool:
+        reported = False
+        while not self._stopping:
+            try:
+                self._store.open()
+                return True
+            except UnavailableError as error:
+                if not reported:
+                    log.warning("waiting for the store", extra={"cause": str(error.__cause__)})
+                reported = True
+                time.sleep(0.2)
+        return False
+
+    def _work(self, first: Lane) -> None:
+        """Run tasks until there are none, starting in the lane that called and alternating."""
+        lanes = deque(sorted(self._lanes, key=lambda lane: lane != first))
+        try:
+            while not self._stopping and (task := self._store.tasks.claim(list(lanes))):
+                with self._keeper.holding(task) as lost:
+                    self._runner.run(task, lost)
+                if task.lane == lanes[0]:
+                    lanes.rotate()
+        except UnavailableError as error:
+            log.warning("could not claim a task", extra={"cause": str(error.__cause__)})
+        self._runner.forget()
+
+    def _stop(self, *_: Any) -> None:
+        self._stopping = True
+        state.should_stop = 0  # The exit code; Celery's loop looks at it between messages.

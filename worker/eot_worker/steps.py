@@ -1,0 +1,137 @@
+"""Run one task: load, call eotcore, commit."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
+
+import eotcore
+from eot_services.errors import UnavailableError
+from eot_services.models import JobError
+from eot_services.store import Store, Task
+from eotcore import Block, ConvergenceError, Fit, InputError, Problem, Result, pack, unpack
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+Commit = Callable[[], bool]
+
+_CACHED_BYTES = 2**29
+_CACHED_FITS = 8
+_RETRY_SECONDS = 0.25
+
+
+class _Abandoned(Exception):
+    """The job has ended, or the task has gone to another worker."""
+
+
+def _patiently(action: Callable[[], T]) -> T:
+    """Sit out a Redis outage, so that the work in hand is not thrown away."""
+    while True:
+        try:
+            return action()
+        except UnavailableError:
+            time.sleep(_RETRY_SECONDS)
+
+
+def _explain(error: Exception, task: Task) -> JobError:
+    if isinstance(error, ConvergenceError | InputError):
+        return JobError(code=error.code, message=str(error))
+    if isinstance(error, MemoryError):
+        message = "The worker ran out of memory. Send fewer rows or lower reference_points."
+        return JobError(code="out_of_memory", message=message)
+    log.error("task raised", exc_info=error, extra={"job": task.job, "task": task.name})
+    return JobError(
+        code="internal_error",
+        message=f"The test stopped on an unexpected {type(error).__name__}. The service's log "
+        "has the details under this job's id.",
+    )
+
+
+class Runner:
+    """Runs tasks one at a time, keeping recent fits so that a job's shards share one load."""
+
+    def __init__(self, store: Store) -> None:
+        self._tasks = store.tasks
+        self._fits: dict[tuple[str, int], tuple[Fit, int]] = {}
+
+    def run(self, task: Task, lost: threading.Event) -> None:
+        """Do the task and commit its outcome, unless ``lost`` is set first."""
+        about = {"job": task.job, "task": task.name}
+        log.info("task started", extra=about)
+        started = time.perf_counter()
+        failure = None
+        try:
+            counted = _patiently(self._compute(task, lost))
+        except _Abandoned:
+            counted = False
+        except Exception as error:
+            failure = _explain(error, task)
+            counted = _patiently(partial(self._tasks.commit_failure, task, failure))
+        seconds = round(time.perf_counter() - started, 4)
+        log.info("task done" if counted else "task dropped", extra={**about, "seconds": seconds})
+        if counted and failure:
+            log.warning("job failed", extra={**about, "code": failure.code})
+        elif counted and task.name in ("whole", "summary"):
+            log.info("job succeeded", extra={"job": task.job})
+
+    def forget(self) -> None:
+        """Free the memory of the fits."""
+        self._fits.clear()
+
+    def _compute(self, task: Task, lost: threading.Event) -> Commit:
+        def check(*_: int) -> None:
+            if lost.is_set():
+                raise _Abandoned
+
+        if task.name == "whole":
+            problem = unpack(self._read(task, "problem"), Problem)
+            return self._conclude(task, eotcore.run(problem, check))
+        if task.name == "fit":
+            fit = eotcore.fit(unpack(self._read(task, "problem"), Problem))
+            packed = pack(fit)
+            self._remember(task, fit, len(packed))
+            return partial(self._tasks.commit_fit, task, packed)
+
+        fit = self._fit(task)
+        if task.name == "summary":
+            del self._fits[task.job, task.created]
+            names = (f"block-{index}" for index in range(task.job_blocks))
+            blocks = [unpack(self._read(task, name), Block) for name in names]
+            return self._conclude(task, eotcore.summarise(fit, blocks))
+        done = {}
+        for index in task.blocks:
+            check()
+            done[index] = pack(eotcore.replicate_block(fit, index))
+        return partial(self._tasks.commit_shard, task, done)
+
+    def _conclude(self, task: Task, result: Result) -> Commit:
+        stored = result.model_dump_json(), pack(result.field), pack(result.figures)
+        return partial(self._tasks.commit_result, task, *stored)
+
+    def _read(self, task: Task, name: str) -> bytearray:
+        data = _patiently(partial(self._tasks.read, task, name))
+        if data is not None:
+            return data
+        if _patiently(partial(self._tasks.holds, task)):
+            raise LookupError(f"the store has lost the job's {name}")
+        raise _Abandoned
+
+    def _fit(self, task: Task) -> Fit:
+        known = self._fits.pop((task.job, task.created), None)
+        if known is None:
+            data = self._read(task, "fit")
+            known = unpack(data, Fit), len(data)
+            log.info("fit loaded", extra={"job": task.job, "bytes": len(data)})
+        self._remember(task, *known)
+        return known[0]
+
+    def _remember(self, task: Task, fit: Fit, size: int) -> None:
+        while self._fits and (
+            len(self._fits) >= _CACHED_FITS
+            or size + sum(held for _, held in self._fits.values()) > _CACHED_BYTES
+        ):
+            del self._fits[next(iter(self._fits))]
+        self._fits[task.job, task.created] = fit, size
