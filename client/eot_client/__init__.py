@@ -1,0 +1,51 @@
+"""The Python client of eot-service. It needs only httpx and pydantic."""
+
+from eot_client.client import Client
+from eot_client.errors import (
+    AuthenticationError,
+    BusyError,
+    EotError,
+    InvalidInputError,
+    JobFailedError,
+    NotFoundError,
+    ServiceError,
+    UnexpectedAnswerError,
+    UnreachableError,
+    WaitTimeoutError,
+)
+from eot_client.resources import (
+    Batch,
+    BatchItem,
+    Dataset,
+    DatasetId,
+    Job,
+    Monitor,
+    Window,
+    WindowJob,
+)
+from eot_client.results import ColumnResult, MapField, Result
+
+__all__ = [
+    "AuthenticationError",
+    "Batch",
+    "BatchItem",
+    "BusyError",
+    "Client",
+    "ColumnResult",
+    "Dataset",
+    "DatasetId",
+    "EotError",
+    "InvalidInputError",
+    "Job",
+    "JobFailedError",
+    "MapField",
+    "Monitor",
+    "NotFoundError",
+    "Result",
+    "ServiceError",
+    "UnexpectedAnswerError",
+    "UnreachableError",
+    "WaitTimeoutError",
+    "Window",
+    "WindowJob",
+]

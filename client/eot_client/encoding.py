@@ -1,0 +1,177 @@
+"""Samples as JSON rows or as a file's bytes.
+
+Frames and arrays are recognised by their methods, and written by their own library, which the
+caller has already imported.
+"""
+
+import gzip
+import io
+import math
+import sys
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from datetime import date, time, timedelta
+from decimal import Decimal
+from typing import Any
+
+from eot_client.errors import InvalidInputError
+from eot_client.session import to_json
+
+
+def normalise(data: Any) -> Any:
+    """A lazy frame collected, a sparse matrix or tensor as an array, a series as its values."""
+    if _is_frame(data):
+        return data
+    if hasattr(data, "collect_schema"):
+        return data.collect()
+    if hasattr(data, "toarray"):
+        return data.toarray()
+    if _is_series(data):
+        array = data.__array__()
+        return array if array.dtype.kind in "iufb" else _values(data)
+    if hasattr(data, "__array__") and not hasattr(data, "tobytes"):
+        return data.__array__()
+    return data
+
+
+def inline_cells(data: Any) -> int:
+    """The cells of a frame or array; 0 for Python containers, which always travel as JSON."""
+    return math.prod(getattr(data, "shape", (0,)))
+
+
+def to_rows(data: Any) -> list[Any]:
+    """Rows for a JSON request: objects if the columns have names, else arrays or bare values."""
+    columns = _columns(data)
+    if columns is None:
+        if isinstance(data, str | bytes) or not isinstance(data, Iterable):
+            raise InvalidInputError(
+                f"A sample cannot be of type {type(data).__name__}. Give a frame, an array, a list "
+                "of rows, a dict of columns, a path or a Dataset."
+            )
+        return [_plain(row) for row in _values(data)]
+    names = [name for name, _ in columns]
+    for name, times in Counter(names).items():
+        if times > 1:
+            raise _column_error(name, f"{times} columns have this name. Rename them.")
+    values = [_column_values(name, column) for name, column in columns]
+    for name, column in zip(names, values, strict=True):
+        if len(column) != len(values[0]):
+            raise _column_error(
+                name, f"it has {len(column):,} values and {names[0]!r} has {len(values[0]):,}."
+            )
+    return [dict(zip(names, map(_plain, row), strict=True)) for row in zip(*values, strict=True)]
+
+
+def to_file(data: Any) -> bytes:
+    """Parquet or ``.npy`` where the sample's library can write it, else compressed JSON."""
+    file = io.BytesIO()
+    kind = type(data)  # A frame's own attributes include its column names.
+    if hasattr(kind, "write_parquet") and "Object" not in map(str, data.dtypes):
+        data.write_parquet(file, compression="lz4", statistics=False)
+    elif hasattr(kind, "column_names") and "pyarrow" in sys.modules:
+        with sys.modules["pyarrow"].ipc.new_file(file, data.schema) as writer:
+            writer.write(data)
+    elif hasattr(kind, "to_parquet"):
+        file = _pandas_file(data)
+    elif hasattr(kind, "tobytes"):
+        file = _array_file(data)
+    return file.getvalue() or gzip.compress(to_json(to_rows(data)), compresslevel=1, mtime=0)
+
+
+def _pandas_file(frame: Any) -> io.BytesIO:
+    frame = frame.set_axis([_name(label) for label in frame.columns], axis=1)
+    # It may lack a Parquet engine, or hold a column of mixed objects.
+    with suppress(ImportError, TypeError, ValueError, NotImplementedError, OverflowError):
+        return io.BytesIO(frame.to_parquet(index=False))
+    return _array_file(frame.to_records(index=False)) if frame.columns.is_unique else io.BytesIO()
+
+
+def _array_file(array: Any) -> io.BytesIO:
+    file = io.BytesIO()
+    if hasattr(array, "filled"):  # masked
+        if array.dtype.kind not in "iuf":
+            return file
+        array = array.astype(float).filled(math.nan)
+    if hasattr(array, "dtype") and not array.dtype.hasobject:
+        sys.modules["numpy"].save(file, array, allow_pickle=False)
+    return file
+
+
+def _is_frame(data: Any) -> bool:
+    return any(hasattr(type(data), name) for name in ("get_columns", "column_names", "iterrows"))
+
+
+def _is_series(data: Any) -> bool:
+    return hasattr(data, "null_count") or hasattr(data, "isna")
+
+
+def _columns(data: Any) -> list[tuple[str, Any]] | None:
+    """Names and columns, or None if the sample is made of rows."""
+    kind = type(data)
+    if hasattr(kind, "get_columns"):
+        return [(series.name, series) for series in data.get_columns()]
+    if hasattr(kind, "column_names"):
+        return list(zip(data.column_names, data.columns, strict=True))
+    if hasattr(kind, "items"):
+        return [(_name(label), column) for label, column in data.items()]
+    fields = getattr(getattr(data, "dtype", None), "names", None)
+    return [(name, data[name]) for name in fields] if fields else None
+
+
+def _name(label: Any) -> str:
+    return ".".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
+def _column_values(name: str, column: Any) -> list[Any]:
+    if isinstance(column, str | bytes | Mapping) or not isinstance(column, Iterable):
+        raise _column_error(name, "expected a list of values, one per row.")
+    return _values(column)
+
+
+def _values(values: Any) -> list[Any]:
+    if hasattr(values, "isna"):  # pandas has several markers of a missing value.
+        return [None if gap else value for value, gap in zip(values, values.isna(), strict=True)]
+    kind = getattr(getattr(values, "dtype", None), "kind", None)
+    if kind in ("M", "m"):  # NumPy lists nanoseconds as plain integers.
+        values = values.astype(f"{kind}8[us]")
+    for method in ("to_pylist", "to_list", "tolist"):
+        if hasattr(values, method):
+            listed = getattr(values, method)()
+            return listed if isinstance(listed, list) else [listed]
+    return list(values)
+
+
+def _plain(value: Any) -> Any:
+    """A row or a cell in JSON's types."""
+    if isinstance(value, float):
+        return None if math.isnan(value) else value
+    if value is None or isinstance(value, int | str):
+        return value
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if type(value).__name__ in ("NAType", "NaTType"):
+        return None
+    if isinstance(value, date | time):
+        return value.isoformat().removesuffix("T00:00:00")
+    if isinstance(value, timedelta):
+        return value.total_seconds()
+    if isinstance(value, Decimal):
+        return _plain(float(value))
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    if hasattr(value, "tolist"):
+        if getattr(value, "ndim", 1):
+            return _plain(_values(value))
+        return _plain(float(value) if value.dtype.kind == "f" else _values(value)[0])
+    return str(value)
+
+
+def _column_error(name: str, problem: str) -> InvalidInputError:
+    return InvalidInputError(
+        f"Column {name!r}: {problem}", problem={"code": "invalid_table", "column": name}
+    )

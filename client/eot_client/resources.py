@@ -1,0 +1,155 @@
+"""What the service keeps: jobs, datasets, batches and monitors."""
+
+from datetime import datetime
+from typing import Any
+
+from eot_client.results import EffectSize, Notice, Record, Result
+
+_ENDED = ("succeeded", "failed", "canceled")
+
+
+class Failure(Record):
+    """Why a test gave no verdict."""
+
+    code: str
+    message: str
+
+
+class Progress(Record):
+    replicates_done: int
+    replicates_total: int
+    shards: int
+
+
+class Job(Record):
+    id: str
+    status: str
+    label: str | None
+    progress: Progress
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    expires_at: datetime | None
+    result: Result | None
+    error: Failure | None
+    monitor: str | None
+    batch: str | None
+
+    @property
+    def ended(self) -> bool:
+        return self.status in _ENDED
+
+
+class Column(Record):
+    name: str
+    type: str
+    missing: int
+
+
+class DatasetId(Record):
+    """Stands for an uploaded dataset wherever a sample is expected."""
+
+    id: str
+
+
+class Dataset(DatasetId):
+    name: str | None
+    rows: int
+    columns: list[Column]
+    format: str
+    understood: dict[str, Any]
+    warnings: list[Notice]
+    bytes: int
+    created_at: datetime
+    expires_at: datetime | None
+
+
+class Digest(Record):
+    """A result in brief, as batches and monitors list it."""
+
+    status: str
+    p_value: float | None
+    reject: bool | None
+    effect_size: EffectSize | None
+    changes: list[str]
+    top_columns: list[str]
+    summary: str | None
+    error: Failure | None
+
+
+class BatchItem(Digest):
+    """One test of a batch. ``reject`` follows the adjusted p-value."""
+
+    index: int
+    label: str | None
+    job: str | None
+    adjusted_p_value: float | None
+
+
+class BatchCounts(Record):
+    total: int
+    pending: int
+    succeeded: int
+    failed: int
+    canceled: int
+
+
+class Batch(Record):
+    id: str
+    status: str
+    label: str | None
+    correction: str
+    alpha: float
+    counts: BatchCounts
+    items: list[BatchItem]
+    warnings: list[Notice]
+    created_at: datetime
+    finished_at: datetime | None
+    expires_at: datetime | None
+
+    @property
+    def ended(self) -> bool:
+        return self.status == "finished"
+
+
+class Window(Digest):
+    """One window of a monitor. ``alarm`` is None until it and all earlier ones have ended."""
+
+    index: int
+    label: str | None
+    time: datetime
+    job: str
+    rows: int
+    streak: int | None
+    alarm: bool | None
+
+
+class WindowJob(Job):
+    window: Window
+
+
+class Reference(Record):
+    name: str
+    rows: int
+    columns: list[Column]
+
+
+class Alarm(Record):
+    alpha: float
+    tolerance: float
+    consecutive: int
+
+
+class Monitor(Record):
+    id: str
+    name: str | None
+    reference: Reference
+    columns: list[str] | None
+    options: dict[str, Any]
+    alarm: Alarm
+    alarming: bool
+    streak: int
+    windows: int
+    latest: Window | None
+    webhook_url: str | None
+    created_at: datetime
