@@ -104,8 +104,10 @@ _ADAPTER: TypeAdapter[NullModel] = TypeAdapter(NullModel)
 
 
 def parse_null_model(given: Any) -> NullModel:
-    """Validate a model given as a mapping, raising :class:`InputError` if it is wrong."""
+    """Validate a model given as a mapping or JSON, raising :class:`InputError` if it is wrong."""
     try:
+        if isinstance(given, str):
+            return _ADAPTER.validate_json(given)
         return _ADAPTER.validate_python(given)
     except ValidationError as error:
         raise option_error(error, within="null_model") from None

@@ -1,0 +1,98 @@
+"""The paper's replicates: every map solved again under new weights."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from eotcore.arrays import Floats, Ints
+from eotcore.calibration.units import Units, contrasts, runs
+from eotcore.transport.batched import BatchSolver, Effort
+from eotcore.transport.geometry import Cloud, merge_duplicates
+from eotcore.transport.kernel import Kernel
+from eotcore.transport.solver import Transport
+
+
+@dataclass(frozen=True, eq=False)
+class Resolver:
+    """What solving replicates needs: the rows, and the fits that warm-start them."""
+
+    kernel: Kernel
+    points: Floats  # (d, all rows), sample after sample
+    rows: tuple[int, ...]
+    run: int  # consecutive rows that share a weight or a label
+    starts: tuple[Transport, ...]  # each sample's fit for the bootstrap, else the pooled fit
+    bootstrap: bool
+
+    @cached_property
+    def _clouds(self) -> list[Cloud]:
+        cuts = np.cumsum(self.rows)[:-1] if self.bootstrap else []
+        return [merge_duplicates(part) for part in np.split(self.points, cuts, axis=1)]
+
+    @cached_property
+    def _solvers(self) -> list[BatchSolver]:
+        return [
+            BatchSolver(self.kernel, cloud.points, cloud.weights, start)
+            for cloud, start in zip(self._clouds, self.starts, strict=True)
+        ]
+
+    @cached_property
+    def _layout(self) -> tuple[Units, list[sparse.csr_array | None]]:
+        """The units, and per cloud how many of each unit's rows fall on each of its points."""
+        if self.bootstrap:
+            owners = [np.arange(count) // self.run for count in self.rows]
+            units, _ = runs(self.rows, self.run)
+        else:
+            units, order = runs(self.rows, self.run)
+            owners = [np.repeat(np.arange(len(units.sizes)), units.sizes)[np.argsort(order)]]
+        return units, [
+            _incidence(cloud, owner) for cloud, owner in zip(self._clouds, owners, strict=True)
+        ]
+
+    def weights(self, count: int, rng: np.random.Generator) -> list[Floats]:
+        """For each sample, the weights (points, count) of its cloud in ``count`` replicates."""
+        units, incidences = self._layout
+        if self.bootstrap:
+            draws = [
+                rng.standard_exponential((-(-rows // self.run), count), dtype=np.float32)
+                for rows in self.rows
+            ]
+        else:
+            labels = np.ascontiguousarray(units.permutations(count, rng).T)
+            draws = [(labels == k).astype(np.float32) for k in range(len(self.rows))]
+            incidences = incidences * len(self.rows)
+        merged = [
+            draw if incidence is None else incidence @ draw
+            for draw, incidence in zip(draws, incidences, strict=True)
+        ]
+        for draw in merged:
+            draw *= 1 / (np.ones(len(draw), np.float32) @ draw)
+        return merged
+
+    def fields(self, count: int, rng: np.random.Generator) -> tuple[list[Floats], Effort]:
+        """K − 1 contrasts (d, N, count) whose mean squares sum to the replicates' statistics."""
+        solvers = self._solvers * (1 if self.bootstrap else len(self.rows))
+        deviations, effort = [], Effort()
+        for solver, weights, rows in zip(solvers, self.weights(count, rng), self.rows, strict=True):
+            deviation, spent = solver.deviations(weights, rows**-0.5)
+            deviations.append(deviation)
+            effort += spent
+        # Each contrast sets a sample against the running mean of those before it.
+        mean, total, fields = deviations[0], self.rows[0], []
+        for k, gap in enumerate(deviations[1:], start=1):
+            np.subtract(mean, gap, out=gap)
+            total += self.rows[k]
+            if k + 1 < len(deviations):
+                mean -= np.float32(self.rows[k] / total) * gap
+            gap *= np.float32(-contrasts(self.rows)[k - 1, k])
+            fields.append(gap)
+        return fields, effort
+
+
+def _incidence(cloud: Cloud, owners: Ints) -> sparse.csr_array | None:
+    rows = np.arange(len(owners))
+    if cloud.inverse is None and np.array_equal(owners, rows):
+        return None
+    places = rows if cloud.inverse is None else cloud.inverse
+    return sparse.csr_array((np.ones(len(rows), np.float32), (places, owners)))

@@ -1,0 +1,161 @@
+"""Units: the groups of rows that resampling moves as one.
+
+Under the null hypothesis, equally large groups of independent rows are as exchangeable as the
+rows themselves. Permuting a few hundred groups is therefore an exact test that uses every row
+at a cost independent of their number. For dependent rows the groups are runs of consecutive
+rows, which makes it a block permutation.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from eotcore.arrays import Floats, Ints
+
+_UNITS = 320  # aimed at, over all samples
+_FEWEST = 32  # in a sample that has that many rows
+_MOST = 640  # of one size, in a sample much larger than the smallest
+_CHUNK_CELLS = 1 << 18
+
+
+def contrasts(sizes: Sequence[int] | Floats) -> Floats:
+    """H of shape (K − 1, K) such that ‖H m‖² = Σ n_k (m_k − m̄)² for any sample means m."""
+    weights = np.asarray(sizes, np.float64)
+    before = np.cumsum(weights)[:-1]
+    helmert = np.tril(np.broadcast_to(weights, (len(before), len(weights)))) / before[:, None]
+    helmert[np.arange(len(before)), np.arange(1, len(weights))] = -1
+    scaled: Floats = helmert * np.sqrt(before * weights[1:] / (before + weights[1:]))[:, None]
+    return scaled
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """M units, sorted by size. Only units of one size are exchanged with each other."""
+
+    sizes: Ints
+    labels: Ints  # the sample of each
+
+    @cached_property
+    def sample_rows(self) -> Floats:
+        return np.bincount(self.labels, self.sizes).astype(np.float64)
+
+    @cached_property
+    def strata(self) -> list[slice]:
+        edges = [0, *(np.flatnonzero(np.diff(self.sizes)) + 1).tolist(), len(self.sizes)]
+        return [slice(start, stop) for start, stop in pairwise(edges)]
+
+    @cached_property
+    def _table(self) -> Floats:
+        return contrasts(self.sample_rows)
+
+    def pair(self, first: int, second: int) -> tuple["Units", Ints]:
+        """The units of two samples, and their places among these."""
+        kept = np.flatnonzero((self.labels == first) | (self.labels == second))
+        return Units(self.sizes[kept], (self.labels[kept] == second).astype(np.intp)), kept
+
+    def permutations(self, count: int, rng: np.random.Generator) -> Ints:
+        """Shuffled labels, shape (count, M)."""
+        labels = np.tile(self.labels, (count, 1))
+        for stratum in self.strata:
+            rng.permuted(labels[:, stratum], axis=1, out=labels[:, stratum])
+        return labels
+
+    def weigh(self, labels: Ints) -> Floats:
+        """Weights (K − 1, B, M) that turn unit sums into the contrasts of the sample means."""
+        return (self._table / self.sample_rows).astype(np.float32).take(labels, axis=1)
+
+    def observed(self) -> Floats:
+        return self.weigh(self.labels[None])
+
+    def bootstrap(self, count: int, rng: np.random.Generator) -> Floats:
+        """As :meth:`weigh`, for Exp(1) multipliers centred at each sample's own mean."""
+        draws = rng.standard_exponential((count, len(self.sizes)))
+        totals = draws @ (np.eye(len(self.sample_rows))[self.labels] * self.sizes[:, None])
+        centred = draws / totals[:, self.labels] - 1 / self.sample_rows[self.labels]
+        weights: Floats = (self._table[:, None, self.labels] * centred).astype(np.float32)
+        return weights
+
+    def centre(self, sums: Floats) -> Floats:
+        """Take the pooled mean out of unit sums (M, r), in place."""
+        sizes = self.sizes.astype(sums.dtype)
+        sums -= np.outer(sizes, np.ones_like(sizes) @ sums / sizes.sum())
+        return sums
+
+    def centre_within(self, sums: Floats) -> Floats:
+        """Unit sums (M, r) less their own sample's mean."""
+        member = np.eye(len(self.sample_rows))[self.labels]
+        means = member.T @ sums / self.sample_rows[:, None]
+        centred: Floats = sums - self.sizes[:, None] * means[self.labels]
+        return centred
+
+    def chunks(self, points: Floats, cells_per_row: int) -> Iterator[tuple[slice, Floats]]:
+        """Pieces (d, units, rows of each) of points that are laid out unit by unit."""
+        budget = max(256, _CHUNK_CELLS // cells_per_row)
+        at = 0
+        for stratum in self.strata:
+            size, many = int(self.sizes[stratum.start]), stratum.stop - stratum.start
+            block = points[:, at : at + many * size].reshape(len(points), many, size)
+            at += many * size
+            step = max(1, budget // size)
+            for first in range(0, many, step):
+                where = slice(
+                    stratum.start + first, min(stratum.start + first + step, stratum.stop)
+                )
+                for start in range(0, size, budget):
+                    yield where, block[:, first : first + step, start : start + budget]
+
+
+def group(rows: Sequence[int], run: int | None, rng: np.random.Generator) -> tuple[Units, Ints]:
+    """A few hundred units, and the pooled row numbers unit by unit.
+
+    The smallest sample sets the unit size. What a far larger sample has left goes into larger
+    units, which it exchanges with other large samples. Rows are grouped at random, so that a
+    sorted file does no harm, unless ``run`` asks for consecutive rows.
+    """
+    orders = [np.arange(count) if run else rng.permutation(count) for count in rows]
+    return _arrange(segments(rows, run), orders)
+
+
+def segments(rows: Sequence[int], run: int | None) -> list[tuple[int, int, int]]:
+    """The (sample, unit size, units) that :func:`group` makes."""
+    left = list(rows)
+    fewest = min(_FEWEST, max(8, _UNITS // len(rows)))
+    found: list[tuple[int, int, int]] = []
+    while any(left):
+        active = [k for k, count in enumerate(left) if count]
+        target = max(_UNITS, fewest * len(active)) if len(active) > 1 else fewest
+        size = min(-(-sum(left) // target), min(left[k] for k in active) // fewest)
+        size = max(size, run or 1)
+        for k in active:
+            many = min(left[k] // size, max(2 * fewest, _MOST // max(1, len(active) - 1)))
+            found.append((k, size, many))
+            left[k] -= many * size
+            if left[k] < 8 * size:
+                found.append((k, size, left[k] // size))
+                found.append((k, left[k] % size, 1))
+                left[k] = 0
+    return [segment for segment in found if all(segment[1:])]
+
+
+def runs(rows: Sequence[int], length: int) -> tuple[Units, Ints]:
+    """As :func:`group`, with every run of ``length`` consecutive rows a unit."""
+    found = []
+    for k, count in enumerate(rows):
+        found += [(k, length, count // length), (k, count % length, 1)]
+    return _arrange(found, [np.arange(count) for count in rows])
+
+
+def _arrange(found: list[tuple[int, int, int]], orders: Sequence[Ints]) -> tuple[Units, Ints]:
+    """Deal each sample's rows to its segments (sample, unit size, units), then sort by size."""
+    offsets = np.cumsum([0, *map(len, orders)])
+    used = [0] * len(orders)
+    dealt = []
+    for k, size, many in found:
+        if size and many:
+            dealt.append((size, k, many, orders[k][used[k] : used[k] + size * many] + offsets[k]))
+            used[k] += size * many
+    sizes, labels, counts, rows = zip(*sorted(dealt, key=lambda item: item[:2]), strict=True)
+    return Units(np.repeat(sizes, counts), np.repeat(labels, counts)), np.concatenate(rows)

@@ -1,0 +1,158 @@
+"""Which columns changed, and what kind of change it is."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from eotcore.arrays import Floats, Ints
+from eotcore.calibration.marginals import step_down_p_values
+from eotcore.calibration.units import contrasts
+from eotcore.fitting import Fit
+from eotcore.options import DEFAULT_EPSILON_SCALE
+from eotcore.result import Change, ColumnResult
+from eotcore.scaling import pool, rescale
+from eotcore.seeds import Stream, generator
+from eotcore.transport import geometry
+from eotcore.transport.kernel import Kernel
+from eotcore.transport.parts import COMPONENTS, Basis
+from eotcore.transport.solver import solve_rows
+
+_BY_ORDER: tuple[Change, ...] = ("shift", "spread", "shape", "shape")
+_BY_KIND: dict[str, Change] = {"value": "shift", "level": "levels", "missing": "missingness"}
+_WORTH_NAMING = 0.1  # of the difference beyond noise
+
+
+def describe_columns(fit: Fit, counts: Ints) -> list[ColumnResult]:
+    """Each column's contribution, adjusted p-value and shift."""
+    data, options, scan = fit.data, fit.plan.options, fit.analysis.scan
+    owners = [data.features[k].column for k in fit.plan.coordinates]
+    energy = np.bincount(owners, np.sum(fit.contrasts**2, axis=(0, 2)), len(data.columns))
+    contributions = energy / (energy.sum() or 1)
+    p_values = np.ones(len(data.columns))
+    p_values[scan.tested] = step_down_p_values(fit.analysis.observed[1], counts, options.replicates)
+    values = {f.column: k for k, f in enumerate(data.features) if f.kind == "value"}
+    return [
+        ColumnResult(
+            name=column.name,
+            type=column.type,
+            contribution=contributions[k],
+            p_value=p_values[k],
+            change=_column_change(fit, k) if p_values[k] <= options.alpha else None,
+            shift=_shift(fit, values[k]) if k in values else None,
+            missing_rates=list(column.missing_rates),
+            new_levels=column.new_levels,
+        )
+        for k, column in enumerate(data.columns)
+    ]
+
+
+def _shift(fit: Fit, feature: int) -> float | None:
+    means = [float(mean) for mean in fit.means[:, feature] if not np.isnan(mean)]
+    if len(means) < 2:
+        return None
+    if feature not in fit.plan.coordinates:
+        return 0.0
+    shift = means[1] - means[0] if len(fit.means) == 2 else max(means) - min(means)
+    return shift if np.isfinite(shift) else None
+
+
+def _column_change(fit: Fit, column: int) -> Change:
+    scan = fit.analysis.scan
+    own = np.flatnonzero(scan.columns == column)
+    best = own[np.argmax(scan.strengths[own] - scan.handicaps[own])]
+    kind = fit.data.features[fit.plan.coordinates[scan.coordinates[best]]].kind
+    return _BY_ORDER[scan.orders[best]] if kind == "value" else _BY_KIND[kind]
+
+
+def kinds_of_change(
+    fit: Fit,
+    excess: Mapping[str, float],
+    p_values: Mapping[str, float],
+    columns: Sequence[ColumnResult],
+) -> list[Change]:
+    """Name a detected change, from each component's energy beyond noise and its p-value."""
+    total = sum(max(value, 0) for value in excess.values()) or 1
+    alpha = fit.plan.options.alpha
+    best = min(COMPONENTS, key=lambda name: (p_values[name], -excess[name]))
+    named = [
+        name
+        for name in sorted(COMPONENTS, key=lambda name: -excess[name])
+        if p_values[name] <= alpha
+        and (name == best or excess[name] >= _WORTH_NAMING * total)
+        and p_values[name] <= max(alpha / 5, p_values[best])
+    ]
+    ranked = sorted(columns, key=lambda column: (column.p_value, -column.contribution))
+    flagged = [column.change for column in ranked if column.change]
+    if "location" in named and len(named) > 1:
+        named = _left_after_alignment(fit, named)
+    kinds: list[Change] = []
+    for name in named:
+        if name == "location":
+            kinds += _location_kinds(fit)
+        elif name == "shear":
+            kinds.append(_shear_kind(fit, excess["shear"]) if "spread" in flagged else "dependence")
+        else:
+            kinds.append("spread" if name == "scale" else "shape")
+    return list(dict.fromkeys(kinds or flagged[:1] or ["shape"]))
+
+
+def _location_kinds(fit: Fit) -> list[Change]:
+    """A moved mean is a shift, new level frequencies or missingness, by the coordinate."""
+    energy = np.sum(fit.contrasts.mean(axis=2) ** 2, axis=0)
+    noise = (len(fit.plan.rows) - 1) * fit.variances
+    totals = dict.fromkeys(_BY_KIND.values(), 0.0)
+    for k, value in zip(fit.plan.coordinates, energy - noise, strict=True):
+        totals[_BY_KIND[fit.data.features[k].kind]] += value
+    present = {_BY_KIND[fit.data.features[k].kind] for k in fit.plan.coordinates}
+    ranked = sorted((kind for kind in totals if kind in present), key=lambda kind: -totals[kind])
+    return [
+        ranked[0],
+        *(kind for kind in ranked[1:] if totals[kind] > 0.3 * abs(totals[ranked[0]])),
+    ]
+
+
+def _shear_kind(fit: Fit, excess: float) -> Change:
+    """Shear along the axes is unequal spread; across them it is dependence."""
+    centred = fit.kernel.reference - fit.kernel.reference.mean(axis=0)
+    slopes = np.einsum("jku,uk->jk", fit.contrasts, centred / np.linalg.norm(centred, axis=0))
+    along = float(np.sum((slopes - slopes.mean(axis=1, keepdims=True)) ** 2)) / len(centred)
+    return "spread" if along > excess / 2 else "dependence"
+
+
+def _left_after_alignment(fit: Fit, named: list[str]) -> list[str]:
+    """Drop the components that go away once the samples' numeric columns share their medians.
+
+    Ranks bend a large shift, and the marks of levels and gaps have a spread that follows
+    their mean, so either alone shows in every component.
+    """
+    excerpt = fit.excerpt
+    kinds = [fit.data.features[fit.plan.coordinates[k]].kind for k in excerpt.coordinates]
+    samples = [rows[:2000] for rows in excerpt.original]
+    rng = generator(fit.plan.seed, Stream.EXCERPT, 1)
+    aligned = [np.zeros_like(rows) for rows in samples]
+    for k in np.flatnonzero(np.array(kinds) == "value"):
+        present = [rows[~np.isnan(rows[:, k]), k] / 2 for rows in samples]
+        if all(map(len, present)):
+            for rows, target, values in zip(samples, aligned, present, strict=True):
+                filled = np.where(
+                    np.isnan(rows[:, k]), rng.choice(values, len(rows)), rows[:, k] / 2
+                )
+                target[:, k] = filled - np.quantile(values, 0.5, method="lower")
+    reference = geometry.spread_ball(geometry.default_count(len(kinds)), len(kinds), rng)
+    before, epsilon = _energies(samples, reference, None, rng)
+    after, _ = _energies(aligned, reference, epsilon, rng)
+    return [name for name in named if name == "location" or after[name] > 0.35 * before[name]]
+
+
+def _energies(
+    samples: Sequence[Floats], reference: Floats, epsilon: float | None, rng: np.random.Generator
+) -> tuple[dict[str, float], float]:
+    points, rows = pool(samples, range(reference.shape[1])), [len(sample) for sample in samples]
+    rescale(points, "rank")
+    epsilon = epsilon or DEFAULT_EPSILON_SCALE * geometry.median_cost(points, rng)
+    kernel = Kernel(reference, epsilon)
+    maps = [solve_rows(kernel, part).map for part in np.split(points, np.cumsum(rows)[:-1], axis=1)]
+    fields = np.tensordot(contrasts(rows), maps, 1).T
+    return dict(
+        zip(COMPONENTS, Basis.of(reference).energies(fields).sum(axis=1), strict=True)
+    ), epsilon

@@ -1,0 +1,64 @@
+"""A few rows kept with a fit, for pictures and for describing a change."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eotcore.arrays import Floats, Ints
+from eotcore.transport.kernel import Kernel
+
+_ORIGINAL_ROWS = 5_000
+_ORIGINAL_COORDINATES = 12
+_MAP_ROWS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """Random rows on the coordinates that changed most."""
+
+    coordinates: tuple[int, ...]  # by falling contribution
+    original: tuple[Floats, ...]  # per sample, (rows, coordinates)
+    pair: tuple[int, ...]  # the two samples furthest apart
+    points: tuple[Floats, ...]  # per sample of the pair, (2 leading coordinates, rows)
+    log_weights: tuple[Floats, ...]  # and those rows' potentials
+
+    @classmethod
+    def of(
+        cls,
+        kernel: Kernel,
+        originals: Sequence[Floats],
+        features: Sequence[int],
+        samples: Sequence[Floats],
+        potentials: Sequence[Floats],
+        maps: Floats,
+        rng: np.random.Generator,
+    ) -> "Excerpt":
+        """``features`` gives each coordinate's place in ``originals``."""
+        spread = maps.var(axis=0).mean(axis=0)
+        leading = np.argsort(-spread, kind="stable")[:_ORIGINAL_COORDINATES]
+        leading[:2] = np.sort(leading[:2])  # drawn in the caller's order
+        flat = (maps - maps[0]).reshape(len(maps), -1)
+        gram = flat @ flat.T
+        gaps = np.triu(np.diag(gram)[:, None] + np.diag(gram) - 2 * gram + 1e-300, 1)
+        pair = tuple(int(k) for k in np.unravel_index(np.argmax(gaps), gaps.shape))
+        points, log_weights = [], []
+        for k in pair:
+            kept = samples[k][:, _some(samples[k].shape[1], _MAP_ROWS, rng)]
+            step = max(64, 200_000 // len(kernel.reference))
+            pieces = [kept[:, at : at + step] for at in range(0, kept.shape[1], step)]
+            log_weights.append(
+                -np.concatenate([kernel.assign(potentials[k], p)[1] for p in pieces])
+            )
+            points.append(kept[leading[:2]])
+        chosen = np.asarray(features)[leading]
+        original = [
+            rows[np.ix_(_some(len(rows), _ORIGINAL_ROWS, rng), chosen)] for rows in originals
+        ]
+        return cls(
+            tuple(leading.tolist()), tuple(original), pair, tuple(points), tuple(log_weights)
+        )
+
+
+def _some(rows: int, most: int, rng: np.random.Generator) -> Ints:
+    return rng.choice(rows, min(rows, most), replace=False)

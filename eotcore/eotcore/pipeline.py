@@ -1,0 +1,75 @@
+"""Fit, replicate blocks, summarise: the three steps in a row."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from eotcore import stability
+from eotcore.blocks import Block, baseline_block, map_block
+from eotcore.fitting import Fit, fit
+from eotcore.null_models import NullModel, parse_null_model
+from eotcore.options import parse_options
+from eotcore.problem import Problem, prepare
+from eotcore.result import Result
+from eotcore.summary import summarise
+from eotcore.tables import to_table
+
+
+def replicate_block(fitted: Fit, index: int) -> Block:
+    """Compute one block. The same fit and index give the same block in any process."""
+    task = fitted.tasks[index]
+    if task.method == "eot":
+        return map_block(fitted, index, task)
+    if task.method != "stability":
+        return baseline_block(fitted, index, task, task.method)
+    assert fitted.problem is not None
+    result = run(stability.subproblem(fitted.problem, task.number))
+    p_values = {"eot": result.p_value} | {k: v.p_value for k, v in result.comparisons.items()}
+    return Block(index, {name: np.array([value]) for name, value in p_values.items()})
+
+
+def run(problem: Problem, progress: Callable[[int, int], None] | None = None) -> Result:
+    """Run a prepared test. ``progress`` gets the replicates done and their total."""
+    fitted = fit(problem)
+    blocks, done, total = [], 0, sum(task.size for task in fitted.tasks)
+    for index, task in enumerate(fitted.tasks):
+        blocks.append(replicate_block(fitted, index))
+        done += task.size
+        if progress:
+            progress(done, total)
+    return summarise(fitted, blocks)
+
+
+def compare(
+    x: Any,
+    y: Any = None,
+    *more: Any,
+    names: Sequence[str] | None = None,
+    columns: Sequence[str] | None = None,
+    group_by: str | None = None,
+    null_model: NullModel | Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Result:
+    """Test whether samples come from one distribution.
+
+    Each sample is an array (rows, columns), a list of rows, or a pandas or polars frame. Give
+    two or more, or one with ``group_by`` or ``null_model``. ``names`` labels the samples.
+    ``columns`` selects among named columns, or names those of arrays. ``options`` are the
+    fields of :class:`Options`.
+
+    Raises :class:`InputError`, a ``ValueError``, for bad input, and :class:`ConvergenceError`
+    if a map cannot be solved.
+
+    >>> rng = np.random.default_rng(0)
+    >>> compare(rng.normal(size=(200, 3)), rng.normal(0.5, size=(200, 3)), seed=1).changes
+    ['shift']
+    """
+    parsed = parse_options(options)
+    model = None if null_model is None else parse_null_model(null_model)
+    samples = [x, *more] if y is None else [x, y, *more]
+    labels = [*(names or ()), *(f"sample {k + 1}" for k in range(len(names or ()), len(samples)))]
+    tables = [to_table(data, sample=label) for data, label in zip(samples, labels, strict=False)]
+    return run(
+        prepare(tables, parsed, names=names, columns=columns, group_by=group_by, null_model=model)
+    )

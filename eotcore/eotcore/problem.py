@@ -1,0 +1,226 @@
+"""A validated test, with every choice that needs no fitting made."""
+
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eotcore import baselines
+from eotcore.encoded import Encoded
+from eotcore.errors import InputError
+from eotcore.null_models import NullModel, parse_null_model
+from eotcore.options import Calibration, Options
+from eotcore.tables import Table, encode
+from eotcore.transport.geometry import default_count
+
+_SPECTRAL_ROWS = 1000
+_BOOTSTRAP_ROWS = 200
+_RARE_ROWS = 50
+_LARGEST_UNSCALED = 1e100
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The shape of a test: all that its cost and its blocks depend on."""
+
+    options: Options  # with a seed
+    calibration: Calibration
+    rows: tuple[int, ...]  # per sample, a null model's simulated one last
+    coordinates: tuple[int, ...]  # the features that are not constant
+    reference_points: int
+
+    @property
+    def seed(self) -> int:
+        assert self.options.seed is not None
+        return self.options.seed
+
+    @property
+    def resolves(self) -> bool:
+        """Whether replicates solve their maps again, as the paper's do."""
+        if self.calibration == "permutation":
+            return self.options.test == "l2"
+        return self.calibration == "bootstrap"
+
+    @property
+    def linearises(self) -> bool:
+        """Whether first-order fields are needed. The paper's own test does without them."""
+        return (self.options.test, self.calibration, len(self.rows)) != ("l2", "bootstrap", 2)
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        """The samples to test against each other: all pairs, or of many each with the largest."""
+        count = len(self.rows)
+        if count == 2:
+            return []
+        if count <= 8:
+            return [(a, b) for a in range(count) for b in range(a + 1, count)]
+        base = int(np.argmax(self.rows))
+        return [(min(base, k), max(base, k)) for k in range(count) if k != base]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Everything :func:`eotcore.fit` needs."""
+
+    data: Encoded
+    plan: Plan
+    null_model: str | None  # as JSON
+
+    @property
+    def options(self) -> Options:
+        return self.plan.options
+
+    @property
+    def model(self) -> NullModel | None:
+        return None if self.null_model is None else parse_null_model(self.null_model)
+
+
+def prepare(
+    tables: Sequence[Table],
+    options: Options,
+    *,
+    names: Sequence[str] | None = None,
+    columns: Sequence[str] | None = None,
+    group_by: str | None = None,
+    null_model: NullModel | None = None,
+) -> Problem:
+    """Check and encode the samples, and settle the options. Raises :class:`InputError`."""
+    if null_model is not None and (len(tables) != 1 or group_by is not None):
+        raise InputError(
+            "A null_model is tested against exactly one sample, without group_by.",
+            option="null_model",
+        )
+    single = null_model is not None
+    data = encode(tables, options, names=names, columns=columns, group_by=group_by, single=single)
+    return pose(data, options, null_model)
+
+
+def pose(data: Encoded, options: Options, model: NullModel | None) -> Problem:
+    """The problem for samples that are already encoded."""
+    if options.seed is None:
+        options = options.model_copy(update={"seed": secrets.randbits(32)})
+    rows = tuple(len(sample) for sample in data.samples)
+    _check_stability(options, data)
+    coordinates = _varying(data, options)
+    if model is not None:
+        _check_model(model, data, options)
+        coordinates = tuple(range(model.width))
+        rows += (max(rows[0], min(max(20 * rows[0], 1000), 2_000_000 // model.width)),)
+    _check_baselines(options, rows)
+    if isinstance(options.block_length, int) and 2 * options.block_length > min(rows):
+        raise InputError(
+            f"block_length {options.block_length:,} leaves fewer than two blocks in a sample of "
+            f"{min(rows):,} rows: use at most {max(1, min(rows) // 8):,}, or 'auto'.",
+            option="block_length",
+        )
+    count = options.reference_points or (
+        min(rows) if options.preset == "paper" else default_count(len(coordinates))
+    )
+    calibration = options.calibration
+    if calibration == "auto":
+        calibration = "permutation" if model else _choose(options, data, len(coordinates))
+    plan = Plan(options, calibration, rows, coordinates, count)
+    return Problem(data, plan, None if model is None else model.model_dump_json())
+
+
+def _varying(data: Encoded, options: Options) -> tuple[int, ...]:
+    """The features that differ anywhere; the first alone if none does."""
+    heads = np.vstack([sample[:16] for sample in data.samples])
+    varies = np.fmin.reduce(heads) < np.fmax.reduce(heads)
+    for k in np.flatnonzero(~varies):
+        line = np.concatenate([sample[:, k] for sample in data.samples])
+        varies[k] = np.fmin.reduce(line) < np.fmax.reduce(line)
+    if options.scaling == "none":
+        for name, sample in zip(data.names, data.samples, strict=True):
+            if (beyond := np.abs(sample) > _LARGEST_UNSCALED).any():
+                column = data.columns[data.features[np.argwhere(beyond)[0, 1]].column].name
+                raise InputError(
+                    f"Sample {name!r}, column {column!r} holds values beyond "
+                    f'{_LARGEST_UNSCALED:g}, too large to square: use scaling "rank".',
+                    sample=name,
+                    column=column,
+                )
+    return tuple(np.flatnonzero(varies).tolist()) or (0,)
+
+
+def _choose(options: Options, data: Encoded, width: int) -> Calibration:
+    """Permutation is exact. The others are taken only where they were measured to hold."""
+    rows = [len(sample) for sample in data.samples]
+    fewest, imbalance = min(rows), max(rows) / min(rows)
+    if fewest < _BOOTSTRAP_ROWS or options.block_length is not None or _has_rare_values(data):
+        return "permutation"
+    if fewest >= _SPECTRAL_ROWS and (imbalance <= 8 or options.test == "l2"):
+        return "spectral"
+    tame = options.scaling == "rank" and imbalance <= 2 and width <= 10 and len(rows) == 2
+    return "bootstrap" if tame and options.test == "l2" else "permutation"
+
+
+def _has_rare_values(data: Encoded) -> bool:
+    """Whether some feature departs from its usual value in only a few rows."""
+    head = np.sort(np.vstack([sample[:128] for sample in data.samples]), axis=0)
+    usual = head[len(head) // 2]
+    for k in np.flatnonzero(np.sum(head != usual, axis=0) < _RARE_ROWS * len(data.samples)):
+        others = sum(np.count_nonzero(sample[:, k] != usual[k]) for sample in data.samples)
+        if 0 < others < _RARE_ROWS * len(data.samples):
+            return True
+    return False
+
+
+def _check_model(model: NullModel, data: Encoded, options: Options) -> None:
+    if model.width != len(data.columns):
+        raise InputError(
+            f"The null_model has {model.width} coordinates and the sample has "
+            f"{len(data.columns)} columns: give one parameter per column, or choose columns.",
+            option="null_model",
+        )
+    for feature in data.features:
+        if feature.kind != "value":
+            name = data.columns[feature.column].name
+            raise InputError(
+                f"Column {name!r} has categories or missing values, which a null_model cannot "
+                'produce: leave it out, or set missing to "drop".',
+                column=name,
+            )
+    if options.block_length is not None:
+        raise InputError(
+            "A null_model describes independent rows, so block_length cannot be used with it.",
+            option="block_length",
+        )
+
+
+def _check_stability(options: Options, data: Encoded) -> None:
+    if options.stability is None:
+        return
+    size = max(options.stability.sizes)
+    for name, sample in zip(data.names, data.samples, strict=True):
+        if size > len(sample):
+            raise InputError(
+                f"The stability size {size:,} exceeds the {len(sample):,} rows of sample "
+                f"{name!r}: use smaller sizes.",
+                sample=name,
+                option="stability",
+            )
+    length = options.block_length
+    if isinstance(length, int) and 2 * length > min(options.stability.sizes):
+        raise InputError(
+            f"Every stability size must hold two blocks of {length:,} rows: use larger sizes.",
+            option="stability",
+        )
+
+
+def _check_baselines(options: Options, rows: tuple[int, ...]) -> None:
+    if options.compare_with and len(rows) != 2:
+        raise InputError(
+            f"compare_with runs two-sample tests and there are {len(rows)} samples: "
+            "send two at a time.",
+            option="compare_with",
+        )
+    for name in options.compare_with:
+        if sum(rows) > baselines.MAX_ROWS[name]:
+            raise InputError(
+                f"compare_with {name!r} takes at most {baselines.MAX_ROWS[name]:,} rows in all, "
+                f"and the samples have {sum(rows):,}: subsample them, or leave it out.",
+                code="too_costly",
+                option="compare_with",
+            )

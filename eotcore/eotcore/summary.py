@@ -1,0 +1,234 @@
+"""Step three: from a fit and its blocks to the result."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from importlib.metadata import version
+
+import numpy as np
+
+from eotcore import cautions, diagnosis, pictures, stability, wording
+from eotcore.arrays import Floats
+from eotcore.blocks import Block
+from eotcore.calibration import ranks
+from eotcore.calibration.first_order import Verdicts
+from eotcore.effect import Noise
+from eotcore.fitting import Fit
+from eotcore.options import DEFAULT_EPSILON_SCALE, Baseline
+from eotcore.result import (
+    L2,
+    Comparison,
+    Component,
+    Components,
+    Convergence,
+    EffectSize,
+    Pair,
+    Result,
+    Settings,
+)
+from eotcore.transport.batched import Effort
+from eotcore.transport.parts import COMPONENTS
+
+VERSION = version("eot-service")
+_EIGENVALUES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class _Null:
+    """The calibration of the paper's statistic, in internal units."""
+
+    p_value: float
+    critical_value: float
+    draws: Floats
+    eigenvalues: Floats | None = None
+
+
+def summarise(fit: Fit, blocks: Sequence[Block]) -> Result:
+    """Combine all of a fit's blocks, given in any order."""
+    blocks = sorted(blocks, key=lambda block: block.index)
+    if [block.index for block in blocks] != list(range(len(fit.tasks))):
+        raise ValueError(f"summarise needs each of the fit's {len(fit.tasks)} blocks exactly once")
+    by_method: dict[str, list[Block]] = {}
+    for block, task in zip(blocks, fit.tasks, strict=True):
+        by_method.setdefault(task.method, []).append(block)
+    plan, options, own = fit.plan, fit.plan.options, by_method["eot"]
+    replicates = _joined(block.values for block in own)
+    resolved = _joined(block.resolved for block in own)
+    verdicts = Verdicts(fit.analysis, replicates, plan.calibration == "spectral")
+
+    parts = fit.basis.energies(fit.contrasts.transpose(1, 2, 0)).sum(axis=1)
+    energies = dict(zip(COMPONENTS, parts.tolist(), strict=True))
+    statistic = float(np.sum(fit.contrasts**2)) / plan.reference_points
+    null = _calibrate(fit, statistic, verdicts, replicates, resolved)
+    if plan.linearises:
+        part_p = {name: verdicts.part(name) for name in COMPONENTS}
+        noise = Noise.from_units(fit.analysis.form("l2"), fit.analysis.units, statistic)
+    else:
+        part_p = {name: ranks.p_value(energies[name], resolved[name]) for name in COMPONENTS}
+        noise = Noise.from_replicates(resolved["l2"], resolved["along"])
+    excess = {
+        name: energies[name] - float(np.mean((resolved or replicates)[name])) for name in COMPONENTS
+    }
+
+    # The statistic is this many times the mean squared distance between two samples' maps.
+    rows = np.array(plan.rows, np.float64)
+    weight = float(rows.sum() - rows @ rows / rows.sum()) / 2
+    estimate, low, high = (
+        math.sqrt(x / weight) * fit.scale.unit for x in noise.interval(statistic)
+    )
+    p_value = verdicts.adaptive() if options.test == "adaptive" else null.p_value
+    if options.tolerance:
+        p_value = max(p_value, _beyond_tolerance(fit, noise, statistic, weight))
+    reject = p_value <= options.alpha
+
+    counts = np.sum(
+        [block.column_counts for block in own if block.column_counts is not None], axis=0
+    )
+    columns = diagnosis.describe_columns(fit, counts)
+    # Against a null model the paper's factor is n, where two samples have nm / (n + m).
+    gain = fit.scale.unit**2 * (rows[0] / weight if fit.null_model else 1)
+    effort = sum((block.effort for block in own), Effort())
+    result = Result(
+        p_value=p_value,
+        reject=reject,
+        alpha=options.alpha,
+        summary="",
+        changes=diagnosis.kinds_of_change(fit, excess, part_p, columns) if reject else [],
+        statistic=statistic * gain,
+        l2=L2(p_value=null.p_value, critical_value=null.critical_value * gain),
+        effect_size=EffectSize(estimate=estimate, low=low, high=high),
+        components=Components(
+            **{
+                name: Component(share=energies[name] / (parts.sum() or 1), p_value=part_p[name])
+                for name in COMPONENTS
+            }
+        ),
+        columns=columns,
+        pairs=_pairs(fit, own, reject),
+        eigenvalues=None if null.eigenvalues is None else (null.eigenvalues * gain).tolist(),
+        comparisons={
+            name: _comparison(fit, name, by_method[name]) for name in options.compare_with
+        },
+        stability=stability.tabulate(
+            options, _joined(block.values for block in by_method.get("stability", []))
+        ),
+        settings=_settings(fit),
+        convergence=Convergence(
+            converged=True,
+            iterations=fit.effort.iterations,
+            marginal_error=fit.effort.error,
+            replicate_iterations=effort.iterations,
+            replicate_marginal_error=effort.error,
+            stabilised=fit.effort.stabilised + effort.stabilised,
+        ),
+        warnings=[*fit.warnings, *cautions.about_calibration(plan, fit.analysis.units)],
+    )
+    result = result.model_copy(update={"summary": wording.summary(result)})
+    result._field = pictures.map_field(fit)
+    result._figures = partial(pictures.figures, fit, null.draws * gain)
+    return result
+
+
+def _joined(blocks: Iterable[Mapping[str, Floats]]) -> dict[str, Floats]:
+    pieces: dict[str, list[Floats]] = {}
+    for block in blocks:
+        for name, values in block.items():
+            pieces.setdefault(name, []).append(values)
+    return {name: np.concatenate(values, dtype=np.float64) for name, values in pieces.items()}
+
+
+def _calibrate(
+    fit: Fit,
+    statistic: float,
+    verdicts: Verdicts,
+    replicates: Mapping[str, Floats],
+    resolved: Mapping[str, Floats],
+) -> _Null:
+    alpha = fit.plan.options.alpha
+    if resolved:
+        draws = resolved["l2"]
+        # Re-solved permutations that repeat the observed split match it to the solver's 1e-3.
+        ties = 1e-3 if fit.plan.calibration == "permutation" else 1e-9
+        return _Null(
+            ranks.p_value(statistic, draws, ties), ranks.critical_value(draws, alpha), draws
+        )
+    draws, linear = replicates["l2"], verdicts.observed["l2"]
+    if fit.plan.calibration == "spectral":
+        spectrum = verdicts.spectrum("l2")
+        leading = spectrum.eigenvalues[:_EIGENVALUES]
+        return _Null(spectrum.tail(statistic), spectrum.quantile(alpha), draws, leading)
+    # The first-order statistic is what the permutations rank exactly. Its draws are rescaled
+    # so that the statistic stands among them where its first-order part does.
+    if min(statistic, linear) > 0.01 * draws.mean():
+        draws = draws * (statistic / linear)
+    return _Null(verdicts.part("l2"), ranks.critical_value(draws, alpha), draws)
+
+
+def _pairs(fit: Fit, blocks: Sequence[Block], reject: bool) -> list[Pair]:
+    plan, options, p_values = fit.plan, fit.plan.options, []
+    distances = [
+        float(np.sum((fit.maps[a] - fit.maps[b]) ** 2)) / plan.reference_points
+        for a, b in plan.pairs
+    ]
+    for place, (analysis, distance) in enumerate(zip(fit.pairs, distances, strict=True)):
+        replicates = _joined(block.pairs[place] for block in blocks)
+        verdicts = Verdicts(analysis, replicates, plan.calibration == "spectral")
+        p_value = verdicts.adaptive() if options.test == "adaptive" else verdicts.part("l2")
+        if options.tolerance:
+            weight = 1 / float(np.sum(1 / analysis.units.sample_rows))
+            noise = Noise.from_units(analysis.form("l2"), analysis.units, weight * distance)
+            p_value = max(p_value, _beyond_tolerance(fit, noise, weight * distance, weight))
+        p_values.append(p_value)
+    return [
+        Pair(
+            first=fit.data.names[a],
+            second=fit.data.names[b],
+            p_value=p_value,
+            reject=reject and p_value <= options.alpha,
+            distance=math.sqrt(distance) * fit.scale.unit,
+        )
+        for (a, b), p_value, distance in zip(
+            plan.pairs, ranks.adjust(p_values), distances, strict=True
+        )
+    ]
+
+
+def _beyond_tolerance(fit: Fit, noise: Noise, statistic: float, weight: float) -> float:
+    """The p-value of an effect no larger than the tolerance."""
+    tolerance = min(fit.plan.options.tolerance / fit.scale.unit, 1e30)
+    return 1 - noise.below(statistic, weight * tolerance**2)
+
+
+def _comparison(fit: Fit, name: Baseline, blocks: Sequence[Block]) -> Comparison:
+    values = _joined(block.values for block in blocks)[name]
+    p_value = ranks.p_value(values[0], values[1:], 1e-6)
+    return Comparison(
+        statistic=values[0], p_value=p_value, reject=p_value <= fit.plan.options.alpha
+    )
+
+
+def _settings(fit: Fit) -> Settings:
+    plan, options, unit = fit.plan, fit.plan.options, fit.scale.unit
+    ratio = fit.kernel.epsilon / (fit.median_cost * unit)
+    return Settings(
+        version=VERSION,
+        preset=options.preset,
+        test=options.test,
+        calibration=plan.calibration,
+        scaling=options.scaling,
+        replicates=options.replicates,
+        seed=plan.seed,
+        epsilon=options.epsilon or fit.kernel.epsilon * unit,
+        epsilon_scale=ratio if options.epsilon else options.epsilon_scale or DEFAULT_EPSILON_SCALE,
+        fine_epsilon=fit.fine_epsilon and fit.fine_epsilon * unit,
+        reference_points=plan.reference_points,
+        missing=options.missing,
+        tolerance=options.tolerance,
+        block_length=fit.block_length,
+        null_model=fit.null_model,
+        sample_names=list(fit.data.names),
+        sample_sizes=list(plan.rows),
+        rows_dropped=list(fit.data.rows_dropped),
+        dimension=len(plan.coordinates),
+    )

@@ -1,0 +1,1 @@
+"""Entropic transport from reference points of the unit ball to weighted rows."""
