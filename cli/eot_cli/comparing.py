@@ -1,0 +1,114 @@
+"""One test, in this process or on a service."""
+
+import argparse
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+
+import eotcore
+from eot_cli import files, verdict
+from eot_cli.arguments import Plan, connect, settings_of
+from eot_cli.outcome import Exit, conclude
+from eot_cli.terminal import Meter, note, print_json
+from eot_client import Result
+from eot_services.settings import load_settings
+from eotcore import InputError
+
+
+@dataclass
+class _Answer:
+    result: Result
+    report: str | None
+    reading_warnings: list[str]
+
+
+def run(args: argparse.Namespace) -> Exit:
+    plan = Plan.parse(settings_of(args))
+    if len(args.files) == 1 and plan.group_by is None and plan.null_model is None:
+        raise InputError("Give a second file, or --group-by COLUMN, or --null-model.")
+    if args.files.count(files.STDIN) > 1:
+        raise InputError("Only one file can come from standard input.")
+    names = args.names or files.sample_names(args.files)
+    if len(names) != len(args.files):
+        raise InputError(f"--names needs one name for each of the {len(args.files)} files.")
+    if args.report:
+        files.check_writable(args.report, args.files)
+
+    with Meter("Reading") as meter:
+        answer = (_here if args.url is None else _on_service)(args, plan, names, meter)
+
+    for warning in answer.reading_warnings:
+        note(warning, "yellow")
+    if args.json:
+        print_json(answer.result.model_dump(mode="json"))
+    else:
+        verdict.show(answer.result, everything=args.all)
+    if answer.report is not None:
+        files.write_text(args.report, answer.report)
+        note(f"Report: {args.report}")
+    return conclude(args, drift=answer.result.reject)
+
+
+def _here(args: argparse.Namespace, plan: Plan, names: list[str], meter: Meter) -> _Answer:
+    settings = load_settings()
+    readings = [files.read_file(path, plan.reading, settings.limits) for path in args.files]
+    meter.update("Fitting")
+    problem = eotcore.prepare(
+        [reading.table for reading in readings],
+        plan.options,
+        names=names,
+        columns=plan.columns,
+        group_by=plan.group_by,
+        null_model=plan.null_model,
+    )
+    eotcore.check_cost(
+        problem,
+        max_seconds=settings.max_job_seconds,
+        max_memory_bytes=settings.max_job_memory_bytes,
+    )
+    result = eotcore.run(problem, partial(meter.update, "Replicates"))
+    report = None
+    if args.report:
+        from eot_services.report import render_report  # Loads matplotlib.
+
+        meter.update("Drawing the report")
+        report = render_report(result, result.figures)
+    warnings = [
+        f"{path}: {warning.message}"
+        for path, reading in zip(args.files, readings, strict=True)
+        for warning in reading.warnings
+    ]
+    return _Answer(Result.model_validate(result.model_dump(mode="json")), report, warnings)
+
+
+def _on_service(args: argparse.Namespace, plan: Plan, names: list[str], meter: Meter) -> _Answer:
+    with connect(args.url) as client:
+        with ExitStack() as uploads:
+            meter.update("Uploading")
+            datasets = []
+            for path in args.files:
+                data = files.read_bytes(path)
+                with files.blaming(path):
+                    name = files.file_name(path)
+                    datasets.append(client.datasets.upload(data, name=name, **plan.given_reading))
+                uploads.callback(client.datasets.discard, datasets[-1])
+            job = client.submit(
+                *datasets,
+                names=names,
+                columns=plan.columns,
+                group_by=plan.group_by,
+                null_model=plan.null_model,
+                label=" vs ".join(names)[:200],
+                **plan.given_options,
+            )
+        result = client.wait(job, progress=meter.follow, cancel_on_interrupt=True)
+        report = None
+        if args.report:
+            meter.update("Drawing the report")
+            report = client.report(job)
+    warnings = [
+        f"{path}: {warning.message}"
+        for path, dataset in zip(args.files, datasets, strict=True)
+        for warning in dataset.warnings
+    ]
+    return _Answer(result, report, warnings)

@@ -1,0 +1,87 @@
+"""The files a command reads and writes, with failures worded for the user."""
+
+import os
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from eot_services.reading import Reading, ReadLimits, ReadOptions, read_table
+
+from eot_client import InvalidInputError
+from eotcore import InputError
+
+STDIN = "-"
+
+
+def read_bytes(path: str | Path) -> bytes:
+    try:
+        return sys.stdin.buffer.read() if path == STDIN else Path(path).read_bytes()
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {path}: {reason}.", code="unreadable_file") from None
+
+
+def read_file(path: str, options: ReadOptions, limits: ReadLimits) -> Reading:
+    data = read_bytes(path)
+    with blaming(path):
+        return read_table(data, options=options, limits=limits, filename=file_name(path))
+
+
+def file_name(path: str | Path) -> str:
+    """The last part of a path, as valid Unicode."""
+    return "stdin" if path == STDIN else _unicode(Path(path).name)
+
+
+@contextmanager
+def blaming(path: str | Path) -> Iterator[None]:
+    """Put the file's name before a reader's complaint, made here or by a service."""
+    try:
+        yield
+    except (InputError, InvalidInputError) as error:
+        raise InputError(f"{path}: {error}", code=error.code or "invalid_input") from None
+
+
+def sample_names(paths: Sequence[str]) -> list[str]:
+    """The shortest form of the paths that tells them apart."""
+    names = [file_name(path) for path in paths]
+    stems = [Path(name.removesuffix(".gz")).stem for name in names]
+    in_folders = [_unicode("/".join(Path(path).parts[-2:])) for path in paths]
+    for candidates in (stems, names, in_folders):
+        if len(set(candidates)) == len(paths):
+            return candidates
+    return [f"{stem} ({number})" for number, stem in enumerate(stems, 1)]
+
+
+def _unicode(name: str) -> str:
+    return name.encode(errors="replace").decode()
+
+
+def check_writable(path: Path, inputs: Iterable[str | Path]) -> None:
+    """Refuse an output before the work, rather than after it."""
+    if os.path.isdir(path):
+        problem = "it is a folder"
+    elif not os.path.isdir(path.parent):
+        problem = f"there is no folder {path.parent}"
+    elif not os.access(path if os.path.exists(path) else path.parent, os.W_OK):
+        problem = "permission denied"
+    elif os.path.isfile(path) and any(os.path.isfile(i) and path.samefile(i) for i in inputs):
+        problem = "it is one of the inputs"
+    else:
+        return
+    raise InputError(f"Cannot write {path}: {problem}.")
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write a regular file whole or not at all; write through anything else, such as a pipe."""
+    in_place = path.is_symlink() or (path.exists() and not path.is_file())
+    draft = path if in_place else path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
+        if not in_place:
+            draft.replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    finally:
+        if not in_place:
+            draft.unlink(missing_ok=True)

@@ -1,0 +1,126 @@
+"""A replay's windows, printed as their verdicts arrive."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from eot_cli.outcome import Exit
+from eot_cli.terminal import count, first_of, p_text, print_json, say
+from eot_cli.windows import Slice
+from eot_client import InvalidInputError, JobFailedError, Monitor, Window
+from eot_client.results import Notice
+
+_COLUMNS_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A window's verdict, or why it has none."""
+
+    part: Slice
+    window: Window | None = None
+    warnings: Sequence[Notice] = ()
+    error: InvalidInputError | JobFailedError | None = None
+
+
+class History:
+    """With ``as_json``, standard output gets one object a window and the prose goes beside it."""
+
+    def __init__(self, monitor: Monitor, parts: list[Slice], *, as_json: bool) -> None:
+        self._monitor = monitor
+        self._as_json = as_json
+        self._width = max(len("Window"), *(len(part.label) for part in parts))
+        self._tested: list[Window] = []
+        self._warnings: dict[str, list[tuple[str, str]]] = {}
+        self.failures: list[Exit] = []
+
+    @property
+    def alarms(self) -> int:
+        return sum(bool(window.alarm) for window in self._tested)
+
+    def open(self, source: str, remark: str | None) -> None:
+        monitor, rule = self._monitor, self._monitor.alarm
+        self._say(f"Monitor {monitor.id}", "bold")
+        self._say(f"Reference: {source} ({count(monitor.reference.rows, 'row')})")
+        beyond = f", effect size above {rule.tolerance:g}" if rule.tolerance else ""
+        self._say(
+            f"Alarm: after {count(rule.consecutive, 'changed window')} in a row "
+            f"(alpha {rule.alpha:g}{beyond})"
+        )
+        if remark:
+            self._say(remark, "yellow")
+        if not self._as_json:
+            say()
+            self._line("Window", "Rows", "p", "Effect", "Verdict", "What changed", style="bold")
+
+    def add(self, outcome: Outcome) -> None:
+        part, window, error = outcome.part, outcome.window, outcome.error
+        for warning in outcome.warnings:
+            self._warnings.setdefault(warning.code, []).append((part.label, warning.message))
+        if window is None:
+            refused = isinstance(error, InvalidInputError)
+            self.failures.append(Exit.BAD_INPUT if refused else Exit.NO_VERDICT)
+        else:
+            self._tested.append(window)
+        if self._as_json:
+            self._json(outcome)
+        elif window is None or window.p_value is None or window.effect_size is None:
+            rows = f"{len(part.rows):,}"
+            self._line(part.label, rows, "", "", "no verdict", str(error), style="yellow")
+        else:
+            verdict = "ALARM" if window.alarm else "change" if window.reject else "no change"
+            columns = first_of(window.top_columns, _COLUMNS_SHOWN)
+            what = ": ".join(filter(None, (", ".join(window.changes[:2]), columns)))
+            self._line(
+                part.label,
+                f"{window.rows:,}",
+                p_text(window.p_value),
+                f"{window.effect_size.estimate:.2f}",
+                verdict,
+                what if window.reject else "",
+                style={"ALARM": "red", "no change": "dim"}.get(verdict, ""),
+            )
+
+    def close(self) -> None:
+        changed = sum(bool(window.reject) for window in self._tested)
+        summary = f"{changed:,} of {count(len(self._tested), 'window')} changed."
+        if self.failures:
+            summary += f" {count(len(self.failures), 'more window')} got no verdict."
+        first = next((window for window in self._tested if window.alarm), None)
+        if first is None:
+            summary += " No alarm."
+        else:
+            now = "is on" if self._tested[-1].alarm else "has cleared"
+            summary += f" The alarm first went off at {first.label} and {now} at the end."
+        self._say("")
+        self._say(summary, "bold")
+        for code, cases in self._warnings.items():
+            label, message = cases[0]
+            others = len({label for label, _ in cases}) - 1
+            where = label + (f" and {count(others, 'other')}" if others else "")
+            self._say(f"Warning ({code}, in {where}): {message}", "yellow")
+
+    def _json(self, outcome: Outcome) -> None:
+        part, error = outcome.part, outcome.error
+        if outcome.window is not None:
+            record = outcome.window.model_dump(mode="json")
+        else:
+            record = dict.fromkeys(Window.model_fields) | {
+                "label": part.label,
+                "time": part.time and part.time.isoformat().replace("+00:00", "Z"),
+                "rows": len(part.rows),
+                "status": "failed",
+                "changes": [],
+                "top_columns": [],
+                "error": {"code": error and error.code, "message": str(error)},
+            }
+        warnings = [warning.model_dump() for warning in outcome.warnings]
+        print_json({"monitor": self._monitor.id, **record, "warnings": warnings}, indent=None)
+
+    def _line(
+        self, label: str, rows: str, p: str, effect: str, verdict: str, what: str, *, style: str
+    ) -> None:
+        cells = f"{label:<{self._width}}  {rows:>7}  {p:>7}  {effect:>6}  {verdict:<10}  {what}"
+        say(cells.rstrip(), style)
+
+    def _say(self, text: str, style: str = "") -> None:
+        say(text, style, stderr=self._as_json)

@@ -1,0 +1,155 @@
+"""A batch's results: as CSV, as JSON Lines, and in brief for the terminal."""
+
+import csv
+import io
+import json
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from eot_cli.outcome import Exit
+from eot_cli.terminal import count, first_of, p_text, print_table, printable, say
+from eot_client import Batch, BatchItem, Result
+from eot_client.resources import Failure
+
+_SHOWN = 10
+_CORRECTIONS = {"holm": "Holm", "bh": "Benjamini-Hochberg"}
+# Where a spreadsheet would see a formula: at the start of a cell, and after a semicolon, at which
+# it splits the line in many locales.
+_FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@＝＋－＠])")
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    item: BatchItem
+    result: Result | None = None
+
+    @property
+    def failure(self) -> Exit | None:
+        if self.item.status == "succeeded":
+            return None
+        return Exit.BAD_INPUT if self.item.job is None else Exit.NO_VERDICT
+
+    @property
+    def error(self) -> str | None:
+        if self.item.error is not None:
+            return self.item.error.message
+        return None if self.failure is None else f"The test was {self.item.status}."
+
+    def record(self) -> dict[str, Any]:
+        item, effect, result = self.item, self.item.effect_size, self.result
+        return {
+            "name": self.name,
+            "status": item.status,
+            "reject": item.reject,
+            "adjusted_p_value": item.adjusted_p_value,
+            "p_value": item.p_value,
+            "effect_size": effect.estimate if effect else None,
+            "effect_low": effect.low if effect else None,
+            "effect_high": effect.high if effect else None,
+            "changes": item.changes,
+            "top_columns": item.top_columns,
+            "summary": item.summary,
+            "warnings": list(dict.fromkeys(w.code for w in result.warnings)) if result else [],
+            "error": self.error,
+            "seed": result.settings.seed if result else None,
+            "job": item.job,
+        }
+
+
+def refused(name: str, fault: Failure) -> Row:
+    """The row of a test that never reached the batch."""
+    fields: dict[str, Any] = dict.fromkeys(BatchItem.model_fields)
+    fields |= {"index": -1, "status": "failed", "changes": [], "top_columns": [], "error": fault}
+    return Row(name, BatchItem(**fields))
+
+
+def as_json_lines(rows: list[Row]) -> str:
+    return "".join(
+        json.dumps(row.record() | {"result": row.result and row.result.model_dump(mode="json")})
+        + "\n"
+        for row in rows
+    )
+
+
+def as_csv(rows: list[Row]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(rows[0].record())
+    writer.writerows(map(cell, row.record().values()) for row in rows)
+    return text.getvalue()
+
+
+def cell(value: Any) -> str:
+    """A value that a spreadsheet shows and never evaluates."""
+    if isinstance(value, list):
+        value = ", ".join(value)
+    if isinstance(value, str):
+        return _FORMULA.sub(r"\1'", printable(value))
+    return "" if value is None else json.dumps(value)
+
+
+def summarise(rows: list[Row], batch: Batch | None, output: Path | None) -> None:
+    """With the results on standard output (no ``output``), this goes to standard error."""
+    aside = output is None
+    changed = [row for row in rows if row.item.reject]
+    failed = [row for row in rows if row.failure is not None]
+    if batch is not None and len(failed) < len(rows):
+        correction = _CORRECTIONS.get(batch.correction, batch.correction)
+        say(
+            f"Change detected in {len(changed):,} of {count(len(rows) - len(failed), 'test')} "
+            f"({correction} correction, alpha {batch.alpha:g}).",
+            "bold red" if changed else "bold green",
+            stderr=aside,
+        )
+    if changed and not aside:
+        _largest(changed)
+    if failed:
+        say(f"No verdict for {count(len(failed), 'test')}:", "bold yellow", stderr=aside)
+        for row in failed[:_SHOWN]:
+            say(f"  {row.name}: {row.error}", stderr=aside)
+        if len(failed) > _SHOWN:
+            say(f"  and {len(failed) - _SHOWN:,} more", stderr=aside)
+    for message in _warnings(rows, batch):
+        say(message, "yellow", stderr=aside)
+    if output is not None:
+        say(f"Results: {output}")
+
+
+def _largest(changed: list[Row]) -> None:
+    records = sorted((row.record() for row in changed), key=lambda record: -record["effect_size"])
+    lines = [
+        (
+            [
+                record["name"],
+                f"{record['effect_size']:.2f}",
+                p_text(record["adjusted_p_value"]),
+                ", ".join(record["changes"][:2]),
+                first_of(record["top_columns"], 3),
+            ],
+            "",
+        )
+        for record in records[:_SHOWN]
+    ]
+    say()
+    print_table(["Test", "Effect", "Adjusted p", "Change", "Columns"], lines, numbers=(1, 2))
+    if len(records) > _SHOWN:
+        say(f"and {len(records) - _SHOWN:,} with a smaller effect", "dim")
+    say()
+
+
+def _warnings(rows: list[Row], batch: Batch | None) -> list[str]:
+    """The batch's own, then one example of each kind that its tests gave."""
+    messages = [f"Warning ({w.code}): {w.message}" for w in (batch.warnings if batch else ())]
+    tests = Counter(code for row in rows for code in row.record()["warnings"])
+    for row in rows:
+        for warning in row.result.warnings if row.result else ():
+            if (number := tests.pop(warning.code, None)) is not None:
+                others = f" and {count(number - 1, 'other')}" if number > 1 else ""
+                messages.append(
+                    f"Warning ({warning.code}, in {row.name}{others}): {warning.message}"
+                )
+    return messages

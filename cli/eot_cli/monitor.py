@@ -1,0 +1,57 @@
+"""``eot monitor``: its arguments. The work is in :mod:`eot_cli.replaying`."""
+
+import argparse
+from functools import partial
+from typing import Any
+
+
+def add_parser(subparsers: Any) -> None:
+    subparsers.add_parser(
+        "monitor",
+        help="replay a file, window by window, through a monitor on a service",
+        usage="%(prog)s FILE (--rows N | --time COLUMN --period PERIOD) [options]",
+        description="Cut a file into windows and test each against a reference.",
+        configure=_configure,
+    )
+
+
+def _configure(parser: argparse.ArgumentParser) -> None:
+    from eot_cli import arguments, outcome, replaying
+
+    add = parser.add_argument
+    add("file", metavar="FILE", help="A table; - reads standard input.")
+    cut = parser.add_mutually_exclusive_group(required=True).add_argument
+    cut("--rows", type=arguments.positive, metavar="N", help="Windows of N rows, in file order.")
+    cut("--period", help="hour, day, week, month, quarter, year, or a multiple: '6 hours'.")
+    add("--time", metavar="COLUMN", help="The column of dates or times. It is not tested.")
+    add(
+        "--time-format",
+        metavar="FORMAT",
+        help="How times are written, if not year first: '%%d/%%m/%%Y', or %%s for Unix seconds.",
+    )
+    add(
+        "--short",
+        choices=("merge", "skip", "keep"),
+        default="merge",
+        help="A short last window joins the one before (the default), is left out, or is tested.",
+    )
+    against = parser.add_mutually_exclusive_group().add_argument
+    against(
+        "--reference-windows",
+        type=arguments.positive,
+        metavar="K",
+        help="The first K windows are the reference. Default: 1.",
+    )
+    against("--reference", metavar="FILE", help="Another file is the reference.")
+    against("--monitor", metavar="ID", help="Add the windows to this monitor instead of a new one.")
+    add("--name", help="The new monitor's name. Default: the file's.")
+    add(
+        "--consecutive",
+        type=arguments.positive,
+        metavar="K",
+        help="Raise the alarm after K changed windows in a row. Default: 2.",
+    )
+    add("--json", action="store_true", help="Print each window as one line of JSON.")
+    arguments.add_service(parser)
+    arguments.add_common(parser, drift="the alarm went off")
+    parser.set_defaults(run=partial(outcome.run_guarded, replaying.run))

@@ -1,0 +1,151 @@
+"""Replaying a file's windows through a monitor."""
+
+import argparse
+from collections import deque
+from collections.abc import Iterator
+
+import polars as pl
+
+from eot_cli import files, windows
+from eot_cli.arguments import Plan, connect, settings_of
+from eot_cli.history import History, Outcome
+from eot_cli.outcome import Exit, conclude
+from eot_cli.terminal import Meter, count, note
+from eot_cli.windows import Slice
+from eot_client import Client, InvalidInputError, JobFailedError, Monitor, WindowJob
+from eot_services.settings import load_settings
+from eotcore import InputError, Table, to_table
+from eotcore.tables.names import Header, fold
+
+_AHEAD = 8  # Windows queued before their turn, so that several workers have one.
+
+
+def run(args: argparse.Namespace) -> Exit:
+    plan = Plan.parse(settings_of(args))
+    _check(args, plan)
+    period = None if args.period is None else windows.Period.parse(args.period)
+    table = _read(args.file, plan)
+    cut = _cut(args, table, period)
+    enough = windows.full_size(cut, args.rows)
+
+    reference = None
+    if args.reference is None and args.monitor is None:
+        leading = args.reference_windows or 1
+        if len(cut) <= leading:
+            raise InputError(
+                f"{args.file} makes {count(len(cut), 'window')}, which leaves none after the "
+                "reference. Use smaller windows, or give --reference."
+            )
+        reference, cut = windows.join(cut[:leading]), cut[leading:]
+        if len(reference.rows) < enough:
+            note(
+                f"The reference, {reference.label}, has only {count(len(reference.rows), 'row')}; "
+                "--reference-windows makes it longer.",
+                "yellow",
+            )
+    cut, remark = windows.settle_last(cut, enough, args.short)
+
+    with connect(args.url) as client:
+        if args.monitor is not None:
+            monitor, source = client.monitors.get(args.monitor), "stored"
+            stored = {fold(column.name) for column in monitor.reference.columns}
+            keep_time = fold(args.time or "") in stored
+            frame = _frame(table, monitor.columns, None if keep_time else args.time)
+        else:
+            frame = _frame(table, plan.columns, args.time)
+            if reference is not None:
+                rows, source = frame[reference.rows], reference.label
+            else:
+                with files.blaming(args.reference):
+                    rows = _frame(_read(args.reference, plan), plan.columns, args.time)
+                source = args.reference
+            monitor = client.monitors.create(
+                rows,
+                name=args.name or files.file_name(args.file)[:200],
+                columns=plan.columns,
+                alarm={"consecutive": args.consecutive} if args.consecutive else None,
+                **plan.given_options,
+            )
+        history = History(monitor, cut, as_json=args.json)
+        history.open(source, remark)
+        for outcome in _replay(client, monitor, frame, cut):
+            history.add(outcome)
+        history.close()
+    return conclude(args, drift=history.alarms > 0, failures=history.failures)
+
+
+def _check(args: argparse.Namespace, plan: Plan) -> None:
+    if args.time is None and (args.period is not None or args.time_format is not None):
+        raise InputError("Name the column of dates or times with --time.")
+    fixed = plan.given_options or plan.columns or args.consecutive or args.name
+    if args.monitor is not None and fixed:
+        raise InputError(
+            "A monitor keeps the name, columns and options that it was made with. Leave those "
+            "flags out, or leave --monitor out to make a new one."
+        )
+
+
+def _read(path: str, plan: Plan) -> Table:
+    with Meter("Reading"):
+        reading = files.read_file(path, plan.reading, load_settings().limits)
+    for warning in reading.warnings:
+        note(f"{path}: {warning.message}", "yellow")
+    table = reading.table
+    if not table.rows:
+        raise InputError(f"{path} has no rows.")
+    return table if table.named or plan.columns is None else to_table(table, columns=plan.columns)
+
+
+def _cut(args: argparse.Namespace, table: Table, period: windows.Period | None) -> list[Slice]:
+    if args.time is None:
+        return windows.by_rows(table.rows, args.rows)
+    column = Header(table, None).require(args.time, "--time")[0]
+    seconds = windows.times(table.cells(column), args.time_format)
+    if period is None:
+        return windows.by_rows(table.rows, args.rows, seconds)
+    if undated := table.columns[column].missing:
+        note(f"Left out {count(undated, 'row')} with no {args.time!r}.", "yellow")
+    return windows.by_period(seconds, period)
+
+
+def _frame(table: Table, columns: list[str] | None, time: str | None) -> pl.DataFrame:
+    """The columns to send: those asked for, or else all but the time."""
+    header = Header(table, None)
+    if columns is None:
+        dropped = None if time is None else header.find(time)
+        keep = [index for index in range(len(table.columns)) if index != dropped]
+    else:
+        keep = sorted({index for name in columns for index in header.require(name, "columns")})
+    if not keep:
+        raise InputError(f"There is no column to test but {time!r}.")
+    return windows.to_frame(table, keep)
+
+
+def _replay(
+    client: Client, monitor: Monitor, frame: pl.DataFrame, cut: list[Slice]
+) -> Iterator[Outcome]:
+    """Each window's outcome, in order."""
+    queued: deque[tuple[Slice, WindowJob | InvalidInputError]] = deque()
+    for part in cut:
+        try:
+            job = client.monitors.submit(
+                monitor, frame[part.rows], label=part.label, time=part.time
+            )
+            queued.append((part, job))
+        except InvalidInputError as refusal:
+            queued.append((part, refusal))
+        if len(queued) == _AHEAD:
+            yield _outcome(client, *queued.popleft())
+    while queued:
+        yield _outcome(client, *queued.popleft())
+
+
+def _outcome(client: Client, part: Slice, job: WindowJob | InvalidInputError) -> Outcome:
+    if isinstance(job, InvalidInputError):
+        return Outcome(part, error=job)
+    with Meter(part.label) as meter:
+        try:
+            result = client.wait(job, progress=meter.follow)
+            return Outcome(part, client.monitors.wait(job), result.warnings)
+        except JobFailedError as failure:
+            return Outcome(part, error=failure)

@@ -1,0 +1,152 @@
+"""Writing to a terminal: users' text stays text, and long work shows progress."""
+
+import io
+import json
+import sys
+import threading
+import time
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any, Self
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from eot_client import Job
+
+# Controls, direction overrides and other invisible formatting, lone surrogates, line separators.
+_UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
+_JOINERS = "\u200c\u200d"  # Part of ordinary spelling in several scripts.
+_PIPED_WIDTH = 120
+
+
+def printable(text: str) -> str:
+    """The text with whatever could steer a terminal spelled out, such as ``\\x1b``."""
+    return "".join(
+        ascii(character)[1:-1]
+        if unicodedata.category(character) in _UNPRINTABLE and character not in _JOINERS
+        else character
+        for character in text
+    )
+
+
+def plain(text: str, style: str = "") -> Text:
+    return Text(printable(text), style=style)
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError  # rich would exit with 1, which means drift.
+
+
+def console(*, stderr: bool = False) -> Console:
+    stream = sys.stderr if stderr else sys.stdout
+    if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+        stream.reconfigure(errors="backslashreplace")
+    width = None if stream.isatty() else _PIPED_WIDTH
+    return _Console(file=stream, width=width, markup=False, emoji=False, highlight=False)
+
+
+def say(text: str = "", style: str = "", *, stderr: bool = False) -> None:
+    """Print a paragraph: wrapped on a terminal, on one line in a pipe or log."""
+    out = console(stderr=stderr)
+    out.print(plain(text, style), soft_wrap=not out.is_terminal)
+
+
+def note(text: str, style: str = "") -> None:
+    """Print beside the output, on standard error."""
+    say(text, style, stderr=True)
+
+
+def print_json(value: Any, *, indent: int | None = 2) -> None:
+    print(json.dumps(value, indent=indent), flush=True)
+
+
+def print_table(
+    headers: Sequence[str], rows: Iterable[tuple[Sequence[str], str]], *, numbers: Sequence[int]
+) -> None:
+    """Print rows of (cells, style), right-aligning the columns listed in ``numbers``."""
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    for index, header in enumerate(headers):
+        number = index in numbers
+        table.add_column(
+            plain(header), justify="right" if number else "left", no_wrap=number, overflow="fold"
+        )
+    for cells, style in rows:
+        table.add_row(*map(plain, cells), style=style)
+    out = console()
+    with out.capture() as captured:
+        out.print(table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()), flush=True)
+
+
+def p_text(p_value: float) -> str:
+    return f"{p_value:.3f}" if p_value >= 0.001 else f"{p_value:.1e}"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def first_of(items: list[str], limit: int) -> str:
+    more = f" and {len(items) - limit:,} more" if len(items) > limit else ""
+    return ", ".join(items[:limit]) + more
+
+
+class Meter:
+    """Progress on standard error: a bar on a terminal, otherwise a line now and then.
+
+    Nothing appears for work that ends within ``delay`` seconds.
+    """
+
+    def __init__(self, stage: str, *, delay: float = 1.0, interval: float = 5.0) -> None:
+        self._console = console(stderr=True)
+        self._bar = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TextColumn("{task.fields[counts]}", markup=False),
+            TimeElapsedColumn(),
+            console=self._console,
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        )
+        self._task = self._bar.add_task(printable(stage), total=None, counts="")
+        self._stage = stage
+        self._timer = threading.Timer(delay, self._bar.start)
+        self._interval = interval
+        self._last_line = time.monotonic()
+
+    def __enter__(self) -> Self:
+        if self._console.is_interactive:
+            self._timer.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._console.is_interactive:
+            self._timer.cancel()
+            self._timer.join()
+            self._bar.stop()
+
+    def update(self, stage: str, done: int = 0, total: int | None = None) -> None:
+        counts = f"{done:,}/{total:,}" if total else ""
+        if stage != self._stage:
+            self._bar.remove_task(self._task)
+            self._task = self._bar.add_task(printable(stage), total=total, counts=counts)
+            self._stage = stage
+        self._bar.update(self._task, completed=done, total=total, counts=counts)
+        now = time.monotonic()
+        if not self._console.is_interactive and now - self._last_line >= self._interval:
+            self._last_line = now
+            note(f"{stage} {counts}".rstrip())
+
+    def follow(self, job: Job) -> None:
+        """Show how far a service has got with a job."""
+        if job.status == "queued":
+            self.update("Waiting for a worker")
+        elif job.progress.replicates_done == 0:
+            self.update("Fitting")
+        else:
+            self.update("Replicates", job.progress.replicates_done, job.progress.replicates_total)

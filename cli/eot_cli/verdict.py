@@ -1,0 +1,164 @@
+"""A result, as a person reads it in a terminal."""
+
+from eot_cli.terminal import count, first_of, p_text, print_table, say
+from eot_client.results import ColumnResult, Result
+
+_COLUMNS_SHOWN = 12
+_PAIRS_SHOWN = 15
+_LEVELS_SHOWN = 3
+_SAMPLES_SHOWN = 6
+
+
+def show(result: Result, *, everything: bool = False) -> None:
+    """Print the verdict first, then what explains it. Long tables are cut unless ``everything``."""
+    effect = result.effect_size
+    headline = "CHANGE DETECTED" if result.reject else "NO CHANGE DETECTED"
+    say(
+        f"{headline}  p = {p_text(result.p_value)} (alpha {result.alpha:g}), "
+        f"effect size {effect.estimate:.2f} (95%: {effect.low:.2f} to {effect.high:.2f})",
+        "bold red" if result.reject else "bold green",
+    )
+    say(result.summary)
+    _columns(result, None if everything else _COLUMNS_SHOWN)
+    _pairs(result, None if everything else _PAIRS_SHOWN)
+    _comparisons(result)
+    _stability(result)
+    say()
+    for line in _footer(result):
+        say(line, "dim")
+    for warning in result.warnings:
+        say(f"Warning ({warning.code}): {warning.message}", "yellow")
+
+
+def ranked(result: Result) -> list[ColumnResult]:
+    """The columns that changed, then the others, each by falling contribution."""
+    return sorted(result.columns, key=lambda column: (not column.change, -column.contribution))
+
+
+def _columns(result: Result, limit: int | None) -> None:
+    columns = ranked(result)
+    shown = columns[:limit]
+    notes = [_remarks(column) for column in shown]
+    headers = ["Column", "Share", "p", "Shift", "Change", "Notes" if any(notes) else ""]
+    rows = [
+        (
+            [
+                column.name,
+                f"{column.contribution:.0%}",
+                p_text(column.p_value),
+                _shift(column.shift),
+                column.change or "",
+                remarks,
+            ],
+            "" if column.change else "dim",
+        )
+        for column, remarks in zip(shown, notes, strict=True)
+    ]
+    say()
+    print_table(headers, rows, numbers=(1, 2, 3))
+    if rest := columns[len(shown) :]:
+        changed = sum(column.change is not None for column in rest)
+        say(f"and {count(len(rest), 'more column')} ({changed} changed); --all lists them", "dim")
+
+
+def _shift(shift: float | None) -> str:
+    if shift is None:
+        return ""
+    return f"{shift:+,.0f}" if 100 <= abs(shift) < 1e9 else f"{shift:+.3g}"
+
+
+def _remarks(column: ColumnResult) -> str:
+    remarks = []
+    rates = column.missing_rates
+    if len(rates) > 2 and any(rates):
+        remarks.append(f"missing {min(rates):.1%} to {max(rates):.1%}")
+    elif any(rates):
+        remarks.append("missing " + " vs ".join(f"{rate:.1%}" for rate in rates))
+    for sample, levels in column.new_levels.items():
+        if levels:
+            remarks.append(f"only in {sample}: {first_of(levels, _LEVELS_SHOWN)}")
+    return "; ".join(remarks)
+
+
+def _pairs(result: Result, limit: int | None) -> None:
+    if not result.pairs:
+        return
+    pairs = sorted(result.pairs, key=lambda pair: (not pair.reject, -pair.distance))
+    rows = [
+        (
+            [
+                f"{pair.first} vs {pair.second}",
+                f"{pair.distance:.2f}",
+                p_text(pair.p_value),
+                "differ" if pair.reject else "",
+            ],
+            "" if pair.reject else "dim",
+        )
+        for pair in pairs[:limit]
+    ]
+    say()
+    print_table(["Pair", "Distance", "p", "Verdict"], rows, numbers=(1, 2))
+    if rest := pairs[len(rows) :]:
+        differ = sum(pair.reject for pair in rest)
+        say(f"and {count(len(rest), 'more pair')} ({differ} differ); --all lists them", "dim")
+
+
+def _comparisons(result: Result) -> None:
+    if not result.comparisons:
+        return
+    rows = [
+        (
+            [
+                name,
+                f"{other.statistic:.4g}",
+                p_text(other.p_value),
+                "change" if other.reject else "no change",
+            ],
+            "",
+        )
+        for name, other in result.comparisons.items()
+    ]
+    say()
+    print_table(["Other test", "Statistic", "p", "Verdict"], rows, numbers=(1, 2))
+
+
+def _stability(result: Result) -> None:
+    if not result.stability:
+        return
+    rows = [
+        (
+            [
+                row.method,
+                f"{row.size:,}",
+                f"{row.repeats:,}",
+                f"{row.rejection_rate:.0%}",
+                p_text(row.median_p_value),
+                p_text(row.mean_p_value),
+            ],
+            "",
+        )
+        for row in result.stability
+    ]
+    say()
+    headers = ["Subsamples", "Rows", "Repeats", "Rejected", "Median p", "Mean p"]
+    print_table(headers, rows, numbers=range(1, 6))
+
+
+def _footer(result: Result) -> list[str]:
+    settings = result.settings
+    samples = [
+        f"{name} ({count(size, 'row')})"
+        for name, size in zip(settings.sample_names, settings.sample_sizes, strict=False)
+    ]
+    against = f" against a {settings.null_model} model" if settings.null_model else ""
+    parts = ", ".join(
+        f"{name} {getattr(result.components, name).share:.0%}"
+        for name in type(result.components).model_fields
+    )
+    tolerance = f", tolerance {settings.tolerance:g}" if settings.tolerance else ""
+    return [
+        f"Samples: {first_of(samples, _SAMPLES_SHOWN)}{against}",
+        *([f"Components: {parts}"] if result.reject else []),
+        f"Test: {settings.test}, {settings.calibration} calibration, {settings.scaling} scaling"
+        f"{tolerance}, seed {settings.seed}",
+    ]
