@@ -1,0 +1,96 @@
+"""Pictures of the fitted maps: their difference on the disk, or two curves on the line."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Circle
+
+from eot_services.report import canvas
+from eot_services.report.scales import span
+from eotcore.arrays import Floats
+from eotcore.field import Figures
+
+_FOUND = canvas.ramp("#f7fbf9", "#cfeadf", "#8fd0c3", "#4fb0ae", "#3a8ba3")
+_NOISE = canvas.ramp("#fafbfc", "#c3c9d2")
+_ARROWS_ACROSS = 13
+_ROUNDING = 1e-9  # Maps closer than this, in scaled units, are equal.
+_PLACES = ([-1, 0, 1], ["low", "middle", "high"])
+
+
+def movement(figures: Figures) -> Floats:
+    """Second map minus first on the grid: the way the first sample's rows would have to move."""
+    difference: Floats = figures.maps[1] - figures.maps[0]
+    return difference
+
+
+def draw_disk(axes: Axes, figures: Figures, *, found: bool = True) -> None:
+    """Arrows over colour for their length; in grey unless a change was `found`."""
+    field = movement(figures)
+    across, up = np.meshgrid(figures.axis, figures.axis)
+    radius = np.hypot(across, up)
+    length = np.linalg.norm(field, axis=-1)
+    longest = float(length[radius <= 1].max())
+    top = longest if longest > _ROUNDING else 1.0
+
+    rim = Circle((0, 0), 1, facecolor="none", edgecolor=canvas.MUTED, linewidth=0.8, zorder=3)
+    axes.add_patch(rim)
+    colours = axes.contourf(
+        across,
+        up,
+        np.minimum(length, top),
+        np.linspace(0, top, 17),
+        cmap=_FOUND if found else _NOISE,
+    )
+    colours.set_clip_path(rim)
+    canvas.add_colour_bar(axes, colours, top)
+
+    if longest > _ROUNDING:
+        size = len(figures.axis)
+        step = max(1, round(size / _ARROWS_ACROSS))
+        on_lattice = (np.arange(size) - size // 2) % step == 0
+        chosen = np.outer(on_lattice, on_lattice) & (radius <= 0.95)
+        spacing = 2 * step / (size - 1)
+        axes.quiver(
+            across[chosen],
+            up[chosen],
+            *(field[chosen] * 0.9 * spacing / longest).T,
+            color=canvas.INK if found else canvas.MUTED,
+            angles="xy",
+            scale_units="xy",
+            scale=1,
+            pivot="middle",
+            width=0.005,
+            headwidth=4,
+            headlength=4,
+            headaxislength=3.6,
+        )
+    axes.set(xlim=(-1.02, 1.02), ylim=(-1.02, 1.02), aspect="equal")
+    axes.spines[:].set_visible(False)
+
+
+def disk(figures: Figures, *, found: bool) -> Axes:
+    axes = canvas.new_axes(4.8, 4.0)
+    draw_disk(axes, figures, found=found)
+    places = [-0.9, 0, 0.9]
+    across, up = (["no", "", "yes"] if mark else _PLACES[1] for mark in figures.indicator)
+    axes.set_xticks(places, across)
+    axes.set_yticks(places, up, rotation=90, va="center")
+    axes.tick_params(length=0)
+    return axes
+
+
+def curves(figures: Figures) -> Axes:
+    """The two maps of a single coordinate, in its own units: smoothed quantile curves."""
+    axes = canvas.new_axes(4.8, 3.4)
+    values = figures.maps_original[:, :, 0]
+    finite = values[np.isfinite(values)]
+    scale = span(float(finite.min()), float(finite.max())) if finite.size else span(0, 1)
+    heights = scale.place(values)
+    axes.fill_between(figures.axis, *heights, color=canvas.RULE, alpha=0.5, linewidth=0)
+    for line, colour, style in zip(
+        heights, canvas.SAMPLE_COLOURS, canvas.SAMPLE_LINES, strict=True
+    ):
+        axes.plot(figures.axis, line, color=colour, linestyle=style, linewidth=2)
+    axes.set(xlim=(-1, 1), ylim=(0, 1))
+    axes.set_xticks(*_PLACES)
+    axes.set_yticks(*scale.ticks())
+    return axes
