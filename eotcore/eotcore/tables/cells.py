@@ -3,7 +3,8 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from decimal import Decimal
 from numbers import Real
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 
 from eotcore.tables.messages import count, fault
 from eotcore.tables.table import Cells
-from eotcore.tables.text import MISSING, clean, from_texts, number_label
+from eotcore.tables.text import MISSING, as_levels, clean, from_texts, number_label
 
 SEQUENCES = (list, tuple, np.ndarray)
 PLAIN_NUMBERS = frozenset({int, float, NoneType, np.float64, np.int64})
@@ -23,21 +24,49 @@ _MAX_NESTING = 32
 _SECOND = np.timedelta64(1, "s")
 
 
-def column_cells(name: str, values: Any, depth: int = 0) -> list[Cells]:
+ShapeCheck = Callable[[int, int], None]
+
+
+@dataclass
+class Room:
+    """Tells the caller's check how large the table is about to become, as nested values expand."""
+
+    check: ShapeCheck
+    depth: int = 0
+    _columns: list[int] = field(default_factory=lambda: [0])  # shared by every depth
+
+    def claim(self, rows: int, columns: int) -> None:
+        """Ask for columns. Nested ones take the place of the one that held them."""
+        self._columns[0] += columns - (self.depth > 0)
+        self.check(rows, self._columns[0])
+
+    def deeper(self, name: str) -> "Room":
+        if self.depth == _MAX_NESTING:
+            problem = f"values are nested more than {_MAX_NESTING} deep. Flatten them."
+            raise fault("too_deep", problem, column=name)
+        return replace(self, depth=self.depth + 1)
+
+
+def column_cells(name: str, values: Any, room: Room) -> list[Cells]:
     """The columns that ``values`` holds: several if its cells are objects or vectors."""
-    if depth > _MAX_NESTING:
-        problem = f"values are nested more than {_MAX_NESTING} deep. Flatten them."
-        raise fault("too_deep", problem, column=name)
+    categories = _has_categories(values)
     if not isinstance(values, SEQUENCES):
         values = _series_values(name, values)
-    if isinstance(values, np.ndarray):
-        return _array_cells(name, values, depth)
-    return _list_cells(name, values, depth)
+    found = (_array_cells if isinstance(values, np.ndarray) else _list_cells)(name, values, room)
+    return [as_levels(cells) for cells in found] if categories else found
 
 
-def record_cells(records: Sequence[Any], prefix: str = "", depth: int = 0) -> list[Cells]:
+def _has_categories(series: Any) -> bool:
+    kind = (
+        getattr(series, "dtype", None) if hasattr(series, "dtype") else getattr(series, "type", "")
+    )
+    return str(kind).startswith(("category", "Categorical", "Enum", "dictionary"))
+
+
+def record_cells(records: Sequence[Any], prefix: str, room: Room) -> list[Cells]:
     """The columns of rows that are mappings. An absent key is a missing value."""
     keys = dict.fromkeys(key for shape in dict.fromkeys(map(tuple, records)) for key in shape)
+    room.claim(len(records), len(keys))
     spellings: dict[str, list[Any]] = {}
     for key in keys:
         spellings.setdefault(clean(str(key)).casefold(), []).append(key)
@@ -52,7 +81,7 @@ def record_cells(records: Sequence[Any], prefix: str = "", depth: int = 0) -> li
         cells
         for key in keys
         if key in columns
-        for cells in column_cells(prefix + clean(str(key)), columns[key], depth)
+        for cells in column_cells(prefix + clean(str(key)), columns[key], room)
     ]
 
 
@@ -70,6 +99,10 @@ def _series_values(name: str, series: Any) -> Any:
         return series.to_pylist() if series.null_count else np.asarray(series)
     if hasattr(series, "null_count"):  # polars
         kind = series.dtype
+        if str(kind).startswith("List") and kind.inner.is_numeric() and not series.null_count():
+            widths = series.list.len().unique()
+            if len(widths) == 1 and widths[0]:
+                return series.list.to_array(widths[0]).to_numpy()
         if kind.is_decimal():
             return series.cast(float).to_numpy()
         if kind.is_integer() and str(kind).endswith("128"):
@@ -94,13 +127,14 @@ def _series_values(name: str, series: Any) -> Any:
     return list(series)
 
 
-def _array_cells(name: str, array: NDArray[Any], depth: int) -> list[Cells]:
+def _array_cells(name: str, array: NDArray[Any], room: Room) -> list[Cells]:
     if array.ndim == 0:
         raise fault("invalid_table", "expected a list of values, one per row.", column=name)
     if array.ndim > 1:
         flat = array.reshape(len(array), math.prod(array.shape[1:]))
+        room.deeper(name).claim(*flat.shape)
         parts = enumerate(np.asfortranarray(flat).T if type(flat) is np.ndarray else flat.T)
-        return [cells for i, part in parts for cells in _array_cells(f"{name}[{i}]", part, depth)]
+        return [cells for i, part in parts for cells in _array_cells(f"{name}[{i}]", part, room)]
     kind = array.dtype.kind
     if kind in "iuf":
         return [Cells(name, "numeric", widen(array))]
@@ -108,7 +142,7 @@ def _array_cells(name: str, array: NDArray[Any], depth: int) -> list[Cells]:
         problem = "complex numbers cannot be tested. Give the real and imaginary parts as columns."
         raise fault("invalid_table", problem, column=name)
     if np.ma.isMaskedArray(array) or kind not in "bmM":
-        return _list_cells(name, array.tolist(), depth)
+        return _list_cells(name, array.tolist(), room)
     if kind == "b":
         return [Cells(name, "boolean", array.astype(np.int32), ("false", "true"))]
     if kind == "m":
@@ -117,7 +151,7 @@ def _array_cells(name: str, array: NDArray[Any], depth: int) -> list[Cells]:
     return [Cells(name, "timestamp", since / _SECOND)]
 
 
-def _list_cells(name: str, values: Sequence[Any], depth: int) -> list[Cells]:
+def _list_cells(name: str, values: Sequence[Any], room: Room) -> list[Cells]:
     kinds = set(map(type, values))
     if kinds <= PLAIN_NUMBERS:
         try:
@@ -127,19 +161,17 @@ def _list_cells(name: str, values: Sequence[Any], depth: int) -> list[Cells]:
     if kinds <= {str, NoneType}:
         return [from_texts(name, values)]
     if any(issubclass(kind, (Mapping, *SEQUENCES)) for kind in kinds):
-        nested = _nested_cells(name, [None if _is_gap(v) else v for v in values], depth + 1)
+        nested = _nested_cells(name, [None if _is_gap(v) else v for v in values], room.deeper(name))
         if nested:
             return nested
     return [from_texts(name, [spell(value) for value in values])]
 
 
-def _nested_cells(name: str, values: list[Any], depth: int) -> list[Cells]:
+def _nested_cells(name: str, values: list[Any], room: Room) -> list[Cells]:
     """Objects as "name.key" columns and vectors as "name[i]"; nothing if they are neither."""
-    if depth > _MAX_NESTING:
-        return column_cells(name, values, depth)
     present = [value for value in values if value is not None]
     if all(isinstance(value, Mapping) for value in present):
-        return record_cells([value or {} for value in values], f"{name}.", depth)
+        return record_cells([value or {} for value in values], f"{name}.", room)
     lengths = Counter(len(value) if _is_vector(value) else 0 for value in present)
     width, agreeing = lengths.most_common(1)[0]
     if width == 0 or agreeing < (0.5 if width >= 8 else 0.9) * len(present):
@@ -148,12 +180,13 @@ def _nested_cells(name: str, values: list[Any], depth: int) -> list[Cells]:
         if value is not None and not (isinstance(value, SEQUENCES) and len(value) == width):
             problem = f"other rows hold a list of {count(width, 'number')} here, and this does not."
             raise fault("ragged_rows", f"{problem} Correct the row.", row=row, column=name)
-    rows = [[np.nan] * width if value is None else value for value in values]
-    try:
-        return _array_cells(name, np.array(rows, np.float64), depth)
-    except (ValueError, TypeError, OverflowError):
-        parts = enumerate(zip(*rows, strict=True))
-        return [cells for i, part in parts for cells in column_cells(f"{name}[{i}]", part, depth)]
+    room.claim(len(values), width)
+    gap = [None] * width
+    parts = enumerate(zip(*(gap if value is None else value for value in values), strict=True))
+    if all(isinstance(value, np.ndarray) and value.ndim == 1 for value in present):
+        gaps = np.full(width, np.nan)
+        parts = enumerate(np.array([gaps if v is None else v for v in values], order="F").T)
+    return [cells for i, part in parts for cells in column_cells(f"{name}[{i}]", part, room)]
 
 
 def _is_vector(value: Any) -> bool:

@@ -148,9 +148,7 @@ def _group_column(header: Header, name: str) -> int:
         raise fault("invalid_option", "`group_by` must be one column's name.", option="group_by")
     found = header.require(name, "group_by")
     if len(found) > 1:
-        problem = (
-            f"it has {len(found)} parts. Group by one, such as {quote(header.names[found[0]])}."
-        )
+        problem = f"it has {len(found)} parts. Group by one, as {quote(header.names[found[0]])}."
         raise fault("invalid_option", problem, column=name, option="group_by")
     return found[0]
 

@@ -22,7 +22,7 @@ _KEY_NAME = re.compile(
     rf"index|idx|row|no|nr|key|pk|serial|seq|level 0|(?:{_THINGS}) ?(?:no|nr|num|number|key|index)"
 )
 _STAMP_NAME = re.compile(
-    r"(?:.* )?(?:timestamp|ts|date|datetime|epoch|unix|unixtime)(?: .*)?|.* at"
+    r"(?:.* )?(?:timestamp|ts|date|datetime|epoch|unix|unixtime)(?: .*)?|.* at|day"
 )
 _TIME_NAME = re.compile(r"(?:.* )?(?:time|created|updated|modified)(?: .*)?")
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")
@@ -41,7 +41,7 @@ def may_label_rows(names: tuple[str, ...], numbers: Floats) -> bool:
     head = numbers[:32]
     if (head == np.floor(head)).all(axis=0).any():
         return True
-    large = np.flatnonzero(head[0] >= 1e8)
+    large = np.flatnonzero(head[0] >= 32_874)
     return any(_STAMP_NAME.fullmatch(_words(names[i])) for i in large)
 
 
@@ -63,6 +63,8 @@ def _is_named_id(cells: Cells, samples: Samples) -> bool:
     if not certain and not _KEY_NAME.fullmatch(name):
         return False
     parts = [part for part in _present(cells, samples) if len(part)]
+    if certain and cells.levels is None and min(part.min() for part in parts) > 2**53:
+        return True  # Too long for a float, which merges neighbours.
     distinct = [np.unique(part) for part in parts]
     pooled = len(np.unique(np.concatenate(distinct)))
     shares = [len(values) / len(part) for values, part in zip(distinct, parts, strict=True)]
@@ -119,13 +121,15 @@ def _counts_rows(parts: list[Floats]) -> bool:
 
 
 def _is_epoch(name: str, values: Floats, whole: bool) -> bool:
-    """Whether name and size both say Unix time (seconds to nanoseconds) or YYYYMMDD."""
+    """Whether name and size both say Unix time (seconds to nanoseconds) or a date."""
     stamp = _STAMP_NAME.fullmatch(name) is not None
     if not stamp and not (whole and _TIME_NAME.fullmatch(name)):
         return False
     low, high = values.min(), values.max()
     if stamp and whole and low >= 19_000_101 and high <= 21_001_231:
         return True
+    if low >= 32_874 and high <= 54_789 and ("date" in name.split() or name == "day"):
+        return True  # A spreadsheet's day numbers, 1990 to 2050.
     earliest = 1e8 if stamp else 1.2e9
     return any(earliest * unit <= low and high <= 4.2e9 * unit for unit in (1, 1e3, 1e6, 1e9))
 

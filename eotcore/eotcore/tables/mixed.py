@@ -13,8 +13,7 @@ from eotcore.tables.table import Cells
 from eotcore.tables.text import MISSING_AMONG_VALUES, level_numbers
 
 _FEW = 12  # Up to this many distinct numbers can be the levels of a category.
-_AMOUNT = re.compile(r"[-+−(]?[$€£¥]? ?-?\d[\d.,' \xa0]*[%$€£]?\)?")
-_AMOUNT_MARK = re.compile(r"[,%$€£¥]")  # "10.0.0.1" and "555 0100" are not amounts.
+_AMOUNT = re.compile(r"([-+−(]?[$€£¥]? ?-?\d[\d.,' \xa0]*)([%$€£]|[^\W\d][\w/]{0,7}|°.?)?\)?")
 
 
 def stray_words(cells: Cells, samples: Sequence[slice] = ()) -> Bools | None:
@@ -22,8 +21,7 @@ def stray_words(cells: Cells, samples: Sequence[slice] = ()) -> Bools | None:
     levels, counts = cells.levels or (), cells.counts
     numbers = level_numbers(levels)
     numeric = ~np.isnan(numbers) & (counts > 0)
-    amounts = len(levels) > _FEW and all(map(_AMOUNT.fullmatch, levels))
-    amounts = amounts and any(map(_AMOUNT_MARK.search, levels))
+    amounts = _are_amounts(levels)
     if not numeric.any() and not amounts:
         return None
     word = np.isnan(numbers) & (counts > 0)
@@ -37,6 +35,18 @@ def stray_words(cells: Cells, samples: Sequence[slice] = ()) -> Bools | None:
     kinds = {(in_number[rows].any(), in_word[rows].any()) for rows in samples}
     retyped = {(True, False), (False, True)} <= kinds  # All numbers here, all words there.
     return in_word if words and (amounts or rare or varied or retyped) else None
+
+
+def _are_amounts(levels: Sequence[str]) -> bool:
+    """Whether these are like "1,5", "$3" or "12 kg", and unlike "10.0.0.1" or "12B"."""
+    probe = levels[:1000]
+    found = [match for level in probe if len(level) < 64 and (match := _AMOUNT.fullmatch(level))]
+    units = {match[2] for match in found} - {None}
+    if len(found) <= max(_FEW, 0.9 * len(probe)) or len(units) > 3:
+        return False
+    marks = ",$€£¥" + (". \xa0" if units else "")
+    symbol = any(not unit[0].isalpha() or len(unit) > 1 for unit in units)
+    return symbol or any(mark in match[1] for match in found for mark in marks)
 
 
 def check_text(cells: Cells, samples: Samples) -> list[Notice]:

@@ -41,7 +41,7 @@ class Header:
         if len(alike) > 1:
             raise fault(
                 "duplicate_column",
-                f"{len(alike)} columns have this name. Rename them, or leave them out of `columns`.",
+                f"{len(alike)} columns have this name. Rename them, or omit them from `columns`.",
                 sample=self.sample,
                 column=name,
             )

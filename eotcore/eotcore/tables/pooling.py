@@ -79,6 +79,7 @@ def as_seconds(cells: Cells, samples: Samples) -> Cells:
             cells.name,
             "ambiguous_date",
             f"{quote(cells.levels[cells.values[index]])} is not an ISO 8601 time. Write it as "
-            "2024-01-31 or 2024-01-31T09:30:00, or list the column in `categorical`.",
+            "2024-01-31 or 2024-01-31T09:30:00, read the file with `date_order` set, or list the "
+            "column in `categorical`.",
         )
     return Cells(cells.name, "numeric", seconds)

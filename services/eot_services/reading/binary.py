@@ -1,0 +1,123 @@
+"""Workbooks, Parquet, Arrow and NumPy files."""
+
+import io
+import json
+import math
+import os
+import subprocess
+import sys
+import tokenize
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from eot_services.reading import isolated
+from eot_services.reading.grid import grid_table
+from eot_services.reading.json_rows import rows_to_table
+from eot_services.reading.layout import HEAD_ROWS, find_layout
+from eot_services.reading.options import Context, Format, TooLargeError
+from eotcore.tables import Table
+from eotcore.tables.cells import spell
+from eotcore.tables.messages import fault, listing, quote
+from eotcore.tables.text import clean
+
+_TITLES = {"parquet": "Parquet", "arrow": "Arrow", "xlsx": "a workbook", "npy": ".npy"}
+_BASE_MEMORY = 2**30
+_TIMEOUT = 600
+
+
+def read_columnar(data: bytes, format: Format, context: Context) -> Table:
+    _, payload = _unpack(data, format, context)
+    return rows_to_table(pl.read_ipc(payload), context.limits)
+
+
+def read_workbook(data: bytes, context: Context) -> Table:
+    answer, payload = _unpack(data, "xlsx", context)
+    if "sheet" not in answer:
+        problem = f"there is no such sheet. Set `sheet` to one of {listing(answer['sheets'], 30)}."
+        raise fault("unknown_sheet", problem, option="sheet")
+    context.understood["sheet"] = answer["sheet"]
+    if answer["others"]:
+        message = f"Read the sheet {quote(answer['sheet'])}, and not {listing(answer['others'])}."
+        context.warn("other_sheets", f"{message} To read another, set `sheet`.")
+    rows = json.loads(payload)
+    # Rows count from the top of the sheet, as the spreadsheet shows them.
+    skip = (context.options.skip_rows or 0) - answer["top"]
+    rows = rows[skip:] if skip >= 0 else [[]] * min(-skip, HEAD_ROWS // 2) + rows
+    head = [[clean(spell(cell) or "") for cell in row] for row in rows[:HEAD_ROWS]]
+    layout = find_layout(head, context)
+    columns = list(zip_longest(*rows[layout.start :], fillvalue=""))
+    exact = np.array([[type(cell) in (int, float) for cell in column] for column in columns], bool)
+    body = pl.DataFrame({str(i): _as_text(column) for i, column in enumerate(columns)})
+    return grid_table(body, layout.names if columns else None, context, exact.T)
+
+
+def _as_text(column: tuple[Any, ...]) -> pl.Series:
+    if set(map(type, column)) == {float}:
+        return pl.Series(column).cast(pl.String)
+    return pl.Series([spell(cell) or None for cell in column], dtype=pl.String)
+
+
+def read_npy(data: bytes, context: Context) -> Table:
+    stream = io.BytesIO(data)
+    try:
+        old = np.lib.format.read_magic(stream) == (1, 0)
+        read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+        shape, fortran, dtype = read(stream)
+        array = None
+        if not dtype.hasobject:
+            if min(shape, default=0) < 0 or not dtype.itemsize:
+                raise ValueError("the header is not valid")
+            array = np.frombuffer(data, dtype, math.prod(shape), stream.tell())
+            array = array.reshape(shape, order="F" if fortran else "C")
+    except (ValueError, TypeError, OverflowError, SyntaxError, tokenize.TokenError) as error:
+        raise _unreadable("npy", str(error)) from None
+    if array is None:
+        raise fault(
+            "unsupported_format",
+            "the .npy file holds pickled objects, which are never loaded. "
+            "Save a numeric array, or use Parquet or CSV.",
+        )
+    return rows_to_table(array, context.limits)
+
+
+def _unreadable(format: Format, reason: str) -> Exception:
+    reason = quote(reason.strip().partition("\n")[0], 160)
+    problem = f"the file cannot be read as {_TITLES[format]} ({reason}). Save or send it again."
+    return fault("unreadable_file", problem)
+
+
+def _unpack(data: bytes, format: Format, context: Context) -> tuple[dict[str, Any], bytes]:
+    """Run :mod:`isolated` on the file."""
+    limits = context.limits
+    memory = _BASE_MEMORY + 4 * limits.max_bytes
+    request = limits.model_dump() | {"format": format, "sheet": context.options.sheet}
+    environment = {"POLARS_MAX_THREADS": "2", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    try:
+        child = subprocess.run(
+            [sys.executable, "-P", isolated.__file__, json.dumps(request | {"memory": memory})],
+            input=data,
+            capture_output=True,
+            timeout=_TIMEOUT,
+            env=os.environ | environment | {"RUST_BACKTRACE": "0"},
+            check=False,
+        )
+    except subprocess.TimeoutExpired:
+        raise _unreadable(format, f"not finished after {_TIMEOUT} s") from None
+    if child.returncode == 1:  # Python's own failure, so the installation's and not the file's.
+        raise RuntimeError(f"the file reader did not start: {child.stderr.decode()[-500:]}")
+    line, _, payload = child.stdout.partition(b"\n")
+    answer: dict[str, Any] = {} if child.returncode else json.loads(line)
+    if "exhausted" in answer or (child.returncode and b"memory allocation" in child.stderr):
+        stray = " Delete any cells far outside the table." * (format == "xlsx")
+        raise TooLargeError(
+            f"The file needs more than {memory:,} bytes of memory to unpack, or is damaged.{stray} "
+            "Send a part of it, or raise EOT_LIMITS__MAX_BYTES."
+        )
+    if child.returncode or "error" in answer:
+        raise _unreadable(format, answer.get("error", "it is damaged"))
+    limits.check_bytes(answer.get("bytes", 0), " after decompression")
+    limits.check_shape(*answer.get("shape", (0, 0)))
+    return answer, payload

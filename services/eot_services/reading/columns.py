@@ -1,0 +1,83 @@
+"""Columns of text as typed cells."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from eot_services.reading.dates import read_dates
+from eot_services.reading.numbers import TextColumn, decimal_marks
+from eot_services.reading.options import Context
+from eotcore.tables.messages import listing
+from eotcore.tables.table import MISSING_CODE, Cells, Table, from_cells
+from eotcore.tables.text import clean, interpret, is_timestamp
+
+
+def type_columns(columns: list[TextColumn], context: Context) -> list[Cells]:
+    marks = decimal_marks(columns, context)
+    if signed := [column for column in marks if column.symbol]:
+        percent = " A percentage is a fraction: 15% is 0.15." * any(c.symbol == "%" for c in signed)
+        message = f"Read {listing([c.name for c in signed])} as numbers, without their symbols."
+        context.warn("symbols_removed", message + percent)
+    return [
+        _number_cells(column, marks[column]) if column in marks else _text_cells(column, context)
+        for column in columns
+    ]
+
+
+def retype_text(table: Table, context: Context) -> Table:
+    """Read the formatted numbers and dates that a typed format holds as text."""
+    places, columns = [], []
+    for index, column in enumerate(table.columns):
+        if column.levels and column.type != "boolean":
+            levels = pl.Series([*column.levels, None], dtype=pl.String)
+            text = TextColumn(column.name, levels.gather(table.cells(index).values))
+            if column.type == "timestamp" or (text.mostly_numbers and text.plain is None):
+                # Such a format's own numbers are plain: 1.234 is never a thousand and more.
+                text.exact = text.text.cast(pl.Float64, strict=False).is_not_null()
+                if not _has_grouping_points(text):
+                    places.append(index)
+                    columns.append(text)
+    if not columns:
+        return table
+    cells = [table.cells(index) for index in range(len(table.columns))]
+    for index, typed in zip(places, type_columns(columns, context), strict=True):
+        cells[index] = typed
+    return from_cells(cells, named=table.named)
+
+
+def _has_grouping_points(column: TextColumn) -> bool:
+    """Whether "1.234" stands beside "5,5", so that it may be a number or formatted text."""
+    doubtful = column.text.str.contains(r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$").any()
+    return bool(doubtful and column.evidence[","])
+
+
+def _number_cells(column: TextColumn, decimal: str) -> Cells:
+    numbers = column.numbers(decimal)
+    if numbers is column.plain or numbers.null_count() == column.present.null_count():
+        return Cells(column.name, "numeric", numbers.to_numpy())
+    # Some cells are words. Keep those, and spell the numbers plainly for when they are settled.
+    spelled = numbers.cast(pl.String).str.strip_suffix(".0")
+    unread = column.text
+    if decimal == ",":  # Left as it is, a "1.5" that broke the convention would pass as plain.
+        plain = unread.str.strip_chars().cast(pl.Float64, strict=False).is_not_nan()
+        unread = (unread + " (decimal point)").zip_with(plain.fill_null(False), unread)
+    return _coded(column.name, spelled.fill_null(unread))
+
+
+def _text_cells(column: TextColumn, context: Context) -> Cells:
+    first = [clean(cell) for cell in column.text.drop_nulls().head(20)]
+    if any(map(is_timestamp, first)):
+        times = read_dates(column.present, context.options)
+        if times is not None:
+            return Cells(column.name, "timestamp", times.to_numpy() / 1e6)
+    return _coded(column.name, column.text)
+
+
+def _coded(name: str, text: pl.Series) -> Cells:
+    levels = text.drop_nulls().unique(maintain_order=True)
+    if levels.is_empty():
+        return Cells(name, "numeric", np.full(len(text), np.nan))
+    codes = text.replace_strict(levels, pl.int_range(len(levels), eager=True), default=None)
+    cells = Cells(name, "text", codes.fill_null(MISSING_CODE).cast(pl.Int32).to_numpy())
+    return interpret(replace(cells, levels=tuple(levels.to_list())))

@@ -1,0 +1,236 @@
+"""CSV and its relatives."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import polars as pl
+
+from eot_services.reading.grid import grid_table, warn_of_footer
+from eot_services.reading.layout import HEAD_ROWS, Row, find_layout, kind
+from eot_services.reading.options import Context
+from eotcore.tables.messages import count, fault, quote
+from eotcore.tables.table import Table
+from eotcore.tables.text import clean
+
+_DELIMITERS = ("\t", ";", "|", ",")  # In a tie, the one that is least often part of a cell.
+_SEP_LINE = re.compile(rb'"?sep=([ -~\t])"?[,;\t]*\n', re.I)
+_COMMENT_MARK = re.compile(r"^# +(?!of\b)")  # numpy.savetxt puts it before the header.
+_ONE_DECIMAL = re.compile(r"[-+]?\d[\d.]*(?:,\d+)?")
+_HEAD_BYTES = 2**21
+_BATCH_CELLS = 500_000
+
+csv.field_size_limit(max(csv.field_size_limit(), 2**24))
+
+
+def read_delimited(data: bytes, context: Context) -> Table:
+    """Read UTF-8 text whose lines end in line feeds."""
+    options, limits = context.options, context.limits
+    delimiter, skipped = options.delimiter, options.skip_rows or 0
+    if not skipped and (declared := _SEP_LINE.match(data)):
+        delimiter, skipped = delimiter or declared[1].decode(), 1
+    stream = io.BytesIO(data)
+    for _ in islice(stream, skipped):
+        pass
+    offset = stream.tell()
+    lines = _head_lines(stream, context)
+    delimiter = delimiter or _find_delimiter(lines, context)
+    context.understood["delimiter"] = delimiter
+    head, ends = _head_rows(lines, delimiter)
+    limits.check_shape(0, max(map(len, head), default=0) - 1)
+    _name_row_labels(head)
+    layout = find_layout(head, context)
+    start = ends[layout.start - 1] if layout.start else 0
+    offset += sum(len(line.encode()) for line in lines[:start])
+    names = layout.names
+    if names is None:
+        widths = Counter(len(row) for row in head[layout.start :] if any(row))
+        width = needed = widths.most_common(1)[0][0]
+    else:
+        width, needed = len(names), max(i + 1 for i, name in enumerate(names) if name)
+    body = _without_notes(data[offset:], delimiter, width, context)
+    frame = _read_fast(body, delimiter, width, context)
+    if frame is None:
+        frame = _read_carefully(body, delimiter, range(needed, width + 1), skipped + start, context)
+    return grid_table(frame, names, context)
+
+
+def _head_lines(stream: io.BytesIO, context: Context) -> list[str]:
+    lines: list[str] = []
+    size = 0
+    while len(lines) < HEAD_ROWS and (size < _HEAD_BYTES or len(lines) < 4):
+        line = stream.readline()
+        if not line:
+            break
+        if len(line) > _HEAD_BYTES:  # Refuse a very wide line before splitting it.
+            marks = max(line.count(mark.encode()) for mark in (*_DELIMITERS, " "))
+            context.limits.check_shape(0, marks // 10)
+        lines.append(line.decode())
+        size += len(line)
+    return lines
+
+
+def _reader(lines: Iterable[str], delimiter: str) -> "csv._reader":  # type: ignore[name-defined]
+    if delimiter == " ":
+        lines = (line.strip() + "\n" for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _head_rows(lines: list[str], delimiter: str) -> tuple[list[Row], list[int]]:
+    """The trimmed rows, and for each the number of lines up to its end."""
+    marked = next((i for i, line in enumerate(lines) if not line.startswith("#")), 0) - 1
+    lines = [_COMMENT_MARK.sub("", line) if i == marked else line for i, line in enumerate(lines)]
+    reader = _reader(lines, delimiter)
+    rows, ends = [], []
+    try:
+        for row in reader:
+            rows.append([clean(cell) for cell in row])
+            ends.append(reader.line_num)
+    except csv.Error as error:
+        raise fault("unreadable_file", f"line {reader.line_num} is not CSV: {error}.") from None
+    return rows, ends
+
+
+def _find_delimiter(lines: list[str], context: Context) -> str:
+    """The delimiter that gives rows of one width, and the most cells that read as values."""
+    candidates = [mark for mark in _DELIMITERS if any(mark in line for line in lines)]
+    filled = [text for line in lines if (text := clean(line))]
+    if filled and all(_ONE_DECIMAL.fullmatch(line) for line in filled[1:]):
+        titled = "," not in filled[0] and not any(mark in filled[0] for mark in _DELIMITERS)
+        if "," in candidates and (titled or context.options.decimal == ","):
+            return ";"  # One column, with decimal commas.
+    scores = {mark: sum(_fit(lines, mark)) for mark in candidates}
+    best = max(scores, key=scores.__getitem__, default=",")
+    if scores.get(best):
+        return best
+    if not all(kind(line) != "word" for line in filled[len(filled) // 2 :]):
+        even, values = _fit(lines, " ")
+        first = next((row for row in _head_rows(lines, " ")[0] if row), [])
+        if even >= 0.8 and values >= 0.4 and len(first) > 1:
+            return " "
+    return next((mark for mark in reversed(_DELIMITERS) if mark not in candidates), ",")
+
+
+def _fit(lines: list[str], delimiter: str) -> tuple[float, float]:
+    """The share of rows with the usual width, and of their cells that are not words."""
+    rows = [row for row in _head_rows(lines, delimiter)[0] if any(row)]
+    widths = Counter(map(len, rows[len(rows) // 2 :]))
+    width = max(widths, key=lambda one: (widths[one], one), default=0)
+    if width < 2:
+        # One column, unless the first row says otherwise: then the others are ragged.
+        return (0.01 if rows and len(rows[0]) > 1 and delimiter != " " else 0), 0
+    usual = [row for row in rows if len(row) == width]
+    cells = [cell for row in usual[-20:] for cell in row[:50]]
+    return len(usual) / len(rows), sum(kind(cell) != "word" for cell in cells) / len(cells)
+
+
+def _name_row_labels(head: list[Row]) -> None:
+    """R's write.table gives its row numbers no header cell. Add one."""
+    rows = [row for row in head if any(row)]
+    counted = [row[0] for row in rows[1:]] == [str(i) for i in range(1, len(rows))]
+    if len(rows) > 2 and counted and all(len(r) == len(rows[0]) + 1 and r[-1] for r in rows[1:]):
+        rows[0].insert(0, "")
+
+
+def _without_notes(body: bytes, delimiter: str, width: int, context: Context) -> bytes:
+    """Without blank lines at the end, nor closing notes such as "(24 rows)"."""
+    end = len(body.rstrip(b"\n "))
+    for _ in range(10 if width > 1 else 0):
+        start = body.rfind(b"\n", 0, end) + 1
+        line = body[start:end].decode()
+        spaced = " " in line.strip() and '"' not in line and kind(clean(line)) == "word"
+        if not start or not (spaced and (delimiter not in line or line.startswith("# "))):
+            break
+        warn_of_footer(line, context)
+        end = len(body[:start].rstrip(b"\n "))
+    return body[:end]
+
+
+def _schema(width: int) -> dict[str, type[pl.String]]:
+    return {f"column_{i}": pl.String for i in range(width)}
+
+
+def _read_fast(body: bytes, delimiter: str, width: int, context: Context) -> pl.DataFrame | None:
+    """The body by polars; None if it may be ragged, loosely quoted or over a limit."""
+    mark, limits = delimiter.encode(), context.limits
+    lines = body.count(b"\n") + 1
+    quoted = b'"' in body
+    if lines > limits.max_rows or lines * width > limits.max_cells:
+        if not quoted and body.count(mark) >= (lines - 1) * (width - 1) and b"\n\n" not in body:
+            limits.check_shape(lines - 2, width - 1)  # Less a total and an empty column.
+        return None
+    if delimiter == " " or (quoted and (b' "' in body and _loosely_quoted(body, mark))):
+        return None
+    try:
+        frame = pl.read_csv(body, has_header=False, separator=delimiter, infer_schema=False)
+    except pl.exceptions.PolarsError:
+        return None
+    # Polars pads a short row. Every row is whole only if no delimiter is lacking.
+    marks = body.count(mark)
+    if quoted:
+        inside = pl.all().str.count_matches(delimiter, literal=True).sum()
+        marks -= sum(frame.select(inside).row(0))
+    return frame if frame.width == width and marks == frame.height * (width - 1) else None
+
+
+def _loosely_quoted(body: bytes, mark: bytes) -> bool:
+    """Whether spaces stand before an opening quote."""
+    return re.search(b"(?:^|\n|" + re.escape(mark) + b') +"', body) is not None
+
+
+def _read_carefully(
+    body: bytes, delimiter: str, widths: range, lines_above: int, context: Context
+) -> pl.DataFrame:
+    """The body by Python's lenient parser, which can say where a fault is."""
+    width = widths[-1]
+    rows = _checked_rows(body, delimiter, widths, lines_above, context)
+    frames = [pl.DataFrame(schema=_schema(width))]
+    while batch := list(islice(rows, 1 + _BATCH_CELLS // width)):
+        frames.append(pl.DataFrame(list(zip(*batch, strict=True)), _schema(width), orient="col"))
+    frame = pl.concat(frames, rechunk=True)
+    return frame if width == 1 else frame.select(pl.all().replace("", None))
+
+
+def _checked_rows(
+    body: bytes, delimiter: str, widths: range, lines_above: int, context: Context
+) -> Iterator[list[str | None]]:
+    width, number, line = widths[-1], 0, 0
+    sentinel = "\0end\0"  # Comes back as a row of its own unless a quote is left open.
+    lines = (part.decode() for chunk in (body, b"\n" + sentinel.encode()) for part in _lines(chunk))
+    reader = _reader(lines, delimiter)
+    try:
+        for row in reader:
+            start, line = lines_above + line + 1, reader.line_num
+            if row == [sentinel]:
+                return
+            if row and sentinel in row[-1]:
+                raise csv.Error
+            if len(row) != width and not "".join(row).strip():
+                yield [None] * width
+                continue
+            number += 1
+            if len(row) < widths[0] or (len(row) > width and "".join(row[width:]).strip()):
+                raise _ragged(row, number, start, widths[0], delimiter)
+            yield row if len(row) == width else (row + [None] * width)[:width]
+            if line % 1000 == 0:
+                context.limits.check_shape(line - 1000, width - 1 or 1)
+    except csv.Error:
+        problem = "a quote opens and is never closed. Close it, or write it doubled inside quotes."
+        raise fault("unreadable_file", problem, row=number + 1) from None
+
+
+def _lines(chunk: bytes) -> Iterator[bytes]:
+    return iter(io.BytesIO(chunk))
+
+
+def _ragged(row: Row, number: int, line: int, width: int, delimiter: str) -> Exception:
+    remedy = "Fill in the rest" if len(row) < width else "Quote cells that hold the delimiter"
+    return fault(
+        "ragged_rows",
+        f"line {line} has {count(len(row), 'cell')} where the table has {width:,}: "
+        f"{quote(delimiter.join(row))}. {remedy}, or set `delimiter` or `skip_rows`.",
+        row=number,
+    )

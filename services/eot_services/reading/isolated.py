@@ -1,0 +1,112 @@
+"""The program that unpacks a workbook, Parquet or Arrow file in a process of its own.
+
+Their native readers allocate whatever a file claims to need, and abort if they cannot. Here a
+damaged or inflating file ends this process, under a cap on memory, and not the service.
+
+It reads the file on standard input, and writes a line of JSON and then any payload. It imports
+nothing of the project, so that it starts fast.
+"""
+
+import contextlib
+import datetime
+import io
+import json
+import sys
+from typing import Any
+
+Answer = tuple[dict[str, Any], bytes]
+
+
+def columnar(data: bytes, request: dict[str, Any]) -> Answer:
+    """The frame as uncompressed Arrow."""
+    import polars as pl
+
+    if request["format"] == "parquet":
+        lazy = pl.scan_parquet(data)
+    elif data.startswith(b"ARROW1"):
+        lazy = pl.scan_ipc(data)
+    else:
+        lazy = pl.read_ipc_stream(data).lazy()
+    shape = [lazy.select(pl.len()).collect().item(), len(lazy.collect_schema())]
+    if _over(shape, request):
+        return {"shape": shape}, b""
+    frame = lazy.collect()
+    if frame.estimated_size() > request["max_bytes"]:
+        return {"bytes": frame.estimated_size()}, b""
+    payload = io.BytesIO()
+    frame.write_ipc(payload, compression="uncompressed")
+    return {"shape": shape}, payload.getvalue()
+
+
+def workbook(data: bytes, request: dict[str, Any]) -> Answer:
+    """A sheet's rows as JSON: the one asked for, else the first that is mainly data."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    names = [sheet.name for sheet in sheets]
+    answer: dict[str, Any] = {"sheets": names, "others": []}
+    if (wanted := request["sheet"]) is not None:
+        known = {str(number): name for number, name in enumerate(names, 1)}
+        known |= {name.strip().casefold(): name for name in names}
+        chosen = known.get(wanted.strip().casefold())
+    else:
+        visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+        weights = {name: _weight(book.get_sheet_by_name(name)) for name in visible[1:] and visible}
+        most = max(weights.values(), default=0)
+        full = [name for name, weight in weights.items() if 10 * weight >= most] or visible or names
+        chosen, answer["others"] = next(iter(full), None), full[1:]
+    if chosen is None:
+        return answer, b""
+    sheet = book.get_sheet_by_name(chosen)
+    answer |= {"sheet": chosen, "top": (sheet.start or (0, 0))[0]}
+    if _over([sheet.height - 100, sheet.width], request):  # Less any title and header.
+        return answer | {"shape": [sheet.height, sheet.width]}, b""
+    payload = json.dumps(sheet.to_python(), default=_spell).encode()
+    if len(payload) > request["max_bytes"]:
+        return {"bytes": len(payload)}, b""
+    return answer, payload
+
+
+def _weight(sheet: Any) -> float:
+    """How much the top of a sheet looks like data. Notes are few cells, and all text."""
+    rows = sheet.to_python(nrows=30)
+    return sum(0.05 if isinstance(cell, str) else 1 for row in rows for cell in row if cell != "")
+
+
+def _spell(cell: datetime.date | datetime.time | datetime.timedelta) -> str | float:
+    return cell.total_seconds() if isinstance(cell, datetime.timedelta) else cell.isoformat()
+
+
+def _over(shape: list[int], request: dict[str, Any]) -> bool:
+    rows, columns = shape
+    limits = (request["max_rows"], request["max_columns"], request["max_cells"])
+    return any(a > b for a, b in zip((rows, columns, rows * columns), limits, strict=True))
+
+
+def _cap_memory(size: int) -> None:
+    with contextlib.suppress(ImportError, OSError, ValueError):  # Not every system has it.
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_DATA, (size, size))
+
+
+def main() -> None:
+    request = json.loads(sys.argv[1])
+    _cap_memory(request["memory"])
+    data = sys.stdin.buffer.read()
+    try:
+        answer, payload = (workbook if request["format"] == "xlsx" else columnar)(data, request)
+    except ImportError:
+        raise
+    except MemoryError:
+        answer, payload = {"exhausted": True}, b""
+    except BaseException as error:  # A panic in Rust is not an Exception.
+        answer, payload = {"error": str(error)}, b""
+    sys.stdout.buffer.write(json.dumps(answer).encode() + b"\n")
+    sys.stdout.buffer.write(payload)
+
+
+if __name__ == "__main__":
+    main()
