@@ -59,9 +59,15 @@ def _shift(fit: Fit, feature: int) -> float | None:
 def _column_change(fit: Fit, column: int) -> Change:
     scan = fit.analysis.scan
     own = np.flatnonzero(scan.columns == column)
-    best = own[np.argmax(scan.strengths[own] - scan.handicaps[own])]
-    kind = fit.data.features[fit.plan.coordinates[scan.coordinates[best]]].kind
-    return _BY_ORDER[scan.orders[best]] if kind == "value" else _BY_KIND[kind]
+    kinds = np.array([_kind(fit, k) for k in scan.coordinates[own]])
+    # Gaps also move a column's other coordinates, so missingness wins a close call.
+    strengths = scan.strengths[own] * np.where(kinds == "missing", 1.5, 1) - scan.handicaps[own]
+    best = np.argmax(strengths)
+    return _BY_ORDER[scan.orders[own[best]]] if kinds[best] == "value" else _BY_KIND[kinds[best]]
+
+
+def _kind(fit: Fit, coordinate: int) -> str:
+    return fit.data.features[fit.plan.coordinates[coordinate]].kind
 
 
 def kinds_of_change(
@@ -70,7 +76,7 @@ def kinds_of_change(
     p_values: Mapping[str, float],
     columns: Sequence[ColumnResult],
 ) -> list[Change]:
-    """Name a detected change, from each component's energy beyond noise and its p-value."""
+    """Name a detected change, from each component's energy beyond noise and each part's p-value."""
     total = sum(max(value, 0) for value in excess.values()) or 1
     alpha = fit.plan.options.alpha
     best = min(COMPONENTS, key=lambda name: (p_values[name], -excess[name]))
@@ -79,7 +85,7 @@ def kinds_of_change(
         for name in sorted(COMPONENTS, key=lambda name: -excess[name])
         if p_values[name] <= alpha
         and (name == best or excess[name] >= _WORTH_NAMING * total)
-        and p_values[name] <= max(alpha / 5, p_values[best])
+        and p_values[name] <= max(alpha / 5, min(p_values[best], 4 * min(p_values.values())))
     ]
     ranked = sorted(columns, key=lambda column: (column.p_value, -column.contribution))
     flagged = [column.change for column in ranked if column.change]
@@ -88,7 +94,7 @@ def kinds_of_change(
     kinds: list[Change] = []
     for name in named:
         if name == "location":
-            kinds += _location_kinds(fit)
+            kinds += _location_kinds(fit, columns)
         elif name == "shear":
             kinds.append(_shear_kind(fit, excess["shear"]) if "spread" in flagged else "dependence")
         else:
@@ -96,19 +102,18 @@ def kinds_of_change(
     return list(dict.fromkeys(kinds or flagged[:1] or ["shape"]))
 
 
-def _location_kinds(fit: Fit) -> list[Change]:
+def _location_kinds(fit: Fit, columns: Sequence[ColumnResult]) -> list[Change]:
     """A moved mean is a shift, new level frequencies or missingness, by the coordinate."""
     energy = np.sum(fit.contrasts.mean(axis=2) ** 2, axis=0)
     noise = (len(fit.plan.rows) - 1) * fit.variances
-    totals = dict.fromkeys(_BY_KIND.values(), 0.0)
+    totals: dict[Change, float] = {}
     for k, value in zip(fit.plan.coordinates, energy - noise, strict=True):
-        totals[_BY_KIND[fit.data.features[k].kind]] += value
-    present = {_BY_KIND[fit.data.features[k].kind] for k in fit.plan.coordinates}
-    ranked = sorted((kind for kind in totals if kind in present), key=lambda kind: -totals[kind])
-    return [
-        ranked[0],
-        *(kind for kind in ranked[1:] if totals[kind] > 0.3 * abs(totals[ranked[0]])),
-    ]
+        feature = fit.data.features[k]
+        gaps = feature.kind == "level" and columns[feature.column].change == "missingness"
+        kind = "missingness" if gaps else _BY_KIND[feature.kind]
+        totals[kind] = totals.get(kind, 0.0) + value
+    first, *others = sorted(totals, key=lambda kind: -totals[kind])
+    return [first, *(kind for kind in others if totals[kind] > 0.3 * abs(totals[first]))]
 
 
 def _shear_kind(fit: Fit, excess: float) -> Change:
@@ -126,7 +131,7 @@ def _left_after_alignment(fit: Fit, named: list[str]) -> list[str]:
     their mean, so either alone shows in every component.
     """
     excerpt = fit.excerpt
-    kinds = [fit.data.features[fit.plan.coordinates[k]].kind for k in excerpt.coordinates]
+    kinds = [_kind(fit, k) for k in excerpt.coordinates]
     samples = [rows[:2000] for rows in excerpt.original]
     rng = generator(fit.plan.seed, Stream.EXCERPT, 1)
     aligned = [np.zeros_like(rows) for rows in samples]

@@ -47,7 +47,7 @@ class Gaussian(Strict):
 
     def draw(self, rows: int, rng: np.random.Generator) -> Floats:
         noise = rng.standard_normal((rows, self.width))
-        return np.array(self.mean) + noise @ _root(self.cov, self.width, "cov").T
+        return np.asarray(self.mean + noise @ _root(self.cov, self.width, "cov").T)
 
 
 class StudentT(Strict):
@@ -73,7 +73,7 @@ class StudentT(Strict):
 
     def draw(self, rows: int, rng: np.random.Generator) -> Floats:
         noise = rng.standard_normal((rows, self.width)) @ _root(self.scale, self.width, "scale").T
-        return np.array(self.mean) + noise / np.sqrt(rng.chisquare(self.df, (rows, 1)) / self.df)
+        return np.asarray(self.mean + noise / np.sqrt(rng.chisquare(self.df, (rows, 1)) / self.df))
 
 
 class Uniform(Strict):

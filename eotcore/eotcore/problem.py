@@ -84,6 +84,7 @@ def prepare(
     columns: Sequence[str] | None = None,
     group_by: str | None = None,
     null_model: NullModel | None = None,
+    max_groups: int = 100,
 ) -> Problem:
     """Check and encode the samples, and settle the options. Raises :class:`InputError`."""
     if null_model is not None and (len(tables) != 1 or group_by is not None):
@@ -91,8 +92,15 @@ def prepare(
             "A null_model is tested against exactly one sample, without group_by.",
             option="null_model",
         )
-    single = null_model is not None
-    data = encode(tables, options, names=names, columns=columns, group_by=group_by, single=single)
+    data = encode(
+        tables,
+        options,
+        names=names,
+        columns=columns,
+        group_by=group_by,
+        single=null_model is not None,
+        max_groups=max_groups,
+    )
     return pose(data, options, null_model)
 
 

@@ -12,7 +12,7 @@ from eotcore import cautions, diagnosis, pictures, stability, wording
 from eotcore.arrays import Floats
 from eotcore.blocks import Block
 from eotcore.calibration import ranks
-from eotcore.calibration.first_order import Verdicts
+from eotcore.calibration.first_order import WEIGHTS, Verdicts
 from eotcore.effect import Noise
 from eotcore.fitting import Fit
 from eotcore.options import DEFAULT_EPSILON_SCALE, Baseline
@@ -62,7 +62,7 @@ def summarise(fit: Fit, blocks: Sequence[Block]) -> Result:
     statistic = float(np.sum(fit.contrasts**2)) / plan.reference_points
     null = _calibrate(fit, statistic, verdicts, replicates, resolved)
     if plan.linearises:
-        part_p = {name: verdicts.part(name) for name in COMPONENTS}
+        part_p = {name: verdicts.part(name) for name in WEIGHTS if name in replicates}
         noise = Noise.from_units(fit.analysis.form("l2"), fit.analysis.units, statistic)
     else:
         part_p = {name: ranks.p_value(energies[name], resolved[name]) for name in COMPONENTS}

@@ -33,7 +33,7 @@ def summary(result: Result) -> str:
                 f"The effect size is {size}."
             )
         found = "departure from the model" if settings.null_model else "change"
-        return f"No {found} was detected ({p}). An effect size above {effect.high:.2g} is unlikely."
+        return f"No {found} was detected ({p}). The effect size is {size}."
     subject = "The sample departs from the model" if settings.null_model else "The samples differ"
     apart = [pair for pair in result.pairs if pair.reject]
     if apart:

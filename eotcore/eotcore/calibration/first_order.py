@@ -23,11 +23,11 @@ from eotcore.transport.parts import COMPONENTS, Basis
 
 # The adaptive score is Σ weight / p over these parts.
 WEIGHTS = {
-    "location": 2.4,
-    "scale": 1.0,
-    "shear": 1.0,
-    "shape": 0.3,
-    "fine": 0.5,
+    "location": 5.0,
+    "scale": 1.1,
+    "shear": 1.3,
+    "shape": 0.2,
+    "fine": 0.4,
     "tails": 0.4,
     "columns": 1.2,
 }

@@ -34,7 +34,7 @@ class Form:
         """The statistic of each replicate, for weights of shape (K − 1, B, M)."""
         image = weights @ self.matrix
         values = np.einsum("jbr,jbr->b", image, weights if self.is_gram else image)
-        return np.maximum(values, 0).astype(np.float64)
+        return np.asarray(np.maximum(values, 0), np.float64)
 
 
 def unit_fields(influence: Influence, units: Units, points: Floats) -> Floats:

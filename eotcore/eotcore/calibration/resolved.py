@@ -27,7 +27,7 @@ class Resolver:
 
     @cached_property
     def _clouds(self) -> list[Cloud]:
-        cuts = np.cumsum(self.rows)[:-1] if self.bootstrap else []
+        cuts = np.cumsum(self.rows)[: -1 if self.bootstrap else 0]
         return [merge_duplicates(part) for part in np.split(self.points, cuts, axis=1)]
 
     @cached_property

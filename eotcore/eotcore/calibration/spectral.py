@@ -100,7 +100,7 @@ def _shrink(values: Floats, freedom: int) -> Floats:
             xtol=1e-9 * values[0],
         )
         values = values - cut
-    return values[values > 1e-9 * values[0]]
+    return np.asarray(values[values > 1e-9 * values[0]])
 
 
 def combined_tail(p_values: Floats, weights: Floats) -> float:

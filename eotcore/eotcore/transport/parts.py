@@ -60,4 +60,4 @@ class Basis:
         scale = np.einsum("kr,krb->b", self.radial.astype(fields.dtype), low[:, 1:]) ** 2
         shear = linear - scale if self.radial.size > 1 else np.zeros_like(scale)
         parts = np.array([location, scale, shear, total - location - linear], np.float64)
-        return np.maximum(parts, 0) / fields.shape[1]
+        return np.asarray(np.maximum(parts, 0) / fields.shape[1])

@@ -109,7 +109,7 @@ class _Sweep:
     value: float  # concave in the potential, largest at the solution
     mass: Floats  # (N,)
     moments: Floats  # (N, d)
-    overlap: Floats | None  # Q diag(w) Qᵀ
+    overlap: Floats  # Q diag(w) Qᵀ, if it was asked for
 
     @property
     def error(self) -> float:
@@ -126,14 +126,14 @@ def _sweep(
     """One pass over the rows in the log domain, in bounded memory."""
     count = len(potential)
     value, sums = float(potential.mean()), np.zeros((count, len(points) + 1))
-    products = np.zeros((count, count)) if overlap else None
+    products = np.zeros((count, count) if overlap else 0)
     step = max(256, _CHUNK_CELLS // count)
     for start in range(0, len(weights), step):
         chunk, share = points[:, start : start + step], weights[start : start + step]
         spread, log_totals = kernel.assign(potential, chunk)
         value -= float(log_totals @ share)
         sums += spread @ np.vstack([share, chunk * share]).T
-        if products is not None:
+        if overlap:
             root = _root(spread, share)
             products += root @ root.T
     return _Sweep(potential, value, sums[:, 0], sums[:, 1:], products)
@@ -155,7 +155,7 @@ def _direction(
     root = _root(kernel.assign(at.potential, points)[0], weights)
     scaled = root / diagonal[:, None]
     inner = np.linalg.solve(np.eye(len(weights)) - root.T @ scaled, gradient @ scaled)
-    return gradient / diagonal + scaled @ inner
+    return np.asarray(gradient / diagonal + scaled @ inner)
 
 
 def _newton(
@@ -188,7 +188,8 @@ def _annealed(kernel: Kernel, points: Floats, weights: Floats) -> Transport | No
     mean = points @ weights
     centred = points - mean[:, None]
     epsilon = max(kernel.epsilon, float(np.abs(centred).max()) / 8)
-    potential, iterations = np.zeros(len(kernel.reference)), 0
+    potential: Floats = np.zeros(len(kernel.reference))
+    iterations = 0
     while True:
         last = epsilon <= kernel.epsilon
         tolerance = TOLERANCE if last else 1e-2
@@ -209,13 +210,12 @@ def _annealed(kernel: Kernel, points: Floats, weights: Floats) -> Transport | No
 def _streamed(kernel: Kernel, points: Floats, weights: Floats) -> Transport | None:
     """Solve a subsample, then correct on all rows with the subsample's curvature."""
     count = len(kernel.reference)
-    # Systematic sampling by weight, with an irrational stride so that no period of the rows aliases.
+    # Systematic sampling by weight, with an irrational stride that no period of the rows fits.
     marks = np.sort(np.arange(_HELD_ROWS) * (np.sqrt(5) - 1) / 2 % 1)
     chosen = np.minimum(np.searchsorted(np.cumsum(weights), marks), len(weights) - 1)
     few, equal = points[:, chosen], np.full(_HELD_ROWS, 1 / _HELD_ROWS)
     rough = solve(kernel, few, equal)
     overlap = _sweep(kernel, few, equal, rough.potential, overlap=True).overlap
-    assert overlap is not None
     inverse = np.linalg.inv((1 + 1e-9) * np.eye(count) - count * overlap + 1 / count)
     at, sweeps = _sweep(kernel, points, weights, rough.potential), 1
     while at.error >= STREAMED_TOLERANCE:
