@@ -1,0 +1,1 @@
+"""The HTTP gateway. Build it with :func:`eot_api.app.create_app`."""

@@ -75,7 +75,21 @@ class Settings(BaseSettings):
     allowed_origins: Names = ()
     """Other sites whose pages may send requests."""
     webhook_hosts: Names = ()
-    """Hosts that webhooks may be sent to."""
+    """Hosts that webhooks may be sent to: `host` for any port, or `host:port`."""
+    webhook_retry_seconds: Annotated[
+        tuple[Annotated[float, Field(ge=0, le=30 * 86_400)], ...], NoDecode, BeforeValidator(_split)
+    ] = (5, 30, 120, 600, 1800, 7200, 21_600, 43_200)
+    """The pauses between attempts to deliver a webhook, comma-separated."""
+    webhook_timeout_seconds: float = Field(default=10, gt=0, le=300)
+    """How long a receiver gets to answer."""
+    max_json_bytes: int = Field(default=64 * 2**20, ge=1)
+    """The largest JSON request. Larger samples are uploaded as datasets."""
+    max_batch_tests: int = Field(default=1000, ge=1)
+    """Tests in one batch."""
+    max_monitors: int = Field(default=1000, ge=1)
+    """Monitors per key."""
+    max_monitor_windows: int = Field(default=100_000, ge=1)
+    """Windows that a monitor's history keeps; older ones are dropped."""
 
     # Limits
     limits: ReadLimits = Field(default_factory=ReadLimits)

@@ -1,0 +1,58 @@
+"""The application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, closing
+
+from anyio import CapacityLimiter
+from fastapi import FastAPI
+from starlette.middleware.cors import CORSMiddleware
+
+from eot_api import problems, spec, web
+from eot_api.bodies import LARGE_BODIES_AT_ONCE
+from eot_api.gateway import Gateway
+from eot_api.guard import Guard
+from eot_api.routes import batches, datasets, monitors, operations, tests
+from eot_services.settings import Settings
+from eot_services.store import Store
+from eot_services.watch import Watcher
+from eotcore import __version__
+
+
+def create_app(settings: Settings) -> FastAPI:
+    """The gateway and its pages. Redis need not be up yet."""
+    store = Store(settings)
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        app.state.large_bodies = CapacityLimiter(LARGE_BODIES_AT_ONCE)
+        with closing(store):
+            async with app.state.watcher:
+                yield
+
+    app = FastAPI(
+        title="eot-service",
+        version=__version__,
+        description=spec.DESCRIPTION,
+        lifespan=lifespan,
+        docs_url=None,
+        redoc_url=None,
+        separate_input_output_schemas=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.gateway = Gateway(store)
+    app.state.watcher = Watcher(store)
+    for module in (tests, datasets, batches, monitors, operations):
+        app.include_router(module.router)
+    problems.install(app)
+    spec.install(app)
+    web.install(app)
+    if settings.allowed_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.allowed_origins,
+            allow_methods=["GET", "POST", "DELETE"],
+            allow_headers=["Authorization", "Idempotency-Key"],
+            expose_headers=["Location", "Retry-After"],
+        )
+    app.add_middleware(Guard, settings=settings)
+    return app

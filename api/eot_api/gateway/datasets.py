@@ -1,0 +1,66 @@
+"""Uploaded tables."""
+
+from contextlib import suppress
+
+from eot_api.gateway.repeats import check_same, fingerprint_of, id_for
+from eot_api.schemas import Dataset
+from eot_services import models
+from eot_services.errors import NotFoundError
+from eot_services.models import Idempotency, Page
+from eot_services.reading import ReadOptions, read_table
+from eot_services.store import Store
+
+_SNIFF = ReadOptions()
+
+
+def _show(dataset: models.Dataset) -> Dataset:
+    return Dataset.model_validate({**dataset.details, **dict(dataset)})
+
+
+class Datasets:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    def create(
+        self,
+        owner: str,
+        data: bytes,
+        options: ReadOptions = _SNIFF,
+        name: str | None = None,
+        *,
+        filename: str | None = None,
+        idempotency: Idempotency | None = None,
+    ) -> Dataset:
+        dataset_id = id_for("data", owner, idempotency)
+        dataset = None
+        if idempotency:
+            with suppress(NotFoundError):
+                dataset = self._store.datasets.get(owner, dataset_id)
+        if dataset is None:
+            self._store.check_quota(owner, size=1)
+            limits = self._store.settings.limits
+            reading = read_table(data, options=options, limits=limits, filename=filename or name)
+            dataset = self._store.datasets.put(
+                owner,
+                reading.table,
+                name=name or (filename and filename[-200:]),
+                details={
+                    "format": reading.format,
+                    "understood": reading.understood,
+                    "warnings": [warning.model_dump() for warning in reading.warnings],
+                    "fingerprint": fingerprint_of(idempotency),
+                },
+                dataset_id=dataset_id,
+            )
+        check_same(dataset.details.get("fingerprint"), idempotency)
+        return _show(dataset)
+
+    def get(self, owner: str, dataset_id: str) -> Dataset:
+        return _show(self._store.datasets.get(owner, dataset_id))
+
+    def page(self, owner: str, limit: int, cursor: str | None) -> Page[Dataset]:
+        page = self._store.datasets.page(owner, limit=limit, cursor=cursor)
+        return Page[Dataset](items=list(map(_show, page.items)), next_cursor=page.next_cursor)
+
+    def delete(self, owner: str, dataset_id: str) -> None:
+        self._store.datasets.delete(owner, dataset_id)

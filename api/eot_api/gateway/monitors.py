@@ -1,0 +1,138 @@
+"""Monitors and their windows."""
+
+from contextlib import suppress
+from datetime import UTC, datetime
+
+from eot_api.gateway.repeats import check_same, fingerprint_of, id_for
+from eot_api.gateway.samples import SampleReader
+from eot_api.schemas import MonitorRequest, WindowJob, WindowRequest
+from eot_services.errors import NotFoundError, QuotaError
+from eot_services.models import Idempotency, Job, Page
+from eot_services.monitors import (
+    Definition,
+    History,
+    Monitor,
+    Reference,
+    Registry,
+    Window,
+    window_context,
+)
+from eot_services.store import Store
+from eot_services.webhooks import check_allowed
+from eotcore import prepare
+
+
+def _window_name(reference: str) -> str:
+    return "new window" if reference == "window" else "window"
+
+
+class Monitors:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._registry = Registry(store)
+        self._history = History(store)
+
+    def create(
+        self, owner: str, request: MonitorRequest, idempotency: Idempotency | None = None
+    ) -> Monitor:
+        monitor_id = id_for("monitor", owner, idempotency)
+        try:
+            self._registry.definition(owner, monitor_id)
+        except NotFoundError:
+            self._add(owner, monitor_id, request, idempotency)
+        check_same(self._registry.definition(owner, monitor_id).fingerprint, idempotency)
+        return self._registry.get(owner, monitor_id)
+
+    def _add(
+        self, owner: str, monitor_id: str, request: MonitorRequest, idempotency: Idempotency | None
+    ) -> None:
+        if request.webhook:
+            check_allowed(request.webhook, self._store.settings.webhook_hosts)
+        name = request.reference.name or "reference"
+        table = SampleReader(self._store, owner).table(request.reference, name, request.columns)
+        # A reference that no window could be tested against is refused now, not at each window.
+        names = [name, _window_name(name)]
+        prepare([table, table], request.test_options, names=names, columns=request.columns)
+        copy = self._store.datasets.put(owner, table, holder=monitor_id)
+        definition = Definition(
+            id=monitor_id,
+            owner=owner,
+            name=request.name,
+            reference=Reference(name=name, rows=copy.rows, columns=copy.columns),
+            dataset=copy.id,
+            columns=request.columns,
+            options=request.test_options,
+            consecutive=request.alarm.consecutive,
+            webhook=request.webhook,
+            fingerprint=fingerprint_of(idempotency),
+            created_at=datetime.now(UTC),
+        )
+        # The copy is released only on a definite no: after a lost reply the monitor may exist.
+        try:
+            added = self._registry.add(definition)
+        except QuotaError:
+            self._store.datasets.unpin(owner, copy.id, monitor_id)
+            raise
+        if not added:
+            self._store.datasets.unpin(owner, copy.id, monitor_id)
+
+    def get(self, owner: str, monitor_id: str) -> Monitor:
+        self._history.catch_up(owner, monitor_id)
+        return self._registry.get(owner, monitor_id)
+
+    def page(self, owner: str, limit: int, cursor: str | None) -> Page[Monitor]:
+        return self._registry.page(owner, limit, cursor)
+
+    def delete(self, owner: str, monitor_id: str) -> None:
+        """Remove the monitor, its reference and its history, and cancel its unfinished tests."""
+        unfinished = self._history.catch_up(owner, monitor_id)
+        self._registry.delete(owner, monitor_id)
+        for job in unfinished:
+            with suppress(NotFoundError):
+                self._store.jobs.cancel(owner, job.id)
+
+    def submit_window(
+        self,
+        owner: str,
+        monitor_id: str,
+        request: WindowRequest,
+        idempotency: Idempotency | None = None,
+    ) -> WindowJob:
+        definition = self._registry.definition(owner, monitor_id)
+        if idempotency:
+            # A monitor made again under its old id must not find its predecessor's windows.
+            key = f"{definition.dataset} {idempotency.key}"
+            idempotency = Idempotency(key, idempotency.fingerprint)
+            if job := self._store.jobs.replay(owner, idempotency):
+                return self.with_window(job)
+        reference = definition.reference.name
+        name = request.name or _window_name(reference)
+        window = SampleReader(self._store, owner).table(request, name, definition.columns)
+        problem = prepare(
+            [self._store.datasets.table(owner, definition.dataset), window],
+            definition.options,
+            names=[reference, name],
+            columns=definition.columns,
+        )
+        job, _ = self._store.jobs.submit(
+            owner,
+            problem,
+            label=request.label,
+            context=window_context(definition, request.time, window.rows),
+            idempotency=idempotency,
+        )
+        return self.with_window(job)
+
+    def with_window(self, job: Job) -> WindowJob:
+        """A window's job with its entry, which this brings up to date."""
+        return WindowJob.of(job, window=self._history.record(job))
+
+    def windows(
+        self,
+        owner: str,
+        monitor_id: str,
+        limit: int,
+        cursor: str | None,
+        newest_first: bool = False,
+    ) -> Page[Window]:
+        return self._history.page(owner, monitor_id, limit, cursor, newest_first=newest_first)

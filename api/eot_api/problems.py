@@ -1,0 +1,165 @@
+"""Every error as an RFC 9457 problem document."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from math import ceil
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import Field
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from eot_services.errors import (
+    ConflictError,
+    IdempotencyError,
+    NotFoundError,
+    QuotaError,
+    StoreFormatError,
+    UnavailableError,
+)
+from eot_services.reading import TooLargeError
+from eotcore import InputError, Options
+from eotcore.result import Record
+
+log = logging.getLogger(__name__)
+
+MEDIA_TYPE = "application/problem+json"
+_MOST_FAULTS = 20
+_LONGEST_NAME = 100
+# Python renamed these two phrases in 3.13; the answer should not depend on the interpreter.
+_TITLES = {413: "Content Too Large", 422: "Unprocessable Content"}
+_STATUSES: dict[type[Exception], int] = {  # A subclass stands before its base.
+    TooLargeError: 413,
+    InputError: 422,
+    IdempotencyError: 422,
+    NotFoundError: 404,
+    ConflictError: 409,
+    QuotaError: 429,
+    StoreFormatError: 503,
+    UnavailableError: 503,
+}
+
+
+class Fault(Record):
+    """One invalid part of a request."""
+
+    pointer: str
+    """A JSON Pointer into the body, or `/query/…` and `/header/…` for a parameter."""
+    detail: str
+
+
+class Problem(Record):
+    """An RFC 9457 problem document."""
+
+    type: str
+    title: str
+    status: int
+    detail: str
+    """The cause and the remedy."""
+    code: str
+    """A stable name for the kind of error."""
+    sample: str | None = None
+    row: int | None = None
+    """Counts data rows from 1."""
+    column: str | None = None
+    option: str | None = None
+    errors: list[Fault] | None = Field(default=None, max_length=_MOST_FAULTS)
+
+
+class ApiError(HTTPException):
+    """A refusal that belongs to HTTP itself."""
+
+    def __init__(
+        self, status: int, code: str, detail: str, headers: Mapping[str, str] | None = None
+    ) -> None:
+        super().__init__(status, detail, headers)
+        self.code = code
+
+
+def _title(status: int) -> str:
+    return _TITLES.get(status) or HTTPStatus(status).phrase
+
+
+def make_problem(status: int, code: str, detail: str, **places: Any) -> Problem:
+    return Problem(
+        type=f"urn:eot:problem:{code}",
+        title=_title(status),
+        status=status,
+        detail=detail,
+        code=code,
+        **places,
+    )
+
+
+def describe(error: Exception) -> Problem | None:
+    """The problem document for an expected error, and None for a bug."""
+    if isinstance(error, RequestValidationError):
+        return _invalid(error.errors())
+    if isinstance(error, HTTPException):
+        code = getattr(error, "code", None) or _title(error.status_code).lower().replace(" ", "_")
+        return make_problem(error.status_code, code, error.detail)
+    if isinstance(error, ClientDisconnect):
+        return make_problem(400, "incomplete_body", "The connection closed before the body ended.")
+    for kind, status in _STATUSES.items():
+        if isinstance(error, kind):
+            places = {n: getattr(error, n, None) for n in ("sample", "row", "column", "option")}
+            return make_problem(status, getattr(error, "code", "error"), str(error), **places)
+    return None
+
+
+def _invalid(errors: Sequence[Mapping[str, Any]]) -> Problem:
+    """Restate pydantic's complaints without echoing the input, which may be huge or not JSON."""
+    faults, sentences = [], []
+    paths = [[_shorten(part) for part in error["loc"]] for error in errors[:_MOST_FAULTS]]
+    for error, path in zip(errors, paths, strict=False):
+        reason = str(error["msg"]).removeprefix("Value error, ")[:500]
+        if error["type"] == "extra_forbidden":
+            reason = "not known; check the spelling against /docs"
+            if path[-2:-1] == ["options"]:
+                reason = f"not known; the options are {', '.join(Options.model_fields)}"
+        elif error["type"] == "model_type":
+            reason = "Input should be a JSON object"
+        pointer = "".join("/" + str(p).replace("~", "~0").replace("/", "~1") for p in path)
+        faults.append(Fault(pointer=pointer, detail=reason))
+        sentences.append(f"{_place(path)}: {reason.rstrip('.')}.")
+    option = str(paths[0][1]) if len(paths[0]) > 1 and paths[0][0] == "options" else None
+    code = "invalid_option" if paths[0][:1] == ["options"] else "invalid_request"
+    return make_problem(422, code, " ".join(sentences[:3]), option=option, errors=faults)
+
+
+def _shorten(part: int | str) -> int | str:
+    return part[:_LONGEST_NAME] if isinstance(part, str) else part
+
+
+def _place(path: Sequence[int | str]) -> str:
+    if len(path) == 2 and path[0] in ("query", "header", "path"):
+        return f"The {path[0]} parameter {path[1]!r}"
+    dotted = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)
+    return dotted.removeprefix(".") or "The request"
+
+
+def respond(error: Exception) -> Response:
+    """The answer to a request that raised ``error``."""
+    problem = describe(error) or make_problem(
+        500, "internal_error", "The service hit a bug. Its log has the details."
+    )
+    headers = dict(getattr(error, "headers", None) or {})
+    if problem.status in (429, 503):
+        headers.setdefault("Retry-After", str(max(1, ceil(getattr(error, "retry_after", 5)))))
+    return Response(problem.model_dump_json(exclude_none=True), problem.status, headers, MEDIA_TYPE)
+
+
+def install(app: FastAPI) -> None:
+    async def expected(_: Request, error: Exception) -> Response:
+        return respond(error)
+
+    async def unexpected(request: Request, error: Exception) -> Response:
+        log.error("request failed", extra={"method": request.method, "path": request.url.path})
+        return respond(error)
+
+    for kind in (HTTPException, RequestValidationError, ClientDisconnect, *_STATUSES):
+        app.add_exception_handler(kind, expected)
+    app.add_exception_handler(Exception, unexpected)

@@ -1,0 +1,102 @@
+"""Parameters and steps that the routes share."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Annotated, TypeVar
+
+from fastapi import Depends, Header, Query, Request, Response
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from pydantic import BaseModel
+
+from eot_api.access import authenticate
+from eot_api.bodies import off_loop, parse_json, receive_json
+from eot_api.gateway import Gateway, gateway_of
+from eot_api.gateway.repeats import idempotency_of
+from eot_api.schemas import validate
+from eot_services.errors import UnavailableError
+from eot_services.models import Idempotency, Job
+from eot_services.watch import Watcher
+
+M = TypeVar("M", bound=BaseModel)
+T = TypeVar("T")
+
+_bearer = HTTPBearer(
+    auto_error=False,
+    scheme_name="apiKey",
+    description="The secret of an entry in `EOT_API_KEYS`. Not needed when that is empty.",
+)
+Credentials = Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
+
+
+@dataclass(frozen=True)
+class Call:
+    """An authenticated request."""
+
+    request: Request
+    response: Response
+    owner: str
+
+    @property
+    def gateway(self) -> Gateway:
+        return gateway_of(self.request)
+
+    @property
+    def watcher(self) -> Watcher:
+        watcher: Watcher = self.request.app.state.watcher
+        return watcher
+
+    async def with_body(
+        self, model: type[M], key: str | None, act: Callable[[str, M, Idempotency | None], T]
+    ) -> T:
+        """Parse the JSON body and pass it to ``act``, all in one thread."""
+        body = await receive_json(self.request)
+        limits = self.gateway.settings.limits
+
+        def work() -> T:
+            given = validate(model, parse_json(body, limits))
+            return act(self.owner, given, idempotency_of(key, self.request.scope["path"], body))
+
+        return await off_loop(self.request, len(body), work)
+
+    def locate(self, path: str, status: int) -> None:
+        self.response.status_code = status
+        self.response.headers["Location"] = self.request.scope.get("root_path", "") + path
+
+    async def wait_for_accepted(self, job: Job, seconds: float) -> Job:
+        """The job after the wait. It is stored, so an outage from here on is no refusal."""
+        if seconds and not job.ended:
+            with suppress(UnavailableError):
+                job = await self.watcher.wait(self.owner, job.id, seconds)
+        self.locate(f"/v1/tests/{job.id}", 200 if job.ended else 202)
+        return job
+
+
+async def _call(request: Request, response: Response, credentials: Credentials) -> Call:
+    secret = credentials.credentials if credentials else None
+    return Call(request, response, authenticate(gateway_of(request).settings, secret))
+
+
+Caller = Annotated[Call, Depends(_call)]
+Wait = Annotated[
+    float,
+    Query(
+        ge=0,
+        le=300,
+        allow_inf_nan=False,
+        description="Hold the answer until the work ends or this many seconds pass.",
+    ),
+]
+Limit = Annotated[int, Query(ge=1, le=1000, description="Items in a page.")]
+Cursor = Annotated[
+    str | None, Query(pattern=r"^[0-9]{0,18}$", description="The last page's `next_cursor`.")
+]
+Key = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=255,
+        description="A repeat with the same key and the same bytes returns the first one's result.",
+    ),
+]

@@ -1,0 +1,78 @@
+"""/v1/monitors"""
+
+from contextlib import suppress
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query
+from starlette.concurrency import run_in_threadpool
+
+from eot_api import examples
+from eot_api.routes.common import Caller, Cursor, Key, Limit, Wait
+from eot_api.schemas import Monitor, MonitorRequest, Page, Window, WindowJob, WindowRequest
+from eot_api.spec import accepted, created, json_body, refusals
+from eot_services.errors import UnavailableError
+
+router = APIRouter(prefix="/v1/monitors", tags=["monitors"])
+
+Order = Annotated[Literal["asc", "desc"], Query(description="`desc` is newest first.")]
+
+
+@router.post(
+    "",
+    status_code=201,
+    responses=created() | refusals(413, 429),
+    openapi_extra=json_body(MonitorRequest, examples.MONITORS),
+)
+async def create_monitor(call: Caller, key: Key = None) -> Monitor:
+    """Store a reference. The monitor keeps its own copy, and neither expires."""
+    monitor = await call.with_body(MonitorRequest, key, call.gateway.monitors.create)
+    call.locate(f"/v1/monitors/{monitor.id}", 201)
+    return monitor
+
+
+@router.get("")
+def list_monitors(call: Caller, limit: Limit = 50, cursor: Cursor = None) -> Page[Monitor]:
+    """This key's monitors, newest first."""
+    return call.gateway.monitors.page(call.owner, limit, cursor)
+
+
+@router.get("/{id}")
+def get_monitor(call: Caller, id: str) -> Monitor:
+    """The monitor, with the state of its alarm and its latest window."""
+    return call.gateway.monitors.get(call.owner, id)
+
+
+@router.delete("/{id}", status_code=204)
+def delete_monitor(call: Caller, id: str) -> None:
+    """Remove the monitor, its reference and its history, and cancel its unfinished tests."""
+    call.gateway.monitors.delete(call.owner, id)
+
+
+@router.post(
+    "/{id}/windows",
+    status_code=202,
+    responses=accepted(WindowJob) | refusals(413, 429),
+    openapi_extra=json_body(WindowRequest, examples.WINDOWS),
+)
+async def create_window(call: Caller, id: str, wait: Wait = 0, key: Key = None) -> WindowJob:
+    """Test a sample against the reference, and add it to the history."""
+    monitors = call.gateway.monitors
+    answer = await call.with_body(
+        WindowRequest,
+        key,
+        lambda owner, window, idempotency: monitors.submit_window(owner, id, window, idempotency),
+    )
+    job = await call.wait_for_accepted(answer, wait)
+    if job is not answer:
+        with suppress(UnavailableError):  # The window is stored, so this is no refusal.
+            answer = await run_in_threadpool(monitors.with_window, job)
+        call.response.status_code = 200 if answer.ended else 202
+    return answer
+
+
+@router.get("/{id}/windows")
+def list_windows(
+    call: Caller, id: str, limit: Limit = 50, cursor: Cursor = None, order: Order = "asc"
+) -> Page[Window]:
+    """The history, in the order in which the windows were accepted."""
+    return call.gateway.monitors.windows(call.owner, id, limit, cursor, order == "desc")

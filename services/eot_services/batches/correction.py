@@ -1,0 +1,103 @@
+"""From the endings of a batch's tests to its verdicts."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from eot_services.batches.models import Batch, Counts, Ending, Header, Item
+from eot_services.models import Status
+from eot_services.outcomes import Outcome
+from eotcore import Options, adjust
+from eotcore.result import Notice
+
+_MOST_DEFAULT_REPLICATES = 49_999
+
+
+def replicates_for(tests: int, alpha: float) -> int:
+    """Default replicates with which one changed test among ``tests`` can still be found.
+
+    Either correction multiplies the smallest p-value by the number of tests, and B replicates
+    give none below 1 / (B + 1). The factor 2 leaves room for a tie.
+    """
+    needed = math.ceil(min(2 * tests / alpha, _MOST_DEFAULT_REPLICATES + 1)) - 1
+    return max(Options().replicates, needed)
+
+
+def show(
+    header: Header,
+    labels: Sequence[str | None],
+    endings: Mapping[int, Ending],
+    statuses: Mapping[int, Status],
+) -> Batch:
+    """``statuses`` are those of the tests that have not ended."""
+    adjusted = _adjusted(header, endings) if header.finished_at else {}
+    items = []
+    for index, label in enumerate(labels):
+        ending = endings.get(index)
+        outcome = ending.outcome if ending else Outcome(status=statuses.get(index, "queued"))
+        p_value = adjusted.get(index)
+        # A test's own verdict also holds its tolerance.
+        reject = None if p_value is None else bool(outcome.reject) and p_value <= header.alpha
+        items.append(
+            Item(
+                **{**dict(outcome), "reject": reject},
+                index=index,
+                label=label,
+                job=None if ending and not ending.submitted else header.job_id(index),
+                adjusted_p_value=p_value,
+            )
+        )
+    ended = Counter(ending.outcome.status for ending in endings.values())
+    return Batch(
+        id=header.id,
+        status="finished" if header.finished_at else "running",
+        label=header.label,
+        correction=header.correction,
+        alpha=header.alpha,
+        counts=Counts(
+            total=header.total,
+            pending=header.total - len(endings),
+            succeeded=ended["succeeded"],
+            failed=ended["failed"],
+            canceled=ended["canceled"],
+        ),
+        items=items,
+        warnings=_warnings(header, endings, adjusted) if header.finished_at else [],
+        created_at=header.created_at,
+        finished_at=header.finished_at,
+        expires_at=header.expires_at,
+    )
+
+
+def _adjusted(header: Header, endings: Mapping[int, Ending]) -> dict[int, float]:
+    """By index, over the tests that gave a p-value."""
+    raw = {i: e.outcome.p_value for i, e in endings.items() if e.outcome.p_value is not None}
+    if not raw:
+        return {}
+    return dict(zip(raw, adjust(list(raw.values()), header.correction), strict=True))
+
+
+def _warnings(
+    header: Header, endings: Mapping[int, Ending], adjusted: Mapping[int, float]
+) -> list[Notice]:
+    warnings = []
+    if untested := header.total - len(adjusted):
+        message = (
+            f"{untested} of {header.total} tests gave no result, which says nothing about a "
+            "change. They are left out of the adjustment."
+        )
+        warnings.append(Notice(code="tests_without_result", message=message))
+    held_back = sum(
+        p_value > header.alpha
+        and (endings[index].outcome.p_value or 0) < 1.5 * endings[index].resolution
+        for index, p_value in adjusted.items()
+    )
+    if held_back:
+        needed = math.ceil(2 * len(adjusted) / header.alpha) - 1
+        message = (
+            f"{held_back} of {header.total} tests reached the smallest p-value that their "
+            f"replicates allow, and it is too large to survive the adjustment. Set replicates to "
+            f'{needed:,}, or calibration to "spectral".'
+        )
+        warnings.append(Notice(code="too_few_replicates", message=message))
+    return warnings

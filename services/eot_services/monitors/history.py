@@ -1,0 +1,193 @@
+"""A monitor's windows, and the alarm's progress through them.
+
+A window's job is stored first and carries all that its entry needs. The API then enters it, and
+the job-end hook does so again, so a crash in between leaves neither a gap nor a lost window. Jobs
+end in any order; the alarm takes them in the order of the history.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+from typing import Any
+
+from redis.client import Pipeline
+
+from eot_services.errors import NotFoundError
+from eot_services.models import Job, Page
+from eot_services.monitors.models import Definition, State, Window
+from eot_services.monitors.registry import keys_of, read, transact
+from eot_services.outcomes import outcome_of
+from eot_services.store import Store, available
+from eot_services.webhooks import enqueue
+from eotcore.result import Record
+
+_MOST_DROPPED_AT_ONCE = 100
+
+
+class _Note(Record):
+    """What a window's job carries in its context."""
+
+    dataset: str  # Tells a monitor from a deleted one that had the same id.
+    time: datetime | None
+    rows: int
+
+
+def window_context(definition: Definition, time: datetime | None, rows: int) -> dict[str, str]:
+    """The context that makes a job a window of this monitor."""
+    note = _Note(dataset=definition.dataset, time=time, rows=rows)
+    return {"monitor": definition.id, "window": note.model_dump_json()}
+
+
+def record_window(store: Store, job: Job) -> None:
+    """The job-end hook."""
+    if "monitor" in job.context:
+        with suppress(NotFoundError):
+            History(store).record(job)
+
+
+def _entry(job: Job, note: _Note, index: int) -> Window:
+    return Window(
+        **dict(outcome_of(job)),
+        index=index,
+        label=job.label,
+        time=note.time or job.created_at,
+        created_at=job.created_at,
+        job=job.id,
+        rows=note.rows,
+    )
+
+
+def _judge(definition: Definition, state: State, window: Window) -> tuple[State, Window]:
+    """Put the next window through the alarm rule."""
+    rule = definition.rule
+    streak = rule.advance(state.streak, window.reject)
+    window = window.model_copy(update={"streak": streak, "alarm": rule.sounds(streak)})
+    change: dict[str, Any] = {"judged": state.judged + 1, "streak": streak}
+    if window.reject is None:
+        change["without_result"] = state.without_result + 1
+    else:
+        change["latest"] = window
+    return state.model_copy(update=change), window
+
+
+def _load(client: Any, monitor_id: str, indices: Sequence[int]) -> list[Window]:
+    if not indices:
+        return []
+    with available():
+        entries = client.hmget(keys_of(monitor_id)[1], [str(index) for index in indices])
+    return [Window.model_validate_json(entry) for entry in entries if entry is not None]
+
+
+class History:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._redis = store.redis
+
+    def record(self, job: Job) -> Window:
+        """Enter a window's job, with its outcome if it has one. Safe to repeat."""
+        watched = keys_of(job.context["monitor"])[0]
+        return transact(self._redis, lambda pipeline: self._record(pipeline, job), watched)
+
+    def _record(self, transaction: Pipeline, job: Job) -> Window:
+        note = _Note.model_validate_json(job.context["window"])
+        definition, state = read(transaction, job.owner, job.context["monitor"])
+        if definition.dataset != note.dataset:
+            raise NotFoundError("monitor")
+        key, windows_key, jobs_key = keys_of(definition.id)
+
+        known: Any = transaction.hget(jobs_key, job.id)
+        if known is None:
+            if state.dropped_until and job.created_at <= state.dropped_until:
+                raise NotFoundError("window")
+            index = state.accepted
+            state = state.model_copy(update={"accepted": index + 1})
+        else:
+            index = int(known)
+            (stored,) = _load(transaction, definition.id, [index])
+            if stored.ended:
+                return stored
+            if not job.ended:
+                return _entry(job, note, index)
+
+        changed = {index: _entry(job, note, index)}
+        turns = []
+        while state.judged < state.accepted:
+            due = state.judged
+            window = changed.get(due) or _load(transaction, definition.id, [due])[0]
+            if not window.ended:
+                break
+            was_on = definition.rule.sounds(state.streak)
+            state, changed[due] = _judge(definition, state, window)
+            if changed[due].alarm != was_on:
+                turns.append(changed[due])
+        state, dropped = self._overflow(transaction, definition.id, state, min(changed))
+
+        transaction.multi()
+        transaction.hset(key, "state", state.model_dump_json())
+        transaction.hset(jobs_key, job.id, index)
+        for window in changed.values():
+            transaction.hset(windows_key, str(window.index), window.model_dump_json())
+        for window in dropped:
+            transaction.hdel(windows_key, str(window.index))
+            transaction.hdel(jobs_key, window.job)
+        for window in turns:
+            _notify(transaction, definition, window)
+        return changed[index]
+
+    def _overflow(
+        self, transaction: Pipeline, monitor_id: str, state: State, in_hand: int
+    ) -> tuple[State, list[Window]]:
+        """The oldest judged windows beyond what a history keeps, and the state without them."""
+        beyond = state.accepted - self._store.settings.max_monitor_windows
+        end = min(beyond, state.judged, in_hand, state.first + _MOST_DROPPED_AT_ONCE)
+        dropped = _load(transaction, monitor_id, range(state.first, end))
+        if dropped:
+            change = {"first": end, "dropped_until": dropped[-1].created_at}
+            state = state.model_copy(update=change)
+        return state, dropped
+
+    def catch_up(self, owner: str, monitor_id: str) -> list[Job]:
+        """Enter the jobs that ended ahead of their hook, and return those still to end.
+
+        A caller who has seen a job end then finds it in the history.
+        """
+        _, state = read(self._redis, owner, monitor_id)
+        unjudged = _load(self._redis, monitor_id, range(state.judged, state.accepted))
+        waiting = [window.job for window in unjudged if not window.ended]
+        jobs = [job for job in self._store.jobs.get_many(owner, waiting) if job]
+        for job in jobs:
+            if job.ended:
+                self.record(job)
+        return [job for job in jobs if not job.ended]
+
+    def page(
+        self, owner: str, monitor_id: str, limit: int, cursor: str | None, *, newest_first: bool
+    ) -> Page[Window]:
+        """A cursor is the index of a page's first window."""
+        statuses = {job.id: job.status for job in self.catch_up(owner, monitor_id)}
+        _, state = read(self._redis, owner, monitor_id)
+        if newest_first:
+            start = min(int(cursor), state.accepted - 1) if cursor else state.accepted - 1
+            indices = range(start, state.first - 1, -1)
+        else:
+            indices = range(max(int(cursor or 0), state.first), state.accepted)
+        items = [
+            window.model_copy(update={"status": statuses[window.job]})
+            if window.job in statuses and not window.ended
+            else window
+            for window in _load(self._redis, monitor_id, indices[:limit])
+        ]
+        return Page[Window](
+            items=items, next_cursor=str(indices[limit]) if indices[limit:] else None
+        )
+
+
+def _notify(transaction: Pipeline, definition: Definition, window: Window) -> None:
+    if definition.webhook:
+        kind = "monitor.alarm" if window.alarm else "monitor.recovered"
+        data = {
+            "monitor": definition.id,
+            "name": definition.name,
+            "window": window.model_dump(mode="json"),
+        }
+        enqueue(transaction, definition.webhook, kind, window.job, data)

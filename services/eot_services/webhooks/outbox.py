@@ -1,0 +1,107 @@
+"""Notices that wait in Redis until a worker has delivered them, or given up.
+
+``eot:webhook:ID`` is a hash with one notice, and ``eot:webhooks`` orders them by due time. Taking
+a notice only moves its due time past the attempt, so a worker's death loses nothing.
+"""
+
+import hashlib
+import json
+import time
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from redis.client import Pipeline
+
+from eot_services.models import Job
+from eot_services.store import Store, available
+from eot_services.webhooks.targets import Webhook
+
+_DUE = "eot:webhooks"
+_LEASE_MARGIN_SECONDS = 5
+_TAKE = """#!lua flags=allow-oom
+local taken = {}
+for _, id in ipairs(redis.call('ZRANGEBYSCORE', KEYS[1], '-inf', ARGV[1], 'LIMIT', 0, ARGV[3])) do
+  local key = 'eot:webhook:' .. id
+  local target, body = unpack(redis.call('HMGET', key, 'target', 'body'))
+  if body then
+    redis.call('ZADD', KEYS[1], ARGV[2], id)
+    table.insert(taken, {id, target, body, redis.call('HINCRBY', key, 'attempts', 1)})
+  else
+    redis.call('ZREM', KEYS[1], id)
+  end
+end
+return taken
+"""
+
+
+@dataclass(frozen=True)
+class Message:
+    id: str
+    """The same in every attempt, so that a receiver can drop repeats."""
+    target: Webhook
+    body: bytes
+    attempt: int
+    """Counts from 1."""
+
+
+def enqueue(
+    transaction: Pipeline, target: Webhook, kind: str, about: str, data: dict[str, Any]
+) -> None:
+    """Add a notice in the transaction that makes it true. ``kind`` and ``about`` identify it."""
+    message_id = "msg_" + hashlib.sha256(f"{kind} {about}".encode()).hexdigest()[:24]
+    timestamp = datetime.now(UTC).isoformat().replace("+00:00", "Z")
+    body = json.dumps({"type": kind, "timestamp": timestamp, "data": data})
+    transaction.hsetnx(f"eot:webhook:{message_id}", "target", target.model_dump_json())
+    transaction.hsetnx(f"eot:webhook:{message_id}", "body", body)
+    transaction.zadd(_DUE, {message_id: time.time()}, nx=True)
+
+
+def notify_job_end(store: Store, job: Job) -> None:
+    """The job-end hook."""
+    if "webhook" not in job.context:
+        return
+    target = Webhook.model_validate_json(job.context["webhook"])
+    with available(), store.redis.pipeline() as transaction:
+        enqueue(transaction, target, f"test.{job.status}", job.id, job.model_dump(mode="json"))
+        transaction.execute()
+
+
+class Outbox:
+    """The sending side."""
+
+    def __init__(self, store: Store) -> None:
+        self._redis = store.redis
+        self._settings = store.settings
+        self._take = store.redis.register_script(_TAKE)
+
+    def take(self, count: int) -> list[Message]:
+        """Up to ``count`` due notices, which no other worker gets during the attempt."""
+        now = time.time()
+        until = now + self._settings.webhook_timeout_seconds + _LEASE_MARGIN_SECONDS
+        with available():
+            taken = self._take(keys=[_DUE], args=[now, until, count])
+        return [
+            Message(message_id.decode(), Webhook.model_validate_json(target), body, attempt)
+            for message_id, target, body, attempt in taken
+        ]
+
+    def remove(self, message: Message) -> None:
+        with available():
+            self._redis.unlink(f"eot:webhook:{message.id}")
+            self._redis.zrem(_DUE, message.id)
+
+    def retry(self, message: Message) -> float | None:
+        """Schedule the next attempt and return the pause, or drop the notice after the last."""
+        pauses = self._settings.webhook_retry_seconds
+        if message.attempt > len(pauses):
+            self.remove(message)
+            return None
+        pause = pauses[message.attempt - 1]
+        with available():
+            self._redis.zadd(_DUE, {message.id: time.time() + pause}, xx=True)
+        return pause
+
+    def pending(self) -> int:
+        with available():
+            return self._redis.zcard(_DUE)
