@@ -26,7 +26,7 @@ TEXT_SIZE = 10
 
 
 def ramp(*colours: str) -> LinearSegmentedColormap:
-    return LinearSegmentedColormap.from_list("ramp", list(colours))
+    return LinearSegmentedColormap.from_list("ramp", list(colours), N=255)  # Odd: it has a middle.
 
 
 def stacked_axes(width: float, height: float, ratios: Sequence[float]) -> list[Axes]:
@@ -52,7 +52,9 @@ def hide_y_axis(axes: Axes) -> None:
 def add_colour_bar(axes: Axes, colours: ScalarMappable, top: float) -> None:
     """A slim scale from 0 to `top` beside the axes."""
     bar = axes.figure.colorbar(colours, cax=axes.inset_axes((1.04, 0.15, 0.035, 0.7)))
-    ticks = [tick for tick in MaxNLocator(4).tick_values(0, top) if 0 <= tick <= top]
+    ticks = [
+        tick for tick in MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, top) if 0 <= tick <= top
+    ]
     bar.set_ticks(ticks, labels=[number(tick) for tick in ticks])
     bar.ax.tick_params(length=0, labelcolor=MUTED, labelsize=TEXT_SIZE)
     bar.ax.spines[:].set_visible(False)

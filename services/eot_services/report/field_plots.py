@@ -9,9 +9,8 @@ from eot_services.report.scales import span
 from eotcore.arrays import Floats
 from eotcore.field import Figures
 
-_FOUND = canvas.ramp("#f7fbf9", "#cfeadf", "#8fd0c3", "#4fb0ae", "#3a8ba3")
+_FOUND = canvas.ramp("#fbfdfc", "#d9efe5", "#a5dacd", "#6cc0bb", "#4ea3b6")
 _NOISE = canvas.ramp("#fafbfc", "#c3c9d2")
-_ARROWS_ACROSS = 13
 _ROUNDING = 1e-9  # Maps closer than this, in scaled units, are equal.
 _PLACES = ([-1, 0, 1], ["low", "middle", "high"])
 
@@ -22,13 +21,15 @@ def movement(figures: Figures) -> Floats:
     return difference
 
 
-def draw_disk(axes: Axes, figures: Figures, *, found: bool = True) -> None:
-    """Arrows over colour for their length; in grey unless a change was `found`."""
+def draw_disk(axes: Axes, figures: Figures, *, found: bool = True, arrows: int = 13) -> None:
+    """About `arrows` arrows a row over colour for their length; in grey unless a change was `found`."""
     field = movement(figures)
     across, up = np.meshgrid(figures.axis, figures.axis)
     radius = np.hypot(across, up)
     length = np.linalg.norm(field, axis=-1)
-    longest = float(length[radius <= 1].max())
+    # Few rows lie near the rim, where a spike would otherwise flatten the whole picture.
+    spike = 1.25 * np.quantile(length[radius <= 1], 0.95)
+    longest = float(min(length[radius <= 1].max(), spike if spike > _ROUNDING else np.inf))
     top = longest if longest > _ROUNDING else 1.0
 
     rim = Circle((0, 0), 1, facecolor="none", edgecolor=canvas.MUTED, linewidth=0.8, zorder=3)
@@ -45,14 +46,14 @@ def draw_disk(axes: Axes, figures: Figures, *, found: bool = True) -> None:
 
     if longest > _ROUNDING:
         size = len(figures.axis)
-        step = max(1, round(size / _ARROWS_ACROSS))
+        step = max(1, round(size / arrows))
         on_lattice = (np.arange(size) - size // 2) % step == 0
         chosen = np.outer(on_lattice, on_lattice) & (radius <= 0.95)
         spacing = 2 * step / (size - 1)
         axes.quiver(
             across[chosen],
             up[chosen],
-            *(field[chosen] * 0.9 * spacing / longest).T,
+            *(field[chosen].T * 0.9 * spacing / np.maximum(length[chosen], longest)),
             color=canvas.INK if found else canvas.MUTED,
             angles="xy",
             scale_units="xy",

@@ -23,7 +23,7 @@ class Pictures:
 
 
 def draw_pictures(result: Result, figures: Figures) -> Pictures:
-    if not figures.coordinates or result.settings.dimension == 0:
+    if result.statistic == 0 and result.l2.critical_value == 0:  # Every column is constant.
         return Pictures()
     null = null_histogram(figures.null_statistics, result.statistic, result.l2.critical_value)
     scales = [

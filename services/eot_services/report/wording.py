@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 from eotcore.result import Result
 
+_SMALLEST_P = 1e-15  # No approximation of a tail is worth quoting beyond this.
 CHANGES = {
     "shift": "shift",
     "spread": "spread",
@@ -36,6 +37,8 @@ def signed(value: float | None) -> str:
 
 def p_value(value: float | None, alpha: float | None = None) -> str:
     """Two digits, or as many as it takes to stay on the right side of `alpha`."""
+    if value is not None and value < _SMALLEST_P:
+        return f"<{number(_SMALLEST_P)}"
     digits = 2
     if value is not None and alpha is not None:
         while digits < 17 and (float(f"{value:.{digits}g}") <= alpha) != (value <= alpha):

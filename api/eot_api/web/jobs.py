@@ -1,0 +1,86 @@
+"""Recent tests, a test's progress, and its report."""
+
+from contextlib import suppress
+
+from fastapi import Request, Response
+from fastapi.responses import HTMLResponse, JSONResponse
+
+from eot_api.gateway import gateway_of
+from eot_api.schemas import Job
+from eot_api.web.comparing import DatasetIds
+from eot_api.web.pages import PAGE_SIZE, Cursor, go_to, page, page_router, with_datasets
+from eot_api.web.session import Visitor
+from eot_services.errors import NotFoundError
+from eot_services.report import REPORT_POLICY, render_body
+
+router = page_router()
+
+
+@router.get("/ui/tests")
+def recent(request: Request, owner: Visitor, cursor: Cursor = None) -> Response:
+    jobs = gateway_of(request).tests.page(owner, PAGE_SIZE, cursor)
+    return page(request, "jobs.html", jobs=jobs)
+
+
+@router.get("/ui/tests/{id}")
+def show(request: Request, owner: Visitor, id: str, ids: DatasetIds) -> Response:
+    gateway = gateway_of(request)
+    job = gateway.tests.get(owner, id)
+    datasets = []
+    with suppress(NotFoundError):  # A report outlives the files it was made from.
+        datasets = [gateway.datasets.get(owner, dataset) for dataset in ids]
+    report = None
+    if job.result is not None:
+        _, result, figures = gateway.tests.evidence(owner, id)
+        report = render_body(result, figures, title=job.label)
+    return page(request, "job.html", job=job, state=_state(job), report=report, datasets=datasets)
+
+
+@router.get("/ui/tests/{id}/progress")
+def progress(request: Request, owner: Visitor, id: str) -> Response:
+    job = gateway_of(request).tests.get(owner, id)
+    return JSONResponse(
+        {"ended": job.status not in ("queued", "running"), "state": _state(job)}
+        | job.progress.model_dump()
+    )
+
+
+def _state(job: Job) -> str:
+    done, total = job.progress.replicates_done, job.progress.replicates_total
+    if job.status == "queued":
+        return "Waiting for a worker"
+    return f"{done:,} of {total:,} replicates" if done else "Fitting the maps"
+
+
+@router.get("/ui/tests/{id}/report.html")
+def download_report(request: Request, owner: Visitor, id: str) -> Response:
+    report = gateway_of(request).tests.report(owner, id)
+    return HTMLResponse(
+        report, headers={"Content-Security-Policy": REPORT_POLICY} | _saved_as(f"{id}.html")
+    )
+
+
+@router.get("/ui/tests/{id}/job.json")
+def download_job(request: Request, owner: Visitor, id: str) -> Response:
+    job = gateway_of(request).tests.get(owner, id)
+    return Response(
+        job.model_dump_json(indent=2),
+        media_type="application/json",
+        headers=_saved_as(f"{job.id}.json"),
+    )
+
+
+def _saved_as(name: str) -> dict[str, str]:
+    return {"Content-Disposition": f'attachment; filename="{name}"'}
+
+
+@router.post("/ui/tests/{id}/cancel")
+def cancel(request: Request, owner: Visitor, id: str, ids: DatasetIds) -> Response:
+    job = gateway_of(request).tests.cancel(owner, id)
+    return go_to(request, with_datasets(f"/ui/tests/{job.id}", ids))
+
+
+@router.post("/ui/tests/{id}/delete")
+def delete(request: Request, owner: Visitor, id: str) -> Response:
+    gateway_of(request).tests.delete(owner, id)
+    return go_to(request, "/ui/tests")
