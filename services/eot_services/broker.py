@@ -4,6 +4,10 @@ import logging
 import ssl
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
+# Celery would import these three while sending its first message, which a caller waits for.
+import celery.app.amqp
+import celery.backends.base  # noqa: F401
+import kombu.transport.redis  # noqa: F401
 from celery import Celery
 from kombu.exceptions import KombuError
 from redis import Redis, RedisError

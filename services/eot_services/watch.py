@@ -30,8 +30,9 @@ class Watcher:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        self._subscription.cancel()
-        await asyncio.wait([self._subscription])
+        # Before Python 3.12, a cancellation that meets the end of a write is swallowed.
+        while self._subscription.cancel():
+            await asyncio.wait([self._subscription], timeout=0.1)
 
     @contextlib.contextmanager
     def listen(self, resource_id: str) -> Iterator[asyncio.Event]:

@@ -2,11 +2,14 @@
 
 import logging
 import signal
+import sys
 import time
 from collections import deque
 from typing import Any
 
 from celery.worker import state
+from kombu.exceptions import OperationalError
+from redis import RedisError
 
 from eot_services.broker import WORK_TASK, queue_name
 from eot_services.errors import UnavailableError
@@ -17,6 +20,14 @@ from eot_worker.keeper import Keeper
 from eot_worker.steps import Runner
 
 log = logging.getLogger(__name__)
+
+
+def _restate_lost_connection(record: logging.LogRecord) -> bool:
+    """Celery's own words for it leave out the cause and blame a setting that is deliberate."""
+    if not isinstance(sys.exception(), RedisError | OperationalError | OSError):
+        return True
+    log.warning("lost the queue", extra={"cause": str(sys.exception())})
+    return False
 
 
 class Slot:
@@ -37,9 +48,9 @@ class Slot:
         signal.signal(signal.SIGTERM, self._stop)
         if not self._reach_store():
             return
-        # Celery reports a lost connection with a traceback and advice that does not apply here.
-        logging.getLogger("celery.worker.consumer").setLevel(logging.CRITICAL + 1)
+        logging.getLogger("celery.worker.consumer.consumer").addFilter(_restate_lost_connection)
         app = self._store.broker.app
+        app.set_current()
 
         def work(lane: Lane, job_id: str) -> None:
             log.debug("woken", extra={"job": job_id})
@@ -65,7 +76,6 @@ class Slot:
         finally:
             self._keeper.close()
         if not self._stopping:
-            log.warning("lost the connection to the queue")
             raise SystemExit(1)
 
     def _reach_store(self) -> bool:

@@ -1,0 +1,71 @@
+"""Seeded test requests, and the results that an undisturbed run gives for them."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+import eotcore
+
+
+@dataclass(frozen=True)
+class Case:
+    seed: int = 1
+    rows: int = 40
+    replicates: int = 99
+    calibration: str = "bootstrap"
+
+    @property
+    def samples(self):
+        first, second = np.random.default_rng(self.seed).normal(size=(2, self.rows, 2))
+        return first, second + 0.1
+
+    @property
+    def options(self):
+        return {"seed": self.seed, "replicates": self.replicates, "calibration": self.calibration}
+
+    @property
+    def body(self):
+        return {"samples": [{"rows": x.tolist()} for x in self.samples], "options": self.options}
+
+    @property
+    def problem(self):
+        tables = [eotcore.to_table(x) for x in self.samples]
+        return eotcore.prepare(tables, eotcore.parse_options(self.options))
+
+    @property
+    def result(self):
+        return _result(self)
+
+    @property
+    def json(self):
+        return self.result.model_dump(mode="json")
+
+
+@cache
+def _result(case):
+    return eotcore.compare(*case.samples, **case.options)
+
+
+TINY = Case()
+LONG = Case(rows=200, replicates=4000)
+"""Long enough to be caught part of the way through."""
+ENDLESS = Case(rows=1000, replicates=1_000_000)
+
+
+def submit(http, case):
+    response = http.post("/v1/tests", json=case.body)
+    assert response.status_code == 202, response.text
+    return response.json()["id"]
+
+
+def fetch(http, job_id, wait=0):
+    response = http.get(f"/v1/tests/{job_id}", params={"wait": wait})
+    assert response.status_code == 200, response.text
+    return response.json()
+
+
+def finished(http, job_id):
+    job = fetch(http, job_id, wait=60)
+    assert job["status"] == "succeeded", job
+    return job
