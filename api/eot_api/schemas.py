@@ -191,7 +191,7 @@ class Job(models.Job):
     @classmethod
     def of(cls, job: models.Job, **more: Any) -> Self:
         links = {"monitor": job.context.get("monitor"), "batch": job.context.get("batch")}
-        return cls(**dict(job), **links, **more)
+        return cls(**dict(job) | links | more)
 
 
 class WindowJob(Job):
