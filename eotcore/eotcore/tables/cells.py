@@ -53,7 +53,9 @@ def column_cells(name: str, values: Any, room: Room) -> list[Cells]:
     if not isinstance(values, SEQUENCES):
         values = _series_values(name, values)
     found = (_array_cells if isinstance(values, np.ndarray) else _list_cells)(name, values, room)
-    return [as_levels(cells) for cells in found] if categories else found
+    if categories and len(found) == 1 and found[0].type in ("text", "numeric"):
+        return [replace(as_levels(found[0]), type="categorical")]
+    return found
 
 
 def _has_categories(series: Any) -> bool:
@@ -118,7 +120,9 @@ def _series_values(name: str, series: Any) -> Any:
             return series.to_numpy(dtype=np.float64, na_value=np.nan)
         if getattr(series.dtype, "tz", None) is not None:
             return series.to_numpy(dtype="datetime64[us]")
-        return np.where(np.asarray(series.isna()), None, np.asarray(series.astype(object)))
+        objects = np.array(series.astype(object), dtype=object)
+        objects[np.asarray(series.isna())] = None
+        return objects
     if hasattr(series, "__array__") and np.ndim(series):
         return np.asarray(series)
     if isinstance(series, str | bytes | Mapping) or not hasattr(series, "__iter__"):

@@ -25,7 +25,8 @@ class _Candidate:
     """A column on its way into the test."""
 
     cells: Cells  # pooled
-    categorical: bool
+    categorical: bool  # by the option, which also keeps it from being left out
+    declared: bool  # categorical by a frame's own type
     label: Label | None = None  # If set, at most its missingness is tested.
 
 
@@ -71,10 +72,9 @@ def encode(
     candidates = []
     for place in places:
         parts = [table.cells(index) for table, index in zip(tables, place, strict=True)]
-        cells = pool([blank_markers(part, options.missing_values) for part in parts])
-        if samples.source_rows is not None:
-            cells = cells.take(samples.source_rows)
-        candidates.append(_Candidate(cells, place[0] in categorical))
+        cells = pool(parts, options.missing_values, samples.source_rows)
+        declared = any(part.type == "categorical" for part in parts)
+        candidates.append(_Candidate(cells, place[0] in categorical, declared))
 
     candidates = _without_empty(candidates, notices)
     if columns is None:
@@ -211,7 +211,7 @@ def _settle(candidate: _Candidate, samples: Samples, notices: list[Notice], sing
             'missing with `missing_values`: ["inf", "-inf"].'
         )
         raise samples.fault_at(int(infinite.argmax()), cells.name, "infinite_value", problem)
-    if candidate.categorical:
+    if candidate.categorical or candidate.declared:
         cells = as_levels(cells)
     elif cells.type == "timestamp":
         cells = as_seconds(cells, samples)

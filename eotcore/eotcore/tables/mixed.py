@@ -1,6 +1,7 @@
 """Telling numbers with a stray word from categories that look like numbers."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,9 +20,12 @@ _AMOUNT = re.compile(r"([-+−(]?[$€£¥]? ?-?\d[\d.,' \xa0]*)([%$€£]|[^\W\
 def stray_words(cells: Cells, samples: Sequence[slice] = ()) -> Bools | None:
     """The cells that are not plain numbers, if this text column is meant to hold numbers."""
     levels, counts = cells.levels or (), cells.counts
+    amounts = _are_amounts(levels)
+    step = len(levels) // 1000
+    if step > 10 and not amounts and np.isnan(level_numbers(levels[::step])).mean() > 0.95:
+        return None  # Ids or prose, told without reading every level.
     numbers = level_numbers(levels)
     numeric = ~np.isnan(numbers) & (counts > 0)
-    amounts = _are_amounts(levels)
     if not numeric.any() and not amounts:
         return None
     word = np.isnan(numbers) & (counts > 0)
@@ -67,10 +71,23 @@ def check_text(cells: Cells, samples: Samples) -> list[Notice]:
     numeric = cells.lookup(~np.isnan(level_numbers(levels)), False)
     words = ~numeric & ~cells.missing
     if not numeric.sum() > words.sum() > 0:
-        return []
+        return _lookalike_levels(cells)
     message = (
         f"Column {quote(cells.name)} mixes numbers with text such as "
         f"{quote(levels[cells.values[words.argmax()]])}, and is tested as categories. "
         "If that text marks a missing value, add it to `missing_values`."
     )
     return [Notice(code="mixed_column", message=message)]
+
+
+def _lookalike_levels(cells: Cells) -> list[Notice]:
+    seen: dict[str, str] = {}
+    for level in sorted((cells.levels or ())[:1000]):
+        other = seen.setdefault(unicodedata.normalize("NFKC", level).casefold(), level)
+        if other != level:
+            message = (
+                f"In column {quote(cells.name)}, {quote(other)} and {quote(level)} count as "
+                "different levels. If they mean the same, spell them alike."
+            )
+            return [Notice(code="similar_levels", message=message)]
+    return []

@@ -171,6 +171,6 @@ def _mismatch(first: Header, other: Header, absent: list[str], extra: list[str])
         f"the samples have different columns: {only}. "
         "Make the names agree, or list those to test in `columns`.",
     )
-    error.sample = other.sample if absent else first.sample
+    error.sample = first.sample if absent else other.sample
     error.column = (absent or extra)[0]
     return error

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from eotcore.arrays import Ints
 from eotcore.tables.messages import quote
 from eotcore.tables.samples import Samples
-from eotcore.tables.table import MISSING_CODE, Cells, ColumnType
+from eotcore.tables.table import MISSING_CODE, Cells, ColumnType, without_unused_levels
 from eotcore.tables.text import (
     as_levels,
     clean,
@@ -15,6 +16,7 @@ from eotcore.tables.text import (
     interpret,
     level_numbers,
     number_label,
+    reads_as_values,
     relabel,
     timestamp_seconds,
 )
@@ -38,8 +40,18 @@ def blank_markers(cells: Cells, markers: Sequence[float | str]) -> Cells:
     return interpret(relabel(cells, labels)) if None in labels else cells
 
 
-def pool(parts: Sequence[Cells]) -> Cells:
-    """The parts end to end: as numbers if all are numbers, else with one set of levels."""
+def pool(parts: Sequence[Cells], markers: Sequence[float | str], rows: Ints | None) -> Cells:
+    """The parts end to end, or these ``rows`` of them: as numbers, or with one set of levels."""
+    plain = [replace(part, type="text") if part.type == "categorical" else part for part in parts]
+    cells = _join([blank_markers(part, markers) for part in plain])
+    if rows is not None:
+        cells = without_unused_levels(cells.take(rows))
+    if cells.type == "text" and reads_as_values(cells):
+        return interpret(cells)  # Its words were all in rows that are not here.
+    return cells
+
+
+def _join(parts: Sequence[Cells]) -> Cells:
     name = parts[0].name
     if len(parts) == 1:
         return replace(parts[0], values=np.ascontiguousarray(parts[0].values))

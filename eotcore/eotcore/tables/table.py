@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from eotcore.arrays import Bools, Floats, Ints
 
-ColumnType = Literal["numeric", "boolean", "text", "timestamp"]
+# "categorical" is text whose frame declared it so, and which stays so though it spells numbers.
+ColumnType = Literal["numeric", "boolean", "text", "categorical", "timestamp"]
 MISSING_CODE = -1
 
 
@@ -86,7 +87,7 @@ class Table:
         """The table of these rows, in this order."""
         rows = indices if isinstance(indices, slice | np.ndarray) else np.array(indices, np.intp)
         part = replace(self, numbers=self.numbers[rows], codes=self.codes[rows])
-        cells = [_without_unused_levels(part.cells(i)) for i in range(len(self.columns))]
+        cells = [without_unused_levels(part.cells(i)) for i in range(len(self.columns))]
         return from_cells(cells, named=self.named)
 
     def renamed(self, names: Sequence[str]) -> "Table":
@@ -149,7 +150,7 @@ def _complete_columns(width: int) -> tuple[Column, ...]:
     return tuple(Column(default_name(i), "numeric", 0, 0, i, None) for i in range(width))
 
 
-def _without_unused_levels(cells: Cells) -> Cells:
+def without_unused_levels(cells: Cells) -> Cells:
     if cells.levels is None:
         return cells
     used = cells.counts > 0

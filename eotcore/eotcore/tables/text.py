@@ -128,6 +128,12 @@ def interpret(cells: Cells) -> Cells:
     return Cells(cells.name, "text", cells.values, levels)
 
 
+def reads_as_values(cells: Cells) -> bool:
+    """A quick screen of a coded column: whether its first levels are all numbers."""
+    head = (cells.levels or ())[:_PROBE]
+    return all(_NUMBER.fullmatch(x) or x.lower() in MISSING_AMONG_VALUES for x in head)
+
+
 def _holds_timestamps(cells: Cells, head: Sequence[str]) -> bool:
     """Whether nearly all of the first levels are times, and of cells spread over the column."""
     if sum(map(is_timestamp, head)) < 0.9 * len(head):

@@ -3,9 +3,6 @@
 import io
 import json
 import math
-import os
-import subprocess
-import sys
 import tokenize
 from itertools import zip_longest
 from typing import Any
@@ -13,11 +10,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from eot_services.reading import isolated
+from eot_services.reading import helper
 from eot_services.reading.grid import grid_table
 from eot_services.reading.json_rows import rows_to_table
 from eot_services.reading.layout import HEAD_ROWS, find_layout
 from eot_services.reading.options import Context, Format, TooLargeError
+from eotcore.errors import InputError
 from eotcore.tables import Table
 from eotcore.tables.cells import spell
 from eotcore.tables.messages import fault, listing, quote
@@ -25,12 +23,21 @@ from eotcore.tables.text import clean
 
 _TITLES = {"parquet": "Parquet", "arrow": "Arrow", "xlsx": "a workbook", "npy": ".npy"}
 _BASE_MEMORY = 2**30
-_TIMEOUT = 600
 
 
 def read_columnar(data: bytes, format: Format, context: Context) -> Table:
     _, payload = _unpack(data, format, context)
-    return rows_to_table(pl.read_ipc(payload), context.limits)
+    try:
+        return rows_to_table(pl.read_ipc(payload), context.limits)
+    except InputError:
+        raise
+    except (
+        pl.exceptions.PolarsError,
+        pl.exceptions.PanicException,
+        OverflowError,
+        ValueError,
+    ) as error:
+        raise _unreadable(format, str(error)) from None  # A value that Python has no form for.
 
 
 def read_workbook(data: bytes, context: Context) -> Table:
@@ -90,34 +97,18 @@ def _unreadable(format: Format, reason: str) -> Exception:
 
 
 def _unpack(data: bytes, format: Format, context: Context) -> tuple[dict[str, Any], bytes]:
-    """Run :mod:`isolated` on the file."""
     limits = context.limits
     memory = _BASE_MEMORY + 4 * limits.max_bytes
     request = limits.model_dump() | {"format": format, "sheet": context.options.sheet}
-    environment = {"POLARS_MAX_THREADS": "2", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-    try:
-        child = subprocess.run(
-            [sys.executable, "-P", isolated.__file__, json.dumps(request | {"memory": memory})],
-            input=data,
-            capture_output=True,
-            timeout=_TIMEOUT,
-            env=os.environ | environment | {"RUST_BACKTRACE": "0"},
-            check=False,
-        )
-    except subprocess.TimeoutExpired:
-        raise _unreadable(format, f"not finished after {_TIMEOUT} s") from None
-    if child.returncode == 1:  # Python's own failure, so the installation's and not the file's.
-        raise RuntimeError(f"the file reader did not start: {child.stderr.decode()[-500:]}")
-    line, _, payload = child.stdout.partition(b"\n")
-    answer: dict[str, Any] = {} if child.returncode else json.loads(line)
-    if "exhausted" in answer or (child.returncode and b"memory allocation" in child.stderr):
+    answer, payload = helper.unpack(request, data, memory)
+    if "exhausted" in answer:
         stray = " Delete any cells far outside the table." * (format == "xlsx")
         raise TooLargeError(
             f"The file needs more than {memory:,} bytes of memory to unpack, or is damaged.{stray} "
             "Send a part of it, or raise EOT_LIMITS__MAX_BYTES."
         )
-    if child.returncode or "error" in answer:
-        raise _unreadable(format, answer.get("error", "it is damaged"))
+    if "error" in answer:
+        raise _unreadable(format, answer["error"])
     limits.check_bytes(answer.get("bytes", 0), " after decompression")
     limits.check_shape(*answer.get("shape", (0, 0)))
     return answer, payload

@@ -29,7 +29,7 @@ def retype_text(table: Table, context: Context) -> Table:
     """Read the formatted numbers and dates that a typed format holds as text."""
     places, columns = [], []
     for index, column in enumerate(table.columns):
-        if column.levels and column.type != "boolean":
+        if column.levels and column.type in ("text", "timestamp"):
             levels = pl.Series([*column.levels, None], dtype=pl.String)
             text = TextColumn(column.name, levels.gather(table.cells(index).values))
             if column.type == "timestamp" or (text.mostly_numbers and text.plain is None):

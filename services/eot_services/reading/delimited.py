@@ -4,8 +4,9 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -16,10 +17,14 @@ from eotcore.tables.messages import count, fault, quote
 from eotcore.tables.table import Table
 from eotcore.tables.text import clean
 
+if TYPE_CHECKING:
+    from _csv import Reader
+
 _DELIMITERS = ("\t", ";", "|", ",")  # In a tie, the one that is least often part of a cell.
 _SEP_LINE = re.compile(rb'"?sep=([ -~\t])"?[,;\t]*\n', re.I)
 _COMMENT_MARK = re.compile(r"^# +(?!of\b)")  # numpy.savetxt puts it before the header.
 _ONE_DECIMAL = re.compile(r"[-+]?\d[\d.]*(?:,\d+)?")
+_NOTE = re.compile(r"^[(#*©]|: | \S+ ")
 _HEAD_BYTES = 2**21
 _BATCH_CELLS = 500_000
 
@@ -66,14 +71,14 @@ def _head_lines(stream: io.BytesIO, context: Context) -> list[str]:
         if not line:
             break
         if len(line) > _HEAD_BYTES:  # Refuse a very wide line before splitting it.
-            marks = max(line.count(mark.encode()) for mark in (*_DELIMITERS, " "))
+            marks = max(line.count(mark.encode()) for mark in _DELIMITERS) or line.count(b" ")
             context.limits.check_shape(0, marks // 10)
         lines.append(line.decode())
         size += len(line)
     return lines
 
 
-def _reader(lines: Iterable[str], delimiter: str) -> "csv._reader":  # type: ignore[name-defined]
+def _reader(lines: Iterable[str], delimiter: str) -> "Reader":
     if delimiter == " ":
         lines = (line.strip() + "\n" for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -121,7 +126,7 @@ def _fit(lines: list[str], delimiter: str) -> tuple[float, float]:
     width = max(widths, key=lambda one: (widths[one], one), default=0)
     if width < 2:
         # One column, unless the first row says otherwise: then the others are ragged.
-        return (0.01 if rows and len(rows[0]) > 1 and delimiter != " " else 0), 0
+        return (0.01 if (not rows or len(rows[0]) > 1) and delimiter != " " else 0), 0
     usual = [row for row in rows if len(row) == width]
     cells = [cell for row in usual[-20:] for cell in row[:50]]
     return len(usual) / len(rows), sum(kind(cell) != "word" for cell in cells) / len(cells)
@@ -141,8 +146,9 @@ def _without_notes(body: bytes, delimiter: str, width: int, context: Context) ->
     for _ in range(10 if width > 1 else 0):
         start = body.rfind(b"\n", 0, end) + 1
         line = body[start:end].decode()
-        spaced = " " in line.strip() and '"' not in line and kind(clean(line)) == "word"
-        if not start or not (spaced and (delimiter not in line or line.startswith("# "))):
+        prose = body.endswith(b"\n\n", 0, start) or _NOTE.search(line)
+        alone = line.startswith("# ") or (delimiter not in line and '"' not in line)
+        if not (start and prose and alone and kind(clean(line)) == "word"):
             break
         warn_of_footer(line, context)
         end = len(body[:start].rstrip(b"\n "))
@@ -156,11 +162,15 @@ def _schema(width: int) -> dict[str, type[pl.String]]:
 def _read_fast(body: bytes, delimiter: str, width: int, context: Context) -> pl.DataFrame | None:
     """The body by polars; None if it may be ragged, loosely quoted or over a limit."""
     mark, limits = delimiter.encode(), context.limits
-    lines = body.count(b"\n") + 1
     quoted = b'"' in body
-    if lines > limits.max_rows or lines * width > limits.max_cells:
-        if not quoted and body.count(mark) >= (lines - 1) * (width - 1) and b"\n\n" not in body:
-            limits.check_shape(lines - 2, width - 1)  # Less a total and an empty column.
+    if not quoted and width > 1 and context.options.blank_rows != "missing":
+        body = body.lstrip(b"\n")
+        while b"\n\n" in body:
+            body = body.replace(b"\n\n", b"\n")
+    lines = body.count(b"\n") + 1
+    if not quoted:
+        limits.check_shape(lines - 1, width - 1)  # Less a total and an empty column.
+    elif lines > limits.max_rows or lines * width > limits.max_cells:
         return None
     if delimiter == " " or (quoted and (b' "' in body and _loosely_quoted(body, mark))):
         return None
@@ -196,34 +206,31 @@ def _read_carefully(
 
 def _checked_rows(
     body: bytes, delimiter: str, widths: range, lines_above: int, context: Context
-) -> Iterator[list[str | None]]:
+) -> Iterator[Sequence[str | None]]:
     width, number, line = widths[-1], 0, 0
     sentinel = "\0end\0"  # Comes back as a row of its own unless a quote is left open.
-    lines = (part.decode() for chunk in (body, b"\n" + sentinel.encode()) for part in _lines(chunk))
+    lines = chain(map(bytes.decode, io.BytesIO(body)), [sentinel])
     reader = _reader(lines, delimiter)
     try:
-        for row in reader:
+        for records, row in enumerate(reader):
+            if records % 1024 == 0:
+                context.limits.check_shape(records - 1, width - 1)
             start, line = lines_above + line + 1, reader.line_num
             if row == [sentinel]:
                 return
             if row and sentinel in row[-1]:
                 raise csv.Error
             if len(row) != width and not "".join(row).strip():
-                yield [None] * width
+                if width == 1 or len(row) > 1 or context.options.blank_rows == "missing":
+                    yield [None] * width
                 continue
             number += 1
             if len(row) < widths[0] or (len(row) > width and "".join(row[width:]).strip()):
                 raise _ragged(row, number, start, widths[0], delimiter)
-            yield row if len(row) == width else (row + [None] * width)[:width]
-            if line % 1000 == 0:
-                context.limits.check_shape(line - 1000, width - 1 or 1)
+            yield row if len(row) == width else [*row, *[None] * width][:width]
     except csv.Error:
         problem = "a quote opens and is never closed. Close it, or write it doubled inside quotes."
         raise fault("unreadable_file", problem, row=number + 1) from None
-
-
-def _lines(chunk: bytes) -> Iterator[bytes]:
-    return iter(io.BytesIO(chunk))
 
 
 def _ragged(row: Row, number: int, line: int, width: int, delimiter: str) -> Exception:

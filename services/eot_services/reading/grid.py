@@ -57,19 +57,31 @@ def _data_rows(body: pl.DataFrame, names: Row | None, context: Context) -> Bools
             break
         keep[index] = False
         warn_of_footer(" ".join(filter(None, body.row(index))), context)
-    inside = blank & (np.cumsum(keep[::-1])[::-1] > 0)
-    if not inside.any():
-        return keep
+    return keep | _missing_rows(body, blank, keep, context)
+
+
+def _missing_rows(body: pl.DataFrame, blank: Bools, filled: Bools, context: Context) -> Bools:
+    """The blank rows that stand for observations in which every value is missing."""
     policy = context.options.blank_rows
-    if policy == "missing" or (policy is None and _blanks_are_gaps(body, blank, inside)):
-        return keep | inside
-    if policy is None:
-        context.warn(
-            "blank_rows",
-            f"Left out {count(int(inside.sum()), 'blank row')}. To count such rows as missing "
-            'values, set `blank_rows` to "missing".',
-        )
-    return keep
+    if policy is not None or not blank.any() or not filled.any():
+        return blank & (policy == "missing")
+    if body.width == 1:  # Most writers mark the missing value of a lone column with "".
+        marked = (body.to_series() == "").fill_null(False).to_numpy()
+        if marked.any():
+            return marked
+    else:
+        gaps = np.array(body.filter(pl.Series(filled)).null_count().row(0)) / filled.sum()
+        if blank.sum() <= 3 * body.height * gaps.prod():  # As many as chance would make.
+            return blank
+    # People put blank rows here and there, or at even steps. Missing values fall at random.
+    steps = np.unique(np.diff(np.flatnonzero(blank)))
+    scattered = blank.mean() >= 0.05 and len(steps) >= 4
+    rows = count(int(blank.sum()), "blank row")
+    done, other = (
+        (f"Read {rows} as missing", "skip") if scattered else (f"Left out {rows}", "missing")
+    )
+    context.warn("blank_rows", f'{done}. If that is wrong, set `blank_rows` to "{other}".')
+    return blank & scattered
 
 
 def warn_of_footer(text: str, context: Context) -> None:
@@ -87,14 +99,6 @@ def _rows_where(body: pl.DataFrame, cells: Row) -> Bools:
     found = np.zeros(body.height, np.bool_)
     found[rows] = True
     return found
-
-
-def _blanks_are_gaps(body: pl.DataFrame, blank: Bools, inside: Bools) -> bool:
-    """Whether blank rows are rows in which every value happens to be missing."""
-    if body.width == 1:  # Writers mark the missing value of a lone column with "".
-        return bool((body.to_series().filter(pl.Series(inside)) == "").fill_null(False).all())
-    gaps = np.array(body.filter(pl.Series(~blank)).null_count().row(0)) / (~blank).sum()
-    return bool(inside.sum() <= 3 * body.height * gaps.prod())
 
 
 def _is_footer(body: pl.DataFrame, index: int, blank: Bools) -> bool:

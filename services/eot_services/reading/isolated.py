@@ -3,18 +3,21 @@
 Their native readers allocate whatever a file claims to need, and abort if they cannot. Here a
 damaged or inflating file ends this process, under a cap on memory, and not the service.
 
-It reads the file on standard input, and writes a line of JSON and then any payload. It imports
-nothing of the project, so that it starts fast.
+Requests and answers are a line of JSON and then a payload. It imports nothing of the project, so
+that it starts fast, and ends when its input closes or stays idle.
 """
 
 import contextlib
 import datetime
 import io
 import json
+import select
+import signal
 import sys
-from typing import Any
+from typing import IO, Any
 
 Answer = tuple[dict[str, Any], bytes]
+_IDLE_SECONDS = 300
 
 
 def columnar(data: bytes, request: dict[str, Any]) -> Answer:
@@ -92,20 +95,40 @@ def _cap_memory(size: int) -> None:
         resource.setrlimit(resource.RLIMIT_DATA, (size, size))
 
 
-def main() -> None:
-    request = json.loads(sys.argv[1])
-    _cap_memory(request["memory"])
-    data = sys.stdin.buffer.read()
+def send(stream: IO[bytes], message: dict[str, Any], payload: bytes) -> None:
+    stream.write(json.dumps([message, len(payload)]).encode() + b"\n")
+    stream.write(payload)
+    stream.flush()
+
+
+def receive(stream: IO[bytes]) -> Answer | None:
+    """The next message and its payload; None if the stream ends first."""
+    line = stream.readline()
+    if not line.endswith(b"\n"):
+        return None
+    message, size = json.loads(line)
+    payload = stream.read(size)
+    return (message, payload) if len(payload) == size else None
+
+
+def _answer(request: dict[str, Any], data: bytes) -> Answer:
     try:
-        answer, payload = (workbook if request["format"] == "xlsx" else columnar)(data, request)
+        return (workbook if request["format"] == "xlsx" else columnar)(data, request)
     except ImportError:
         raise
     except MemoryError:
-        answer, payload = {"exhausted": True}, b""
+        return {"exhausted": True}, b""
     except BaseException as error:  # A panic in Rust is not an Exception.
-        answer, payload = {"error": str(error)}, b""
-    sys.stdout.buffer.write(json.dumps(answer).encode() + b"\n")
-    sys.stdout.buffer.write(payload)
+        return {"exhausted" if "limit exceeded" in str(error) else "error": str(error)}, b""
+
+
+def main() -> None:
+    _cap_memory(int(sys.argv[1]))
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent.
+    while asked := receive(sys.stdin.buffer):
+        send(sys.stdout.buffer, *_answer(*asked))
+        if sys.platform != "win32" and not select.select([sys.stdin], [], [], _IDLE_SECONDS)[0]:
+            return
 
 
 if __name__ == "__main__":

@@ -71,9 +71,9 @@ def find_layout(head: list[Row], context: Context) -> Layout:
         )
     if not header:
         return Layout(None, top)
-    if below and _is_units(head[below[0]], kinds):
-        context.warn("units_row", f"Skipped the units row {quote(_joined(head[below[0]]))}.")
-        return Layout(head[top], below[0] + 1)
+    if below[:1] == [top + 1] and (_is_units(head[top + 1], kinds) or _is_rule(head[top + 1 :])):
+        context.warn("units_row", f"Skipped {quote(_joined(head[top + 1]))} below the header.")
+        return Layout(head[top], top + 2)
     return Layout(head[top], top + 1)
 
 
@@ -109,6 +109,14 @@ def _is_units(row: Row, kinds: dict[int, Kind]) -> bool:
     return other > 0 and not same and 2 * units >= len(cells)
 
 
+def _is_rule(rows: list[Row]) -> bool:
+    """Whether the first row is dashes, for a ruled line or "no unit", that no later row has."""
+    marks = set(rows[0]) - {""}
+    return all(re.fullmatch(r":?-+:?", mark) for mark in marks) and not any(
+        map(marks.intersection, rows[1:])
+    )
+
+
 def _table_top(
     head: list[Row], filled: list[int], kinds: dict[int, Kind], *, header: bool | None
 ) -> int:
@@ -116,23 +124,31 @@ def _table_top(
     breadth = {index: len(set(head[index]) - {""}) for index in filled}
     wide = [index for index in filled if 2 * sum(map(bool, head[index])) > len(kinds)] or filled
     if set(kinds.values()) <= {"word"}:
-        return wide[0]
+        reaching = (index for index in wide if any(head[index][max(kinds, default=0) :]))
+        return next(reaching, wide[0])
 
     def is_data(index: int) -> bool:
         other, same = _misfits(head[index], kinds)
         return same > other
 
-    first = next((index for index in wide if is_data(index)), filled[-1] + 1)
+    start = _after_details(head, filled, kinds) if header is not False else 0
+    first = next((index for index in wide if index >= start and is_data(index)), filled[-1] + 1)
     above = [index for index in wide if index < first and _misfits(head[index], kinds)[0]]
     if not above or header is False:
         # Sparse rows of data may come before the first full one.
         data = (i for i in filled if i < first and is_data(i) and not _is_label(head[i], kinds))
         gaps = (i for i in filled if i < first and all(kind(c) == "empty" for c in head[i]))
         return min(next(data, first), next(gaps, first), filled[-1])
-    while len(above) > 1 and _is_units(head[above[-1]], kinds):
+    if (
+        above[-1] - 1 in above
+        and _is_units(head[above[-1]], kinds)
+        and not _is_caption(head[above[-2]])
+    ):
         above.pop()
     # A row that has some values in their places is data with a stray word, unless it is alone.
     above = [index for index in above if not _misfits(head[index], kinds)[1]] or above[:1]
+    data_rows = [head[index] for index in filled if is_data(index)]
+    above = above[:1] + [index for index in above[1:] if not _recurs(head[index], data_rows)]
     most = max(breadth[index] for index in above)
     best = [index for index in above if breadth[index] == most]
     if len(best) > 1 and best[-2] == best[-1] - 1 and not _is_caption(head[best[-2]]):
@@ -144,6 +160,18 @@ def _table_top(
             option="skip_rows",
         )
     return best[-1]
+
+
+def _after_details(head: list[Row], filled: list[int], kinds: dict[int, Kind]) -> int:
+    """The index of a header below lines such as "Year, 2024", which could pass for data; else 0."""
+    for place, index in enumerate(filled[:30]):
+        other, same = _misfits(head[index], kinds)
+        size = sum(map(bool, head[index]))
+        if other and not same and 2 * size > len(kinds) and len(kinds) > 1:
+            above = [head[i] for i in filled[:place]]
+            lesser = all(sum(map(bool, row)) < size or _is_caption(row) for row in above)
+            return index if lesser or index - 1 not in filled else 0
+    return 0
 
 
 def _is_label(row: Row, kinds: dict[int, Kind]) -> bool:
@@ -164,9 +192,15 @@ def _is_header(row: Row, below: list[Row], kinds: dict[int, Kind]) -> bool:
         return True
     if same:
         return _numbers_are_names(row, below, kinds)
+    return not _recurs(row, below)
+
+
+def _recurs(row: Row, below: list[Row]) -> bool:
+    """Whether half the row's words come again in their columns, as levels do."""
     words = [i for i, cell in enumerate(row[:_JUDGED_COLUMNS]) if kind(cell) == "word"]
-    recurring = sum(any(later[i : i + 1] == [row[i]] for later in below) for i in words)
-    return 2 * recurring < len(words)
+    return 2 * sum(any(later[i : i + 1] == [row[i]] for later in below) for i in words) >= len(
+        words
+    )
 
 
 def _numbers_are_names(row: Row, below: list[Row], kinds: dict[int, Kind]) -> bool:

@@ -14,11 +14,7 @@ _LOOKALIKES = dict(zip("０１２３４５６７８９．，－＋％−–’",
 _LOOKALIKES |= dict.fromkeys("\xa0\u2009\u202f", " ")
 _TRANSLATION = str.maketrans(_LOOKALIKES)
 _SYMBOL = "[$€£¥₹%]"
-_ROUGHLY = re.compile(
-    rf"[-+(]? ?{_SYMBOL}? ?[-(]?[.,]?\d(?:[\d.,']| \d\d\d)*(?:e[-+]?\d+)? ?{_SYMBOL}?[-)]?"
-    r"|[-+]?inf(?:inity)?",
-    re.I,
-)
+_AFFIXES = re.compile(rf"^\(|[-)]$| ?{_SYMBOL} ?")
 _OTHER = {".": ",", ",": "."}
 _PROBE = 200
 
@@ -31,9 +27,12 @@ def _grammar(decimal: str) -> str:
     return f"^[+-]?(?:(?:{digits})(?:[eE][+-]?[0-9]+)?|(?i:inf|infinity))$"
 
 
+_EITHER = re.compile("|".join(map(_grammar, ".,")))
+
+
 def looks_like_number(text: str) -> bool:
     """Whether this is a number under some convention."""
-    return len(text) < 64 and _ROUGHLY.fullmatch(text.translate(_TRANSLATION)) is not None
+    return len(text) < 64 and bool(_EITHER.match(_AFFIXES.sub("", text.translate(_TRANSLATION))))
 
 
 @dataclass(eq=False)

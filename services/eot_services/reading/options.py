@@ -34,7 +34,7 @@ class ReadOptions(Strict):
     skip_rows: int | None = Field(default=None, ge=0, le=1_000_000)
     """Lines above the table, blank ones included."""
     blank_rows: Literal["skip", "missing"] | None = None
-    """Whether a blank row inside the table is left out, or is a row of missing values."""
+    """Whether a blank row is left out, or is a row of missing values."""
     date_order: Literal["dmy", "mdy"] | None = None
     """Whether 01/02/2024 has the day or the month first."""
     sheet: str | None = Field(default=None, max_length=200)

@@ -1,0 +1,89 @@
+"""Runs :mod:`isolated`, and keeps one such process warm: starting it costs more than most files."""
+
+import atexit
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+from typing import Any
+
+from eot_services.reading import isolated
+
+_TIMEOUT = 600
+_REUSE_BELOW = 2**25  # After a larger table the process ends, to give its memory back.
+
+
+class _Helper:
+    def __init__(self, memory: int) -> None:
+        self.memory = memory
+        self.errors = tempfile.TemporaryFile()  # noqa: SIM115  (closed by close)
+        path = os.pathsep.join(filter(None, sys.path))
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", isolated.__file__, str(memory)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self.errors,
+            env=os.environ | {"POLARS_MAX_THREADS": "2", "RUST_BACKTRACE": "0", "PYTHONPATH": path},
+        )
+
+    def ask(self, request: dict[str, Any], data: bytes) -> isolated.Answer | None:
+        """The answer; None if the process ends first."""
+        stdin, stdout = self.process.stdin, self.process.stdout
+        assert stdin is not None and stdout is not None
+        timer = threading.Timer(_TIMEOUT, self.process.kill)
+        timer.daemon = True
+        timer.start()
+        try:
+            isolated.send(stdin, request, data)
+            return isolated.receive(stdout)
+        except BrokenPipeError:
+            return None
+        finally:
+            timer.cancel()
+
+    def close(self) -> bytes:
+        """End the process, and return the end of what it wrote to standard error."""
+        with contextlib.suppress(BrokenPipeError), self.process:
+            self.process.kill()
+        with self.errors:
+            self.errors.seek(0)
+            return self.errors.read()[-2000:]
+
+
+_idle: list[_Helper] = []
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle.clear)
+
+
+def unpack(request: dict[str, Any], data: bytes, memory: int) -> isolated.Answer:
+    """What the process answers, or "exhausted" or an "error" if the file ended it."""
+    with contextlib.suppress(IndexError):
+        warm = _idle.pop()
+        if warm.memory == memory and (answer := warm.ask(request, data)):
+            return _release(warm, answer)
+        warm.close()  # It may have timed out while idle, so a new one has the last word.
+    helper = _Helper(memory)
+    if answer := helper.ask(request, data):
+        return _release(helper, answer)
+    errors = helper.close()
+    if b"memory allocation" in errors or b"MemoryError" in errors:
+        return {"exhausted": True}, b""
+    if b"Traceback" in errors:  # The installation's failure, and not the file's.
+        raise RuntimeError(f"the file reader failed: {errors.decode(errors='replace')}")
+    return {"error": "it is damaged"}, b""
+
+
+def _release(helper: _Helper, answer: isolated.Answer) -> isolated.Answer:
+    if 0 < len(answer[1]) < _REUSE_BELOW and not _idle:
+        _idle.append(helper)
+    else:
+        helper.close()
+    return answer
+
+
+@atexit.register
+def _close_idle() -> None:
+    while _idle:
+        _idle.pop().close()

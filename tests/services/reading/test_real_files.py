@@ -1,0 +1,36 @@
+"""Public data sets need no option but the grouping or the second file."""
+
+from pathlib import Path
+
+import pytest
+
+from eot_services.reading import read_table
+from eotcore import compare
+
+DATA = Path(__file__).parents[4] / "shared" / "data"
+pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is absent")
+
+CASES = {
+    "wine": (["winequality-red.csv", "winequality-white.csv"], None, [1599, 4898], []),
+    "penguins": (["penguins.csv"], "species", [152, 68, 124], []),
+    "hours": (["hour.csv"], "yr", [8645, 8734], ["instant", "dteday"]),
+    "trips": (
+        ["JC-202103-citibike-tripdata.csv"],
+        "member_casual",
+        [5131, 11992],
+        ["ride_id", "started_at", "ended_at"],
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_real_file_gives_a_sensible_answer(case):
+    files, group_by, sizes, left_out = CASES[case]
+    readings = [read_table((DATA / name).read_bytes()) for name in files]
+    assert not any(reading.warnings for reading in readings)
+    tables = [reading.table for reading in readings]
+    result = compare(*tables, group_by=group_by, seed=1, replicates=39)
+    assert result.reject
+    assert result.settings.sample_sizes == sizes
+    tested = [name for name in tables[0].names if name not in (group_by, *left_out)]
+    assert [column.name for column in result.columns] == tested
