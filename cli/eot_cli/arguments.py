@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from eot_services.reading import ReadOptions
 from pydantic import ValidationError
 
 from eot_cli import flags
 from eot_cli.files import read_bytes
 from eot_client import Client
 from eot_client.client import DEFAULT_URL
+from eot_services.reading import ReadOptions
 from eotcore import InputError, NullModel, Options, parse_options
 from eotcore.null_models import parse_null_model
 

@@ -34,7 +34,7 @@ def _configure(parser: argparse.ArgumentParser) -> None:
         help="Where to write the results; - is standard output. "
         "Default: the manifest's name with .results.csv, in this folder.",
     )
-    add("--format", choices=("csv", "jsonl"), help="Default: by the output's extension.")
+    add("--output-format", choices=("csv", "jsonl"), help="Default: by the output's extension.")
     add(
         "--correction",
         choices=("holm", "bh"),

@@ -2,6 +2,7 @@
 
 import argparse
 import hashlib
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -11,9 +12,9 @@ from eot_cli import files, ledger
 from eot_cli.arguments import Plan, connect, settings_of
 from eot_cli.journal import Journal
 from eot_cli.manifest import Entry, Test, read_manifest
-from eot_cli.outcome import Exit, conclude
+from eot_cli.outcome import Exit, conclude, powerless
 from eot_cli.terminal import Meter, count, note
-from eot_client import Batch, Client, DatasetId, InvalidInputError, NotFoundError, Result
+from eot_client import Batch, Client, DatasetId, InvalidInputError, NotFoundError
 from eot_client.resources import Failure
 from eot_client.session import present, to_json
 from eotcore import InputError
@@ -44,7 +45,9 @@ def run(args: argparse.Namespace) -> Exit:
             batch = submission.resume(restart=args.restart) or submission.send(args.manifest)
             with Meter("Testing", delay=0.3) as meter:
                 batch = batch and _wait(client, batch, meter)
-                rows = submission.rows(batch, meter)
+                rows = submission.rows(batch)
+                if form == "jsonl":
+                    rows = _with_results(client, rows, meter)
         except KeyboardInterrupt:
             note("Interrupted. Run the same command again to resume; nothing is sent twice.")
             return Exit.INTERRUPTED
@@ -56,13 +59,17 @@ def run(args: argparse.Namespace) -> Exit:
         files.write_text(output, text)
     ledger.summarise(rows, batch, output)
     failures = [row.failure for row in rows if row.failure is not None]
-    return conclude(args, drift=any(row.item.reject for row in rows), failures=failures)
+    inconclusive = batch is not None and (
+        powerless(batch.warnings) or any(powerless(item.warnings) for item in batch.items)
+    )
+    drift = any(row.item.reject for row in rows)
+    return conclude(args, drift=drift, inconclusive=inconclusive, failures=failures)
 
 
 def _destinations(args: argparse.Namespace, entries: list[Entry]) -> tuple[Path | None, str, Path]:
     """The output (None for standard output), its format, and the journal."""
     lines = (args.output or "").lower().endswith((".jsonl", ".ndjson", ".json"))
-    form = args.format or ("jsonl" if lines else "csv")
+    form = args.output_format or ("jsonl" if lines else "csv")
     output = Path(f"{args.manifest.stem}.results.{form}")
     if args.output not in (None, _STDOUT):
         output = Path(args.output)
@@ -101,6 +108,18 @@ def _wait(client: Client, batch: Batch, meter: Meter) -> Batch:
         meter.update("Testing", state.counts.total - state.counts.pending, state.counts.total)
 
     return client.batches.wait(batch, progress=show)
+
+
+def _with_results(client: Client, rows: list[ledger.Row], meter: Meter) -> list[ledger.Row]:
+    """The rows with their whole results, as far as the service still has the jobs."""
+    filled = []
+    for done, row in enumerate(rows):
+        meter.update("Fetching results", done, len(rows))
+        with suppress(NotFoundError):
+            if row.item.job is not None:
+                row = replace(row, result=client.job(row.item.job).result)
+        filled.append(row)
+    return filled
 
 
 class _Submission:
@@ -168,17 +187,20 @@ class _Submission:
                     self._upload(upload)
             tests = self._requests(journal.datasets)
             if not tests:
-                self._discard(journal)
-                self._path.unlink(missing_ok=True)
+                self._abandon()
                 return None
             meter.update("Submitting")
-            batch = self._client.batches.submit(
-                tests,
-                correction=self._correction,
-                alpha=self._alpha,
-                label=files.file_name(manifest)[:200],
-                idempotency_key=journal.token,
-            )
+            try:
+                batch = self._client.batches.submit(
+                    tests,
+                    correction=self._correction,
+                    alpha=self._alpha,
+                    label=files.file_name(manifest)[:200],
+                    idempotency_key=journal.token,
+                )
+            except InvalidInputError:
+                self._abandon()
+                raise
         journal.batch = batch.id
         journal.save(self._path)
         sent = f"{count(len(tests), 'test')} on {count(len(journal.datasets), 'file')}"
@@ -186,24 +208,16 @@ class _Submission:
         self._discard(journal)
         return batch
 
-    def rows(self, batch: Batch | None, meter: Meter) -> list[ledger.Row]:
+    def rows(self, batch: Batch | None) -> list[ledger.Row]:
         """A row for every entry, in the manifest's order."""
         items = iter(batch.items if batch else ())
         rows = []
         for index, entry in enumerate(self._entries):
-            meter.update("Fetching results", index, len(self._entries))
             if (fault := self._fault(index)) is not None:
                 rows.append(ledger.refused(entry.name, fault))
             else:
-                item = next(items)
-                rows.append(ledger.Row(entry.name, item, self._result(item.job)))
+                rows.append(ledger.Row(entry.name, next(items)))
         return rows
-
-    def _result(self, job: str | None) -> Result | None:
-        try:
-            return None if job is None else self._client.job(job).result
-        except NotFoundError:
-            return None
 
     def _upload(self, upload: _Upload) -> None:
         journal = self._journal
@@ -223,6 +237,10 @@ class _Submission:
             for warning in dataset.warnings:
                 note(f"{upload.path}: {warning.message}", "yellow")
         journal.save(self._path)
+
+    def _abandon(self) -> None:
+        self._discard(self._journal)
+        self._path.unlink(missing_ok=True)
 
     def _discard(self, journal: Journal) -> None:
         for dataset in journal.datasets.values():

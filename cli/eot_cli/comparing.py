@@ -8,7 +8,7 @@ from functools import partial
 import eotcore
 from eot_cli import files, verdict
 from eot_cli.arguments import Plan, connect, settings_of
-from eot_cli.outcome import Exit, conclude
+from eot_cli.outcome import Exit, conclude, powerless
 from eot_cli.terminal import Meter, note, print_json
 from eot_client import Result
 from eot_services.settings import load_settings
@@ -46,7 +46,9 @@ def run(args: argparse.Namespace) -> Exit:
     if answer.report is not None:
         files.write_text(args.report, answer.report)
         note(f"Report: {args.report}")
-    return conclude(args, drift=answer.result.reject)
+    return conclude(
+        args, drift=answer.result.reject, inconclusive=powerless(answer.result.warnings)
+    )
 
 
 def _here(args: argparse.Namespace, plan: Plan, names: list[str], meter: Meter) -> _Answer:
@@ -60,6 +62,7 @@ def _here(args: argparse.Namespace, plan: Plan, names: list[str], meter: Meter) 
         columns=plan.columns,
         group_by=plan.group_by,
         null_model=plan.null_model,
+        max_groups=settings.limits.max_groups,
     )
     eotcore.check_cost(
         problem,

@@ -6,9 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from eot_services.reading import Reading, ReadLimits, ReadOptions, read_table
-
 from eot_client import InvalidInputError
+from eot_services.reading import Reading, ReadLimits, ReadOptions, read_table
 from eotcore import InputError
 
 STDIN = "-"

@@ -1,15 +1,11 @@
 """A replay's windows, printed as their verdicts arrive."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-from eot_cli.outcome import Exit
-from eot_cli.terminal import count, first_of, p_text, print_json, say
+from eot_cli.outcome import Exit, powerless
+from eot_cli.terminal import count, p_text, print_json, say
 from eot_cli.windows import Slice
 from eot_client import InvalidInputError, JobFailedError, Monitor, Window
-from eot_client.results import Notice
-
-_COLUMNS_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -18,8 +14,13 @@ class Outcome:
 
     part: Slice
     window: Window | None = None
-    warnings: Sequence[Notice] = ()
     error: InvalidInputError | JobFailedError | None = None
+
+
+def _verdict(window: Window) -> str:
+    if window.reject:
+        return "ALARM" if window.alarm else "change"
+    return "inconclusive" if powerless(window.warnings) else "no change"
 
 
 class History:
@@ -34,8 +35,12 @@ class History:
         self.failures: list[Exit] = []
 
     @property
-    def alarms(self) -> int:
-        return sum(bool(window.alarm) for window in self._tested)
+    def alarmed(self) -> bool:
+        return any(window.alarm for window in self._tested)
+
+    @property
+    def inconclusive(self) -> int:
+        return sum(_verdict(window) == "inconclusive" for window in self._tested)
 
     def open(self, source: str, remark: str | None) -> None:
         monitor, rule = self._monitor, self._monitor.alarm
@@ -54,7 +59,7 @@ class History:
 
     def add(self, outcome: Outcome) -> None:
         part, window, error = outcome.part, outcome.window, outcome.error
-        for warning in outcome.warnings:
+        for warning in window.warnings if window else ():
             self._warnings.setdefault(warning.code, []).append((part.label, warning.message))
         if window is None:
             refused = isinstance(error, InvalidInputError)
@@ -67,8 +72,8 @@ class History:
             rows = f"{len(part.rows):,}"
             self._line(part.label, rows, "", "", "no verdict", str(error), style="yellow")
         else:
-            verdict = "ALARM" if window.alarm else "change" if window.reject else "no change"
-            columns = first_of(window.top_columns, _COLUMNS_SHOWN)
+            verdict = _verdict(window)
+            columns = ", ".join(window.top_columns)
             what = ": ".join(filter(None, (", ".join(window.changes[:2]), columns)))
             self._line(
                 part.label,
@@ -83,6 +88,8 @@ class History:
     def close(self) -> None:
         changed = sum(bool(window.reject) for window in self._tested)
         summary = f"{changed:,} of {count(len(self._tested), 'window')} changed."
+        if self.inconclusive:
+            summary += f" {self.inconclusive:,} had too few rows or replicates to tell."
         if self.failures:
             summary += f" {count(len(self.failures), 'more window')} got no verdict."
         first = next((window for window in self._tested if window.alarm), None)
@@ -111,15 +118,15 @@ class History:
                 "status": "failed",
                 "changes": [],
                 "top_columns": [],
+                "warnings": [],
                 "error": {"code": error and error.code, "message": str(error)},
             }
-        warnings = [warning.model_dump() for warning in outcome.warnings]
-        print_json({"monitor": self._monitor.id, **record, "warnings": warnings}, indent=None)
+        print_json({"monitor": self._monitor.id, **record}, indent=None)
 
     def _line(
         self, label: str, rows: str, p: str, effect: str, verdict: str, what: str, *, style: str
     ) -> None:
-        cells = f"{label:<{self._width}}  {rows:>7}  {p:>7}  {effect:>6}  {verdict:<10}  {what}"
+        cells = f"{label:<{self._width}}  {rows:>7}  {p:>7}  {effect:>6}  {verdict:<12}  {what}"
         say(cells.rstrip(), style)
 
     def _say(self, text: str, style: str = "") -> None:

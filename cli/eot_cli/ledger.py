@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from eot_cli.outcome import Exit
-from eot_cli.terminal import count, first_of, p_text, print_table, printable, say
+from eot_cli.terminal import count, p_text, print_table, printable, say
 from eot_client import Batch, BatchItem, Result
 from eot_client.resources import Failure
 
@@ -40,7 +40,7 @@ class Row:
         return None if self.failure is None else f"The test was {self.item.status}."
 
     def record(self) -> dict[str, Any]:
-        item, effect, result = self.item, self.item.effect_size, self.result
+        item, effect = self.item, self.item.effect_size
         return {
             "name": self.name,
             "status": item.status,
@@ -53,9 +53,9 @@ class Row:
             "changes": item.changes,
             "top_columns": item.top_columns,
             "summary": item.summary,
-            "warnings": list(dict.fromkeys(w.code for w in result.warnings)) if result else [],
+            "warnings": list(dict.fromkeys(warning.code for warning in item.warnings)),
             "error": self.error,
-            "seed": result.settings.seed if result else None,
+            "seed": item.seed,
             "job": item.job,
         }
 
@@ -63,7 +63,8 @@ class Row:
 def refused(name: str, fault: Failure) -> Row:
     """The row of a test that never reached the batch."""
     fields: dict[str, Any] = dict.fromkeys(BatchItem.model_fields)
-    fields |= {"index": -1, "status": "failed", "changes": [], "top_columns": [], "error": fault}
+    fields |= {"index": -1, "status": "failed", "error": fault}
+    fields |= {"changes": [], "top_columns": [], "warnings": []}
     return Row(name, BatchItem(**fields))
 
 
@@ -128,7 +129,7 @@ def _largest(changed: list[Row]) -> None:
                 f"{record['effect_size']:.2f}",
                 p_text(record["adjusted_p_value"]),
                 ", ".join(record["changes"][:2]),
-                first_of(record["top_columns"], 3),
+                ", ".join(record["top_columns"]),
             ],
             "",
         )
@@ -143,10 +144,14 @@ def _largest(changed: list[Row]) -> None:
 
 def _warnings(rows: list[Row], batch: Batch | None) -> list[str]:
     """The batch's own, then one example of each kind that its tests gave."""
-    messages = [f"Warning ({w.code}): {w.message}" for w in (batch.warnings if batch else ())]
+    messages = [
+        f"Warning ({warning.code}): {warning.message}"
+        for warning in (batch.warnings if batch else ())
+        if warning.code != "tests_without_result"  # They are listed, with those never submitted.
+    ]
     tests = Counter(code for row in rows for code in row.record()["warnings"])
     for row in rows:
-        for warning in row.result.warnings if row.result else ():
+        for warning in row.item.warnings:
             if (number := tests.pop(warning.code, None)) is not None:
                 others = f" and {count(number - 1, 'other')}" if number > 1 else ""
                 messages.append(

@@ -10,8 +10,10 @@ from enum import IntEnum
 
 from eot_cli.terminal import note
 from eot_client import AuthenticationError, EotError, InvalidInputError, UnreachableError
+from eot_client.results import Notice
 from eot_services.errors import SetupError
 from eotcore import ConvergenceError, InputError
+from eotcore.cautions import CANNOT_REJECT
 
 
 class Exit(IntEnum):
@@ -23,9 +25,21 @@ class Exit(IntEnum):
     BROKEN_PIPE = 141
 
 
-def conclude(args: argparse.Namespace, *, drift: bool, failures: Iterable[Exit] = ()) -> Exit:
-    """A missing verdict outranks drift, so that 0 and 1 both mean that everything was tested."""
-    return max([Exit.DRIFT if drift and args.fail_on_drift else Exit.OK, *failures])
+def powerless(warnings: Iterable[Notice]) -> bool:
+    """Whether a test had too few rows or replicates for any change to reach alpha."""
+    return any(warning.code in CANNOT_REJECT for warning in warnings)
+
+
+def conclude(
+    args: argparse.Namespace, *, drift: bool, inconclusive: bool, failures: Iterable[Exit] = ()
+) -> Exit:
+    """A missing verdict outranks drift, and a gate that could not have failed does not pass."""
+    code = Exit.OK
+    if args.fail_on_drift and drift:
+        code = Exit.DRIFT
+    elif args.fail_on_drift and inconclusive:
+        code = Exit.NO_VERDICT
+    return max([code, *failures])
 
 
 def run_guarded(command: Callable[[argparse.Namespace], Exit], args: argparse.Namespace) -> int:

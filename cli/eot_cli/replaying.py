@@ -12,7 +12,7 @@ from eot_cli.history import History, Outcome
 from eot_cli.outcome import Exit, conclude
 from eot_cli.terminal import Meter, count, note
 from eot_cli.windows import Slice
-from eot_client import Client, InvalidInputError, JobFailedError, Monitor, WindowJob
+from eot_client import Client, InvalidInputError, JobFailedError, Monitor, NotFoundError, WindowJob
 from eot_services.settings import load_settings
 from eotcore import InputError, Table, to_table
 from eotcore.tables.names import Header, fold
@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> Exit:
 
     with connect(args.url) as client:
         if args.monitor is not None:
-            monitor, source = client.monitors.get(args.monitor), "stored"
+            monitor, source = _existing(client, args.monitor), "stored"
             stored = {fold(column.name) for column in monitor.reference.columns}
             keep_time = fold(args.time or "") in stored
             frame = _frame(table, monitor.columns, None if keep_time else args.time)
@@ -71,7 +71,12 @@ def run(args: argparse.Namespace) -> Exit:
         for outcome in _replay(client, monitor, frame, cut):
             history.add(outcome)
         history.close()
-    return conclude(args, drift=history.alarms > 0, failures=history.failures)
+    return conclude(
+        args,
+        drift=history.alarmed,
+        inconclusive=history.inconclusive > 0,
+        failures=history.failures,
+    )
 
 
 def _check(args: argparse.Namespace, plan: Plan) -> None:
@@ -83,6 +88,13 @@ def _check(args: argparse.Namespace, plan: Plan) -> None:
             "A monitor keeps the name, columns and options that it was made with. Leave those "
             "flags out, or leave --monitor out to make a new one."
         )
+
+
+def _existing(client: Client, identifier: str) -> Monitor:
+    try:
+        return client.monitors.get(identifier)
+    except NotFoundError as error:
+        raise InputError(str(error)) from None
 
 
 def _read(path: str, plan: Plan) -> Table:
@@ -145,7 +157,7 @@ def _outcome(client: Client, part: Slice, job: WindowJob | InvalidInputError) ->
         return Outcome(part, error=job)
     with Meter(part.label) as meter:
         try:
-            result = client.wait(job, progress=meter.follow)
-            return Outcome(part, client.monitors.wait(job), result.warnings)
+            client.wait(job, progress=meter.follow)
+            return Outcome(part, client.monitors.wait(job))
         except JobFailedError as failure:
             return Outcome(part, error=failure)

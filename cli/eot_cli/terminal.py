@@ -83,6 +83,8 @@ def print_table(
 
 
 def p_text(p_value: float) -> str:
+    if p_value < 1e-15:
+        return "<1e-15"
     return f"{p_value:.3f}" if p_value >= 0.001 else f"{p_value:.1e}"
 
 

@@ -1,5 +1,6 @@
 """A result, as a person reads it in a terminal."""
 
+from eot_cli.outcome import powerless
 from eot_cli.terminal import count, first_of, p_text, print_table, say
 from eot_client.results import ColumnResult, Result
 
@@ -11,13 +12,13 @@ _SAMPLES_SHOWN = 6
 
 def show(result: Result, *, everything: bool = False) -> None:
     """Print the verdict first, then what explains it. Long tables are cut unless ``everything``."""
-    effect = result.effect_size
-    headline = "CHANGE DETECTED" if result.reject else "NO CHANGE DETECTED"
-    say(
-        f"{headline}  p = {p_text(result.p_value)} (alpha {result.alpha:g}), "
-        f"effect size {effect.estimate:.2f} (95%: {effect.low:.2f} to {effect.high:.2f})",
-        "bold red" if result.reject else "bold green",
-    )
+    if result.reject:
+        headline, colour = "CHANGE DETECTED", "red"
+    elif powerless(result.warnings):
+        headline, colour = "INCONCLUSIVE", "yellow"
+    else:
+        headline, colour = "NO CHANGE DETECTED", "green"
+    say(f"{headline} at alpha {result.alpha:g}", f"bold {colour}")
     say(result.summary)
     _columns(result, None if everything else _COLUMNS_SHOWN)
     _pairs(result, None if everything else _PAIRS_SHOWN)

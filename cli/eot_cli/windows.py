@@ -153,9 +153,11 @@ def times(cells: Cells, pattern: str | None) -> Floats:
         remedy = (
             f"It does not match --time-format {pattern!r}."
             if pattern
-            else "Say how times are written with --time-format, such as '%d/%m/%Y %H:%M'."
+            else "Say how times are written, with --date-order or --time-format '%d/%m/%Y %H:%M'."
         )
-        raise InputError(f"Column {cells.name!r}, row {row + 1}: {text!r} is no time. {remedy}")
+        raise InputError(
+            f"Column {cells.name!r}, row {row + 1}: {text!r} cannot be read as a time. {remedy}"
+        )
     if cells.missing.all():
         raise InputError(f"Column {cells.name!r} is empty. Choose another for --time.")
     return seconds
@@ -188,7 +190,8 @@ def to_frame(table: Table, keep: Collection[int]) -> pl.DataFrame:
                 f"Two columns are named {cells.name!r}. Rename one, or choose with --columns."
             )
         if cells.levels is not None:
-            levels = pl.Series([*cells.levels, None], dtype=pl.String)
+            kind = pl.Enum(cells.levels) if cells.type == "categorical" else pl.String()
+            levels = pl.Series([*cells.levels, None], dtype=kind)
             series[cells.name] = levels.gather(cells.values % len(levels))
         elif cells.type == "timestamp":
             micros = pl.Series(np.round(cells.values * 1e6), nan_to_null=True)

@@ -13,7 +13,7 @@ from eot_client.resources import Dataset, DatasetId
 from eot_client.session import Session, path_of, present
 
 # Frames and arrays travel as JSON until one request holds this many of their cells.
-INLINE_CELLS = 10_000
+INLINE_CELLS = 50_000
 
 
 class Datasets:
@@ -66,7 +66,7 @@ class Staging:
     def __init__(self, datasets: Datasets, key: str | None) -> None:
         self._datasets = datasets
         self._key = key
-        self._cells_left = INLINE_CELLS
+        self._cells_left: float = INLINE_CELLS
         self._uploads: dict[object, tuple[Any, Dataset]] = {}
 
     def __enter__(self) -> Self:

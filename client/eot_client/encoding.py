@@ -18,6 +18,8 @@ from typing import Any
 from eot_client.errors import InvalidInputError
 from eot_client.session import to_json
 
+_CATEGORY_TYPES = ("categor", "enum", "dictionary")
+
 
 def normalise(data: Any) -> Any:
     """A lazy frame collected, a sparse matrix or tensor as an array, a series as its values."""
@@ -35,8 +37,16 @@ def normalise(data: Any) -> Any:
     return data
 
 
-def inline_cells(data: Any) -> int:
-    """The cells of a frame or array; 0 for Python containers, which always travel as JSON."""
+def inline_cells(data: Any) -> float:
+    """What a sample counts against a request's allowance for JSON.
+
+    Python containers always travel as JSON. A frame with category columns never does, since JSON
+    cannot say that a column of numbers holds categories.
+    """
+    if _is_frame(data):
+        types = data.schema.types if hasattr(type(data), "column_names") else data.dtypes
+        if any(str(kind).lower().startswith(_CATEGORY_TYPES) for kind in types):
+            return math.inf
     return math.prod(getattr(data, "shape", (0,)))
 
 
@@ -64,14 +74,16 @@ def to_rows(data: Any) -> list[Any]:
 
 
 def to_file(data: Any) -> bytes:
-    """Parquet or ``.npy`` where the sample's library can write it, else compressed JSON."""
+    """Parquet or ``.npy`` where the sample's library can write it, else compressed JSON.
+
+    Category levels are written as text, the only kind that a file reader keeps as categories.
+    """
     file = io.BytesIO()
     kind = type(data)  # A frame's own attributes include its column names.
     if hasattr(kind, "write_parquet") and "Object" not in map(str, data.dtypes):
         data.write_parquet(file, compression="lz4", statistics=False)
     elif hasattr(kind, "column_names") and "pyarrow" in sys.modules:
-        with sys.modules["pyarrow"].ipc.new_file(file, data.schema) as writer:
-            writer.write(data)
+        file = _arrow_file(data)
     elif hasattr(kind, "to_parquet"):
         file = _pandas_file(data)
     elif hasattr(kind, "tobytes"):
@@ -79,8 +91,24 @@ def to_file(data: Any) -> bytes:
     return file.getvalue() or gzip.compress(to_json(to_rows(data)), compresslevel=1, mtime=0)
 
 
+def _arrow_file(table: Any) -> io.BytesIO:
+    arrow, file = sys.modules["pyarrow"], io.BytesIO()
+    for place, field in enumerate(table.schema):
+        if arrow.types.is_dictionary(field.type):
+            levels = table.column(place).cast(arrow.string()).dictionary_encode()
+            table = table.set_column(place, field.name, levels)
+    options = arrow.ipc.IpcWriteOptions(unify_dictionaries=True)
+    with arrow.ipc.new_file(file, table.schema, options=options) as writer:
+        writer.write(table)
+    return file
+
+
 def _pandas_file(frame: Any) -> io.BytesIO:
     frame = frame.set_axis([_name(label) for label in frame.columns], axis=1)
+    for place, kind in enumerate(frame.dtypes):
+        if str(kind) == "category" and kind.categories.dtype.kind in "iuf":
+            labels = [str(level).removesuffix(".0") for level in kind.categories]
+            frame.isetitem(place, frame.iloc[:, place].cat.rename_categories(labels))
     # It may lack a Parquet engine, or hold a column of mixed objects.
     with suppress(ImportError, TypeError, ValueError, NotImplementedError, OverflowError):
         return io.BytesIO(frame.to_parquet(index=False))

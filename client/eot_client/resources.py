@@ -26,6 +26,7 @@ class Job(Record):
     status: str
     label: str | None
     progress: Progress
+    retries: int
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
@@ -74,6 +75,8 @@ class Digest(Record):
     changes: list[str]
     top_columns: list[str]
     summary: str | None
+    seed: int | None
+    warnings: list[Notice]
     error: Failure | None
 
 
@@ -118,6 +121,7 @@ class Window(Digest):
     index: int
     label: str | None
     time: datetime
+    created_at: datetime
     job: str
     rows: int
     streak: int | None
@@ -150,6 +154,7 @@ class Monitor(Record):
     alarming: bool
     streak: int
     windows: int
+    windows_without_result: int
     latest: Window | None
     webhook_url: str | None
     created_at: datetime

@@ -145,7 +145,7 @@ class Session:
                     method, path, params=query, headers=headers, content=content, timeout=timeout
                 )
             except httpx.RequestError as cause:
-                reason = str(cause) or type(cause).__name__
+                reason = str(cause).rstrip(".") or type(cause).__name__
                 error = errors.UnreachableError(f"No answer from {self.url}: {reason}.")
                 error.__cause__ = cause
             else:

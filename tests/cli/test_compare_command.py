@@ -1,0 +1,243 @@
+import io
+import json
+import os
+import pty
+import re
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import eotcore
+from eot_cli import flags, terminal
+from eot_services.reading import ReadOptions
+from support.commands import eot, normal_rows
+
+HOSTILE = "[bold]x[/] :smile: \x1b[2J\x9b\u202e"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    normal_rows(1).write_csv("old.csv")
+    normal_rows(2).write_csv("same.csv")
+    normal_rows(3, shift=1.5).write_csv("new.csv")
+    groups = [
+        normal_rows(i, shift=2.0 * (i == 2)).with_columns(g=pl.lit("xyz"[i])) for i in range(3)
+    ]
+    pl.concat(groups).write_csv("groups.csv")
+
+
+@pytest.fixture(params=["here", "service"])
+def where(request):
+    return [] if request.param == "here" else ["--url", request.getfixturevalue("service").url]
+
+
+def test_verdict_comes_first_then_the_changed_column():
+    run = eot("compare", "old.csv", "new.csv", "--seed", 1)
+    lines = run.out.splitlines()
+    assert (run.code, run.err) == (0, "")
+    assert lines[0].startswith("CHANGE DETECTED")
+    assert re.fullmatch(r"b +\d+% +0\.001 +\+1\.\d+ +shift", lines[4])
+    assert "old (80 rows), new (80 rows)" in run.out
+    assert len(lines) < 15
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["old.csv", "new.csv", "--columns", "b,a", "--names", "before,after"],
+        ["old.csv", "new.csv", "--preset", "paper", "--replicates", "49"],
+        ["groups.csv", "--group-by", "g"],
+        ["new.csv", "--null-model", '{"family": "gaussian", "mean": [0, 0]}', "--replicates=49"],
+    ],
+    ids=["columns", "paper", "groups", "null model"],
+)
+def test_a_service_gives_the_same_result(arguments, service):
+    here, there = (
+        json.loads(
+            eot("compare", *arguments, "--seed", 1, "--json", *url).out,
+            parse_float=lambda text: round(float(text), 7),
+        )
+        for url in ([], ["--url", service.url])
+    )
+    assert here == there
+    assert here["reject"]
+
+
+def test_json_is_the_librarys_result():
+    printed = json.loads(eot("compare", "old.csv", "new.csv", "--seed", 1, "--json").out)
+    frames = normal_rows(1), normal_rows(3, shift=1.5)
+    assert printed == eotcore.compare(*frames, names=["old", "new"], seed=1).model_dump(mode="json")
+
+
+def test_pairs_comparisons_stability_and_warnings_are_shown():
+    assert re.search(r"x vs z .* differ", eot("compare", "groups.csv", "--group-by", "g").out)
+    asked = ["--compare-with", "energy", "--stability-sizes", "20,40", "--stability-repeats", 3]
+    out = eot("compare", "old.csv", "new.csv", "--replicates", 49, "--seed", 1, *asked).out
+    assert re.search(r"^energy +[\d.]+ +0\.020 +change$", out, re.MULTILINE)
+    assert re.search(r"^eot +40 +3 +100%", out, re.MULTILINE)
+    assert "Warning (" in eot("compare", "old.csv", "new.csv", "--replicates", 9).out
+
+
+def test_a_wide_table_is_cut_visibly():
+    names = [f"c{i}" for i in range(20)]
+    normal_rows(1, names=names).write_csv("old.csv")
+    normal_rows(2, names=names, shift=2).write_csv("new.csv")
+    brief, whole = (
+        eot("compare", "old.csv", "new.csv", "--seed=1", *a).out for a in ([], ["--all"])
+    )
+    assert re.findall(r"^c\d+", brief, re.MULTILINE)[0] == "c19"
+    assert "and 8 more columns (0 changed)" in brief
+    assert len(re.findall(r"^c\d+", whole, re.MULTILINE)) == 20
+
+
+def test_every_option_has_a_flag():
+    usage = eot("compare", "--help").out
+    for name in [*eotcore.Options.model_fields, *ReadOptions.model_fields, "null_model"]:
+        assert flags.flag_name(name) in usage
+
+
+def test_text_becomes_the_options_types():
+    flat = {
+        "missing_values": '-999, n.d.,"a,b",inf',
+        "categorical": "1,zip",
+        "block_length": "12",
+        "stability_sizes": ["10", "20"],
+    }
+    options = eotcore.parse_options(flags.nest(flat, eotcore.Options))
+    assert options.missing_values == (-999.0, "n.d.", "a,b", "inf")
+    assert (options.categorical, options.block_length) == (("1", "zip"), 12)
+    assert options.stability.sizes == (10, 20)
+
+
+def test_reading_flags_apply(where):
+    for name, shift in (("old.csv", 0), ("new.csv", 1)):
+        Path(name).write_text(
+            "a\tb\n" + "".join(f"{i % 7}\t{shift + 1},{i}00\n" for i in range(10))
+        )
+    for decimal, shift in ((",", 1), (".", 1000)):
+        run = eot("compare", "old.csv", "new.csv", "--decimal", decimal, "--json", *where)
+        assert json.loads(run.out)["columns"][1]["shift"] == pytest.approx(shift)
+
+
+def test_drift_fails_only_on_request(where):
+    assert eot("compare", "old.csv", "new.csv", "--fail-on-drift", *where).code == 1
+    assert eot("compare", "old.csv", "same.csv", "--fail-on-drift", "--seed=1", *where).code == 0
+
+
+def test_a_test_that_could_not_reject_does_not_pass_the_gate():
+    weak = ["compare", "old.csv", "new.csv", "--replicates", 9]
+    run = eot(*weak)
+    assert (run.code, run.out.split()[0]) == (0, "INCONCLUSIVE")
+    assert eot(*weak, "--fail-on-drift").code == 3
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["old.csv"], "second file"),
+        (["old.csv", "absent.csv"], "Cannot read absent.csv"),
+        (["old.csv", "empty.csv"], "empty.csv: "),
+        (["old.csv", "new.csv", "--columns", "z"], "no such column"),
+        (["old.csv", "new.csv", "--alpha", "2"], "'alpha'"),
+        (["old.csv", "new.csv", "--names", "one"], "one name for each"),
+        (["old.csv", "--null-model", "{oops"], "not valid JSON"),
+        (["old.csv", "new.csv", "--report", "absent/r.html"], "no folder absent"),
+        (["old.csv", "new.csv", "--report", "new.csv"], "one of the inputs"),
+    ],
+)
+def test_bad_input_exits_with_2(arguments, message, where):
+    Path("empty.csv").touch()
+    run = eot("compare", *arguments, *where)
+    assert (run.code, run.out) == (2, "")
+    assert message in run.err
+
+
+@pytest.mark.parametrize("error", [eotcore.ConvergenceError("It stalled."), KeyError("a bug")])
+def test_no_verdict_exits_with_3(error, monkeypatch):
+    def fail(*_):
+        raise error
+
+    monkeypatch.setattr(eotcore, "run", fail)
+    run = eot("compare", "old.csv", "new.csv", "--fail-on-drift")
+    assert (run.code, run.out) == (3, "")
+    assert error.args[0] in run.err
+
+
+def test_an_absent_service_exits_with_3(monkeypatch):
+    monkeypatch.setattr("eot_cli.arguments._FIRST_CONTACT_SECONDS", 0)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{closed.getsockname()[1]}"
+        run = eot("compare", "old.csv", "new.csv", "--url", url)
+    assert run.code == 3
+    assert "eot serve" in run.err
+
+
+def test_report(where):
+    run = eot("compare", "old.csv", "new.csv", "--json", "--report", "out.html", *where)
+    assert json.loads(run.out)["reject"]
+    assert "</html>" in Path("out.html").read_text()
+
+
+def test_standard_input_and_files_of_one_name(monkeypatch):
+    Path("later").mkdir()
+    Path("new.csv").rename("later/old.csv")
+    assert "old.csv (80 rows), later/old.csv (80" in eot("compare", "old.csv", "later/old.csv").out
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path("same.csv").read_bytes())))
+    assert "stdin (80 rows)" in eot("compare", "old.csv", "-").out
+
+
+def test_users_text_stays_text():
+    normal_rows(1, names=["a", HOSTILE]).write_json("old.json")
+    normal_rows(2, names=["a", HOSTILE], shift=2).write_json("new.json")
+    pair = ["compare", "old.json", "new.json"]
+    verdict, refusal, as_json = eot(*pair), eot(*pair, "--columns", "z"), eot(*pair, "--json")
+    assert r"[bold]x[/] :smile: \x1b[2J\x9b\u202e" in verdict.out
+    assert "[bold]x[/]" in refusal.err
+    assert json.loads(as_json.out)["columns"][1]["name"] == HOSTILE
+    for text in (verdict.out, refusal.err, as_json.out):
+        assert text.replace("\n", "").isprintable()
+
+
+def test_progress_is_a_line_in_a_log(capsys):
+    with terminal.Meter("Reading", interval=0) as meter:
+        meter.update("Replicates", 1000, 4000)
+    with terminal.Meter("Reading") as meter:
+        meter.update("Quick", 1, 2)
+    assert capsys.readouterr() == ("", "Replicates 1,000/4,000\n")
+
+
+def test_progress_is_a_bar_on_a_terminal(monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    screen, device = pty.openpty()
+    with open(device, "w", encoding="utf-8") as stream, monkeypatch.context() as patch:
+        patch.setattr(sys, "stderr", stream)
+        with terminal.Meter("Reading", delay=0) as meter:
+            meter.update("[red]Replicates", 10, 40)
+            shown = b""
+            while b"10/40" not in shown:
+                shown += os.read(screen, 4096)
+    os.close(screen)
+    assert "[red]Replicates" in shown.decode()
+    assert "━" in shown.decode()
+
+
+def test_a_closed_pipe_is_not_drift():
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "eot_cli", "compare", "old.csv", "same.csv"]
+    run = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (run.returncode, run.stderr) == (141, b"")
+
+
+def test_other_commands_do_not_load_the_statistics():
+    code = "import sys, eot_cli.compare, eot_cli.batch, eot_cli.monitor; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "eot_cli.compare" in loaded
+    assert "numpy" not in loaded

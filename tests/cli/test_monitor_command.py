@@ -1,0 +1,204 @@
+import io
+import json
+import re
+from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import eotcore
+from eot_cli import windows
+from eot_services.reading import read_table
+from support.commands import eot, normal_rows
+
+HOURS = Path(__file__).parents[2] / "../shared/data/hour.csv"
+MONTHLY = ["--time", "day", "--period", "month"]
+
+
+def series():
+    """Two rows a day from January to 5 June, shifted from April."""
+    days = [date(2024, 1, 1) + timedelta(days=row // 2) for row in range(314)]
+    return normal_rows(1, 314, shift=[2.0 * (day.month > 3) for day in days]).with_columns(
+        day=pl.Series(days)
+    )
+
+
+@pytest.fixture
+def monitor(tmp_path, monkeypatch, service):
+    monkeypatch.chdir(tmp_path)
+    series().write_csv("series.csv")
+    return lambda *arguments: eot("monitor", *arguments, "--url", service.url)
+
+
+def records(run):
+    return [json.loads(line) for line in run.out.splitlines()]
+
+
+def test_month_by_month(monitor):
+    run = monitor("series.csv", *MONTHLY, "--seed", 1, "--fail-on-drift")
+    assert run.code == 1
+    assert "Reference: 2024-01 (62 rows)" in run.out
+    assert "2024-06, has only 10 rows: merged into the one before" in run.out
+    assert re.findall(r"^(2024.*?)  +(\d+) .*  (no change|change|ALARM)", run.out, re.M) == [
+        ("2024-02", "58", "no change"),
+        ("2024-03", "62", "no change"),
+        ("2024-04", "60", "change"),
+        ("2024-05 to 2024-06", "72", "ALARM"),
+    ]
+
+
+def test_a_window_is_the_same_test_as_inline(monitor, service):
+    run = monitor("series.csv", *MONTHLY, "--seed=1", "--reference-windows=2", "--json")
+    march = records(run)[0]
+    rows = series().drop("day")
+    inline = eotcore.compare(rows[:120], rows[120:182], seed=1)
+    assert (march["label"], march["time"]) == ("2024-03", "2024-03-01T00:00:00Z")
+    assert march["p_value"] == inline.p_value
+    assert march["effect_size"] == pytest.approx(inline.effect_size.model_dump())
+    assert service.http.get(f"/v1/monitors/{march['monitor']}").json()["windows"] == 3
+
+
+@pytest.mark.parametrize(
+    ("short", "last", "said"),
+    [
+        ("merge", "rows 201 to 314", "merged"),
+        ("skip", "rows 201 to 300", "skipped"),
+        ("keep", "rows 301 to 314", "tested as it is"),
+    ],
+)
+def test_a_short_last_window(monitor, short, last, said):
+    run = monitor("series.csv", "--rows", 100, "--short", short, "--json")
+    assert (run.code, records(run)[-1]["label"]) == (0, last)
+    assert f"has only 14 rows: {said}" in run.err
+
+
+def test_another_reference_then_more_windows(monitor):
+    series()[:62].write_csv("january.csv")
+    series()[182:242].write_csv("april.csv")
+    series()[242:304].write_csv("may.csv")
+    (april,) = records(monitor("april.csv", *MONTHLY, "--reference", "january.csv", "--json"))
+    (may,) = records(monitor("may.csv", *MONTHLY, "--monitor", april["monitor"], "--json"))
+    assert [(w["index"], w["reject"], w["alarm"]) for w in (april, may)] == [
+        (0, True, False),
+        (1, True, True),
+    ]
+
+
+def test_windows_that_could_not_reject_are_not_called_unchanged(monitor):
+    run = monitor("series.csv", "--rows", 157, "--replicates", 9, "--fail-on-drift")
+    assert run.code == 3
+    assert re.search(r"^rows 158 to 314 .* inconclusive$", run.out, re.M)
+
+
+def test_a_refused_window_does_not_stop_the_rest(monitor):
+    rows = series()
+    undated = rows[:3].with_columns(day=pl.lit(None, pl.Date))
+    pl.concat([rows[:63], undated, rows[120:182]]).write_csv("gap.csv")
+    run = monitor("gap.csv", *MONTHLY, "--json")
+    assert run.code == 2
+    assert [(w["label"], w["status"]) for w in records(run)] == [
+        ("2024-02", "failed"),
+        ("2024-03", "succeeded"),
+    ]
+    assert "Left out 3 rows with no 'day'" in run.err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--period", "month"], "--time"),
+        (["--time", "day", "--period", "moon"], "is not known"),
+        (["--time", "dya", "--period", "month"], "no such column"),
+        (["--time", "a", "--period", "month"], "holds numbers"),
+        (["--time", "day", "--period", "year"], "leaves none after the reference"),
+        (["--rows", "0"], "above 0"),
+        (["--rows", "50", "--monitor", "m", "--seed", "1"], "keeps the name"),
+        (["--rows", "50", "--monitor", "absent"], "no monitor"),
+    ],
+)
+def test_bad_input(monitor, arguments, message):
+    run = monitor("series.csv", *arguments)
+    assert (run.code, run.out) == (2, "")
+    assert message in run.err
+
+
+@pytest.mark.skipif(not HOURS.exists(), reason="the bike-sharing file is not in ../shared/data")
+def test_bike_sharing_by_quarter(monitor):
+    quarterly = ["--time", "dteday", "--period", "quarter", "--columns", "temp,hum"]
+    run = monitor(HOURS, *quarterly, "--reference-windows=4", "--replicates=99")
+    assert re.findall(r"^2012-Q\d", run.out, re.M) == [f"2012-Q{i}" for i in (1, 2, 3, 4)]
+    assert "Warning (dependent_rows" in run.out
+
+
+def seconds(values, pattern=None):
+    return windows.times(eotcore.to_table({"t": values}).cells(0), pattern)
+
+
+@pytest.mark.parametrize(
+    ("value", "pattern"),
+    [
+        ("2024-03-02T09:00:00Z", None),
+        ("2024-03-02 10:00+01:00", None),
+        ("2024/3/2 9:00", None),
+        ("02/03/2024 09:00", "%d/%m/%Y %H:%M"),
+        (2024030209, "%Y%m%d%H"),
+        (1709370000, "%s"),
+    ],
+)
+def test_ways_to_write_a_time(value, pattern):
+    expected = datetime(2024, 3, 2, 9, tzinfo=UTC).timestamp()
+    np.testing.assert_array_equal(seconds([value, None], pattern), [expected, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("value", "pattern"), [("02/03/2024", None), ("10:30", None), (1709370000000, "%s")]
+)
+def test_a_doubtful_time_is_not_guessed(value, pattern):
+    with pytest.raises(eotcore.InputError, match=r"row 2: .*--time-format"):
+        seconds([None, value], pattern)
+
+
+@pytest.mark.parametrize(
+    ("period", "label"),
+    [
+        ("15min", "1969-11-02 13:30"),
+        ("6 hours", "1969-11-02 12:00"),
+        ("daily", "1969-11-02"),
+        ("week", "1969-10-27"),
+        ("Month", "1969-11"),
+        ("quarter", "1969-Q4"),
+        ("year", "1969"),
+    ],
+)
+def test_periods(period, label):
+    (window,) = windows.by_period(seconds(["1969-11-02 13:44"]), windows.Period.parse(period))
+    assert window.label == label
+
+
+@settings(max_examples=50, derandomize=True, deadline=None)
+@given(
+    st.lists(st.floats(-1e8, 1e8), min_size=1, max_size=40),
+    st.sampled_from(["day", "2 weeks", "month", "year"]),
+    st.integers(1, 10),
+)
+def test_merging_loses_no_row_and_keeps_time_order(moments, period, size):
+    moments = np.array(moments)
+    cut, _ = windows.settle_last(
+        windows.by_period(moments, windows.Period.parse(period)), size, "merge"
+    )
+    rows = np.concatenate([window.rows for window in cut])
+    assert rows.tolist() == np.argsort(moments, kind="stable").tolist()
+    assert all(window.time.timestamp() <= moments[window.rows].min() for window in cut)
+
+
+def test_a_table_is_sent_unchanged():
+    columns = {"n": [0.1, None], "s": ["x", None], "b": [None, True], "e": [None, None]}
+    columns["c"] = pl.Series(["7", None], dtype=pl.Categorical)
+    table = eotcore.to_table(columns | {"t": np.array(["2024-01-01T10:30", "NaT"], "M8[s]")})
+    file = io.BytesIO()
+    windows.to_frame(table, range(6)).write_parquet(file)
+    assert eotcore.pack(read_table(file.getvalue()).table) == eotcore.pack(table)
