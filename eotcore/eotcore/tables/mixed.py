@@ -14,11 +14,14 @@ from eotcore.tables.table import Cells
 from eotcore.tables.text import MISSING_AMONG_VALUES, level_numbers
 
 _FEW = 12  # Up to this many distinct numbers can be the levels of a category.
+_ID_NAME = re.compile(r"(?:^|[_ .-])(?i:id|code)$|[a-z](?:Id|ID|Code)$")
 _AMOUNT = re.compile(r"([-+−(]?[$€£¥]? ?-?\d[\d.,' \xa0]*)([%$€£]|[^\W\d][\w/]{0,7}|°.?)?\)?")
 
 
 def stray_words(cells: Cells, samples: Sequence[slice] = ()) -> Bools | None:
     """The cells that are not plain numbers, if this text column is meant to hold numbers."""
+    if _ID_NAME.search(cells.name):
+        return None
     levels, counts = cells.levels or (), cells.counts
     amounts = _are_amounts(levels)
     step = len(levels) // 1000
@@ -34,8 +37,9 @@ def stray_words(cells: Cells, samples: Sequence[slice] = ()) -> Bools | None:
     words, values = in_word.sum(), in_number.sum()
     rare = words <= min(values, max(2, 0.02 * values))
     whole = (numbers[numeric] == np.floor(numbers[numeric])).all()
-    part_numbers = whole and word.sum() > _FEW  # 85123, 85124, 85123A, …
-    varied = numeric.sum() > _FEW and not part_numbers and 4 * numeric.sum() > word.sum()
+    # Codes such as 85123 and 85123A, or 5329.03 among many like JC063.
+    codes = word.sum() > _FEW and (whole or words > values)
+    varied = numeric.sum() > _FEW and not codes
     kinds = {(in_number[rows].any(), in_word[rows].any()) for rows in samples}
     retyped = {(True, False), (False, True)} <= kinds  # All numbers here, all words there.
     return in_word if words and (amounts or rare or varied or retyped) else None

@@ -194,6 +194,12 @@ def test_numbers_are_never_silently_categories_or_ids(values, row):
     assert encoded(x, x, options={"categorical": ["v"]}).columns[1].type == "categorical"
 
 
+@pytest.mark.parametrize(("name", "lettered"), [("station", 30), ("station_id", 1)])
+def test_codes_of_which_some_look_like_numbers_are_categories(name, lettered):
+    x = {name: ([f"53{i}.03" for i in range(20)] + [f"JC{i}" for i in range(lettered)]) * 3}
+    assert encoded(x, x).columns[0].type == "categorical"
+
+
 def test_numbers_in_one_sample_and_words_in_the_other():
     assert refusal({"v": [1, 2] * 9}, {"v": ["low", "high"] * 9}).code == "stray_text"
 
