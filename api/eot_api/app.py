@@ -36,7 +36,6 @@ def create_app(settings: Settings) -> FastAPI:
         lifespan=lifespan,
         docs_url=None,
         redoc_url=None,
-        separate_input_output_schemas=False,
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.gateway = Gateway(store)

@@ -91,7 +91,11 @@ def _completed(derived: dict[str, Any]) -> dict[str, Any]:
     schemas = document["components"]["schemas"] | unseen["$defs"]
     for replaced in ("HTTPValidationError", "ValidationError"):
         schemas.pop(replaced, None)
+    schemas["BatchRequest"]["properties"]["tests"]["items"] = {"$ref": f"{_SCHEMAS}TestRequest"}
     document["components"]["schemas"] = dict(sorted(schemas.items()))
+    # FastAPI describes a stream with itemSchema, which OpenAPI 3.1 does not have.
+    events = document["paths"]["/v1/tests/{id}/events"]["get"]["responses"]["200"]
+    events["content"] = {"text/event-stream": {"schema": {"type": "string"}}}
     for path, operations in document["paths"].items():
         common = [400, 403]
         common += [401, 422, 503] if path.startswith("/v1/") else []

@@ -1,5 +1,7 @@
 """A job in brief, as batches and monitors keep it after the job itself has expired."""
 
+from pydantic import ConfigDict
+
 from eot_services.models import Job, JobError, Status
 from eotcore.result import Change, EffectSize, Notice, Record, Result
 
@@ -8,6 +10,8 @@ _TOP_COLUMNS = 3
 
 class Outcome(Record):
     """The fields of a result are null or empty until the test has succeeded."""
+
+    model_config = ConfigDict(json_schema_serialization_defaults_required=True)
 
     status: Status
     p_value: float | None = None

@@ -36,8 +36,7 @@ def show(
         ending = endings.get(index)
         outcome = ending.outcome if ending else Outcome(status=statuses.get(index, "queued"))
         p_value = adjusted.get(index)
-        # A test's own verdict also holds its tolerance.
-        reject = None if p_value is None else bool(outcome.reject) and p_value <= header.alpha
+        reject = None if p_value is None else p_value <= header.alpha
         items.append(
             Item(
                 **{**dict(outcome), "reject": reject},

@@ -22,7 +22,7 @@ class Item(Outcome):
     adjusted_p_value: float | None = None
     """Null until the batch has finished."""
     reject: bool | None = None
-    """Whether the test rejects and its adjusted p-value is at most the batch's `alpha`."""
+    """Whether the adjusted p-value is at most the batch's `alpha`."""
 
 
 class Counts(Record):
