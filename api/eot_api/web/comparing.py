@@ -77,7 +77,9 @@ def _store_files(request: Request, owner: str, form: FormData) -> list[Dataset]:
 
 @router.get("/ui/compare")
 def setup(request: Request, owner: Visitor, ids: DatasetIds) -> Response:
-    return _setup_page(request, _datasets(request, owner, ids), FormData(), None)
+    return _setup_page(
+        request, _datasets(request, owner, ids), FormData(request.query_params), None
+    )
 
 
 @router.post("/ui/compare")
@@ -104,7 +106,7 @@ def _start(request: Request, owner: str, datasets: Sequence[Dataset], form: Form
             # The files are stored: the script posts here to get the page, and uploads no more.
             return JSONResponse({"post": with_datasets("/ui/compare", ids)})
         return _setup_page(request, datasets, form, str(error))
-    return go_to(request, with_datasets(f"/ui/tests/{job.id}", ids))
+    return go_to(request, with_datasets(f"/ui/tests/{job.id}", ids) + forms.as_query(form))
 
 
 def _setup_page(

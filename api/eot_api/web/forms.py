@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
+from urllib.parse import urlencode
 
 from pydantic import ValidationError
 from starlette.datastructures import FormData
@@ -13,6 +14,7 @@ from eot_services.reading import ReadOptions
 from eotcore import InputError, parse_options
 
 _EXTENSIONS = re.compile(r"(\.[A-Za-z][A-Za-z0-9]{1,6})?(\.gz)?$")
+_LONGEST_QUERY = 3000
 _OPTIONS = ("alpha", "tolerance", "replicates", "seed", "missing", "block_length")
 
 
@@ -87,6 +89,12 @@ def read_options(form: FormData) -> ReadOptions:
         place = "".join(f" {part!r}" for part in first["loc"][:1])
         reason = first["msg"].removeprefix("Value error, ")
         raise InputError(f"Reading option{place}: {reason}.", code="invalid_option") from None
+
+
+def as_query(form: FormData) -> str:
+    """The form's choices, to append to a URL so that a second try starts from them."""
+    query = "".join(f"&{urlencode([field])}" for field in form.multi_items() if field[1])
+    return query if len(query) <= _LONGEST_QUERY else ""
 
 
 def comparison(datasets: Sequence[Dataset], form: FormData) -> TestRequest:

@@ -95,7 +95,7 @@ def _draw(
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
     effects.figure.align_ylabels()
     if by_time:
-        dates = AutoDateLocator(UTC, minticks=2, maxticks=max(6, int(1.3 * width)))  # type: ignore[no-untyped-call]
+        dates = AutoDateLocator(UTC, minticks=3, maxticks=max(7, int(width)))  # type: ignore[no-untyped-call]
         chances.xaxis.set_major_locator(dates)
         chances.xaxis.set_major_formatter(ConciseDateFormatter(dates, UTC))  # type: ignore[no-untyped-call]
     else:

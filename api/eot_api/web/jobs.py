@@ -8,7 +8,7 @@ from fastapi.responses import HTMLResponse, JSONResponse
 from eot_api.gateway import gateway_of
 from eot_api.schemas import Job
 from eot_api.web.comparing import DatasetIds
-from eot_api.web.pages import PAGE_SIZE, Cursor, go_to, page, page_router, with_datasets
+from eot_api.web.pages import PAGE_SIZE, Cursor, go_to, page, page_router
 from eot_api.web.session import Visitor
 from eot_services.errors import NotFoundError
 from eot_services.report import REPORT_POLICY, render_body
@@ -75,9 +75,9 @@ def _saved_as(name: str) -> dict[str, str]:
 
 
 @router.post("/ui/tests/{id}/cancel")
-def cancel(request: Request, owner: Visitor, id: str, ids: DatasetIds) -> Response:
+def cancel(request: Request, owner: Visitor, id: str) -> Response:
     job = gateway_of(request).tests.cancel(owner, id)
-    return go_to(request, with_datasets(f"/ui/tests/{job.id}", ids))
+    return go_to(request, f"/ui/tests/{job.id}?{request.url.query}".removesuffix("?"))
 
 
 @router.post("/ui/tests/{id}/delete")

@@ -41,7 +41,10 @@ _TEMPLATES.filters.update(moment=_moment, with_datasets=with_datasets)
 
 def page(request: Request, template: str, status: int = 200, **values: Any) -> Response:
     html = _TEMPLATES.get_template(template).render(
-        path=request.url.path, signed_in=getattr(request.state, "signed_in", None), **values
+        path=request.url.path,
+        query=request.url.query,
+        signed_in=getattr(request.state, "signed_in", None),
+        **values,
     )
     return HTMLResponse(html, status)
 

@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from eot_services.report import canvas
 from eot_services.report.densities import Densities
-from eot_services.report.wording import percent
+from eot_services.report.wording import number, percent
 from eotcore.arrays import Floats
 
 _SAMPLE_RAMPS = (
@@ -26,7 +26,7 @@ def _line_axes(densities: Densities) -> Axes:
         canvas.hide_y_axis(axes)
     else:
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(lambda share, _: f"{number(100 * share)}%")
     return axes
 
 
@@ -64,9 +64,9 @@ def line_difference(densities: Densities) -> Axes:
 
 
 def joint(densities: Densities, sample: int) -> Axes:
-    """One sample on two coordinates, on the colour scale that both share."""
-    top = max(float(shares.max()) for shares in densities.shares) or 1.0
-    return _heat_map(densities, densities.shares[sample], _SAMPLE_RAMPS[sample], 0, top)
+    """One sample on two coordinates, scaled to its own peak: the other's could dwarf it."""
+    shares = densities.shares[sample]
+    return _heat_map(densities, shares, _SAMPLE_RAMPS[sample], 0, float(shares.max()))
 
 
 def joint_difference(densities: Densities) -> Axes:
@@ -103,11 +103,12 @@ def _heat_map(
             interpolation="none",
         )
     if values.size <= 16:
-        for (i, j), value in np.ndenumerate(values):
+        for i, j in np.ndindex(values.shape):
+            value = float(values[i, j])
             sign = "" if bottom == 0 or value == 0 else "+" if value > 0 else "−"
             axes.text(
-                across.centres[i],
-                up.centres[j],
+                float(across.centres[i]),
+                float(up.centres[j]),
                 sign + percent(abs(value)),
                 color="white" if abs(value) > (0.55 if bottom == 0 else 0.8) * top else canvas.INK,
                 size=canvas.TEXT_SIZE,

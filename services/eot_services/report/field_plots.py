@@ -22,7 +22,7 @@ def movement(figures: Figures) -> Floats:
 
 
 def draw_disk(axes: Axes, figures: Figures, *, found: bool = True, arrows: int = 13) -> None:
-    """About `arrows` arrows a row over colour for their length; in grey unless a change was `found`."""
+    """About `arrows` arrows a row, over colour for length: grey unless a change was `found`."""
     field = movement(figures)
     across, up = np.meshgrid(figures.axis, figures.axis)
     radius = np.hypot(across, up)
@@ -69,7 +69,7 @@ def draw_disk(axes: Axes, figures: Figures, *, found: bool = True, arrows: int =
 
 
 def disk(figures: Figures, *, found: bool) -> Axes:
-    axes = canvas.new_axes(4.8, 4.0)
+    axes = canvas.new_axes(4.5, 3.75)
     draw_disk(axes, figures, found=found)
     places = [-0.9, 0, 0.9]
     across, up = (["no", "", "yes"] if mark else _PLACES[1] for mark in figures.indicator)
