@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Annotated
 
+from anyio import to_thread
 from fastapi import Query, Request, Response
 from fastapi.responses import JSONResponse
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import FormData, UploadFile
 
-from eot_api.bodies import off_loop
 from eot_api.gateway import gateway_of
 from eot_api.schemas import Dataset
 from eot_api.web import forms
@@ -47,8 +47,8 @@ def home(request: Request, owner: Visitor) -> Response:
 @router.post("/ui/files")
 async def upload(request: Request, owner: Visitor) -> Response:
     async with request.form(max_files=MOST_FILES + 1) as form:
-        size = sum(f.size or 0 for f in form.getlist("file") if isinstance(f, UploadFile))
-        datasets = await off_loop(request, size, lambda: _store_files(request, owner, form))
+        turns = request.app.state.large_bodies  # Shared with the API's uploads, to bound memory.
+        datasets = await to_thread.run_sync(_store_files, request, owner, form, limiter=turns)
     if len(datasets) == 1 or "review" in form:
         return go_to(request, with_datasets("/ui/compare", (dataset.id for dataset in datasets)))
     return await run_in_threadpool(_start, request, owner, datasets, FormData())

@@ -77,9 +77,8 @@ def _draw(
             (~changed, canvas.MUTED, "white"),
             (changed, canvas.ALERT, None),
         ):
-            axes.plot(
-                places[chosen], values[chosen], "o", ms=dot, color=edge, mfc=face, clip_on=False
-            )
+            (dots,) = axes.plot(places[chosen], values[chosen], "o", ms=dot, color=edge, mfc=face)
+            dots.set(clip_on=False, in_layout=False)  # An empty series would upset the layout.
         axes.set_xlim(edges[0], edges[-1])
 
     if tolerance:

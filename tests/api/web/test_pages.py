@@ -11,6 +11,7 @@ from eot_api.app import create_app
 from eot_api.schemas import Window
 from eot_api.web import session
 from eot_api.web.history_chart import draw_history
+from eot_services.report import canvas
 from eot_services.settings import Settings
 
 KEYS = "ann:a-secret-for-ann,bob:a-secret-for-bob"
@@ -123,7 +124,14 @@ def test_a_store_that_is_down_gives_a_page(visitor, valkey):
 @pytest.mark.parametrize(
     ("hours", "by_time"), [([0], False), ([0, 30, 5], False), ([0, 900, 17_000], True)]
 )
-def test_the_chart_uses_times_only_where_they_tell_the_order(hours, by_time):
+def test_the_chart_fills_its_space_and_uses_times_only_where_they_tell_the_order(
+    hours, by_time, monkeypatch
+):
+    def height_of_the_top_panel(axes):
+        axes.figure.draw_without_rendering()
+        return axes.get_position().height
+
+    monkeypatch.setattr(canvas, "image_source", height_of_the_top_panel)
     start = datetime(2024, 1, 1, tzinfo=UTC)
     found = {"p_value": 0.0, "effect_size": {"estimate": 0, "low": 0, "high": 0}, "reject": True}
     windows = [
@@ -138,4 +146,6 @@ def test_the_chart_uses_times_only_where_they_tell_the_order(hours, by_time):
         )
         for index, hour in enumerate(hours)
     ]
-    assert draw_history(windows, alpha=0.05, tolerance=0).by_time == by_time
+    chart = draw_history(windows, alpha=0.05, tolerance=0)
+    assert chart.by_time == by_time
+    assert min(chart.wide, chart.narrow) > 0.45

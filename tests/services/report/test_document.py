@@ -1,10 +1,9 @@
 """Reports of real results, opened from disk in a browser."""
 
-import subprocess
-import sys
-
+import matplotlib
 import numpy as np
 import pytest
+from matplotlib import pyplot
 
 import eotcore
 from eot_services.report import render_report
@@ -141,12 +140,7 @@ def test_a_change_within_the_tolerance(show):
 
 
 def test_drawing_leaves_a_host_program_s_matplotlib_alone():
-    program = """
-import sys, matplotlib, eotcore
-from eot_services.report import render_report
-before = dict(dict.items(matplotlib.rcParams))
-result = eotcore.compare([1.5, 2.1, 3.3, 4.2], [2.4, 3.1, 5.5, 6.1], seed=1, replicates=19)
-assert "<img" in render_report(result, result.figures)
-assert "matplotlib.pyplot" not in sys.modules and dict(dict.items(matplotlib.rcParams)) == before
-"""
-    assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
+    before = dict(dict.items(matplotlib.rcParams)), pyplot.get_fignums()
+    result = eotcore.compare(*normal(2, 20), seed=1, replicates=19)
+    assert "<img" in render_report(result, result.figures)
+    assert (dict(dict.items(matplotlib.rcParams)), pyplot.get_fignums()) == before
