@@ -169,9 +169,9 @@ class _Submission:
         self._discard(earlier)
         done = batch.counts.total - batch.counts.pending
         note(
-            f"Batch {batch.id} already ran these tests; --restart runs them again."
+            f"These tests already ran, as {batch.id}; --restart runs them again."
             if batch.ended
-            else f"Resuming batch {batch.id}: {done:,} of {count(batch.counts.total, 'test')} done."
+            else f"Resuming {batch.id}: {done:,} of {count(batch.counts.total, 'test')} done."
         )
         return batch
 
@@ -204,7 +204,7 @@ class _Submission:
         journal.batch = batch.id
         journal.save(self._path)
         sent = f"{count(len(tests), 'test')} on {count(len(journal.datasets), 'file')}"
-        note(f"Submitted batch {batch.id}: {sent}.")
+        note(f"Submitted {sent} as {batch.id}.")
         self._discard(journal)
         return batch
 

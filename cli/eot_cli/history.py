@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from eot_cli.outcome import Exit, powerless
-from eot_cli.terminal import count, p_text, print_json, say
+from eot_cli.terminal import count, first_of, p_text, print_json, say
 from eot_cli.windows import Slice
 from eot_client import InvalidInputError, JobFailedError, Monitor, Window
 
@@ -85,7 +85,7 @@ class History:
                 style={"ALARM": "red", "no change": "dim"}.get(verdict, ""),
             )
 
-    def close(self) -> None:
+    def close(self, calendar_columns: list[str]) -> None:
         changed = sum(bool(window.reject) for window in self._tested)
         summary = f"{changed:,} of {count(len(self._tested), 'window')} changed."
         if self.inconclusive:
@@ -105,6 +105,13 @@ class History:
             others = len({label for label, _ in cases}) - 1
             where = label + (f" and {count(others, 'other')}" if others else "")
             self._say(f"Warning ({code}, in {where}): {message}", "yellow")
+        if calendar_columns:
+            self._say(
+                f"Most windows hold a single value of {first_of(calendar_columns, 6)}, which alone "
+                "makes them differ. If that is just the calendar, leave such columns out with "
+                "--ignore.",
+                "yellow",
+            )
 
     def _json(self, outcome: Outcome) -> None:
         part, error = outcome.part, outcome.error

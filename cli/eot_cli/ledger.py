@@ -40,7 +40,9 @@ class Row:
         return None if self.failure is None else f"The test was {self.item.status}."
 
     def record(self) -> dict[str, Any]:
-        item, effect = self.item, self.item.effect_size
+        item, effect, summary = self.item, self.item.effect_size, self.item.summary
+        if item.changes and not item.reject:
+            summary = f"Not significant after the correction. Tested alone: {summary}"
         return {
             "name": self.name,
             "status": item.status,
@@ -52,7 +54,7 @@ class Row:
             "effect_high": effect.high if effect else None,
             "changes": item.changes,
             "top_columns": item.top_columns,
-            "summary": item.summary,
+            "summary": summary,
             "warnings": list(dict.fromkeys(warning.code for warning in item.warnings)),
             "error": self.error,
             "seed": item.seed,

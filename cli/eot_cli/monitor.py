@@ -17,6 +17,7 @@ def add_parser(subparsers: Any) -> None:
 
 def _configure(parser: argparse.ArgumentParser) -> None:
     from eot_cli import arguments, outcome, replaying
+    from eot_cli.flags import split_list
 
     add = parser.add_argument
     add("file", metavar="FILE", help="A table; - reads standard input.")
@@ -44,6 +45,13 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     )
     against("--reference", metavar="FILE", help="Another file is the reference.")
     against("--monitor", metavar="ID", help="Add the windows to this monitor instead of a new one.")
+    add(
+        "--ignore",
+        action="extend",
+        type=split_list,
+        metavar="A,B",
+        help="Test all columns but these.",
+    )
     add("--name", help="The new monitor's name. Default: the file's.")
     add(
         "--consecutive",

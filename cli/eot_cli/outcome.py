@@ -73,7 +73,7 @@ def run_guarded(command: Callable[[argparse.Namespace], Exit], args: argparse.Na
 
 
 def _fail(message: str, code: Exit = Exit.NO_VERDICT) -> Exit:
-    note(f"{'Error' if code is Exit.BAD_INPUT else 'No verdict'}: {message}", "red")
+    note(f"{'Error' if code is Exit.BAD_INPUT else 'Failed'}: {message}", "red")
     return code
 
 

@@ -25,40 +25,24 @@ def run(args: argparse.Namespace) -> Exit:
     _check(args, plan)
     period = None if args.period is None else windows.Period.parse(args.period)
     table = _read(args.file, plan)
-    cut = _cut(args, table, period)
-    enough = windows.full_size(cut, args.rows)
-
-    reference = None
-    if args.reference is None and args.monitor is None:
-        leading = args.reference_windows or 1
-        if len(cut) <= leading:
-            raise InputError(
-                f"{args.file} makes {count(len(cut), 'window')}, which leaves none after the "
-                "reference. Use smaller windows, or give --reference."
-            )
-        reference, cut = windows.join(cut[:leading]), cut[leading:]
-        if len(reference.rows) < enough:
-            note(
-                f"The reference, {reference.label}, has only {count(len(reference.rows), 'row')}; "
-                "--reference-windows makes it longer.",
-                "yellow",
-            )
+    every = _cut(args, table, period)
+    enough = windows.full_size(every, args.rows)
+    reference, cut = _split(args, every, enough)
     cut, remark = windows.settle_last(cut, enough, args.short)
+    header = Header(table, None)
+    ignored = [
+        table.names[i] for name in args.ignore or () for i in header.require(name, "--ignore")
+    ]
+    untested = ignored + ([] if args.time is None else [args.time])
 
     with connect(args.url) as client:
-        if args.monitor is not None:
-            monitor, source = _existing(client, args.monitor), "stored"
-            stored = {fold(column.name) for column in monitor.reference.columns}
-            keep_time = fold(args.time or "") in stored
-            frame = _frame(table, monitor.columns, None if keep_time else args.time)
-        else:
-            frame = _frame(table, plan.columns, args.time)
-            if reference is not None:
-                rows, source = frame[reference.rows], reference.label
-            else:
-                with files.blaming(args.reference):
-                    rows = _frame(_read(args.reference, plan), plan.columns, args.time)
+        if args.monitor is None:
+            frame = _frame(table, plan.columns, untested)
+            if reference is None:
                 source = args.reference
+                rows = _frame(_read(source, plan), plan.columns, untested)
+            else:
+                source, rows = reference.label, frame[reference.rows]
             monitor = client.monitors.create(
                 rows,
                 name=args.name or files.file_name(args.file)[:200],
@@ -66,11 +50,16 @@ def run(args: argparse.Namespace) -> Exit:
                 alarm={"consecutive": args.consecutive} if args.consecutive else None,
                 **plan.given_options,
             )
+        else:
+            source, monitor = "stored", _existing(client, args.monitor)
+            stored = {fold(column.name) for column in monitor.reference.columns}
+            untested = [name for name in untested if fold(name) not in stored]
+            frame = _frame(table, monitor.columns, untested)
         history = History(monitor, cut, as_json=args.json)
         history.open(source, remark)
         for outcome in _replay(client, monitor, frame, cut):
             history.add(outcome)
-        history.close()
+        history.close([] if monitor.columns else windows.calendar_columns(frame, every))
     return conclude(
         args,
         drift=history.alarmed,
@@ -79,9 +68,33 @@ def run(args: argparse.Namespace) -> Exit:
     )
 
 
+def _split(
+    args: argparse.Namespace, cut: list[Slice], enough: float
+) -> tuple[Slice | None, list[Slice]]:
+    """The reference, if it comes from this file, and the windows to test."""
+    if args.reference is not None or args.monitor is not None:
+        return None, cut
+    leading = args.reference_windows or 1
+    if len(cut) <= leading:
+        raise InputError(
+            f"{args.file} makes {count(len(cut), 'window')}, which leaves none after the "
+            "reference. Use smaller windows, or give --reference."
+        )
+    reference = windows.join(cut[:leading])
+    if len(reference.rows) < enough:
+        note(
+            f"The reference, {reference.label}, has only {count(len(reference.rows), 'row')}; "
+            "--reference-windows makes it longer.",
+            "yellow",
+        )
+    return reference, cut[leading:]
+
+
 def _check(args: argparse.Namespace, plan: Plan) -> None:
     if args.time is None and (args.period is not None or args.time_format is not None):
         raise InputError("Name the column of dates or times with --time.")
+    if args.ignore and plan.columns:
+        raise InputError("Give --columns or --ignore, not both.")
     fixed = plan.given_options or plan.columns or args.consecutive or args.name
     if args.monitor is not None and fixed:
         raise InputError(
@@ -120,16 +133,16 @@ def _cut(args: argparse.Namespace, table: Table, period: windows.Period | None) 
     return windows.by_period(seconds, period)
 
 
-def _frame(table: Table, columns: list[str] | None, time: str | None) -> pl.DataFrame:
-    """The columns to send: those asked for, or else all but the time."""
+def _frame(table: Table, columns: list[str] | None, untested: list[str]) -> pl.DataFrame:
+    """The columns to send: those asked for, or else all but the untested."""
     header = Header(table, None)
     if columns is None:
-        dropped = None if time is None else header.find(time)
-        keep = [index for index in range(len(table.columns)) if index != dropped]
+        dropped = set(map(header.find, untested))
+        keep = [index for index in range(len(table.columns)) if index not in dropped]
     else:
         keep = sorted({index for name in columns for index in header.require(name, "columns")})
     if not keep:
-        raise InputError(f"There is no column to test but {time!r}.")
+        raise InputError("No column is left to test.")
     return windows.to_frame(table, keep)
 
 

@@ -7,6 +7,7 @@ from eot_client.results import ColumnResult, Result
 _COLUMNS_SHOWN = 12
 _PAIRS_SHOWN = 15
 _LEVELS_SHOWN = 3
+_MISSING_SHOWN = 0.01
 _SAMPLES_SHOWN = 6
 
 
@@ -71,13 +72,14 @@ def _shift(shift: float | None) -> str:
 def _remarks(column: ColumnResult) -> str:
     remarks = []
     rates = column.missing_rates
-    if len(rates) > 2 and any(rates):
-        remarks.append(f"missing {min(rates):.1%} to {max(rates):.1%}")
-    elif any(rates):
-        remarks.append("missing " + " vs ".join(f"{rate:.1%}" for rate in rates))
-    for sample, levels in column.new_levels.items():
-        if levels:
-            remarks.append(f"only in {sample}: {first_of(levels, _LEVELS_SHOWN)}")
+    if column.change == "missingness" or max(rates, default=0) >= _MISSING_SHOWN:
+        ends, joint = ((min(rates), max(rates)), " to ") if len(rates) > 2 else (rates, " vs ")
+        remarks.append("missing " + joint.join(f"{rate:.1%}" for rate in ends))
+    new = {sample: levels for sample, levels in column.new_levels.items() if levels}
+    if (total := sum(map(len, new.values()))) > _LEVELS_SHOWN:
+        remarks.append(f"{total:,} levels in one sample only")
+    else:
+        remarks += [f"only in {sample}: {', '.join(levels)}" for sample, levels in new.items()]
     return "; ".join(remarks)
 
 

@@ -67,6 +67,9 @@ class Period:
         return start.isoformat(sep=" ")[:shown]
 
 
+_WEEK = Period("week", 1)
+
+
 @dataclass(frozen=True, eq=False)
 class Slice:
     """A window: its rows' places in the table, and the labels of its two ends."""
@@ -107,7 +110,8 @@ def by_period(seconds: Floats, period: Period) -> list[Slice]:
     windows = []
     for start, rows in zip(starts.tolist(), np.split(dated, firsts[1:]), strict=False):
         time = datetime.fromtimestamp(max(start, _EARLIEST), UTC)
-        windows.append(Slice(rows, period.label(time), period.label(time), time))
+        label = period.label(time)
+        windows.append(Slice(rows, label, label, time, "week of " if period == _WEEK else ""))
     return windows
 
 
@@ -131,6 +135,19 @@ def settle_last(
         return [*earlier[:-1], merged], f"{fact}: merged into the one before."
     alone = "" if short == "keep" else ", as there is no other"
     return windows, f"{fact}: tested as it is{alone}."
+
+
+def calendar_columns(frame: pl.DataFrame, windows: list[Slice]) -> list[str]:
+    """Columns that, like a month's number, have one value in most windows but not the same one."""
+    probes = [window.rows for window in windows[:: 1 + len(windows) // 50] if len(window.rows) > 9]
+    values: dict[str, list[object]] = {name: [] for name in frame.columns}
+    for rows in probes:
+        for series in frame[rows[:: 1 + len(rows) // 200]]:
+            if series.n_unique() == 1:
+                values[series.name].append(series[0])
+    return [
+        name for name, own in values.items() if len(own) > len(probes) / 2 and len(set(own)) > 1
+    ]
 
 
 def times(cells: Cells, pattern: str | None) -> Floats:

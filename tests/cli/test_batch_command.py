@@ -90,6 +90,7 @@ def test_too_few_replicates_for_the_adjustment_do_not_pass_the_gate(relay):
     run = eot("batch", "tests.csv", "--replicates", 29, "--fail-on-drift")
     assert run.code == 3
     assert "Warning (too_few_replicates)" in run.out
+    assert results()[1]["summary"].startswith("Not significant after the correction.")
 
 
 def test_nothing_fit_to_submit(relay):

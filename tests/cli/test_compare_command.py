@@ -83,6 +83,15 @@ def test_pairs_comparisons_stability_and_warnings_are_shown():
     assert "Warning (" in eot("compare", "old.csv", "new.csv", "--replicates", 9).out
 
 
+def test_missingness_and_new_levels_are_noted():
+    normal_rows(1).with_columns(kind=pl.lit("u")).write_csv("old.csv")
+    later = normal_rows(2).with_columns(kind=pl.Series(["u", "v"] * 40))
+    later.with_columns(a=pl.when(pl.int_range(80) % 4 > 0).then("a")).write_csv("new.csv")
+    out = eot("compare", "old.csv", "new.csv", "--seed", 1).out
+    assert re.search(r"^a .* missingness +missing 0\.0% vs 25\.0%$", out, re.MULTILINE)
+    assert re.search(r"^kind .* only in new: v$", out, re.MULTILINE)
+
+
 def test_a_wide_table_is_cut_visibly():
     names = [f"c{i}" for i in range(20)]
     normal_rows(1, names=names).write_csv("old.csv")

@@ -94,6 +94,16 @@ def test_windows_that_could_not_reject_are_not_called_unchanged(monitor):
     assert re.search(r"^rows 158 to 314 .* inconclusive$", run.out, re.M)
 
 
+def test_calendar_columns_are_pointed_out_and_can_be_ignored(monitor):
+    series()[:182].with_columns(month=pl.col("day").dt.month(), site=1).write_csv("dated.csv")
+    run = monitor("dated.csv", *MONTHLY, "--seed", 1)
+    assert "2 of 2 windows changed" in run.out
+    assert "a single value of month, which" in run.out
+    run = monitor("dated.csv", *MONTHLY, "--seed", 1, "--ignore", "month")
+    assert "0 of 2 windows changed" in run.out
+    assert "a single value" not in run.out
+
+
 def test_a_refused_window_does_not_stop_the_rest(monitor):
     rows = series()
     undated = rows[:3].with_columns(day=pl.lit(None, pl.Date))
@@ -168,7 +178,7 @@ def test_a_doubtful_time_is_not_guessed(value, pattern):
         ("15min", "1969-11-02 13:30"),
         ("6 hours", "1969-11-02 12:00"),
         ("daily", "1969-11-02"),
-        ("week", "1969-10-27"),
+        ("week", "week of 1969-10-27"),
         ("Month", "1969-11"),
         ("quarter", "1969-Q4"),
         ("year", "1969"),
