@@ -1,7 +1,10 @@
 """Seeded test requests, and the results that an undisturbed run gives for them."""
 
+import json
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cache
+from http.client import HTTPConnection
 
 import numpy as np
 
@@ -48,7 +51,7 @@ def _result(case):
 
 
 TINY = Case()
-LONG = Case(rows=200, replicates=4000)
+LONG = Case(rows=200, replicates=8000)
 """Long enough to be caught part of the way through."""
 ENDLESS = Case(rows=1000, replicates=1_000_000)
 
@@ -69,3 +72,17 @@ def finished(http, job_id):
     job = fetch(http, job_id, wait=60)
     assert job["status"] == "succeeded", job
     return job
+
+
+def start_waiting(http, job_id):
+    """Leave a long poll open. Returns a function that reads its answer."""
+    connection = HTTPConnection(http.base_url.host, http.base_url.port, timeout=90)
+    connection.request("GET", f"/v1/tests/{job_id}?wait=60")
+    for _ in range(3):
+        fetch(http, job_id)  # Sent later, so by now the long poll has been taken in.
+
+    def answer():
+        with closing(connection):
+            return json.load(connection.getresponse())
+
+    return answer

@@ -7,7 +7,6 @@ import signal
 import socket
 import subprocess
 import sys
-import threading
 import time
 from pathlib import Path
 
@@ -21,6 +20,7 @@ from eot_services.settings import Settings
 from eot_services.store import Store
 from eot_services.store.connection import connect
 from eot_worker.housekeeper import follow_up
+from eot_worker.keeper import Holding
 from eot_worker.steps import Runner
 
 QUICK_RECOVERY = {"lease_seconds": 1.5, "reconcile_seconds": 0.2}
@@ -59,7 +59,7 @@ def work_off(store):
     """Run every queued task and job-end hook in this process."""
     runner = Runner(store)
     while task := store.tasks.claim(LANES):
-        runner.run(task, threading.Event())
+        runner.run(Holding(task))
     while follow_up(store):
         pass
 

@@ -37,7 +37,7 @@ def follow_up(store: Store) -> bool:
 
 
 def _follow_up_promptly(store: Store, stopping: threading.Event) -> None:
-    with available(), store.redis.pubsub() as ends:  # type: ignore[no-untyped-call]
+    with available(), store.redis.pubsub() as ends:
         ends.subscribe(FOLLOWUPS_CHANNEL)
         while not stopping.is_set():
             if not follow_up(store):

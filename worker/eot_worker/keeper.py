@@ -14,43 +14,60 @@ from eot_services.store import Store, Task
 log = logging.getLogger(__name__)
 
 _LOOK_SECONDS = 0.1
-_GRACE_SECONDS = 0.7
+_GRACE_SECONDS = 0.5
+_OVERRUN_SECONDS = 0.5
 
 
 @dataclass
-class _Holding:
+class Holding:
+    """What the keeper and the main thread tell each other about a task."""
+
     task: Task
     renewed: float = field(default_factory=time.monotonic)
+    started: float = field(default_factory=time.process_time)
     lost: threading.Event = field(default_factory=threading.Event)
-    finished: threading.Event = field(default_factory=threading.Event)
+    """The lease is gone, as when the job is canceled."""
+    computed: threading.Event = field(default_factory=threading.Event)
+    """Only the commit remains, so there is nothing left to interrupt."""
 
 
 class Keeper(threading.Thread):
-    """Sends the heartbeat, if given a name, and renews the current task's lease."""
+    """Renews the current task's lease.
+
+    For a general worker, which has a name, it sends the heartbeat. In the process kept for small
+    jobs, it hands on a job that turns out long: no estimate foresees a struggling solver.
+    """
 
     def __init__(self, store: Store, worker: str | None) -> None:
         super().__init__(name="keeper", daemon=True)
         self._store = store
         self._worker = worker
         self._period = store.settings.lease_seconds / 4
-        self._holding: _Holding | None = None
+        self._holding: Holding | None = None
         self._closed = threading.Event()
 
     @contextlib.contextmanager
-    def holding(self, task: Task) -> Iterator[threading.Event]:
-        """Keep the task's lease. The event is set if it is lost, as when the job is canceled."""
-        self._holding = holding = _Holding(task)
+    def holding(self, task: Task) -> Iterator[Holding]:
+        """Keep the task's lease."""
+        self._holding = holding = Holding(task)
         try:
-            yield holding.lost
+            yield holding
         finally:
             self._holding = None
-            holding.finished.set()
+            holding.computed.set()
 
     def close(self) -> None:
         self._closed.set()
         self.join()
 
     def run(self) -> None:
+        try:
+            self._speak()
+        except Exception:
+            log.exception("the keeper failed")
+            os._exit(1)  # Without it, this process would lose every long task it took.
+
+    def _speak(self) -> None:
         next_beat = 0.0
         while not self._closed.is_set():
             with contextlib.suppress(UnavailableError):
@@ -64,8 +81,11 @@ class Keeper(threading.Thread):
             with contextlib.suppress(UnavailableError):
                 self._store.upkeep.leave(self._worker)
 
-    def _keep(self, holding: _Holding) -> None:
+    def _keep(self, holding: Holding) -> None:
         task = holding.task
+        overrun = time.process_time() - holding.started - self._store.settings.small_job_seconds
+        if self._worker is None and overrun > _OVERRUN_SECONDS and not holding.computed.is_set():
+            self._store.tasks.move_to_large(task)
         if time.monotonic() - holding.renewed < self._period:
             held = self._store.tasks.holds(task)
         else:
@@ -74,7 +94,7 @@ class Keeper(threading.Thread):
         if held:
             return
         holding.lost.set()
-        if not holding.finished.wait(_GRACE_SECONDS):
+        if not holding.computed.wait(_GRACE_SECONDS):
             # A fit cannot be interrupted, but a process can: the supervisor forks a new one.
             log.info("task dropped", extra={"job": task.job, "task": task.name})
             os._exit(0)

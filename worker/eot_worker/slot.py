@@ -21,6 +21,8 @@ from eot_worker.steps import Runner
 
 log = logging.getLogger(__name__)
 
+_KEEP_FITS_SECONDS = 5
+
 
 def _restate_lost_connection(record: logging.LogRecord) -> bool:
     """Celery's own words for it leave out the cause and blame a setting that is deliberate."""
@@ -42,6 +44,7 @@ class Slot:
         self._lanes = lanes
         self._runner = Runner(self._store)
         self._keeper = Keeper(self._store, name if "large" in lanes else None)
+        self._last_busy = 0.0
         self._stopping = False
 
     def serve(self) -> None:
@@ -96,13 +99,15 @@ class Slot:
         lanes = deque(sorted(self._lanes, key=lambda lane: lane != first))
         try:
             while not self._stopping and (task := self._store.tasks.claim(list(lanes))):
-                with self._keeper.holding(task) as lost:
-                    self._runner.run(task, lost)
+                with self._keeper.holding(task) as holding:
+                    self._runner.run(holding)
+                self._last_busy = time.monotonic()
                 if task.lane == lanes[0]:
                     lanes.rotate()
         except UnavailableError as error:
             log.warning("could not claim a task", extra={"cause": str(error.__cause__)})
-        self._runner.forget()
+        if time.monotonic() - self._last_busy > _KEEP_FITS_SECONDS:
+            self._runner.forget()
 
     def _stop(self, *_: Any) -> None:
         self._stopping = True

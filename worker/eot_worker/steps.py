@@ -11,6 +11,7 @@ import eotcore
 from eot_services.errors import UnavailableError
 from eot_services.models import JobError
 from eot_services.store import Store, Task
+from eot_worker.keeper import Holding
 from eotcore import Block, ConvergenceError, Fit, InputError, Problem, Result, pack, unpack
 
 log = logging.getLogger(__name__)
@@ -57,14 +58,17 @@ class Runner:
         self._tasks = store.tasks
         self._fits: dict[tuple[str, int], tuple[Fit, int]] = {}
 
-    def run(self, task: Task, lost: threading.Event) -> None:
-        """Do the task and commit its outcome, unless ``lost`` is set first."""
+    def run(self, holding: Holding) -> None:
+        """Do the task and commit its outcome, unless its lease is lost first."""
+        task = holding.task
         about = {"job": task.job, "task": task.name}
         log.info("task started", extra=about)
         started = time.perf_counter()
         failure = None
         try:
-            counted = _patiently(self._compute(task, lost))
+            commit = self._compute(task, holding.lost)
+            holding.computed.set()
+            counted = _patiently(commit)
         except _Abandoned:
             counted = False
         except Exception as error:

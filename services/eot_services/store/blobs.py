@@ -42,7 +42,9 @@ def upload(client: Redis, name: str, data: bytes) -> tuple[dict[str, Any], Chunk
         try:
             for batch in earlier:
                 pipeline = client.pipeline()
-                pipeline.hset(key, items=list(batch)).expire(key, _UPLOAD_SECONDS).execute()
+                pipeline.hset(key, items=list(batch))
+                pipeline.expire(key, _UPLOAD_SECONDS)
+                pipeline.execute()
         except Exception:
             client.unlink(key)
             raise

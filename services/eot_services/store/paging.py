@@ -1,7 +1,7 @@
 """Newest-first pages over a sorted set of ids."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from redis import Redis
 
@@ -28,8 +28,10 @@ def newest(
     while len(found) <= limit:
         with available():
             top = f"({cursor}" if cursor else "+inf"
-            entries = client.zrevrangebyscore(index, top, "-inf", 0, limit + 1, withscores=True)
-        ids = [bytes(member).decode() for member, _ in entries]
+            entries: Any = client.zrevrangebyscore(
+                index, top, "-inf", 0, limit + 1, withscores=True
+            )
+        ids = [member.decode() for member, _ in entries]
         for item, (_, score) in zip(load(ids), entries, strict=True):
             cursor = str(int(score))
             if item is not None:

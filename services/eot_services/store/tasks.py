@@ -71,6 +71,12 @@ class Tasks:
     def renew(self, task: Task) -> bool:
         return bool(self._run("renew", held=task.lease, lease=self._lease))
 
+    def move_to_large(self, task: Task) -> None:
+        """Give up a small job that has proved not to be, for a general worker to start again."""
+        if self._run("move_to_large", held=task.lease):
+            log.info("job outran its estimate", extra={"job": task.job})
+            self._broker.wake("large", task.job)
+
     def read(self, task: Task, name: str) -> bytearray | None:
         """The job's ``problem``, ``fit`` or ``block-<index>``; None if it is no longer needed."""
         return blobs.read(self._redis, f"eot:job:{task.job}:work", name)
@@ -122,6 +128,6 @@ class Tasks:
         offered: int = self._run(
             "commit", last, held=task.lease, part=part, policy=ending, **outcome
         )
-        if offered > 0:
-            self._broker.wake(task.lane, task.job, offered)
+        if offered > 1:  # This worker takes one itself, and has the fit in memory.
+            self._broker.wake(task.lane, task.job, offered - 1)
         return offered >= 0

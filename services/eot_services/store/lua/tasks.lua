@@ -31,13 +31,21 @@ function actions.renew(a)
   return 1
 end
 
+function actions.move_to_large(a)
+  if not holds(a.held) then return 0 end
+  release(a.held.job, a.held.task)
+  call('HSET', job_key(a.held.job), 'lane', 'large')
+  offer(a.held.job, a.held.task, 'RPUSH')
+  return 1
+end
+
 function actions.write(a)
   if not holds(a.held) then return 0 end
   write_chunks(job_key(a.held.job, a.part))
   return 1
 end
 
--- Returns how many tasks this made claimable, or -1 if the lease was lost.
+-- Returns how many workers this has made work for, or -1 if the lease was lost.
 function actions.commit(a)
   if not holds(a.held) then return -1 end
   local id, key = a.held.job, job_key(a.held.job)
@@ -60,7 +68,7 @@ function actions.commit(a)
     local shards = tonumber(call('HGET', key, 'shards'))
     for shard = 0, shards - 1 do offer(id, 'shard-' .. shard, 'RPUSH') end
     if shards == 0 then offer(id, 'summary', 'RPUSH') end
-    return math.max(shards, 1)
+    return math.min(shards, call('ZCARD', 'eot:workers'))
   end
 
   local sizes = cjson.decode(call('HGET', job_key(id, 'work'), 'shard_sizes'))

@@ -1,0 +1,62 @@
+"""Record a small store in today's format, as the commands that rebuild it, for the tests."""
+
+import base64
+import gzip
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+TESTS = Path(__file__).resolve().parent.parent / "tests"
+sys.path.insert(0, str(TESTS))
+
+import eotcore  # noqa: E402
+from eot_services.models import LANES, Idempotency  # noqa: E402
+from eot_services.settings import Settings  # noqa: E402
+from eot_services.store import Store  # noqa: E402
+from eot_services.store.connection import FORMAT_VERSION  # noqa: E402
+from eot_worker.keeper import Holding  # noqa: E402
+from eot_worker.steps import Runner  # noqa: E402
+from support.servers import MANY_SHARDS, Valkey, work_off  # noqa: E402
+
+
+def fill(store: Store) -> None:
+    """A dataset, a finished job, one whose worker died on its second shard, and a queued one."""
+    tables = [eotcore.to_table({"x": [i * 7 % 12 / 4 + by for i in range(12)]}) for by in (0, 5)]
+    problem = eotcore.prepare(tables, eotcore.Options(seed=1, replicates=400, reference_points=8))
+    store.open()
+    store.datasets.put("ann", tables[0], name="first")
+    store.jobs.submit("ann", problem, label="finished")
+    work_off(store)
+    store.jobs.submit("ann", problem, label="half done")
+    for _ in ("fit", "shard-0"):
+        Runner(store).run(Holding(store.tasks.claim(LANES)))
+    task = store.tasks.claim(LANES)
+    store.redis.zadd("eot:leases", {f"{task.job} {task.name}": 0})
+    store.jobs.submit("ann", problem, label="queued", idempotency=Idempotency("key", "body"))
+
+
+def commands(store: Store) -> list[list[bytes]]:
+    client, found = store.redis, []
+    for key in sorted(set(client.keys("eot:*")) - set(client.keys("eot:wake:*"))):
+        kind = client.type(key)
+        if kind == b"hash":
+            found += [[b"HSET", key, *pair] for pair in client.hgetall(key).items()]
+        elif kind == b"zset":
+            entries = client.zrange(key, 0, -1, withscores=True)
+            found += [[b"ZADD", key, b"%d" % score, member] for member, score in entries]
+        elif kind == b"list":
+            found.append([b"RPUSH", key, *client.lrange(key, 0, -1)])
+        else:
+            found.append([b"SET", key, client.get(key)])
+    return found
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder, Valkey(folder) as server:
+        store = Store(Settings(redis_url=server.url, **MANY_SHARDS))
+        fill(store)
+        encoded = [[base64.b64encode(part).decode() for part in each] for each in commands(store)]
+    target = TESTS / "services" / "store" / f"format-{FORMAT_VERSION}.json.gz"
+    target.write_bytes(gzip.compress(json.dumps(encoded).encode(), mtime=0))
+    print(f"Wrote {target} ({target.stat().st_size:,} bytes).")

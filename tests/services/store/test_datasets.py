@@ -1,0 +1,91 @@
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from eot_services.errors import ConflictError, NotFoundError, QuotaError, UnavailableError
+from eot_services.store import blobs
+from eotcore import pack, to_table
+
+TABLE = to_table({"a": [1.5, None, 3.0], "b": ["x", "y", "x"]})
+
+
+def test_round_trip(store):
+    dataset = store.datasets.put("ann", TABLE, name="orders", details={"format": "csv"})
+
+    assert store.datasets.page("ann").items == [store.datasets.get("ann", dataset.id)] == [dataset]
+    assert [(c.name, c.missing) for c in dataset.columns] == [("a", 1), ("b", 0)]
+    assert dataset.expires_at - dataset.created_at == timedelta(days=7)
+    assert pack(store.datasets.table("ann", dataset.id)) == pack(TABLE)
+
+
+@pytest.mark.parametrize("size", [0, 1, 99, 100, 101, 200, 1234])
+def test_blobs_of_any_size(store, monkeypatch, size):
+    monkeypatch.setattr(blobs, "CHUNK_BYTES", 100)
+    data = {name: np.random.default_rng(size).bytes(size) for name in ("one", "two")}
+    for batch in blobs.split(data):
+        assert sum(len(part) for part in batch if isinstance(part, memoryview)) <= 100
+        store.redis.hset("key", items=batch)
+
+    assert {name: blobs.read(store.redis, "key", name) for name in data} == data
+    store.redis.hdel("key", "one", f"two/{(size - 1) // 100}")
+    assert blobs.read(store.redis, "key", "one") is None
+    assert size == 0 or blobs.read(store.redis, "key", "two") is None
+
+
+def test_an_upload_that_lost_chunks_is_not_accepted(store, monkeypatch):
+    monkeypatch.setattr(blobs, "CHUNK_BYTES", 50)
+    upload = blobs.upload
+
+    def upload_and_lose(*arguments):
+        staged, last = upload(*arguments)
+        assert store.redis.ttl(staged["key"]) > 0
+        store.redis.hdel(staged["key"], "table/1")
+        return staged, last
+
+    monkeypatch.setattr(blobs, "upload", upload_and_lose)
+    with pytest.raises(UnavailableError, match="again"):
+        store.datasets.put("ann", TABLE)
+    assert store.redis.keys() == [b"eot:meta"]
+
+
+@pytest.mark.parametrize("method", ["get", "table", "delete"])
+def test_other_owners_and_odd_ids_find_nothing(store, method):
+    dataset = store.datasets.put("ann", TABLE)
+    for owner, asked in [("bob", dataset.id), ("ann", f"{dataset.id}:data")]:
+        with pytest.raises(NotFoundError):
+            getattr(store.datasets, method)(owner, asked)
+
+
+def test_quota_counts_a_repeated_id_once(open_store):
+    size = open_store().datasets.put("bob", TABLE).bytes
+    store = open_store(max_stored_bytes=size)
+    first = store.datasets.put("ann", TABLE, dataset_id="data_1")
+    assert store.datasets.put("ann", TABLE, dataset_id="data_1") == first
+    with pytest.raises(QuotaError):
+        store.datasets.put("ann", TABLE)
+    store.datasets.delete("ann", first.id)
+    store.datasets.put("ann", TABLE)
+
+
+def test_pinned_datasets_outlive_their_time_and_then_leave_no_keys(open_store):
+    store = open_store(retention_seconds=1e-6)
+    loose, pinned = (store.datasets.put("ann", TABLE).id for _ in range(2))
+    private = store.datasets.put("ann", TABLE, holder="one").id
+    for holder in ("one", "two"):
+        store.datasets.pin("ann", pinned, holder)
+    store.datasets.unpin("ann", pinned, "one")
+
+    store.upkeep.expire()
+
+    assert [(d.id, d.expires_at) for d in store.datasets.page("ann").items] == [(pinned, None)]
+    assert store.datasets.table("ann", private).rows == 3
+    with pytest.raises(NotFoundError):
+        store.datasets.get("ann", loose)
+    with pytest.raises(ConflictError, match="monitor"):
+        store.datasets.delete("ann", pinned)
+
+    store.datasets.unpin("ann", pinned, "two")
+    store.datasets.unpin("ann", private, "one")
+    store.upkeep.expire()
+    assert store.redis.keys() == [b"eot:meta"]
