@@ -164,7 +164,8 @@ class _Submission:
             return None
         self._journal = earlier
         if batch is None:
-            note(f"Resuming, with {count(len(earlier.datasets), 'file')} already uploaded.")
+            if earlier.datasets:
+                note(f"Resuming, with {count(len(earlier.datasets), 'file')} already uploaded.")
             return None
         self._discard(earlier)
         done = batch.counts.total - batch.counts.pending

@@ -53,7 +53,8 @@ def run_guarded(command: Callable[[argparse.Namespace], Exit], args: argparse.Na
     except UnreachableError as error:
         return _fail(f"{error} Start the service with `eot serve`, or check --url.")
     except AuthenticationError as error:
-        return _fail(f"{error} This command takes its key from EOT_API_KEY.")
+        remedy = "The service needs a valid API key. Set EOT_API_KEY to the secret of name:secret."
+        return _fail(remedy if error.status == 401 else str(error))
     except (ConvergenceError, EotError) as error:
         return _fail(str(error))
     except MemoryError:

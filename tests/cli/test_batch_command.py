@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import httpx
 import pytest
 
 import eotcore
@@ -91,6 +92,14 @@ def test_too_few_replicates_for_the_adjustment_do_not_pass_the_gate(relay):
     assert run.code == 3
     assert "Warning (too_few_replicates)" in run.out
     assert results()[1]["summary"].startswith("Not significant after the correction.")
+
+
+def test_a_refused_key_says_where_to_set_it(relay):
+    refusal = httpx.Response(401, json={"code": "unauthorized", "detail": "No."})
+    relay.intercept = lambda request: refusal if "/v1/" in request.route else None
+    run = eot("batch", "tests.csv")
+    assert run.code == 3
+    assert "EOT_API_KEY" in run.err
 
 
 def test_nothing_fit_to_submit(relay):
