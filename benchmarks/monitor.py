@@ -105,8 +105,9 @@ def report_false_alarms(streams: int, windows: int) -> None:
 
 def report_delays(streams: int) -> None:
     print(
-        f"\nOne column shifted, in standard deviations: the median number of changed windows up "
-        f"to the alarm over {streams} streams, and the share with an alarm within {LONGEST_DELAY}.\n"
+        "\nOne column shifted, in standard deviations: the median number of changed windows up "
+        f"to the alarm over {streams} streams, and the share with an alarm within "
+        f"{LONGEST_DELAY}.\n"
     )
     print_heading(*(f"Shift {shift}" for shift in SHIFTS))
     for rows in REFERENCE_ROWS:

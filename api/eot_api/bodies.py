@@ -5,8 +5,10 @@ FastAPI would parse JSON on the loop, before the key is checked, and echo invali
 
 import json
 import re
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from tempfile import SpooledTemporaryFile
+from typing import Any, BinaryIO, TypeVar, cast
 
 from anyio import CapacityLimiter, to_thread
 from fastapi import Request
@@ -27,35 +29,26 @@ _SURROGATE = re.compile(rb"\\u[dD][89a-fA-F]")
 _LONGEST_INTEGER = 40
 
 
-async def off_loop(request: Request, size: int, work: Callable[[], T]) -> T:
-    """Run ``work`` in a thread. Large bodies take turns, which bounds the memory that they use."""
-    turns: CapacityLimiter = request.app.state.large_bodies
-    return await to_thread.run_sync(work, limiter=turns if size >= _LARGE_BYTES else None)
-
-
-async def _gather(request: Request) -> bytes:
-    chunks = [chunk async for chunk in request.stream()]
-    if sum(map(len, chunks)) < _LARGE_BYTES:
-        return b"".join(chunks)
-    return await to_thread.run_sync(b"".join, chunks)
-
-
-async def receive_json(request: Request) -> bytes:
-    """The bytes, whatever their Content-Type: `curl -d` claims to send a form."""
+async def with_json(request: Request, work: Callable[[bytes], T]) -> T:
+    """Pass the body to ``work`` whatever its Content-Type: `curl -d` claims to send a form."""
     limit = gateway_of(request).settings.max_json_bytes
     refusal = (
         f"The body is over the limit of {limit:,} bytes for JSON. Upload the samples to "
         "/v1/datasets and name them by id, or raise EOT_MAX_JSON_BYTES."
     )
     receive = capped(request.receive, request.headers, limit, refusal)
-    return await _gather(Request(request.scope, receive))
+    return await _with_bare_body(Request(request.scope, receive), work)
 
 
-async def receive_file(request: Request, query: UploadParameters) -> tuple[bytes, UploadParameters]:
-    """A bare body or a multipart form's one file, and the parameters from query and form."""
+async def with_file(
+    request: Request, query: UploadParameters, work: Callable[[bytes, UploadParameters], T]
+) -> T:
+    """Pass ``work`` a bare body or a form's one file, and the parameters from query and form."""
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        return await _gather(request), query
-    async with request.form(max_files=2, max_fields=50, max_part_size=4096) as form:
+        return await _with_bare_body(request, lambda data: work(data, query))
+    with _room_on_disk():
+        form = await request.form(max_files=2, max_fields=50, max_part_size=4096)
+    try:
         files = [part for _, part in form.multi_items() if isinstance(part, UploadFile)]
         if len(files) != 1:
             raise InputError(
@@ -65,7 +58,43 @@ async def receive_file(request: Request, query: UploadParameters) -> tuple[bytes
         fields = {name: part for name, part in form.multi_items() if isinstance(part, str)}
         given = query.model_dump(include=set(request.query_params))
         parameters = validate(UploadParameters, {"filename": files[0].filename} | fields | given)
-        return await to_thread.run_sync(files[0].file.read), parameters
+        return await _off_loop(request, files[0], lambda data: work(data, parameters))
+    finally:
+        await form.close()
+
+
+async def _with_bare_body(request: Request, work: Callable[[bytes], T]) -> T:
+    with SpooledTemporaryFile(_LARGE_BYTES) as spool:
+        body = UploadFile(cast(BinaryIO, spool), size=0)
+        with _room_on_disk():
+            async for chunk in request.stream():
+                await body.write(chunk)
+        return await _off_loop(request, body, work)
+
+
+async def _off_loop(request: Request, body: UploadFile, work: Callable[[bytes], T]) -> T:
+    """Large bodies wait their turn on disk, so that memory does not grow with their number."""
+
+    def read_and_work() -> T:
+        body.file.seek(0)
+        return work(body.file.read())
+
+    turns: CapacityLimiter = request.app.state.large_bodies
+    large = (body.size or 0) >= _LARGE_BYTES
+    return await to_thread.run_sync(read_and_work, limiter=turns if large else None)
+
+
+@contextmanager
+def _room_on_disk() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise ApiError(
+            503,
+            "no_temporary_space",
+            f"The body could not be written to a temporary file ({error.strerror}). Retry later, "
+            "or have the operator make room in TMPDIR.",
+        ) from error
 
 
 def parse_json(body: bytes, limits: ReadLimits) -> Any:

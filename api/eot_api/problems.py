@@ -31,6 +31,10 @@ _MOST_FAULTS = 20
 _LONGEST_NAME = 100
 # Python renamed these two phrases in 3.13; the answer should not depend on the interpreter.
 _TITLES = {413: "Content Too Large", 422: "Unprocessable Content"}
+_ROUTING = {
+    "Not Found": "There is no such path. /docs lists the routes.",
+    "Method Not Allowed": "This path does not take that method. /docs lists the routes.",
+}
 _STATUSES: dict[type[Exception], int] = {  # A subclass stands before its base.
     TooLargeError: 413,
     InputError: 422,
@@ -100,7 +104,7 @@ def describe(error: Exception) -> Problem | None:
         return _invalid(error.errors())
     if isinstance(error, HTTPException):
         code = getattr(error, "code", None) or _title(error.status_code).lower().replace(" ", "_")
-        return make_problem(error.status_code, code, error.detail)
+        return make_problem(error.status_code, code, _ROUTING.get(error.detail, error.detail))
     if isinstance(error, ClientDisconnect):
         return make_problem(400, "incomplete_body", "The connection closed before the body ended.")
     for kind, status in _STATUSES.items():

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import tempfile
 
 from support.gateway import ANN, BOB, KEYS, pair, refusal, rows
 
@@ -90,9 +91,18 @@ def test_with_redis_full_nothing_is_accepted_but_all_can_be_deleted(api):
         assert "full" in refusal(response, 503)["detail"]
     for path in [*made, f"/v1/monitors/{monitor}"]:
         assert api.get(path).status_code == 200
+    api.post(f"{made[-1]}/cancel")  # A window's end that its monitor has no room to record.
     for path in [f"/v1/monitors/{monitor}", *made]:
         assert api.delete(path).status_code == 204
 
 
+def test_a_large_body_with_nowhere_to_wait_is_503(api, monkeypatch, tmp_path):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
+    large = b"1,2\n" * 300_000
+    for request in ({"content": large}, {"files": {"file": large}}):
+        refusal(api.post("/v1/datasets", **request), 503, "no_temporary_space")
+
+
 def test_the_service_is_not_ready_without_a_worker(api):
     refusal(api.get("/readyz"), 503, "no_workers")
+    assert [api.head(path).status_code for path in ("/healthz", "/readyz")] == [200, 503]

@@ -81,8 +81,8 @@ def test_a_bad_parameter_is_named(shared, query):
 
 def test_unknown_paths_methods_ids_and_cursors(shared):
     refusal(shared.get("/v1/nothing"), 404)
-    assert "Allow" in (response := shared.put("/v1/tests")).headers
-    refusal(response, 405)
+    refusal(shared.put("/v1/tests"), 405)
+    assert "Allow" in shared.put("/v1/tests").headers
     for kind in ("tests", "datasets", "batches", "monitors"):
         refusal(shared.get(f"/v1/{kind}/a:b%00{'c' * 500}"), 404, "not_found")
         refusal(shared.get(f"/v1/{kind}?cursor=x"), 422)

@@ -1,13 +1,12 @@
 """The API in this process on a real store, where jobs stay queued until the test runs them."""
 
-import threading
-
 import numpy as np
 from fastapi.testclient import TestClient
 
 from eot_api.app import create_app
 from eot_services.models import LANES
 from eot_services.settings import Settings
+from eot_worker.keeper import Holding
 from eot_worker.steps import Runner
 from support.servers import work_off
 
@@ -31,7 +30,7 @@ class Api(TestClient):
         """For each queued job's id, a function that runs it, without its hooks."""
         tasks = iter(lambda: self.store.tasks.claim(LANES), None)
         run = Runner(self.store).run
-        return {task.job: lambda task=task: run(task, threading.Event()) for task in tasks}
+        return {task.job: lambda task=task: run(Holding(task)) for task in tasks}
 
     def made(self, path, body, **request):
         response = self.post(path, json=body, **request)

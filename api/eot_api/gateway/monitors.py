@@ -85,11 +85,11 @@ class Monitors:
 
     def delete(self, owner: str, monitor_id: str) -> None:
         """Remove the monitor, its reference and its history, and cancel its unfinished tests."""
-        unfinished = self._history.catch_up(owner, monitor_id)
+        unfinished = self._history.unfinished(owner, monitor_id)
         self._registry.delete(owner, monitor_id)
-        for job in unfinished:
+        for job_id in unfinished:
             with suppress(NotFoundError):
-                self._store.jobs.cancel(owner, job.id)
+                self._store.jobs.cancel(owner, job_id)
 
     def submit_window(
         self,

@@ -10,7 +10,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import BaseModel
 
 from eot_api.access import authenticate
-from eot_api.bodies import off_loop, parse_json, receive_json
+from eot_api.bodies import parse_json, with_json
 from eot_api.gateway import Gateway, gateway_of
 from eot_api.gateway.repeats import idempotency_of
 from eot_api.schemas import validate
@@ -50,14 +50,13 @@ class Call:
         self, model: type[M], key: str | None, act: Callable[[str, M, Idempotency | None], T]
     ) -> T:
         """Parse the JSON body and pass it to ``act``, all in one thread."""
-        body = await receive_json(self.request)
         limits = self.gateway.settings.limits
 
-        def work() -> T:
+        def work(body: bytes) -> T:
             given = validate(model, parse_json(body, limits))
             return act(self.owner, given, idempotency_of(key, self.request.scope["path"], body))
 
-        return await off_loop(self.request, len(body), work)
+        return await with_json(self.request, work)
 
     def locate(self, path: str, status: int) -> None:
         self.response.status_code = status

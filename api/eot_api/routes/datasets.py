@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from eot_api import examples
-from eot_api.bodies import off_loop, receive_file
+from eot_api.bodies import with_file
 from eot_api.gateway.repeats import idempotency_of
 from eot_api.routes.common import Caller, Cursor, Key, Limit
 from eot_api.schemas import Dataset, Page, UploadParameters
@@ -28,9 +28,8 @@ async def create_dataset(
     The format is sniffed: CSV, TSV, JSON, JSON Lines, Parquet, Arrow, npy, xlsx, or gzip of a
     text form. The parameters settle what a file leaves ambiguous.
     """
-    data, given = await receive_file(call.request, query)
 
-    def store() -> Dataset:
+    def store(data: bytes, given: UploadParameters) -> Dataset:
         stated = given.model_dump_json().encode()
         return call.gateway.datasets.create(
             call.owner,
@@ -41,7 +40,7 @@ async def create_dataset(
             idempotency=idempotency_of(key, router.prefix, stated, data),
         )
 
-    dataset = await off_loop(call.request, len(data), store)
+    dataset = await with_file(call.request, query, store)
     call.locate(f"/v1/datasets/{dataset.id}", 201)
     return dataset
 

@@ -19,12 +19,14 @@ router = APIRouter(tags=["operations"])
 
 
 @router.get("/healthz")
+@router.head("/healthz", include_in_schema=False)
 async def get_health() -> Health:
     """The process is alive. This touches neither Redis nor a thread."""
     return Health(status="ok")
 
 
 @router.get("/readyz", responses=refusals(503))
+@router.head("/readyz", include_in_schema=False)
 def get_readiness(request: Request) -> Readiness:
     """Redis answers and a worker is there."""
     workers = gateway_of(request).store.health().workers

@@ -146,14 +146,18 @@ class History:
             state = state.model_copy(update=change)
         return state, dropped
 
+    def unfinished(self, owner: str, monitor_id: str) -> list[str]:
+        """The jobs of the windows that have no outcome yet."""
+        _, state = read(self._redis, owner, monitor_id)
+        unjudged = _load(self._redis, monitor_id, range(state.judged, state.accepted))
+        return [window.job for window in unjudged if not window.ended]
+
     def catch_up(self, owner: str, monitor_id: str) -> list[Job]:
         """Enter the jobs that ended ahead of their hook, and return those still to end.
 
         A caller who has seen a job end then finds it in the history.
         """
-        _, state = read(self._redis, owner, monitor_id)
-        unjudged = _load(self._redis, monitor_id, range(state.judged, state.accepted))
-        waiting = [window.job for window in unjudged if not window.ended]
+        waiting = self.unfinished(owner, monitor_id)
         jobs = [job for job in self._store.jobs.get_many(owner, waiting) if job]
         for job in jobs:
             if job.ended:
