@@ -47,14 +47,14 @@ def strongest(samples: Sequence[Floats]) -> tuple[int, int, float] | None:
 
 
 def wanted_block_length(samples: Sequence[Floats]) -> int:
-    """A length at which blocks miss about a tenth of a mean's variance, or less."""
+    """A length at which blocks miss about a twelfth of a mean's variance."""
     longest = 1.0
     for scores in samples:
         correlation, _ = _lag_one(scores)
         for j in np.argsort(correlation)[-4:]:
             if correlation[j] > 0:
                 time = _correlation_time(scores[j])
-                longest = max(longest, 5 * (time - 1 / time))
+                longest = max(longest, 6 * (time - 1 / time))
     return math.ceil(longest)
 
 

@@ -11,6 +11,9 @@ from eotcore.arrays import Floats
 from eotcore.calibration.forms import Form
 from eotcore.calibration.units import Units
 
+# The direction of the difference is itself an estimate, which costs about a point of coverage.
+_MARGIN = 1.1
+
 
 @dataclass(frozen=True)
 class Noise:
@@ -62,7 +65,7 @@ class Noise:
 
     def below(self, statistic: float, signal: float) -> float:
         """The chance of a statistic no larger than this one."""
-        variance = 4 * signal * self.along + self.variance
+        variance = _MARGIN * (4 * signal * self.along + self.variance)
         if self.mean <= 0 or variance <= 1e-24 * signal**2:
             return float(statistic >= signal)
         third = 24 * signal * self.along**2 + 2 * self.variance**2 / self.mean

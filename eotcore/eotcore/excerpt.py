@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
-from eotcore.transport.kernel import Kernel
 
 _ORIGINAL_ROWS = 5_000
 _ORIGINAL_COORDINATES = 12
 _MAP_ROWS = 20_000
+_MAP_CELLS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,13 +20,12 @@ class Excerpt:
     coordinates: tuple[int, ...]  # by falling contribution
     original: tuple[Floats, ...]  # per sample, (rows, coordinates)
     pair: tuple[int, ...]  # the two samples furthest apart
-    points: tuple[Floats, ...]  # per sample of the pair, (2 leading coordinates, rows)
-    log_weights: tuple[Floats, ...]  # and those rows' potentials
+    points: tuple[Floats, ...]  # per sample of the pair, (d, rows)
+    potentials: Floats  # (2, N), the pair's
 
     @classmethod
     def of(
         cls,
-        kernel: Kernel,
         originals: Sequence[Floats],
         features: Sequence[int],
         samples: Sequence[Floats],
@@ -42,21 +41,18 @@ class Excerpt:
         gram = flat @ flat.T
         gaps = np.triu(np.diag(gram)[:, None] + np.diag(gram) - 2 * gram + 1e-300, 1)
         pair = tuple(int(k) for k in np.unravel_index(np.argmax(gaps), gaps.shape))
-        points, log_weights = [], []
-        for k in pair:
-            kept = samples[k][:, _some(samples[k].shape[1], _MAP_ROWS, rng)]
-            step = max(64, 200_000 // len(kernel.reference))
-            pieces = [kept[:, at : at + step] for at in range(0, kept.shape[1], step)]
-            log_weights.append(
-                -np.concatenate([kernel.assign(potentials[k], p)[1] for p in pieces])
-            )
-            points.append(kept[leading[:2]])
+        most = min(_MAP_ROWS, max(1000, _MAP_CELLS // len(spread)))
+        points = [samples[k].take(_some(samples[k].shape[1], most, rng), axis=1) for k in pair]
         chosen = np.asarray(features)[leading]
         original = [
             rows[np.ix_(_some(len(rows), _ORIGINAL_ROWS, rng), chosen)] for rows in originals
         ]
         return cls(
-            tuple(leading.tolist()), tuple(original), pair, tuple(points), tuple(log_weights)
+            tuple(leading.tolist()),
+            tuple(original),
+            pair,
+            tuple(points),
+            np.array(potentials)[list(pair)],
         )
 
 

@@ -136,7 +136,7 @@ def fit(problem: Problem) -> Fit:
         effort=effort + spent,
         analysis=analysis,
         resolver=resolver,
-        excerpt=Excerpt.of(kernel, data.samples, plan.coordinates, samples, potentials, maps, rng),
+        excerpt=Excerpt.of(data.samples, plan.coordinates, samples, potentials, maps, rng),
         warnings=(*data.warnings, *warnings),
         scaled_rows=points.T * scale.unit if options.compare_with else None,
         problem=problem if options.stability else None,

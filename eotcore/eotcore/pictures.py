@@ -3,9 +3,10 @@
 import numpy as np
 
 from eotcore.arrays import Floats
+from eotcore.calibration.spectral import Spectrum
 from eotcore.field import Figures, MapField
 from eotcore.fitting import Fit
-from eotcore.transport.kernel import evaluate
+from eotcore.seeds import Stream, generator
 
 _GRID = {1: 101, 2: 41}
 
@@ -20,18 +21,22 @@ def map_field(fit: Fit) -> MapField:
     )
 
 
-def figures(fit: Fit, null_statistics: Floats) -> Figures:
-    """The maps on a regular grid, evaluated through the fitted potentials."""
+def figures(fit: Fit, null: Floats | Spectrum, gain: float) -> Figures:
+    """The maps on a regular grid, evaluated through the fitted potentials.
+
+    ``null`` is the statistic's null distribution, and ``gain`` takes it to the result's units.
+    """
+    if isinstance(null, Spectrum):
+        null = null.draw(2000, generator(fit.plan.seed, Stream.EXCERPT, 2))
     excerpt = fit.excerpt
     shown = list(excerpt.coordinates[:2])
     features = [fit.data.features[fit.plan.coordinates[k]] for k in shown]
     axis = np.linspace(-1, 1, _GRID[len(shown)])
     grid = np.stack(np.meshgrid(*[axis] * len(shown)), axis=-1)
-    lines = grid.reshape(-1, len(axis), len(shown))
     maps = np.array(
         [
-            [evaluate(line, fit.kernel.epsilon, points, log_weights) for line in lines]
-            for points, log_weights in zip(excerpt.points, excerpt.log_weights, strict=True)
+            fit.kernel.evaluate(potential, points, grid.reshape(-1, len(shown)), shown)
+            for points, potential in zip(excerpt.points, excerpt.potentials, strict=True)
         ]
     ).reshape(2, *grid.shape)
     return Figures(
@@ -42,5 +47,5 @@ def figures(fit: Fit, null_statistics: Floats) -> Figures:
         maps=maps * fit.scale.unit + fit.scale.centre[shown],
         maps_original=fit.scale.original(maps, shown),
         rows=tuple(excerpt.original[k][:, : len(shown)] for k in excerpt.pair),
-        null_statistics=null_statistics[:10_000],
+        null_statistics=null[:10_000] * gain,
     )

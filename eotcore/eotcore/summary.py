@@ -13,6 +13,7 @@ from eotcore.arrays import Floats
 from eotcore.blocks import Block
 from eotcore.calibration import ranks
 from eotcore.calibration.first_order import WEIGHTS, Verdicts
+from eotcore.calibration.spectral import Spectrum
 from eotcore.effect import Noise
 from eotcore.fitting import Fit
 from eotcore.options import DEFAULT_EPSILON_SCALE, Baseline
@@ -40,7 +41,7 @@ class _Null:
 
     p_value: float
     critical_value: float
-    draws: Floats
+    law: Floats | Spectrum
     eigenvalues: Floats | None = None
 
 
@@ -63,13 +64,11 @@ def summarise(fit: Fit, blocks: Sequence[Block]) -> Result:
     null = _calibrate(fit, statistic, verdicts, replicates, resolved)
     if plan.linearises:
         part_p = {name: verdicts.part(name) for name in WEIGHTS if name in replicates}
-        noise = Noise.from_units(fit.analysis.form("l2"), fit.analysis.units, statistic)
+        noise = Noise.from_units(fit.analysis.whole, fit.analysis.units, statistic)
     else:
         part_p = {name: ranks.p_value(energies[name], resolved[name]) for name in COMPONENTS}
         noise = Noise.from_replicates(resolved["l2"], resolved["along"])
-    excess = {
-        name: energies[name] - float(np.mean((resolved or replicates)[name])) for name in COMPONENTS
-    }
+    excess = _beyond_noise(energies, resolved or replicates, noise)
 
     # The statistic is this many times the mean squared distance between two samples' maps.
     rows = np.array(plan.rows, np.float64)
@@ -126,7 +125,7 @@ def summarise(fit: Fit, blocks: Sequence[Block]) -> Result:
     )
     result = result.model_copy(update={"summary": wording.summary(result)})
     result._field = pictures.map_field(fit)
-    result._figures = partial(pictures.figures, fit, null.draws * gain)
+    result._figures = partial(pictures.figures, fit, null.law, gain)
     return result
 
 
@@ -136,6 +135,17 @@ def _joined(blocks: Iterable[Mapping[str, Floats]]) -> dict[str, Floats]:
         for name, values in block.items():
             pieces.setdefault(name, []).append(values)
     return {name: np.concatenate(values, dtype=np.float64) for name, values in pieces.items()}
+
+
+def _beyond_noise(
+    energies: Mapping[str, float], draws: Mapping[str, Floats], noise: Noise
+) -> dict[str, float]:
+    """What chance cannot explain of each component. A small, wide sample adds to the noise."""
+    growth = max(1.0, noise.mean / (float(draws["l2"].mean()) or 1))
+    return {
+        name: energy - growth * float(draws[name].mean() + 3 * draws[name].std())
+        for name, energy in energies.items()
+    }
 
 
 def _calibrate(
@@ -157,7 +167,7 @@ def _calibrate(
     if fit.plan.calibration == "spectral":
         spectrum = verdicts.spectrum("l2")
         leading = spectrum.eigenvalues[:_EIGENVALUES]
-        return _Null(spectrum.tail(statistic), spectrum.quantile(alpha), draws, leading)
+        return _Null(spectrum.tail(statistic), spectrum.quantile(alpha), spectrum, leading)
     # The first-order statistic is what the permutations rank exactly. Its draws are rescaled
     # so that the statistic stands among them where its first-order part does.
     if min(statistic, linear) > 0.01 * draws.mean():
@@ -177,7 +187,7 @@ def _pairs(fit: Fit, blocks: Sequence[Block], reject: bool) -> list[Pair]:
         p_value = verdicts.adaptive() if options.test == "adaptive" else verdicts.part("l2")
         if options.tolerance:
             weight = 1 / float(np.sum(1 / analysis.units.sample_rows))
-            noise = Noise.from_units(analysis.form("l2"), analysis.units, weight * distance)
+            noise = Noise.from_units(analysis.whole, analysis.units, weight * distance)
             p_value = max(p_value, _beyond_tolerance(fit, noise, weight * distance, weight))
         p_values.append(p_value)
     return [

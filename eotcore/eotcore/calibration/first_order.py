@@ -6,7 +6,7 @@ exact test and a replicate costs one small matrix product.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -69,11 +69,10 @@ class FirstOrder:
         parts, columns = self.statistics(self.units.observed())
         return {name: float(values[0]) for name, values in parts.items()}, columns[0]
 
-    def form(self, name: str) -> Form:
-        """One part's form, or under ``"l2"`` that of the paper's whole statistic."""
-        if name == "l2":
-            return Form(np.sum([self.forms[part].gram() for part in COMPONENTS], axis=0), True)
-        return self.forms[name]
+    @cached_property
+    def whole(self) -> Form:
+        """The form of the paper's statistic: the sum of its components."""
+        return Form(reduce(np.add, (self.forms[name].gram() for name in COMPONENTS)), True)
 
 
 class Verdicts:
@@ -86,7 +85,8 @@ class Verdicts:
 
     def spectrum(self, name: str) -> Spectrum:
         if name not in self._spectra:
-            self._spectra[name] = Spectrum.of(self._analysis.form(name), self._analysis.units)
+            form = self._analysis.whole if name == "l2" else self._analysis.forms[name]
+            self._spectra[name] = Spectrum.of(form, self._analysis.units)
         return self._spectra[name]
 
     def part(self, name: str) -> float:
@@ -130,7 +130,7 @@ def fine_epsilon(kernel: Kernel, points: Floats) -> float:
 def pooled_subsample(points: Floats, rng: np.random.Generator) -> Floats:
     """The rows that the pooled map is fitted to. It only shapes the statistic, so few will do."""
     width, rows = points.shape
-    count = min(max(1024, rows // 16), 8192, max(512, 200_000 // width))
+    count = min(max(640, rows // 16), 8192, max(512, 200_000 // width))
     chosen: Ints = rng.choice(rows, min(count, rows), replace=False)
     return points[:, chosen]
 
@@ -147,7 +147,8 @@ def build_forms(
     if fine is not None:
         scale = features["scale"]
         del features
-        influence = Influence(Kernel(kernel.reference, fine), subsample)
+        few = subsample[:, : max(384, subsample.shape[1] // 2)]
+        influence = Influence(Kernel(kernel.reference, fine), few)
         detail = basis.split(unit_fields(influence, units, points))
         forms["fine"] = Form.of(detail["shape"])
         forms["tails"] = Form.of(_without(detail["scale"], scale, units))

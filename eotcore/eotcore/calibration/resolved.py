@@ -31,7 +31,7 @@ class Resolver:
         return [merge_duplicates(part) for part in np.split(self.points, cuts, axis=1)]
 
     @cached_property
-    def _solvers(self) -> list[BatchSolver]:
+    def solvers(self) -> list[BatchSolver]:
         return [
             BatchSolver(self.kernel, cloud.points, cloud.weights, start)
             for cloud, start in zip(self._clouds, self.starts, strict=True)
@@ -72,7 +72,7 @@ class Resolver:
 
     def fields(self, count: int, rng: np.random.Generator) -> tuple[list[Floats], Effort]:
         """K − 1 contrasts (d, N, count) whose mean squares sum to the replicates' statistics."""
-        solvers = self._solvers * (1 if self.bootstrap else len(self.rows))
+        solvers = self.solvers * (1 if self.bootstrap else len(self.rows))
         deviations, effort = [], Effort()
         for solver, weights, rows in zip(solvers, self.weights(count, rng), self.rows, strict=True):
             deviation, spent = solver.deviations(weights, rows**-0.5)

@@ -67,6 +67,9 @@ class Spectrum:
             value = mean + reach * math.log1p((value - mean) / reach)
         return weighted_chi2_tail(value, self.weights, self.degrees)
 
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        return self.offset + rng.chisquare(self.degrees, (count, len(self.weights))) @ self.weights
+
     def quantile(self, alpha: float) -> float:
         """The value whose tail is ``alpha``."""
         if not self.weights.size:
@@ -77,7 +80,7 @@ class Spectrum:
         if self.tail(high) > alpha:
             return high
         return float(
-            brentq(lambda x: math.log(self.tail(x) / alpha), self.offset, high, xtol=1e-9 * high)
+            brentq(lambda x: math.log(self.tail(x) / alpha), self.offset, high, xtol=1e-7 * high)
         )
 
 

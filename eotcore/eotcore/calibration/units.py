@@ -15,7 +15,7 @@ import numpy as np
 
 from eotcore.arrays import Floats, Ints
 
-_UNITS = 320  # aimed at, over all samples
+_UNITS = 256  # aimed at, over all samples
 _FEWEST = 32  # in a sample that has that many rows
 _MOST = 640  # of one size, in a sample much larger than the smallest
 _CHUNK_CELLS = 1 << 18
@@ -88,7 +88,8 @@ class Units:
         """Unit sums (M, r) less their own sample's mean."""
         member = np.eye(len(self.sample_rows))[self.labels]
         means = member.T @ sums / self.sample_rows[:, None]
-        centred: Floats = sums - self.sizes[:, None] * means[self.labels]
+        centred: Floats = (member * -self.sizes[:, None]) @ means
+        centred += sums
         return centred
 
     def chunks(self, points: Floats, cells_per_row: int) -> Iterator[tuple[slice, Floats]]:

@@ -44,11 +44,12 @@ class BatchSolver:
 
     def __init__(self, kernel: Kernel, points: Floats, weights: Floats, fitted: Transport) -> None:
         self._kernel, self._points, self._fitted = kernel, points, fitted
+        self.products = 0  # of the kernel with a vector so far, to measure the loop by
         mean = points @ weights
         self._centred = (points - mean[:, None]).astype(np.float32)
         self._map = (fitted.map - mean).T.astype(np.float32)
         with np.errstate(all="ignore"):
-            self._spread, _ = kernel.assign(fitted.potential + kernel.slopes @ mean, self._centred)
+            self._spread = kernel.assign(fitted.potential + kernel.slopes @ mean, self._centred)
         # Float32 logits carry an absolute error that grows with their size.
         self._usable = float(np.abs(self._centred).max()) / kernel.epsilon < 500
         if self._usable:
@@ -70,6 +71,7 @@ class BatchSolver:
                     np.matmul(self._spread, right * line[:, None], out=field)
                 fields *= 1 / totals
                 fields -= self._map[:, :, None]
+            self.products += (1 + len(fields)) * replicates
             failed = np.isnan(errors)
             effort = Effort(iterations, float(errors[~failed].max(initial=0)))
         for column in np.flatnonzero(failed):
@@ -93,6 +95,7 @@ class BatchSolver:
         step = self._step(np.log(spread @ mass), trust)
         shift = np.zeros_like(step)
         for iteration in range(1, _LIMIT + 1):
+            self.products += 2 * active.size
             shift -= step
             left = np.exp(shift)
             right = spread.T @ left

@@ -55,7 +55,7 @@ def median_cost(points: Floats, rng: np.random.Generator) -> float:
     if rows <= _EXACT_MEDIAN_ROWS:
         squares = pdist(np.ascontiguousarray(points.T), "sqeuclidean")
     else:
-        first, second = rng.integers(rows, size=(2, min(40_000, max(2_000, 400_000 // width))))
+        first, second = rng.integers(rows, size=(2, min(20_000, max(2_000, 400_000 // width))))
         squares = _squared_distances(points, first, second)
         if np.count_nonzero(squares) < 200:
             # Nearly every row is one point, so nearly every distinct pair includes that point.

@@ -36,7 +36,7 @@ class Influence:
             response -= fitted[:, None] * overlap
 
     def assign(self, points: Floats) -> Floats:
-        return self.kernel.assign(self.fitted.potential, points)[0]
+        return self.kernel.assign(self.fitted.potential, points)
 
     def fields(self, masses: Floats, moments: Floats) -> Floats:
         """The fields (M, d, N) of M groups, from their Σq (M, N) and Σx·qᵀ (M, d, N).

@@ -1,5 +1,6 @@
 """The Gibbs kernel between reference points and rows."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +9,8 @@ import numpy as np
 from eotcore.arrays import Floats
 
 # Smaller float32 entries are raised to this: subnormal numbers slow matrix products a hundredfold.
-FLOOR_32 = 1e-25
+_FLOOR_32 = 1e-25
+_CHUNK_CELLS = 1 << 17
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,26 +24,45 @@ class Kernel:
     def slopes(self) -> Floats:
         return self.reference / self.epsilon
 
-    def assign(self, potential: Floats, points: Floats) -> tuple[Floats, Floats]:
-        """How each row spreads over the reference points, in the precision of ``points``.
+    @cached_property
+    def _steepest(self) -> float:
+        return float(np.linalg.norm(self.slopes, axis=1).max())
 
-        Returns Q of shape (N, rows), proportional to exp(potential + u·x / ε) with columns
-        that sum to 1, and the logarithm of each column's normaliser. Cannot overflow.
+    def gibbs(self, potential: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """exp(potential + u·x / ε) of shape (N, rows), in the precision of ``points``.
+
+        Columns are rescaled so that nothing overflows. Also returns their sums as rescaled,
+        and the logarithms of their true sums.
         """
-        logits = self.slopes.astype(points.dtype, copy=False) @ points
-        logits += potential.astype(points.dtype, copy=False)[:, None]
-        top = logits.max(axis=0)
-        logits -= top
-        lowest = float(np.log(FLOOR_32)) if points.dtype == np.float32 else -600.0
-        if logits.min() < lowest:
+        lowest = math.log(_FLOOR_32) if points.dtype == np.float32 else -600.0
+        level = float(potential.max())
+        affine = np.column_stack([self.slopes, potential - level]).astype(points.dtype)
+        logits = affine @ np.vstack([points, np.ones(points.shape[1], points.dtype)])
+        reach = self._steepest * math.sqrt(np.einsum("ij,ij->j", points, points).max())
+        top = 0.0
+        if not level - potential.min() + 2 * reach < -lowest:  # else every entry is in range
+            top = logits.max(axis=0)
+            logits -= top
             np.maximum(logits, lowest, out=logits)
         np.exp(logits, out=logits)
         total = np.ones(len(logits), logits.dtype) @ logits
-        logits *= 1 / total
-        return logits, top + np.log(total)
+        return logits, total, level + top + np.log(total)
 
+    def assign(self, potential: Floats, points: Floats) -> Floats:
+        """How each row spreads over the reference points: the kernel with columns summing to 1."""
+        spread, total, _ = self.gibbs(potential, points)
+        spread *= 1 / total
+        return spread
 
-def evaluate(grid: Floats, epsilon: float, points: Floats, log_weights: Floats) -> Floats:
-    """A fitted map at new points ``grid`` (G, c), from its rows (c, n) and their potentials."""
-    spread, _ = Kernel(points.T, epsilon).assign(log_weights, grid.T)
-    return spread.T @ points.T
+    def evaluate(self, potential: Floats, points: Floats, grid: Floats, axes: list[int]) -> Floats:
+        """A fitted map's coordinates ``axes`` at new points ``grid`` (G, c) of their plane.
+
+        The rows' own potentials follow from the reference points', and define the map anywhere.
+        """
+        rows = max(16, _CHUNK_CELLS // len(potential))
+        pieces = np.split(points, range(rows, points.shape[1], rows), axis=1)
+        own = -np.concatenate([self.gibbs(potential, piece)[2] for piece in pieces])
+        reverse = Kernel(points[axes].T, self.epsilon)
+        places = max(8, _CHUNK_CELLS // len(own))
+        lines = np.split(grid, range(places, len(grid), places))
+        return np.vstack([reverse.assign(own, line.T).T @ reverse.reference for line in lines])

@@ -67,7 +67,7 @@ def solve_rows(kernel: Kernel, points: Floats) -> Transport:
 def _sinkhorn(kernel: Kernel, points: Floats, weights: Floats, start: Floats) -> Transport | None:
     """Sinkhorn's iteration with Anderson mixing, on a kernel with ``start`` absorbed."""
     count = len(start)
-    spread, _ = kernel.assign(start, points)
+    spread = kernel.assign(start, points)
     mass = count * weights
     shift = np.zeros(count)
     moves, changes = np.zeros((2, _MEMORY, count))
@@ -130,11 +130,12 @@ def _sweep(
     step = max(256, _CHUNK_CELLS // count)
     for start in range(0, len(weights), step):
         chunk, share = points[:, start : start + step], weights[start : start + step]
-        spread, log_totals = kernel.assign(potential, chunk)
+        gibbs, totals, log_totals = kernel.gibbs(potential, chunk)
         value -= float(log_totals @ share)
-        sums += spread @ np.vstack([share, chunk * share]).T
+        scale = (share / totals).astype(chunk.dtype, copy=False)
+        sums += gibbs @ np.vstack([scale, chunk * scale]).T
         if overlap:
-            root = _root(spread, share)
+            root = _root(gibbs / totals, share)
             products += root @ root.T
     return _Sweep(potential, value, sums[:, 0], sums[:, 1:], products)
 
@@ -152,7 +153,7 @@ def _direction(
     if count <= len(weights):
         overlap = _sweep(kernel, points, weights, at.potential, overlap=True).overlap
         return np.linalg.solve(np.diag(diagonal) - overlap, gradient)
-    root = _root(kernel.assign(at.potential, points)[0], weights)
+    root = _root(kernel.assign(at.potential, points), weights)
     scaled = root / diagonal[:, None]
     inner = np.linalg.solve(np.eye(len(weights)) - root.T @ scaled, gradient @ scaled)
     return np.asarray(gradient / diagonal + scaled @ inner)
@@ -217,7 +218,10 @@ def _streamed(kernel: Kernel, points: Floats, weights: Floats) -> Transport | No
     rough = solve(kernel, few, equal)
     overlap = _sweep(kernel, few, equal, rough.potential, overlap=True).overlap
     inverse = np.linalg.inv((1 + 1e-9) * np.eye(count) - count * overlap + 1 / count)
-    at, sweeps = _sweep(kernel, points, weights, rough.potential), 1
+    # The first correction is only good to about 1e-4, so float32 serves for it.
+    at = _sweep(kernel, points.astype(np.float32), weights, rough.potential)
+    start = rough.potential - inverse @ np.log(count * at.mass) if at.error < 0.1 else at.potential
+    at, sweeps = _sweep(kernel, points, weights, start), 2
     while at.error >= STREAMED_TOLERANCE:
         trial = _sweep(kernel, points, weights, at.potential - inverse @ np.log(count * at.mass))
         sweeps += 1

@@ -1,0 +1,308 @@
+"""The cells of the accuracy study and their tables. Each study yields lines of Markdown."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import published
+from simulation import Cell, Outcomes, rate
+
+G = "Gaussian"
+PAPER = {"preset": "paper"}
+SIZES = [(15, 15), (500, 30), (200, 200), (2000, 2000)]
+Lines = Iterator[str]
+
+
+@dataclass(frozen=True)
+class Context:
+    measure: Callable[[Cell], Outcomes]
+    data: Path | None
+    images: Path
+
+    def against(self, name: str, width: int, rows: int = 200, **options: object) -> Outcomes:
+        """A standard Gaussian sample against one from the named law."""
+        return self.measure(Cell((G, name), (rows, rows), width, options))
+
+
+def row(*cells: object) -> str:
+    return "| " + " | ".join(f"{c:.3f}" if isinstance(c, float) else str(c) for c in cells) + " |"
+
+
+def head(*titles: str) -> str:
+    return row(*titles) + "\n" + "|---" * len(titles) + "|"
+
+
+def sizes(rows: tuple[int, ...]) -> str:
+    return "/".join(f"{count:,}" for count in rows)
+
+
+def beside(ours: np.ndarray, theirs: float) -> str:
+    """Our rate and the paper's, in bold if they are over 2.58 standard errors apart."""
+    mine = rate(ours)
+    error = np.sqrt(mine * (1 - mine) / len(ours) + theirs * (1 - theirs) / 1000)
+    text = f"{mine:.3f} ({theirs:.3f})"
+    return f"**{text}**" if abs(mine - theirs) > 2.58 * error else text
+
+
+def paper_size(context: Context) -> Lines:
+    yield head("Law", "Columns", "100 rows", "500 rows")
+    for (name, width), theirs in published.SIZE.items():
+        options = {**PAPER, "replicates": 500}
+        ours = [context.measure(Cell((name,), (n, n), width, options))["p"] for n in (100, 500)]
+        yield row(name, width, *map(beside, ours, theirs))
+
+
+def paper_power(context: Context) -> Lines:
+    yield head("Change", "Columns", "Parameters", "1st", "2nd", "3rd", "4th")
+    for (family, width), theirs in published.POWER.items():
+        ours = [context.against(f"{family} {value:g}", width, **PAPER)["p"] for value in theirs]
+        values = ", ".join(f"{value:g}" for value in theirs)
+        yield row(family, width, values, *map(beside, ours, theirs.values()))
+
+
+def false_alarms(context: Context) -> Lines:
+    widths = {
+        G: (100, 5, 1, 10),
+        "Student-t": (5, 1, 100, 2),
+        "Cauchy": (1, 10, 2, 5),
+        "log-normal": (10, 2, 5, 100),
+        "5% binary": (30, 5, 10, 1),
+        "90% identical": (2, 30, 3, 5),
+    }
+    yield head("Law", *map(sizes, SIZES))
+    for name, chosen in widths.items():
+        cells = [Cell((name,), rows, width) for rows, width in zip(SIZES, chosen, strict=True)]
+        yield row(name, *(f"{rate(context.measure(c)['p']):.3f} (d = {c.width})" for c in cells))
+
+
+def real_files(context: Context) -> Lines:
+    if context.data is None:
+        yield "Skipped: no --data folder."
+        return
+    yield head("File", "Rows", "False alarms")
+    for place, path in enumerate(sorted(context.data.glob("*.csv"))):
+        half = (len(path.read_bytes().splitlines()) - 1) // 2
+        fitting = [rows for rows in SIZES if sum(rows) <= 2 * half] + [(half, half)] * (half < 200)
+        for rows in {fitting[place % len(fitting)], fitting[(place + 1) % len(fitting)]}:
+            outcomes = context.measure(Cell((path.name,), rows, file=path))
+            yield row(path.name, sizes(rows), rate(outcomes["p"]))
+
+
+def more_samples(context: Context) -> Lines:
+    yield head("Law", "Rows", "Columns", "False alarms")
+    for name, rows, width in [
+        (G, (15, 15, 15), 100),
+        ("Student-t", (200, 200, 200), 5),
+        ("Cauchy", (15, 15, 15, 15, 15), 2),
+        ("log-normal", (500, 30, 30), 1),
+        ("5% binary", (200, 200, 200), 3),
+        ("90% identical", (2000, 2000, 2000), 2),
+    ]:
+        yield row(name, sizes(rows), width, rate(context.measure(Cell((name,), rows, width))["p"]))
+    odd = context.measure(Cell((G, G, "location 0.5"), (200, 200, 200), 2))
+    yield (
+        f"\nWith the third of three samples shifted by 0.5, power is {rate(odd['p']):.3f} and the "
+        f"first two are called different in {odd['null_pair_flagged'].mean():.3f}."
+    )
+
+
+def goodness_of_fit(context: Context) -> Lines:
+    def model(name: str, width: int) -> dict[str, object]:
+        if name == "uniform":
+            return {"family": name, "low": [-(3**0.5)] * width, "high": [3**0.5] * width}
+        if name == G:
+            return {"family": "gaussian", "mean": [0] * width}
+        return {"family": "student_t", "df": 1 if name == "Cauchy" else 5, "mean": [0] * width}
+
+    yield head("Model", "Rows", "Columns", "False alarms")
+    for name, rows, width in [
+        (G, 15, 20),
+        ("Student-t", 200, 2),
+        ("Cauchy", 30, 5),
+        ("uniform", 2000, 1),
+    ]:
+        cell = Cell((name,), (rows,), width, {"null_model": model(name, width)})
+        yield row(name, f"{rows:,}", width, rate(context.measure(cell)["p"]))
+
+
+def calibrations(context: Context) -> Lines:
+    yield head("Law", "Rows", "Columns", "Bootstrap, adaptive", "Bootstrap, l2", "auto, l2")
+    for name, rows, width in [
+        (G, (15, 15), 5),
+        ("log-normal", (500, 30), 2),
+        ("5% binary", (500, 30), 1),
+        ("Cauchy", (200, 200), 2),
+        (G, (400, 200), 10),
+    ]:
+        forced, auto = (
+            context.measure(Cell((name,), rows, width, {**options, "replicates": 199}))
+            for options in ({"calibration": "bootstrap"}, {"test": "l2"})
+        )
+        chosen = f"{rate(auto['p']):.3f} ({auto['calibration'][0]})"
+        yield row(name, sizes(rows), width, rate(forced["p"]), rate(forced["l2"]), chosen)
+
+
+def spectral(context: Context) -> Lines:
+    yield head(
+        "Law", "Rows", "Columns", "Tests", "α = 0.05", "α = 0.01", "α = 0.001", "l2, α = 0.001"
+    )
+    for name, rows, width, tests in [
+        (G, (1000, 1000), 2, 10_000),
+        ("log-normal", (4000, 1000), 1, 10_000),
+        ("Student-t", (1000, 1000), 5, 5000),
+    ]:
+        found = context.measure(Cell((name,), rows, width, {"calibration": "spectral"}, tests))
+        rates = [f"{rate(found['p'], alpha):.4f}" for alpha in (0.05, 0.01, 0.001)]
+        yield row(
+            name,
+            sizes(rows),
+            width,
+            f"{len(found['p']):,}",
+            *rates,
+            f"{rate(found['l2'], 0.001):.4f}",
+        )
+
+
+def wide(context: Context) -> Lines:
+    yield head("Law", "Rows", "Columns", "Tests", "False alarms")
+    for rows, tests in [((40, 40), 400), ((10_000, 10_000), 60)]:
+        found = context.measure(Cell(("embedding",), rows, 768, tests=tests))["p"]
+        yield row("embedding", sizes(rows), 768, len(found), rate(found))
+
+
+def power(context: Context) -> Lines:
+    yield head("Change", "Columns", "Paper's map test", "Best of the paper's seven", "Defaults")
+    ours, best, own = [], [], []
+    for (family, width), (value, winner, theirs) in published.BEST.items():
+        ours.append(rate(context.against(f"{family} {value:g}", width)["p"]))
+        best.append(theirs)
+        own.append(published.POWER[family, width][value])
+        yield row(f"{family} {value:g}", width, own[-1], f"{theirs:.3f} ({winner})", ours[-1])
+    yield row("mean", "", *(float(np.mean(rates)) for rates in (own, best, ours)))
+    yield "\n" + head("Shift", "Columns", 'preset "paper"', "l2 on the default scaling", "Defaults")
+    for name, width in [
+        ("location 0.2", 2),
+        ("location 0.4", 2),
+        ("location 0.2", 5),
+        ("location 0.4", 5),
+        ("all shifted 0.4", 5),
+    ]:
+        default, paper = context.against(name, width), context.against(name, width, **PAPER)
+        yield row(name, width, rate(paper["p"]), rate(default["l2"]), rate(default["p"]))
+
+
+def other_changes(context: Context) -> Lines:
+    yield head("First sample", "Second sample", "Columns", "Defaults", "MMD", "k-NN")
+    for first, second, width in [
+        (G, "uniform", 2),
+        (G, "skewed", 5),
+        (G, "unit-variance t", 2),
+        (G, "unit-variance t", 10),
+        (G, "location 0.4", 50),
+        (G, "5% shifted by 3", 5),
+        (G, "5% with 3× the spread", 5),
+        ("clusters 10", "clusters 9", 30),
+        ("blobs 0", "blobs 0.8", 2),
+    ]:
+        found = context.measure(
+            Cell((first, second), (200, 200), width, {"compare_with": ("mmd", "knn")})
+        )
+        yield row(first, second, width, rate(found["p"]), rate(found["mmd"]), rate(found["knn"]))
+
+
+def dependent_rows(context: Context) -> Lines:
+    yield head("Rows", "Columns", "block_length", "False alarms", "Warning given")
+    for name, width, length in [
+        ("AR(1) 0.8", 1, "auto"),
+        ("AR(1) 0.8", 5, "auto"),
+        ("AR(1) 0.8", 2, None),
+        (G, 2, "auto"),
+        (G, 2, None),
+        ("5% binary", 3, None),
+    ]:
+        found = context.measure(Cell((name,), (500, 500), width, {"block_length": length}))
+        yield row(name, width, length or "none", rate(found["p"]), float(found["warned"].mean()))
+
+
+def effects(context: Context) -> Lines:
+    yield head("Change", "Rows", "Columns", "True effect", "Mean estimate", "Coverage")
+    for name, rows, width in [
+        (G, (200, 200), 2),
+        ("location 0.1", (200, 200), 5),
+        ("location 0.2", (200, 200), 2),
+        ("location 0.4", (200, 200), 5),
+        ("location 0.3", (2000, 2000), 1),
+        ("location 0.5", (15, 15), 2),
+        ("scale 1.2", (200, 200), 2),
+        ("correlation 0.4", (200, 200), 2),
+    ]:
+        large = Cell((G, name), (500_000, 500_000), width, tests=4)
+        truth = 0.0 if name == G else float(context.measure(large)["estimate"].mean())
+        found = context.measure(Cell((G, name), rows, width))
+        covered = (found["low"] <= truth) & (truth <= found["high"])
+        yield row(
+            name, sizes(rows), width, truth, float(found["estimate"].mean()), float(covered.mean())
+        )
+    plain, tolerant = (
+        rate(
+            context.measure(Cell((G, "location 0.05"), (20_000,) * 2, 2, {"tolerance": t}, 100))[
+                "p"
+            ]
+        )
+        for t in (0.0, 0.2)
+    )
+    yield f"\nA shift of 0.05 at 20,000 rows: {plain:.2f} rejected at tolerance 0, {tolerant:.2f} at 0.2."
+    one = context.against("location 0.5", 20, rows=500)
+    yield (
+        f"\n1 of 20 columns shifted by 0.5 at 500 rows: it ranks first in {one['first_leads'].mean():.3f}, "
+        f"another is flagged in {one['other_flagged'].mean():.3f}."
+    )
+
+
+def curves(context: Context) -> Lines:
+    from matplotlib.figure import Figure
+
+    grids = {
+        "location": (0.0, 0.2, 0.3, 0.4, 0.6),
+        "scale": (1.0, 1.1, 1.2, 1.4),
+        "correlation": (0.0, 0.1, 0.2, 0.4),
+        "deformation": (0.0, 0.25, 0.4, 0.6, 0.7),
+    }
+    figure = Figure(figsize=(11, 3), layout="constrained")
+    panels = figure.subplots(1, 4, sharey=True)
+    for axes, (family, values) in zip(panels, grids.items(), strict=True):
+        names = [G, *(f"{family} {value:g}" for value in values[1:])]
+        for label, options in [("defaults", {}), ('preset "paper"', PAPER)]:
+            rates = [rate(context.against(name, 5, **options)["p"]) for name in names]
+            axes.plot(values, rates, marker="o", label=label)
+        theirs = {v: p for v, p in published.POWER.get((family, 5), {}).items() if v in values}
+        axes.plot(list(theirs), list(theirs.values()), "kx", markersize=9, label="published")
+        axes.axhline(0.05, color="grey", linewidth=0.8, linestyle=":")
+        axes.set_xlabel(family)
+    panels[0].set_ylabel("rejection rate")
+    panels[0].legend(frameon=False)
+    figure.savefig(context.images / "power-curves.png", dpi=110)
+    yield "![Power curves](images/power-curves.png)"
+
+
+STUDIES: dict[str, Callable[[Context], Lines]] = {
+    study.__name__: study
+    for study in (
+        power,
+        false_alarms,
+        dependent_rows,
+        effects,
+        more_samples,
+        goodness_of_fit,
+        real_files,
+        other_changes,
+        spectral,
+        calibrations,
+        wide,
+        paper_power,
+        paper_size,
+        curves,
+    )
+}
