@@ -253,11 +253,12 @@ def effects(context: Context) -> Lines:
         )
         for t in (0.0, 0.2)
     )
-    yield f"\nA shift of 0.05 at 20,000 rows: {plain:.2f} rejected at tolerance 0, {tolerant:.2f} at 0.2."
+    yield f"\nA shift of 0.05 at 20,000 rows: {plain:.2f} reject at tolerance 0,"
+    yield f"{tolerant:.2f} at 0.2."
     one = context.against("location 0.5", 20, rows=500)
     yield (
-        f"\n1 of 20 columns shifted by 0.5 at 500 rows: it ranks first in {one['first_leads'].mean():.3f}, "
-        f"another is flagged in {one['other_flagged'].mean():.3f}."
+        f"\n1 of 20 columns shifted by 0.5 at 500 rows: it ranks first in "
+        f"{one['first_leads'].mean():.3f}, another is flagged in {one['other_flagged'].mean():.3f}."
     )
 
 

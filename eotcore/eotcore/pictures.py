@@ -1,14 +1,17 @@
 """A fit's maps in the forms that callers read and draw."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from eotcore.arrays import Floats
 from eotcore.calibration.spectral import Spectrum
 from eotcore.field import Figures, MapField
 from eotcore.fitting import Fit
 from eotcore.seeds import Stream, generator
+from eotcore.transport.kernel import Kernel
 
 _GRID = {1: 101, 2: 41}
+_ANCHORS = 512
 
 
 def map_field(fit: Fit) -> MapField:
@@ -33,12 +36,8 @@ def figures(fit: Fit, null: Floats | Spectrum, gain: float) -> Figures:
     features = [fit.data.features[fit.plan.coordinates[k]] for k in shown]
     axis = np.linspace(-1, 1, _GRID[len(shown)])
     grid = np.stack(np.meshgrid(*[axis] * len(shown)), axis=-1)
-    maps = np.array(
-        [
-            fit.kernel.evaluate(potential, points, grid.reshape(-1, len(shown)), shown)
-            for points, potential in zip(excerpt.points, excerpt.potentials, strict=True)
-        ]
-    ).reshape(2, *grid.shape)
+    places = grid.reshape(-1, len(shown))
+    maps = np.array([_on_grid(fit, side, places, shown).reshape(grid.shape) for side in (0, 1)])
     return Figures(
         samples=tuple(fit.data.names[k] for k in excerpt.pair),
         coordinates=tuple(feature.name for feature in features),
@@ -49,3 +48,28 @@ def figures(fit: Fit, null: Floats | Spectrum, gain: float) -> Figures:
         rows=tuple(excerpt.original[k][:, : len(shown)] for k in excerpt.pair),
         null_statistics=null[:10_000] * gain,
     )
+
+
+def _on_grid(fit: Fit, side: int, grid: Floats, shown: list[int]) -> Floats:
+    """One of the two maps at points of the plane of the ``shown`` coordinates."""
+    excerpt, kernel = fit.excerpt, fit.kernel
+    sample, points, potential = excerpt.pair[side], excerpt.points[side], excerpt.potentials[side]
+    own = kernel.row_potentials(potential, points)
+    rough = Kernel(points[shown].T, kernel.epsilon).barycentres(own, grid)
+    if points.shape[1] == fit.plan.rows[sample]:
+        return rough
+    # The excerpt's sampling error could outweigh a small change. It is known at the reference
+    # points, where the map of all rows is, so interpolate it away.
+    count, width = kernel.reference.shape
+    chosen = slice(None, None, -(-count // _ANCHORS))
+    anchors = kernel.reference[chosen]
+    error = fit.maps[sample, chosen] - Kernel(points.T, kernel.epsilon).barycentres(own, anchors)
+
+    def likeness(places: Floats) -> Floats:
+        near = np.exp(-cdist(places, anchors, "sqeuclidean") * len(anchors) ** (2 / width) / 8)
+        return np.asarray(10 * (1 + places @ anchors.T) + near)
+
+    mix = np.linalg.solve(likeness(anchors) + 1e-3 * np.eye(len(anchors)), error[:, shown])
+    embedded = np.zeros((len(grid), width))
+    embedded[:, shown] = grid
+    return np.asarray(rough + likeness(embedded) @ mix)

@@ -163,8 +163,18 @@ def test_the_grid_continues_the_fitted_map():
     rng = np.random.default_rng(2)
     points, kernel = rng.normal(size=(2, 90)), Kernel(geometry.spread_ball(40, 2, rng), 0.3)
     solution = solver.solve_rows(kernel, points)
-    again = kernel.evaluate(solution.potential, points, kernel.reference, [0, 1])
+    own = kernel.row_potentials(solution.potential, points)
+    again = Kernel(points.T, 0.3).barycentres(own, kernel.reference)
     assert again == pytest.approx(solution.map, abs=1e-8)
+
+
+@pytest.mark.parametrize("width", [2, 6])
+def test_the_picture_of_a_tiny_shift_in_many_rows_is_not_noise(width):
+    x = np.random.default_rng(6).normal(size=(60_000, width))
+    figures = eotcore.compare(x, x + 0.01 * np.eye(width)[0], scaling="none", seed=1).figures
+    inside = np.hypot(*np.meshgrid(figures.axis, figures.axis)) < 0.9
+    moved = (figures.maps[1] - figures.maps[0])[inside]
+    assert np.sqrt(np.mean((moved - [0.01, 0]) ** 2)) < 0.003
 
 
 @pytest.mark.parametrize("width", [2, 3, 7])

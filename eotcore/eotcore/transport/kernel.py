@@ -54,15 +54,18 @@ class Kernel:
         spread *= 1 / total
         return spread
 
-    def evaluate(self, potential: Floats, points: Floats, grid: Floats, axes: list[int]) -> Floats:
-        """A fitted map's coordinates ``axes`` at new points ``grid`` (G, c) of their plane.
+    def row_potentials(self, potential: Floats, points: Floats) -> Floats:
+        """The potentials of equally weighted rows, from those of the reference points."""
+        return -np.concatenate([self.gibbs(potential, piece)[2] for piece in self._pieces(points)])
 
-        The rows' own potentials follow from the reference points', and define the map anywhere.
+    def barycentres(self, potential: Floats, places: Floats) -> Floats:
+        """The mean of this kernel's points under the assignment of each of ``places`` (G, d).
+
+        On a kernel whose points are a sample's rows, that is the fitted map at any places.
         """
-        rows = max(16, _CHUNK_CELLS // len(potential))
-        pieces = np.split(points, range(rows, points.shape[1], rows), axis=1)
-        own = -np.concatenate([self.gibbs(potential, piece)[2] for piece in pieces])
-        reverse = Kernel(points[axes].T, self.epsilon)
-        places = max(8, _CHUNK_CELLS // len(own))
-        lines = np.split(grid, range(places, len(grid), places))
-        return np.vstack([reverse.assign(own, line.T).T @ reverse.reference for line in lines])
+        spreads = (self.assign(potential, piece) for piece in self._pieces(places.T))
+        return np.vstack([spread.T @ self.reference for spread in spreads])
+
+    def _pieces(self, points: Floats) -> list[Floats]:
+        step = max(32, _CHUNK_CELLS // len(self.reference))
+        return np.split(points, range(step, points.shape[1], step), axis=1)
