@@ -2,7 +2,8 @@ FROM python:3.11-slim AS build
 WORKDIR /app
 COPY . .
 RUN python -m venv /opt/eot \
-    && /opt/eot/bin/pip install --no-cache-dir --constraint requirements.lock .
+    && /opt/eot/bin/pip install --no-cache-dir --no-deps --requirement requirements.lock \
+    && /opt/eot/bin/pip install --no-cache-dir --no-deps .
 
 FROM python:3.11-slim
 COPY --from=build /opt/eot /opt/eot

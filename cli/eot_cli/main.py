@@ -18,8 +18,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     for command in (compare, batch, monitor, serve):
         command.add_parser(subparsers)
-    args = parser.parse_args(argv)
     try:
+        args = parser.parse_args(argv)
         status: int = args.run(args)
     except KeyboardInterrupt:
         return 130

@@ -15,6 +15,12 @@ ANONYMOUS = "anonymous"
 """The owner of everything when no API keys are set."""
 
 GIB = 2**30
+_READ_ELSEWHERE = ("url", "api_key", "redis_password", "redis_memory", "publish")  # client, compose
+_REDIS_URL = re.compile(
+    r"redis://[^/?#]+(/\d*)?"
+    r"|rediss://[^/?#]+(/\d*)?(\?(ssl_\w+=[^&]+&?)+)?"
+    r"|unix://([^/?#]*@)?/[^?#]+(\?db=\d+)?"
+)
 _KEY_NAME = re.compile(r"[A-Za-z0-9_.-]{1,64}")
 
 
@@ -138,9 +144,12 @@ class Settings(BaseSettings):
 
     @field_validator("redis_url")
     @classmethod
-    def _known_scheme(cls, url: SecretStr | None) -> SecretStr | None:
-        if url and not url.get_secret_value().startswith(("redis://", "rediss://", "unix://")):
-            raise ValueError("must start with redis://, rediss:// or unix://")
+    def _understood_by_both_clients(cls, url: SecretStr | None) -> SecretStr | None:
+        if url and not _REDIS_URL.fullmatch(url.get_secret_value()):
+            raise ValueError(
+                "write it as redis://:password@host:6379/0 (rediss:// for TLS, with any ssl_ "
+                "parameters) or unix:///path, and percent-encode signs in the password"
+            )
         return url
 
 
@@ -154,3 +163,13 @@ def load_settings(**overrides: Any) -> Settings:
         raise SetupError(f"{name}: {first['msg'].removeprefix('Value error, ')}.") from None
     except SettingsError as error:
         raise SetupError(f"An EOT_ variable is malformed: {error}.") from None
+
+
+def unknown_variables() -> list[str]:
+    """The EOT_ variables that nothing reads, which are likely misspelt."""
+    known = {*Settings.model_fields, *_READ_ELSEWHERE}
+    return [
+        name
+        for name in os.environ
+        if name.startswith("EOT_") and name[4:].split("__")[0].lower() not in known
+    ]

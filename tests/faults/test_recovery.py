@@ -106,6 +106,11 @@ def test_killed_store_while_workers_are_half_busy(system):
 
 
 def test_everything_killed_at_once(system):
+    """One job is running, one is queued, and one has ended without its batch knowing yet."""
+    for role in system.workers:
+        role.child("housekeeper").suspend()
+    batch = system.http.post("/v1/batches", json={"tests": [TINY.body]}).json()
+    until(lambda: system.store.health().followups, "the batch's job to end")
     running = submit(system.http, LONG)
     system.freeze_mid_task(running)
     queued = submit(system.http, TINY)
@@ -114,6 +119,9 @@ def test_everything_killed_at_once(system):
 
     ends_right(system, running)
     ends_right(system, queued, TINY)
+    (item,) = system.http.get(f"/v1/batches/{batch['id']}?wait=30").json()["items"]
+    assert item["adjusted_p_value"] == TINY.result.p_value
+    until(lambda: not system.store.health().followups, "the follow-up")
     assert runs(system, running, "fit") == runs(system, running, "shard-0") == 1
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from eot_services.errors import SetupError
 from eot_services.logs import JsonFormatter, TextFormatter
-from eot_services.settings import Settings, load_settings
+from eot_services.settings import Settings, load_settings, unknown_variables
 from eot_services.store import Store
 
 
@@ -37,6 +37,8 @@ def test_environment_and_overrides(monkeypatch):
         ("EOT_API_KEYS", " "),
         ("EOT_REDIS_URL", "http://:hunter2@127.0.0.1"),
         ("EOT_REDIS_URL", "redis://:hunter2/x@127.0.0.1"),
+        ("EOT_REDIS_URL", "redis://:hunter2@127.0.0.1/first"),
+        ("EOT_REDIS_URL", "redis://:hunter2@127.0.0.1:port"),
         ("EOT_WORKERS", "0"),
         ("EOT_LEASE_SECONDS", "nan"),
     ],
@@ -46,6 +48,13 @@ def test_bad_value_names_the_variable_and_no_secret(monkeypatch, name, value):
     with pytest.raises(SetupError, match=name) as refusal:
         Store(load_settings())
     assert "hunter2" not in str(refusal.value)
+
+
+def test_misspelt_variable_is_noticed(monkeypatch):
+    names = {"EOT_WORKER", "EOT_WORKERS", "EOT_URL", "EOT_LIMITS__MAX_ROWS"}
+    for name in names:
+        monkeypatch.setenv(name, "1")
+    assert names.intersection(unknown_variables()) == {"EOT_WORKER"}
 
 
 def test_every_setting_is_documented():

@@ -18,7 +18,7 @@ from eot_cli.launch.supervisor import Child, Supervisor
 from eot_services.errors import SetupError, UnavailableError
 from eot_services.logs import configure_logging
 from eot_services.models import LANES, Lane
-from eot_services.settings import Settings
+from eot_services.settings import Settings, unknown_variables
 from eot_services.store import Store
 from eot_worker.housekeeper import keep_house
 from eot_worker.slot import Slot
@@ -35,6 +35,8 @@ def launch(
 ) -> None:
     """Run until told to stop. ``visit`` is run once with the API's URL and a key."""
     configure_logging(settings)
+    for name in unknown_variables():
+        log.warning("not a setting, so ignored", extra={"variable": name})
     with contextlib.ExitStack() as stack:
         listener = stack.enter_context(listen(settings)) if api else None
         server = None
