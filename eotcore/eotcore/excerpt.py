@@ -9,6 +9,7 @@ from eotcore.arrays import Floats, Ints
 
 _ORIGINAL_ROWS = 5_000
 _ORIGINAL_COORDINATES = 12
+_ALL_ROWS = 1_000
 _MAP_ROWS = 20_000
 _MAP_CELLS = 200_000
 
@@ -41,7 +42,7 @@ class Excerpt:
         gram = flat @ flat.T
         gaps = np.triu(np.diag(gram)[:, None] + np.diag(gram) - 2 * gram + 1e-300, 1)
         pair = tuple(int(k) for k in np.unravel_index(np.argmax(gaps), gaps.shape))
-        most = min(_MAP_ROWS, max(1000, _MAP_CELLS // len(spread)))
+        most = min(_MAP_ROWS, max(_ALL_ROWS, _MAP_CELLS // len(spread)))
         points = [samples[k].take(_some(samples[k].shape[1], most, rng), axis=1) for k in pair]
         chosen = np.asarray(features)[leading]
         original = [
@@ -57,4 +58,6 @@ class Excerpt:
 
 
 def _some(rows: int, most: int, rng: np.random.Generator) -> Ints:
+    if rows <= _ALL_ROWS:
+        return np.arange(rows)
     return rng.choice(rows, min(rows, most), replace=False)

@@ -20,10 +20,10 @@ class Task:
 def tasks(plan: Plan) -> list[Task]:
     options = plan.options
     size = 256
-    if plan.resolves:  # keep a block to about a second, and its fields to tens of megabytes
+    if plan.resolves:  # keep a block to about a second, and its fields to a few hundred megabytes
         width = len(plan.coordinates)
         work = plan.reference_points * max(sum(plan.rows), 2000) * (width + 10) * len(plan.rows)
-        size = min(160, max(16, int(4e10 / work)))
+        size = min(320, max(16, int(4e10 / work)))
     elif len(plan.rows) > 8:
         size = 64
     found = _split("eot", options.replicates, size)

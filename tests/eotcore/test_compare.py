@@ -69,7 +69,7 @@ def test_stored_steps_in_any_order_give_the_librarys_result(options):
     result = eotcore.summarise(fitted, [eotcore.unpack(b, eotcore.Block) for b in blocks])
     assert result == compare(x, y, seed=5, **options)
     with pytest.raises(ValueError, match="exactly once"):
-        eotcore.summarise(fitted, [eotcore.unpack(blocks[0], eotcore.Block)] * len(blocks))
+        eotcore.summarise(fitted, [eotcore.unpack(b, eotcore.Block) for b in blocks[1:]])
 
 
 def test_a_drawn_seed_is_reported_and_reproduces():

@@ -6,9 +6,11 @@ import numpy as np
 
 from eotcore.arrays import Floats
 from eotcore.transport.kernel import Kernel
+from eotcore.transport.modes import Modes, squares
 from eotcore.transport.solver import Transport, solve
 
-_RANK = 32
+_STACKED_CELLS = 1 << 22
+_TOLERANCE = 9e-4  # of a replicate's typical size; its statistic is then good to 5e-4
 _LIMIT = 400
 _LARGEST_SHIFT = 16.0  # beyond it, kernel entries at the float32 floor could matter
 
@@ -39,7 +41,7 @@ class BatchSolver:
     The fit's potentials are absorbed in the kernel, so the scalings stay near 1. The slow modes
     of the iteration, which are the same for every replicate to first order, are solved
     directly. That makes the first step the first-order replicate and each later one a
-    quasi-Newton correction.
+    quasi-Newton correction. Convergence is always checked on the full kernel.
     """
 
     def __init__(self, kernel: Kernel, points: Floats, weights: Floats, fitted: Transport) -> None:
@@ -53,7 +55,7 @@ class BatchSolver:
         # Float32 logits carry an absolute error that grows with their size.
         self._usable = float(np.abs(self._centred).max()) / kernel.epsilon < 500
         if self._usable:
-            self._modes, self._gains = _slow_modes(self._spread, weights.astype(np.float32))
+            self._modes = Modes.of(self._spread, weights.astype(np.float32))
 
     def deviations(self, weights: Floats, size: float) -> tuple[Floats, Effort]:
         """Each reweighted map minus the fitted one, of shape (d, N, B).
@@ -62,18 +64,20 @@ class BatchSolver:
         typical relative effect on a mean, 1/√n, to which the tolerance is set.
         """
         count, replicates = len(self._spread), weights.shape[1]
-        fields = np.empty((len(self._centred), count, replicates), np.float32)
-        failed, effort = np.ones(replicates, bool), Effort()
         if self._usable:
             with np.errstate(all="ignore"):  # a breakdown leaves its replicate unconverged
                 right, totals, errors, iterations = self._iterate(weights, size)
-                for field, line in zip(fields, self._centred, strict=True):
-                    np.matmul(self._spread, right * line[:, None], out=field)
-                fields *= 1 / totals
-                fields -= self._map[:, :, None]
+                fields = self._moments(right)
+                np.reciprocal(totals, out=totals)
+                for field, fitted in zip(fields, self._map, strict=True):
+                    field *= totals
+                    field -= fitted[:, None]
             self.products += (1 + len(fields)) * replicates
             failed = np.isnan(errors)
             effort = Effort(iterations, float(errors[~failed].max(initial=0)))
+        else:
+            fields = np.empty((len(self._centred), count, replicates), np.float32)
+            failed, effort = np.ones(replicates, bool), Effort()
         for column in np.flatnonzero(failed):
             kept = weights[:, column] > 0
             share = weights[kept, column].astype(np.float64)
@@ -84,67 +88,80 @@ class BatchSolver:
             effort += Effort(solution.iterations, solution.error, 1)
         return fields, effort
 
+    def _moments(self, right: Floats) -> Floats:
+        """The kernel applied to each coordinate times the row scalings, shape (d, N, B)."""
+        width, (count, rows) = len(self._centred), self._spread.shape
+        if count <= right.shape[1] and width * count * rows <= _STACKED_CELLS:
+            stacked = (self._centred[:, None, :] * self._spread).reshape(-1, rows)
+            return (stacked @ right).reshape(width, count, -1)
+        moments = np.empty((width, count, right.shape[1]), np.float32)
+        for moment, line in zip(moments, self._centred, strict=True):
+            np.matmul(self._spread, right * line[:, None], out=moment)
+        return moments
+
     def _iterate(self, weights: Floats, size: float) -> tuple[Floats, Floats, Floats, int]:
         """The row scalings, the kernel applied to them, and errors that are NaN if unconverged."""
-        spread, count = self._spread, len(self._spread)
-        tolerance = max(3e-4 * size, 2e-6)
+        spread, modes, count = self._spread, self._modes, len(self._spread)
+        # With few rows or one coordinate, a replicate can be far smaller than the typical one.
+        size = min(size, 0.07) / (4 if len(self._centred) == 1 else 1)
+        bound = max(_TOLERANCE * size, 2e-6) ** 2
         mass = weights * np.float32(count)
         active = np.arange(weights.shape[1])
         errors = np.full(active.size, np.nan)
         trust, last = np.ones(active.size, np.float32), np.full(active.size, np.inf)
-        step = self._step(np.log(spread @ mass), trust)
-        shift = np.zeros_like(step)
+        shift = self._start(mass)
         for iteration in range(1, _LIMIT + 1):
             self.products += 2 * active.size
-            shift -= step
             left = np.exp(shift)
             right = spread.T @ left
             np.divide(mass, right, out=right)
             totals = spread @ right
             left *= totals
             residual = np.log(left, out=left)
-            error = np.sqrt(np.einsum("ub,ub->b", residual, residual) / count)
-            trust[error > last] *= 0.5  # overshooting: lean back towards plain Sinkhorn
-            step, last = self._step(residual, trust), error
-            done = np.einsum("ub,ub->b", step, step) < count * tolerance**2
+            error, slow = squares(residual), modes.vectors.T @ residual
+            done = modes.effect(error, slow) < bound
             leaving = done | ~np.isfinite(error)
+            trust[error > last] *= 0.5  # overshooting: lean back towards plain Sinkhorn
+            last = error
             if iteration == 1:
                 all_right, all_totals = right, totals
-            if 2 * np.count_nonzero(leaving) < active.size and iteration < _LIMIT:
-                continue  # setting a few aside costs more than carrying them
-            if active.size == errors.size:
-                all_right, all_totals = right, totals
-            else:
-                all_right[:, active], all_totals[:, active] = right, totals
-            done &= np.abs(shift).max(axis=0) < _LARGEST_SHIFT
-            errors[active[done]] = np.abs(residual).max(axis=0)[done]
-            if leaving.all():
-                break
-            stay = np.flatnonzero(~leaving)
-            active, trust, last = active[stay], trust[stay], last[stay]
-            mass, shift, step = (array.take(stay, axis=1) for array in (mass, shift, step))
+            # Setting a few aside costs more than carrying them.
+            if 2 * np.count_nonzero(leaving) >= active.size or iteration == _LIMIT:
+                if active.size == errors.size:
+                    all_right, all_totals = right, totals
+                else:
+                    all_right[:, active], all_totals[:, active] = right, totals
+                done &= np.abs(shift).max(axis=0) < _LARGEST_SHIFT
+                errors[active[done]] = np.abs(residual).max(axis=0)[done]
+                if leaving.all():
+                    break
+                stay = np.flatnonzero(~leaving)
+                active, trust, last = active[stay], trust[stay], last[stay]
+                mass, shift, residual, slow = (
+                    array.take(stay, axis=1) for array in (mass, shift, residual, slow)
+                )
+            shift -= modes.step(residual, slow, trust)
         return all_right, all_totals, errors, iteration
 
-    def _step(self, residual: Floats, trust: Floats) -> Floats:
-        extra = self._gains @ residual
-        # A long step leaves the range where the fit's curvature holds, so shorten it.
-        length = np.sqrt(np.einsum("rb,rb->b", extra, extra) / len(residual))
-        extra *= trust / np.maximum(length, 1)
-        step = self._modes @ extra
-        step += residual
-        return step
-
-
-def _slow_modes(spread: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """V and diag(λ / (1 − λ)) Vᵀ for the leading eigenpairs of one Sinkhorn step."""
-    count, rows = spread.shape
-    scale = count * weights[:, None]
-    probes = spread[:, np.linspace(0, rows - 1, min(_RANK, rows)).astype(int)] - 1 / count
-    sketch = spread @ (scale * (spread.T @ probes))
-    # The constant vector, eigenvalue 1, only shifts the potential: keep it out of the basis.
-    basis = np.linalg.qr(np.column_stack([np.ones(count, np.float32), sketch]))[0][:, 1:]
-    image = spread.T @ basis
-    values, vectors = np.linalg.eigh(image.T @ (scale * image))
-    values = np.clip(values, 0, 0.99)
-    modes = basis @ vectors
-    return modes, np.ascontiguousarray((modes * (values / (1 - values))).T)
+    def _start(self, mass: Floats) -> Floats:
+        """The first-order step, refined on the low-rank kernel where that is close and cheap."""
+        modes, count = self._modes, len(self._spread)
+        first = self._spread @ mass
+        residual = np.log(first)
+        shift = -modes.step(residual, modes.vectors.T @ residual, 1.0)
+        if modes.rest > 0.1:
+            return shift
+        for _ in range(min(3, count // 160)):
+            left = np.exp(shift)
+            left *= count / (np.ones(count, np.float32) @ left)
+            change = modes.images @ (modes.vectors.T @ left)
+            change += 1
+            np.divide(mass, np.maximum(change, 0.05, out=change), out=change)
+            change -= mass
+            totals = modes.vectors @ (modes.images.T @ change)
+            totals += first
+            totals += np.ones(len(change), np.float32) @ change / count
+            totals *= left
+            residual = np.log(np.maximum(totals, 0.05, out=totals), out=totals)
+            shift -= modes.step(residual, modes.vectors.T @ residual, 1.0)
+        return shift

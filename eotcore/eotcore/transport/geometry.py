@@ -67,10 +67,20 @@ def median_cost(points: Floats, rng: np.random.Generator) -> float:
         squares = squares[squares > 0]
     if not squares.size:
         return 1.0
-    middle = squares.size // 2
-    squares.partition(middle)
-    below = squares[middle] if squares.size % 2 else squares[:middle].max()
-    return float(squares[middle] + below) / 4
+    return _median(squares) / 2
+
+
+def _median(values: Floats) -> float:
+    """The exact median. A sample of the values brackets it, so that few need sorting."""
+    ranks = np.array([(values.size - 1) // 2, values.size // 2])
+    sampled = np.sort(values[::37])
+    low, high = sampled[int(0.45 * sampled.size)], sampled[int(0.55 * sampled.size)]
+    above = values >= low
+    near = values.compress(above & (values <= high))
+    before = values.size - int(np.count_nonzero(above))
+    if before > ranks[0] or before + near.size <= ranks[1]:
+        near, before = values, 0
+    return float(np.sort(near)[ranks - before].mean())
 
 
 def _squared_distances(points: Floats, first: Ints, second: Ints) -> Floats:
