@@ -97,6 +97,15 @@ def test_job_wrongly_taken_for_small_is_handed_on(lone):
     assert fetch(lone.http, job.id)["retries"] == 0
 
 
+def test_job_that_runs_past_the_time_limit_fails_and_frees_its_worker(start_service):
+    service = start_service(max_job_seconds=1, workers=1)
+    lenient = Store(Settings(redis_url=service.redis_url, max_job_seconds=1e6, shard_seconds=1e6))
+    job, _ = lenient.jobs.submit(ANONYMOUS, ENDLESS.problem)
+
+    assert fetch(service.http, job.id, wait=60)["error"]["code"] == "too_slow"
+    assert finished(service.http, submit(service.http, TINY))["result"] == TINY.json
+
+
 def test_job_that_kills_its_worker_each_time_fails_and_blocks_nothing(lone):
     poison = submit(lone.http, ENDLESS)
     started(lone, poison, "shard-0")

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from eot_services.errors import UnavailableError
+from eot_services.models import JobError
 from eot_services.store import Store, Task
 
 log = logging.getLogger(__name__)
@@ -32,7 +33,7 @@ class Holding:
 
 
 class Keeper(threading.Thread):
-    """Renews the current task's lease.
+    """Renews the current task's lease, and fails a job whose task runs past the time limit.
 
     For a general worker, which has a name, it sends the heartbeat. In the process kept for small
     jobs, it hands on a job that turns out long: no estimate foresees a struggling solver.
@@ -81,11 +82,24 @@ class Keeper(threading.Thread):
             with contextlib.suppress(UnavailableError):
                 self._store.upkeep.leave(self._worker)
 
+    def _enforce_time(self, task: Task, spent: float) -> None:
+        settings = self._store.settings
+        if spent > settings.max_job_seconds + _OVERRUN_SECONDS:
+            error = JobError(
+                code="too_slow",
+                message=f"The test ran past the limit of {settings.max_job_seconds:,g} s, far over "
+                'its estimate, as happens when epsilon is too small. Use scaling "rank", raise '
+                "epsilon_scale, or lower reference_points.",
+            )
+            if self._store.tasks.commit_failure(task, error):
+                log.warning("job failed", extra={"job": task.job, "code": error.code})
+        elif self._worker is None and spent > settings.small_job_seconds + _OVERRUN_SECONDS:
+            self._store.tasks.move_to_large(task)
+
     def _keep(self, holding: Holding) -> None:
         task = holding.task
-        overrun = time.process_time() - holding.started - self._store.settings.small_job_seconds
-        if self._worker is None and overrun > _OVERRUN_SECONDS and not holding.computed.is_set():
-            self._store.tasks.move_to_large(task)
+        if not holding.computed.is_set():
+            self._enforce_time(task, time.process_time() - holding.started)
         if time.monotonic() - holding.renewed < self._period:
             held = self._store.tasks.holds(task)
         else:

@@ -53,7 +53,7 @@ class Monitors:
         # A reference that no window could be tested against is refused now, not at each window.
         names = [name, _window_name(name)]
         prepare([table, table], request.test_options, names=names, columns=request.columns)
-        copy = self._store.datasets.put(owner, table, holder=monitor_id)
+        copy = self._store.datasets.put(owner, table, listed=False)
         definition = Definition(
             id=monitor_id,
             owner=owner,
@@ -71,10 +71,10 @@ class Monitors:
         try:
             added = self._registry.add(definition)
         except QuotaError:
-            self._store.datasets.unpin(owner, copy.id, monitor_id)
+            self._store.datasets.discard(owner, copy.id)
             raise
         if not added:
-            self._store.datasets.unpin(owner, copy.id, monitor_id)
+            self._store.datasets.discard(owner, copy.id)
 
     def get(self, owner: str, monitor_id: str) -> Monitor:
         self._history.catch_up(owner, monitor_id)

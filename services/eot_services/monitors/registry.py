@@ -71,6 +71,7 @@ class Registry:
                     retry_after=60,
                 )
             transaction.multi()
+            self._store.datasets.keep(transaction, definition.dataset)
             transaction.hset(key, "definition", definition.model_dump_json())
             transaction.hset(key, "state", State().model_dump_json())
             transaction.zadd(index, {definition.id: micros(definition.created_at.timestamp())})
@@ -109,7 +110,7 @@ class Registry:
 
     def delete(self, owner: str, monitor_id: str) -> None:
         """The record goes last, so that an interrupted deletion can be repeated."""
-        self._store.datasets.unpin(owner, self.definition(owner, monitor_id).dataset, monitor_id)
+        self._store.datasets.discard(owner, self.definition(owner, monitor_id).dataset)
         with available():
             self._redis.zrem(f"eot:monitors:{owner}", monitor_id)
             self._redis.unlink(*keys_of(monitor_id))

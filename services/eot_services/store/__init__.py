@@ -7,7 +7,7 @@ All keys start with ``eot:``.
 ``job:ID``                     hash: the job, with its result once there is one
 ``job:ID:work``, ``:output``   blobs: problem, fit and blocks until it ends; field, figures
 ``job:ID:todo``, ``:leases``   list of claimable tasks; hash of claimed ones to their tokens
-``dataset:ID``                 hash; ``:data`` is its blob and ``:pins`` the set of holders
+``dataset:ID``                 hash; ``:data`` is its blob
 ``jobs:KEY``, ``datasets:KEY`` sorted sets: a key's resources by age
 ``usage:KEY``                  hash: its unfinished jobs and stored bytes
 ``idempotency:KEY:DIGEST``     a job's id

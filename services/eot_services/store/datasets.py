@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from redis import Redis
+from redis.client import Pipeline
 
-from eot_services.errors import ConflictError, NotFoundError
+from eot_services.errors import NotFoundError
 from eot_services.models import Dataset, Page, new_id
 from eot_services.settings import Settings
 from eot_services.store import blobs, paging, policy
@@ -20,6 +21,8 @@ from eot_services.store.connection import (
     moment,
 )
 from eotcore import Table, pack, unpack
+
+_UNCLAIMED_SECONDS = 3600
 
 
 def _parse(dataset_id: str, fields: Fields) -> Dataset:
@@ -51,10 +54,10 @@ class Datasets:
         *,
         name: str | None = None,
         details: Mapping[str, Any] | None = None,
-        holder: str | None = None,
+        listed: bool = True,
         dataset_id: str | None = None,
     ) -> Dataset:
-        """Store a table. With a ``holder`` it is unlisted, and kept until that one unpins it.
+        """Store a table. An unlisted one expires within the hour unless :meth:`keep` is called.
 
         If the owner has a dataset with this ``dataset_id``, that one is returned instead.
         """
@@ -73,8 +76,8 @@ class Datasets:
             record=record,
             bytes=len(data) + len(record),
             upload=upload,
-            holder=holder,
-            retention=self._retention,
+            listed=listed,
+            retention=self._retention if listed else micros(_UNCLAIMED_SECONDS),
             limits=policy.limits(self._settings),
         )
         if outcome == b"exists":
@@ -108,25 +111,19 @@ class Datasets:
         return Page[Dataset](items=items, next_cursor=cursor)
 
     def delete(self, owner: str, dataset_id: str) -> None:
-        if self._apply("delete", owner, dataset_id) == b"pinned":
-            message = "A monitor uses this dataset. Delete the monitor first."
-            raise ConflictError(message, code="dataset_in_use")
-
-    def pin(self, owner: str, dataset_id: str, holder: str) -> None:
-        """Keep the dataset from expiry and deletion until ``holder`` unpins it."""
-        self._apply("pin", owner, dataset_id, holder=holder)
-
-    def unpin(self, owner: str, dataset_id: str, holder: str) -> None:
-        """Safe to repeat. The retention time starts again when the last holder lets go."""
-        self._apply("unpin", owner, dataset_id, holder=holder, retention=self._retention)
-
-    def _apply(self, action: str, owner: str, dataset_id: str, **more: Any) -> Any:
-        if not is_id(dataset_id):
+        if not (
+            is_id(dataset_id) and self._change("delete", id=dataset_id, owner=owner, listed=True)
+        ):
             raise NotFoundError("dataset")
-        outcome = self._change(action, id=dataset_id, owner=owner, **more)
-        if outcome == b"missing":
-            raise NotFoundError("dataset")
-        return outcome
+
+    def keep(self, transaction: Pipeline, dataset_id: str) -> None:
+        """Stop an unlisted dataset's expiry, in the transaction that records what uses it."""
+        transaction.hdel(f"eot:dataset:{dataset_id}", "expires")
+        transaction.zrem("eot:expiry", f"dataset:{dataset_id}")
+
+    def discard(self, owner: str, dataset_id: str) -> None:
+        """Remove an unlisted dataset. Safe to repeat."""
+        self._change("delete", id=dataset_id, owner=owner, listed=False)
 
     def _load(self, owner: str, ids: list[str]) -> list[Dataset | None]:
         pipeline = self._redis.pipeline(transaction=False)

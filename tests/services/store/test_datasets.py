@@ -3,7 +3,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from eot_services.errors import ConflictError, NotFoundError, QuotaError, UnavailableError
+from eot_services.errors import NotFoundError, QuotaError, UnavailableError
 from eot_services.store import blobs
 from eotcore import pack, to_table
 
@@ -68,24 +68,25 @@ def test_quota_counts_a_repeated_id_once(open_store):
     store.datasets.put("ann", TABLE)
 
 
-def test_pinned_datasets_outlive_their_time_and_then_leave_no_keys(open_store):
+def test_an_unlisted_dataset_expires_unless_kept_and_then_leaves_no_keys(open_store):
     store = open_store(retention_seconds=1e-6)
-    loose, pinned = (store.datasets.put("ann", TABLE).id for _ in range(2))
-    private = store.datasets.put("ann", TABLE, holder="one").id
-    for holder in ("one", "two"):
-        store.datasets.pin("ann", pinned, holder)
-    store.datasets.unpin("ann", pinned, "one")
+    loose = store.datasets.put("ann", TABLE).id
+    private = store.datasets.put("ann", TABLE, listed=False)
+    assert private.expires_at is not None
+    assert store.redis.zscore("eot:expiry", f"dataset:{private.id}") is not None
+    with store.redis.pipeline() as transaction:
+        store.datasets.keep(transaction, private.id)
+        transaction.execute()
 
     store.upkeep.expire()
 
-    assert [(d.id, d.expires_at) for d in store.datasets.page("ann").items] == [(pinned, None)]
-    assert store.datasets.table("ann", private).rows == 3
+    assert store.datasets.page("ann").items == []
+    assert store.datasets.get("ann", private.id).expires_at is None
+    assert not store.redis.exists("eot:expiry")
     with pytest.raises(NotFoundError):
         store.datasets.get("ann", loose)
-    with pytest.raises(ConflictError, match="monitor"):
-        store.datasets.delete("ann", pinned)
+    with pytest.raises(NotFoundError):
+        store.datasets.delete("ann", private.id)
 
-    store.datasets.unpin("ann", pinned, "two")
-    store.datasets.unpin("ann", private, "one")
-    store.upkeep.expire()
+    store.datasets.discard("ann", private.id)
     assert store.redis.keys() == [b"eot:meta"]

@@ -143,5 +143,5 @@ local function remove_dataset(id)
   if not owner then return end
   charge(owner, 0, -bytes)
   call('ZREM', 'eot:datasets:' .. owner, id)
-  call('UNLINK', key, key .. ':data', key .. ':pins')
+  call('UNLINK', key, key .. ':data')
 end

@@ -1,10 +1,5 @@
 local actions = {}
 
-local function start_clock(id, retention)
-  call('HSET', 'eot:dataset:' .. id, 'expires', now + retention)
-  call('ZADD', 'eot:expiry', now + retention, 'dataset:' .. id)
-end
-
 function actions.put(a)
   local key = 'eot:dataset:' .. a.id
   local refusal = call('EXISTS', key) == 1 and 'exists' or over_quota(a.owner, 0, a.bytes, a.limits)
@@ -14,41 +9,15 @@ function actions.put(a)
   end
   call('HSET', key, 'owner', a.owner, 'record', a.record, 'bytes', a.bytes, 'created', now)
   charge(a.owner, 0, a.bytes)
-  if a.holder then
-    call('SADD', key .. ':pins', a.holder)
-  else
-    append('eot:datasets:' .. a.owner, a.id)
-    start_clock(a.id, a.retention)
-  end
+  call('HSET', key, 'expires', now + a.retention)
+  call('ZADD', 'eot:expiry', now + a.retention, 'dataset:' .. a.id)
+  if a.listed then append('eot:datasets:' .. a.owner, a.id) end
   return {'created', call('HGETALL', key)}
 end
 
 function actions.delete(a)
-  local key = 'eot:dataset:' .. a.id
-  if call('HGET', key, 'owner') ~= a.owner then return 'missing' end
-  if call('EXISTS', key .. ':pins') == 1 then return 'pinned' end
+  if call('HGET', 'eot:dataset:' .. a.id, 'owner') ~= a.owner then return 0 end
+  if a.listed and not call('ZSCORE', 'eot:datasets:' .. a.owner, a.id) then return 0 end
   remove_dataset(a.id)
-  return 'done'
-end
-
-function actions.pin(a)
-  local key = 'eot:dataset:' .. a.id
-  if call('HGET', key, 'owner') ~= a.owner then return 'missing' end
-  call('SADD', key .. ':pins', a.holder)
-  call('HDEL', key, 'expires')
-  call('ZREM', 'eot:expiry', 'dataset:' .. a.id)
-  return 'done'
-end
-
-function actions.unpin(a)
-  local key = 'eot:dataset:' .. a.id
-  if call('HGET', key, 'owner') ~= a.owner then return end
-  if call('SREM', key .. ':pins', a.holder) == 0 or call('EXISTS', key .. ':pins') == 1 then
-    return
-  end
-  if call('ZSCORE', 'eot:datasets:' .. a.owner, a.id) then
-    start_clock(a.id, a.retention)
-  else
-    remove_dataset(a.id)
-  end
+  return 1
 end
