@@ -11,6 +11,8 @@ TESTS = Path(__file__).resolve().parent.parent / "tests"
 sys.path.insert(0, str(TESTS))
 
 import eotcore  # noqa: E402
+from eot_api.gateway import Gateway  # noqa: E402
+from eot_api.schemas import BatchRequest, MonitorRequest, WindowRequest  # noqa: E402
 from eot_services.models import LANES, Idempotency  # noqa: E402
 from eot_services.settings import Settings  # noqa: E402
 from eot_services.store import Store  # noqa: E402
@@ -20,11 +22,23 @@ from eot_worker.steps import Runner  # noqa: E402
 from support.servers import MANY_SHARDS, Valkey, work_off  # noqa: E402
 
 
+def watch(gateway: Gateway) -> None:
+    """Under another key, a monitor one window short of its alarm, and a finished batch."""
+    near, far = ({"rows": [i * 7 % 12 / 4 + by for i in range(12)]} for by in (0, 5))
+    options = {"seed": 1, "replicates": 99, "reference_points": 8}
+    monitor = gateway.monitors.create("bob", MonitorRequest(reference=near, options=options))
+    gateway.monitors.submit_window("bob", monitor.id, WindowRequest(**far, label="Monday"))
+    gateway.batches.submit(
+        "bob", BatchRequest(tests=[{"samples": [near, far], "options": options}])
+    )
+
+
 def fill(store: Store) -> None:
     """A dataset, a finished job, one whose worker died on its second shard, and a queued one."""
     tables = [eotcore.to_table({"x": [i * 7 % 12 / 4 + by for i in range(12)]}) for by in (0, 5)]
     problem = eotcore.prepare(tables, eotcore.Options(seed=1, replicates=400, reference_points=8))
     store.open()
+    watch(Gateway(store))
     store.datasets.put("ann", tables[0], name="first")
     store.jobs.submit("ann", problem, label="finished")
     work_off(store)
@@ -45,6 +59,8 @@ def commands(store: Store) -> list[list[bytes]]:
         elif kind == b"zset":
             entries = client.zrange(key, 0, -1, withscores=True)
             found += [[b"ZADD", key, b"%d" % score, member] for member, score in entries]
+        elif kind == b"set":
+            found.append([b"SADD", key, *client.smembers(key)])
         elif kind == b"list":
             found.append([b"RPUSH", key, *client.lrange(key, 0, -1)])
         else:

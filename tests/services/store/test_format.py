@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from eot_api.gateway import Gateway
+from eot_api.schemas import WindowRequest
 from eot_services.models import Idempotency
 from eot_services.store.connection import FORMAT_VERSION
 from support.servers import work_off
@@ -37,3 +39,12 @@ def test_fixture_opens_and_its_jobs_finish(store, version):
         assert job.result.statistic == pytest.approx(jobs["finished"].result.statistic, rel=1e-3)
         assert store.jobs.field("ann", job.id).maps.shape == (2, 8, 1)
         assert store.jobs.figures("ann", job.id).coordinates == ("x",)
+
+    gateway = Gateway(store)
+    (listed,) = gateway.batches.page("bob", 10, None).items
+    assert [item.reject for item in gateway.batches.get("bob", listed.id).items] == [True]
+    (monitor,) = gateway.monitors.page("bob", 10, None).items
+    gateway.monitors.submit_window("bob", monitor.id, WindowRequest(rows=list(range(5, 17))))
+    work_off(store)
+    history = gateway.monitors.windows("bob", monitor.id, 10, None).items
+    assert [(window.label, window.alarm) for window in history] == [("Monday", False), (None, True)]
