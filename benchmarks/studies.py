@@ -1,7 +1,7 @@
 """The cells of the accuracy study and their tables. Each study yields lines of Markdown."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +46,16 @@ def beside(ours: np.ndarray, theirs: float) -> str:
     return f"**{text}**" if abs(mine - theirs) > 2.58 * error else text
 
 
+def level(context: Context, cell: Cell, measure: Callable[[Outcomes], float] | None = None) -> str:
+    """A false-alarm rate. One above 0.065 is followed by its value over six times the tests."""
+    measure = measure or (lambda outcomes: rate(outcomes["p"]))
+    first = measure(context.measure(cell))
+    if first <= 0.065:
+        return f"{first:.3f}"
+    longer = replace(cell, tests=6 * cell.tests)
+    return f"{first:.3f}, and {measure(context.measure(longer)):.3f} in {longer.tests:,} tests"
+
+
 def paper_size(context: Context) -> Lines:
     yield head("Law", "Columns", "100 rows", "500 rows")
     for (name, width), theirs in published.SIZE.items():
@@ -74,7 +84,7 @@ def false_alarms(context: Context) -> Lines:
     yield head("Law", *map(sizes, SIZES))
     for name, chosen in widths.items():
         cells = [Cell((name,), rows, width) for rows, width in zip(SIZES, chosen, strict=True)]
-        yield row(name, *(f"{rate(context.measure(c)['p']):.3f} (d = {c.width})" for c in cells))
+        yield row(name, *(f"{level(context, cell)} (d = {cell.width})" for cell in cells))
 
 
 def real_files(context: Context) -> Lines:
@@ -85,7 +95,8 @@ def real_files(context: Context) -> Lines:
     for place, path in enumerate(sorted(context.data.glob("*.csv"))):
         half = (len(path.read_bytes().splitlines()) - 1) // 2
         fitting = [rows for rows in SIZES if sum(rows) <= 2 * half] + [(half, half)] * (half < 200)
-        for rows in {fitting[place % len(fitting)], fitting[(place + 1) % len(fitting)]}:
+        chosen = {fitting[place % len(fitting)], fitting[(place + 1) % len(fitting)]}
+        for rows in sorted(chosen | ({SIZES[-1]} if 2000 <= half < 5000 else set())):
             outcomes = context.measure(Cell((path.name,), rows, file=path))
             yield row(path.name, sizes(rows), rate(outcomes["p"]))
 
@@ -101,10 +112,12 @@ def more_samples(context: Context) -> Lines:
         ("90% identical", (2000, 2000, 2000), 2),
     ]:
         yield row(name, sizes(rows), width, rate(context.measure(Cell((name,), rows, width))["p"]))
-    odd = context.measure(Cell((G, G, "location 0.5"), (200, 200, 200), 2))
+    odd = Cell((G, G, "location 0.5"), (200, 200, 200), 2)
+    wrong = level(context, odd, lambda outcomes: float(outcomes["null_pair_flagged"].mean()))
     yield (
-        f"\nWith the third of three samples shifted by 0.5, power is {rate(odd['p']):.3f} and the "
-        f"first two are called different in {odd['null_pair_flagged'].mean():.3f}."
+        f"\nWith the third of three samples shifted by 0.5, power is "
+        f"{rate(context.measure(odd)['p']):.3f}. The "
+        f"first two are called different in {wrong}."
     )
 
 
