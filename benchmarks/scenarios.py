@@ -98,6 +98,7 @@ def embedding(rng: Generator, n: int, d: int) -> Rows:
 PLAIN: dict[str, Law] = {
     "Gaussian": gaussian,
     "Student-t": student,
+    "Student-t by column": lambda rng, n, d: rng.standard_t(5, (n, d)),
     "Cauchy": lambda rng, n, d: student(rng, n, d, df=1),
     "log-normal": lambda rng, n, d: np.exp(gaussian(rng, n, d)),
     "5% binary": lambda rng, n, d: (rng.random((n, d)) < 0.05) * 1.0,

@@ -58,7 +58,9 @@ def level(context: Context, cell: Cell, measure: Callable[[Outcomes], float] | N
 
 def paper_size(context: Context) -> Lines:
     yield head("Law", "Columns", "100 rows", "500 rows")
-    for (name, width), theirs in published.SIZE.items():
+    # The paper does not say whether its Student-t columns are independent.
+    by_column = {("Student-t by column", d): published.SIZE["Student-t", d] for d in (5, 10)}
+    for (name, width), theirs in (published.SIZE | by_column).items():
         options = {**PAPER, "replicates": 500}
         ours = [context.measure(Cell((name,), (n, n), width, options))["p"] for n in (100, 500)]
         yield row(name, width, *map(beside, ours, theirs))
