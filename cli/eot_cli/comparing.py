@@ -39,13 +39,15 @@ def run(args: argparse.Namespace) -> Exit:
 
     for warning in answer.reading_warnings:
         note(warning, "yellow")
-    if args.json:
-        print_json(answer.result.model_dump(mode="json"))
-    else:
-        verdict.show(answer.result, everything=args.all)
-    if answer.report is not None:
-        files.write_text(args.report, answer.report)
-        note(f"Report: {args.report}")
+    try:
+        if args.json:
+            print_json(answer.result.model_dump(mode="json"))
+        else:
+            verdict.show(answer.result, everything=args.all)
+    finally:  # A reader such as `head` may close the pipe early.
+        if answer.report is not None:
+            files.write_text(args.report, answer.report)
+            note(f"Report: {args.report}")
     return conclude(
         args, drift=answer.result.reject, inconclusive=powerless(answer.result.warnings)
     )

@@ -193,6 +193,15 @@ def test_report(where):
     assert "</html>" in Path("out.html").read_text()
 
 
+def test_report_is_written_though_nobody_reads_the_verdict():
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "eot_cli", "compare", "old.csv", "new.csv"]
+    assert subprocess.run([*command, "--report", "out.html"], stdout=writer).returncode == 141
+    os.close(writer)
+    assert "</html>" in Path("out.html").read_text()
+
+
 def test_standard_input_and_files_of_one_name(monkeypatch):
     Path("later").mkdir()
     Path("new.csv").rename("later/old.csv")
