@@ -50,9 +50,9 @@ def map_block(fit: Fit, index: int, task: Task) -> Block:
 
 def baseline_block(fit: Fit, index: int, task: Task, name: Baseline) -> Block:
     """Permutations of another test. Its first block also holds the observed statistic."""
-    units, order = runs(fit.plan.rows, fit.block_length or 1)
+    units, owners = runs(fit.plan.rows, fit.block_length or 1)
     labels = units.permutations(task.size, generator(fit.plan.seed, Stream.BASELINE, task.number))
     if task.number == 0:
         labels = np.vstack([units.labels, labels])
-    splits = np.repeat(labels == 0, units.sizes, axis=1)[:, np.argsort(order)]
+    splits = (labels == 0)[:, owners]
     return Block(index, {name: fit.baseline(name)(splits)})

@@ -42,7 +42,10 @@ class _Null:
     p_value: float
     critical_value: float
     law: Floats | Spectrum
-    eigenvalues: Floats | None = None
+
+    @property
+    def eigenvalues(self) -> Floats | None:
+        return self.law.eigenvalues[:_EIGENVALUES] if isinstance(self.law, Spectrum) else None
 
 
 def summarise(fit: Fit, blocks: Sequence[Block]) -> Result:
@@ -166,8 +169,7 @@ def _calibrate(
     draws, linear = replicates["l2"], verdicts.observed["l2"]
     if fit.plan.calibration == "spectral":
         spectrum = verdicts.spectrum("l2")
-        leading = spectrum.eigenvalues[:_EIGENVALUES]
-        return _Null(spectrum.tail(statistic), spectrum.quantile(alpha), spectrum, leading)
+        return _Null(spectrum.tail(statistic), spectrum.quantile(alpha), spectrum)
     # The first-order statistic is what the permutations rank exactly. Its draws are rescaled
     # so that the statistic stands among them where its first-order part does.
     if min(statistic, linear) > 0.01 * draws.mean():

@@ -40,12 +40,8 @@ class Resolver:
     @cached_property
     def _layout(self) -> tuple[Units, list[sparse.csr_array | None]]:
         """The units, and per cloud how many of each unit's rows fall on each of its points."""
-        if self.bootstrap:
-            owners = [np.arange(count) // self.run for count in self.rows]
-            units, _ = runs(self.rows, self.run)
-        else:
-            units, order = runs(self.rows, self.run)
-            owners = [np.repeat(np.arange(len(units.sizes)), units.sizes)[np.argsort(order)]]
+        units, pooled = runs(self.rows, self.run)
+        owners = [np.arange(n) // self.run for n in self.rows] if self.bootstrap else [pooled]
         return units, [
             _incidence(cloud, owner) for cloud, owner in zip(self._clouds, owners, strict=True)
         ]
@@ -77,12 +73,13 @@ class Resolver:
             effort += spent
         # Each contrast sets a sample against the running mean of those before it.
         mean, total, fields = deviations[0], self.rows[0], []
+        factors = -np.diagonal(contrasts(self.rows), 1).astype(np.float32)
         for k, gap in enumerate(deviations[1:], start=1):
             np.subtract(mean, gap, out=gap)
             total += self.rows[k]
             if k + 1 < len(deviations):
                 mean -= np.float32(self.rows[k] / total) * gap
-            gap *= np.float32(-contrasts(self.rows)[k - 1, k])
+            gap *= factors[k - 1]
             fields.append(gap)
         return fields, effort
 

@@ -142,11 +142,12 @@ def segments(rows: Sequence[int], run: int | None) -> list[tuple[int, int, int]]
 
 
 def runs(rows: Sequence[int], length: int) -> tuple[Units, Ints]:
-    """As :func:`group`, with every run of ``length`` consecutive rows a unit."""
+    """Every run of ``length`` consecutive rows as a unit, and the unit of each pooled row."""
     found = []
     for k, count in enumerate(rows):
         found += [(k, length, count // length), (k, count % length, 1)]
-    return _arrange(found, [np.arange(count) for count in rows])
+    units, order = _arrange(found, [np.arange(count) for count in rows])
+    return units, np.repeat(np.arange(len(units.sizes)), units.sizes)[np.argsort(order)]
 
 
 def _arrange(found: list[tuple[int, int, int]], orders: Sequence[Ints]) -> tuple[Units, Ints]:
