@@ -13,7 +13,7 @@ from eot_client import AuthenticationError, EotError, InvalidInputError, Unreach
 from eot_client.results import Notice
 from eot_services.errors import SetupError
 from eotcore import ConvergenceError, InputError
-from eotcore.cautions import CANNOT_REJECT
+from eotcore.explain.cautions import CANNOT_REJECT
 
 
 class Exit(IntEnum):

@@ -1,20 +1,20 @@
 """Two-sample tests by entropic optimal transport maps. Start with :func:`compare`."""
 
-from eotcore.blocks import Block
 from eotcore.calibration.ranks import adjust
 from eotcore.codec import FormatError, pack, unpack
-from eotcore.cost import Cost, check_cost, estimate_cost
 from eotcore.errors import ConvergenceError, InputError
 from eotcore.field import Figures, MapField
-from eotcore.fitting import Fit, fit
 from eotcore.null_models import NullModel, parse_null_model
 from eotcore.options import Options, parse_options
 from eotcore.pipeline import compare, replicate_block, run
-from eotcore.problem import Problem, prepare
+from eotcore.planning.cost import Cost, check_cost, estimate_cost
+from eotcore.planning.problem import Problem, prepare
+from eotcore.planning.schedule import block_sizes
 from eotcore.result import Notice, Result
-from eotcore.schedule import block_sizes
-from eotcore.summary import VERSION as __version__
-from eotcore.summary import summarise
+from eotcore.steps.blocks import Block
+from eotcore.steps.fitting import Fit, fit
+from eotcore.steps.summary import VERSION as __version__
+from eotcore.steps.summary import summarise
 from eotcore.tables import Table, to_table
 
 __all__ = [

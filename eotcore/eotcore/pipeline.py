@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from eotcore import stability
-from eotcore.blocks import Block, baseline_block, map_block
-from eotcore.fitting import Fit, fit
 from eotcore.null_models import NullModel, parse_null_model
 from eotcore.options import parse_options
-from eotcore.problem import Problem, prepare
+from eotcore.planning import stability
+from eotcore.planning.problem import Problem, prepare
 from eotcore.result import Result
-from eotcore.summary import summarise
+from eotcore.steps.blocks import Block, baseline_block, map_block
+from eotcore.steps.fitting import Fit, fit
+from eotcore.steps.summary import summarise
 from eotcore.tables import to_table
 
 

@@ -10,9 +10,9 @@ from eotcore.calibration.forms import unit_fields
 from eotcore.calibration.units import Units
 from eotcore.seeds import Stream, generator
 from eotcore.transport import geometry, solver
+from eotcore.transport.components import COMPONENTS, Basis
 from eotcore.transport.influence import Influence
 from eotcore.transport.kernel import Kernel
-from eotcore.transport.parts import COMPONENTS, Basis
 
 
 def pot_map(reference, rows, epsilon, weights=None, method="sinkhorn"):

@@ -17,9 +17,9 @@ from eotcore.calibration.marginals import Scan
 from eotcore.calibration.spectral import SMALLEST_P, Spectrum, combined_tail
 from eotcore.calibration.units import Units
 from eotcore.transport.batched import Effort
+from eotcore.transport.components import COMPONENTS, Basis
 from eotcore.transport.influence import Influence
 from eotcore.transport.kernel import Kernel
-from eotcore.transport.parts import COMPONENTS, Basis
 
 # The adaptive score is Σ weight / p over these parts.
 WEIGHTS = {

@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from eotcore.encoded import ColumnInfo, Encoded, Feature
 from eotcore.options import Options
 from eotcore.result import Notice
+from eotcore.tables.encoded import ColumnInfo, Encoded, Feature
 from eotcore.tables.features import coordinates, new_levels
 from eotcore.tables.identifiers import Label, label_kind, may_label_rows
 from eotcore.tables.messages import count, fault, listing, quote

@@ -6,8 +6,8 @@ from scipy.spatial.distance import cdist
 from eotcore.arrays import Floats
 from eotcore.calibration.spectral import Spectrum
 from eotcore.field import Figures, MapField
-from eotcore.fitting import Fit
 from eotcore.seeds import Stream, generator
+from eotcore.steps.fitting import Fit
 from eotcore.transport.kernel import Kernel
 
 _GRID = {1: 101, 2: 41}

@@ -7,7 +7,7 @@ import numpy as np
 
 from eotcore.arrays import Floats
 from eotcore.options import Options
-from eotcore.problem import Problem, pose
+from eotcore.planning.problem import Problem, pose
 from eotcore.result import StabilityRow
 from eotcore.seeds import Stream, generator
 

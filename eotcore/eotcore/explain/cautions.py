@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import chdtri, gammaln
 
 from eotcore.calibration.units import Units
-from eotcore.encoded import Encoded
-from eotcore.problem import Plan
+from eotcore.planning.problem import Plan
 from eotcore.result import Notice
+from eotcore.tables.encoded import Encoded
 
 # As an epsilon_scale on columns of unit variance. In the paper's tables false alarms double at
 # 0.06, and at 10,000 only means are seen.

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from eotcore.cautions import CANNOT_REJECT
+from eotcore.explain.cautions import CANNOT_REJECT
 from eotcore.result import Change, ColumnResult, Result
 
 _KINDS: dict[Change, str] = {

@@ -6,25 +6,26 @@ from functools import cached_property
 
 import numpy as np
 
-from eotcore import baselines, cautions, dependence
+from eotcore import baselines
 from eotcore.arrays import Floats, Ints
-from eotcore.calibration import first_order
+from eotcore.calibration import first_order, serial
 from eotcore.calibration.first_order import FirstOrder
 from eotcore.calibration.marginals import Scan
 from eotcore.calibration.resolved import Resolver
 from eotcore.calibration.units import contrasts, group
-from eotcore.encoded import Encoded
-from eotcore.excerpt import Excerpt
+from eotcore.explain import cautions
 from eotcore.options import DEFAULT_EPSILON_SCALE, Baseline
-from eotcore.problem import Plan, Problem
+from eotcore.planning.problem import Plan, Problem
+from eotcore.planning.schedule import Task, tasks
 from eotcore.result import Notice
-from eotcore.scaling import Scale, pool, rescale
-from eotcore.schedule import Task, tasks
 from eotcore.seeds import Stream, generator
+from eotcore.state.excerpt import Excerpt
+from eotcore.tables.encoded import Encoded
 from eotcore.transport import geometry
 from eotcore.transport.batched import Effort
+from eotcore.transport.components import Basis
 from eotcore.transport.kernel import Kernel
-from eotcore.transport.parts import Basis
+from eotcore.transport.scaling import Scale, pool, rescale
 from eotcore.transport.solver import solve_rows
 
 
@@ -108,7 +109,7 @@ def fit(problem: Problem) -> Fit:
     effort = sum(map(Effort.of, solutions), Effort())
 
     run, warnings = _block_length(plan, ranked)
-    if run is None and (found := dependence.strongest(ranked[: len(problem.data.samples)])):
+    if run is None and (found := serial.strongest(ranked[: len(problem.data.samples)])):
         warnings.append(cautions.dependent_rows(data, plan, *found))
     warnings += cautions.about_epsilon(kernel.epsilon / median, median, plan)
 
@@ -158,8 +159,8 @@ def _block_length(plan: Plan, ranked: Sequence[Floats]) -> tuple[int | None, lis
     given = plan.options.block_length
     if given != "auto":
         return given, []
-    wanted = dependence.wanted_block_length(ranked)
-    length = max(1, min(wanted, min(plan.rows) // dependence.FEWEST_BLOCKS))
+    wanted = serial.wanted_block_length(ranked)
+    length = max(1, min(wanted, min(plan.rows) // serial.FEWEST_BLOCKS))
     return length, [cautions.short_blocks(wanted, length)] if wanted > max(4, 2 * length) else []
 
 

@@ -7,14 +7,14 @@ import numpy as np
 from eotcore.arrays import Floats, Ints
 from eotcore.calibration.marginals import step_down_p_values
 from eotcore.calibration.units import contrasts
-from eotcore.fitting import Fit
 from eotcore.options import DEFAULT_EPSILON_SCALE
 from eotcore.result import Change, ColumnResult
-from eotcore.scaling import pool, rescale
 from eotcore.seeds import Stream, generator
+from eotcore.steps.fitting import Fit
 from eotcore.transport import geometry
+from eotcore.transport.components import COMPONENTS, Basis
 from eotcore.transport.kernel import Kernel
-from eotcore.transport.parts import COMPONENTS, Basis
+from eotcore.transport.scaling import pool, rescale
 from eotcore.transport.solver import solve_rows
 
 _BY_ORDER: tuple[Change, ...] = ("shift", "spread", "shape", "shape")

@@ -5,7 +5,7 @@ from typing import Literal
 
 from eotcore import baselines
 from eotcore.options import Baseline
-from eotcore.problem import Plan, Problem
+from eotcore.planning.problem import Plan, Problem
 
 
 @dataclass(frozen=True)

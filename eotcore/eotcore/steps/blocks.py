@@ -7,12 +7,12 @@ import numpy as np
 from eotcore.arrays import Floats, Ints
 from eotcore.calibration.marginals import step_down_counts
 from eotcore.calibration.units import runs
-from eotcore.fitting import Fit
 from eotcore.options import Baseline
-from eotcore.schedule import Task
+from eotcore.planning.schedule import Task
 from eotcore.seeds import Stream, generator
+from eotcore.steps.fitting import Fit
 from eotcore.transport.batched import Effort
-from eotcore.transport.parts import COMPONENTS
+from eotcore.transport.components import COMPONENTS
 
 
 @dataclass(frozen=True, eq=False)

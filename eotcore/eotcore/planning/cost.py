@@ -6,8 +6,8 @@ from eotcore import baselines
 from eotcore.calibration.units import segments
 from eotcore.errors import InputError
 from eotcore.options import Baseline
-from eotcore.problem import Plan, Problem
-from eotcore.schedule import tasks
+from eotcore.planning.problem import Plan, Problem
+from eotcore.planning.schedule import tasks
 from eotcore.transport.solver import is_streamed
 
 _FLOPS = 6e10  # float32 matrix products on one ordinary core

@@ -8,15 +8,14 @@ from importlib.metadata import version
 
 import numpy as np
 
-from eotcore import cautions, diagnosis, pictures, stability, wording
 from eotcore.arrays import Floats
-from eotcore.blocks import Block
 from eotcore.calibration import ranks
 from eotcore.calibration.first_order import WEIGHTS, Verdicts
 from eotcore.calibration.spectral import Spectrum
-from eotcore.effect import Noise
-from eotcore.fitting import Fit
+from eotcore.explain import cautions, diagnosis, pictures, verdict
+from eotcore.explain.effect import Noise
 from eotcore.options import DEFAULT_EPSILON_SCALE, Baseline
+from eotcore.planning import stability
 from eotcore.result import (
     L2,
     Comparison,
@@ -28,8 +27,10 @@ from eotcore.result import (
     Result,
     Settings,
 )
+from eotcore.steps.blocks import Block
+from eotcore.steps.fitting import Fit
 from eotcore.transport.batched import Effort
-from eotcore.transport.parts import COMPONENTS
+from eotcore.transport.components import COMPONENTS
 
 VERSION = version("eot-service")
 _EIGENVALUES = 20
@@ -126,7 +127,7 @@ def summarise(fit: Fit, blocks: Sequence[Block]) -> Result:
         ),
         warnings=[*fit.warnings, *cautions.about_calibration(plan, fit.analysis.units)],
     )
-    result = result.model_copy(update={"summary": wording.summary(result)})
+    result = result.model_copy(update={"summary": verdict.summary(result)})
     result._field = pictures.map_field(fit)
     result._figures = partial(pictures.figures, fit, null.law, gain)
     return result

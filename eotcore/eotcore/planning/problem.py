@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from eotcore import baselines
-from eotcore.encoded import Encoded
 from eotcore.errors import InputError
 from eotcore.null_models import NullModel, parse_null_model
 from eotcore.options import Calibration, Options
 from eotcore.tables import Table, encode
+from eotcore.tables.encoded import Encoded
 from eotcore.transport.geometry import default_count
 
 _SPECTRAL_ROWS = 1000

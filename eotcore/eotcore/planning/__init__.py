@@ -1,0 +1,1 @@
+"""What will run and what it costs, settled before any fitting."""

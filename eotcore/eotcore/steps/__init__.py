@@ -1,0 +1,1 @@
+"""The three steps of a test: fit, replicate blocks, summarise."""
