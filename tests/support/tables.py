@@ -1,6 +1,12 @@
 """Tables as plain values, to assert on."""
 
+from eotcore import Options, to_table
+from eotcore.tables import encode
 from eotcore.tables.text import as_levels
+
+
+def encoded(*samples, options=None, **how):
+    return encode([to_table(sample) for sample in samples], Options(**options or {}), **how)
 
 
 def contents(table):

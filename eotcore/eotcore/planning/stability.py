@@ -1,11 +1,10 @@
 """The paper's subsampling table: how the verdict fares on fewer rows."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
-from eotcore.arrays import Floats
+from eotcore.arrays import Floats, Ints
 from eotcore.options import Options
 from eotcore.planning.problem import Problem, pose
 from eotcore.result import StabilityRow
@@ -18,15 +17,15 @@ def subproblem(problem: Problem, number: int) -> Problem:
     assert options.stability is not None
     size = options.stability.sizes[number // options.stability.repeats]
     rng = generator(problem.plan.seed, Stream.STABILITY, number)
-    samples = []
+    rows: list[Ints | slice] = []
     for sample in problem.data.samples:
         if options.block_length is None:
-            samples.append(sample[rng.choice(len(sample), size, replace=False)])
+            rows.append(rng.choice(len(sample), size, replace=False))
         else:
             start = rng.integers(len(sample) - size + 1)
-            samples.append(sample[start : start + size])
+            rows.append(slice(start, start + size))
     options = options.model_copy(update={"stability": None, "seed": int(rng.integers(2**63))})
-    return pose(replace(problem.data, samples=tuple(samples)), options, problem.model)
+    return pose(problem.data.take(rows), options, problem.model)
 
 
 def tabulate(options: Options, p_values: Mapping[str, Floats]) -> list[StabilityRow] | None:

@@ -1,9 +1,12 @@
 """Samples as numbers: what `eotcore.tables` hands to the statistics."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from eotcore.arrays import Floats
+import numpy as np
+
+from eotcore.arrays import Floats, Ints
 from eotcore.result import Notice
 
 
@@ -24,6 +27,9 @@ class ColumnInfo:
     type: Literal["numeric", "categorical"]
     missing_rates: tuple[float, ...]  # per sample, before any row is dropped
     new_levels: dict[str, list[str]]  # by sample name, a bounded list
+    new_level_counts: dict[str, int] = field(default_factory=dict)  # how many there are in all
+    # Those of all samples, sorted. Empty for numbers, and where only missingness is tested.
+    levels: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,3 +43,17 @@ class Encoded:
     columns: tuple[ColumnInfo, ...]
     rows_dropped: tuple[int, ...]
     warnings: tuple[Notice, ...]
+    # Per sample, (rows, columns that have levels), int32: an index into them, or -1 for missing.
+    codes: tuple[Ints, ...] = ()
+    # Per sample, each row's index in the caller's table. Empty if that is its position.
+    source_rows: tuple[Ints, ...] = ()
+
+    def take(self, rows: Sequence[Ints | slice]) -> "Encoded":
+        """These rows of each sample. ``columns`` and ``warnings`` still describe the whole."""
+        sources = self.source_rows or [np.arange(len(sample)) for sample in self.samples]
+        return replace(
+            self,
+            samples=tuple(sample[own] for sample, own in zip(self.samples, rows, strict=True)),
+            codes=tuple(codes[own] for codes, own in zip(self.codes, rows, strict=False)),
+            source_rows=tuple(source[own] for source, own in zip(sources, rows, strict=True)),
+        )

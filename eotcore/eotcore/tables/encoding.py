@@ -9,14 +9,14 @@ import numpy as np
 from eotcore.options import Options
 from eotcore.result import Notice
 from eotcore.tables.encoded import ColumnInfo, Encoded, Feature
-from eotcore.tables.features import coordinates, new_levels
+from eotcore.tables.features import coordinates, describe
 from eotcore.tables.identifiers import Label, label_kind, may_label_rows
 from eotcore.tables.messages import count, fault, listing, quote
 from eotcore.tables.mixed import check_text
 from eotcore.tables.names import Header, align, check_selection, is_frame_index, share_names
 from eotcore.tables.pooling import as_seconds, blank_markers, pool
 from eotcore.tables.samples import MAX_GROUPS, MIN_ROWS, Samples, sample_names, split_groups
-from eotcore.tables.table import Cells, Table, side_by_side
+from eotcore.tables.table import Cells, Table, side_by_side, with_sorted_levels
 from eotcore.tables.text import as_levels
 
 
@@ -244,25 +244,29 @@ def _assemble(
         index = int(cells.missing.argmax())
         raise samples.fault_at(index, cells.name, "missing_value", problem, "missing")
 
-    features, values, infos = [], [], []
+    features, values, codes, infos = [], [], [], []
     for index, (cells, candidate) in enumerate(zip(pooled, candidates, strict=True)):
         tested = candidate.label is None
+        cells = with_sorted_levels(cells) if tested else cells
         for coordinate in coordinates(cells, with_values=tested):
             features.append(Feature(coordinate.name, index, coordinate.kind))
             values.append(coordinate.values)
-        if tested and cells.levels is None:
-            infos.append(ColumnInfo(cells.name, "numeric", rates[index], {}))
+        if tested:
+            infos.append(describe(cells, kept, rates[index]))
         else:
-            new = new_levels(cells, kept) if tested else {}
-            infos.append(ColumnInfo(cells.name, "categorical", rates[index], new))
-    matrix = side_by_side(values, sum(kept.sizes), np.float64)
+            infos.append(ColumnInfo(cells.name, "categorical", rates[index], {}))
+        if infos[-1].levels:
+            codes.append(cells.values)
+    rows = sum(kept.sizes)
     return Encoded(
         names=samples.names,
-        samples=tuple(matrix[rows] for rows in kept.slices),
+        samples=kept.split(side_by_side(values, rows, np.float64)),
         features=tuple(features),
         columns=tuple(infos),
         rows_dropped=tuple(a - b for a, b in zip(samples.sizes, kept.sizes, strict=True)),
         warnings=tuple(notices),
+        codes=kept.split(side_by_side(codes, rows, np.int32)) if codes else (),
+        source_rows=() if kept.source_rows is None else kept.split(kept.source_rows),
     )
 
 
@@ -270,15 +274,15 @@ def _drop_incomplete(
     pooled: list[Cells], gappy: list[Cells], samples: Samples, notices: list[Notice]
 ) -> tuple[list[Cells], Samples]:
     complete = ~np.any([cells.missing for cells in gappy], axis=0)
-    sizes, lost = [], []
+    lost = []
     for name, rows, size in zip(samples.names, samples.slices, samples.sizes, strict=True):
-        sizes.append(int(complete[rows].sum()))
-        lost.append(f"{size - sizes[-1]:,} of {size:,} from {quote(name)}")
-        if sizes[-1] < MIN_ROWS:
+        left = int(complete[rows].sum())
+        lost.append(f"{size - left:,} of {size:,} from {quote(name)}")
+        if left < MIN_ROWS:
             worst = gappy[int(np.argmax([cells.missing[rows].sum() for cells in gappy]))]
             raise fault(
                 "too_few_rows",
-                f"dropping incomplete rows leaves {sizes[-1]} of {size:,}, and this column has the "
+                f"dropping incomplete rows leaves {left} of {size:,}, and this column has the "
                 'most gaps. Leave it out of `columns`, or set `missing` to "indicator".',
                 sample=name,
                 column=worst.name,
@@ -286,4 +290,4 @@ def _drop_incomplete(
             )
     message = f"Dropped rows with a missing value: {', '.join(lost)}."
     notices.append(Notice(code="rows_dropped", message=message))
-    return [cells.take(complete) for cells in pooled], Samples(samples.names, tuple(sizes))
+    return [cells.take(complete) for cells in pooled], samples.keep(complete)

@@ -1,4 +1,4 @@
-"""One pooled column as numeric features."""
+"""One pooled column as numeric features. Its levels are sorted, and all of them in use."""
 
 from hashlib import blake2b
 from typing import Any, Literal, NamedTuple
@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from eotcore.tables.encoded import ColumnInfo
 from eotcore.tables.samples import Samples
 from eotcore.tables.table import Cells
 
@@ -38,14 +39,14 @@ def coordinates(cells: Cells, *, with_values: bool = True) -> list[Coordinate]:
 
 def _level_coordinates(cells: Cells) -> list[Coordinate]:
     levels, counts = cells.levels or (), cells.counts
-    kept = sorted(np.flatnonzero(counts).tolist(), key=levels.__getitem__)
+    kept = list(range(len(levels)))
     rare: list[int] = []
     if len(kept) == 2:
         kept = kept[1:]
     elif len(kept) > MAX_LEVEL_FEATURES:
-        by_count = np.array(kept)[np.argsort(-counts[kept], kind="stable")].tolist()
+        by_count = np.argsort(-counts, kind="stable").tolist()
         cut = MAX_LEVEL_FEATURES - BUCKETS
-        kept, rare = sorted(by_count[:cut], key=levels.__getitem__), by_count[cut:]
+        kept, rare = sorted(by_count[:cut]), by_count[cut:]
     found = [
         Coordinate(f"{cells.name}={_short(levels[code])}", "level", cells.values == code)
         for code in kept
@@ -69,16 +70,17 @@ def _short(level: str) -> str:
     return level if len(level) <= _LABEL_LENGTH else level[: _LABEL_LENGTH - 1] + "…"
 
 
-def new_levels(cells: Cells, samples: Samples) -> dict[str, list[str]]:
-    """By sample, the most frequent of the levels that no other sample has."""
-    if cells.levels is None or len(samples.names) < 2:
-        return {}
+def describe(cells: Cells, samples: Samples, missing_rates: tuple[float, ...]) -> ColumnInfo:
+    """A tested column: its levels and, by sample, the most frequent that no other sample has."""
+    if cells.levels is None:
+        return ColumnInfo(cells.name, "numeric", missing_rates, {})
     levels, pooled = cells.levels, cells.counts
-    found = {}
+    new, counts = {}, {}
     for name, rows in zip(samples.names, samples.slices, strict=True):
         own = cells.take(rows).counts
-        codes = np.flatnonzero((own == pooled) & (own > 0)).tolist()
-        ranked = sorted(zip((-own[codes]).tolist(), [levels[c] for c in codes], strict=True))
-        if ranked:
-            found[name] = [_short(level) for _, level in ranked[:MAX_NEW_LEVELS]]
-    return found
+        codes = np.flatnonzero(own == pooled)
+        if len(codes):
+            ranked = codes[np.argsort(-own[codes], kind="stable")]
+            new[name] = [_short(levels[code]) for code in ranked[:MAX_NEW_LEVELS]]
+            counts[name] = len(codes)
+    return ColumnInfo(cells.name, "categorical", missing_rates, new, counts, levels)

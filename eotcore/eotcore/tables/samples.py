@@ -3,10 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from eotcore.arrays import Ints
+from eotcore.arrays import Bools, Ints
 from eotcore.errors import InputError
 from eotcore.result import Notice
 from eotcore.tables.messages import count, fault, listing, quote
@@ -23,12 +25,23 @@ class Samples:
 
     names: tuple[str, ...]
     sizes: tuple[int, ...]
-    source_rows: Ints | None = None  # for groups: where each pooled row stands in the one table
+    source_rows: Ints | None = None  # where each pooled row stands in its table, if not in order
 
     @property
     def slices(self) -> list[slice]:
         ends = np.cumsum(self.sizes).tolist()
         return [slice(end - size, end) for end, size in zip(ends, self.sizes, strict=True)]
+
+    def split(self, pooled: NDArray[Any]) -> tuple[NDArray[Any], ...]:
+        """Each sample's rows of a pooled array."""
+        return tuple(pooled[rows] for rows in self.slices)
+
+    def keep(self, rows: Bools) -> "Samples":
+        """The same samples with only these of the pooled rows."""
+        source = self.source_rows
+        if source is None:
+            source = np.concatenate([np.arange(size) for size in self.sizes])
+        return Samples(self.names, tuple(int(own.sum()) for own in self.split(rows)), source[rows])
 
     def fault_at(
         self, index: int, column: str, code: str, problem: str, option: str | None = None

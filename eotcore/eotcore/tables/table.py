@@ -156,3 +156,14 @@ def without_unused_levels(cells: Cells) -> Cells:
     used = cells.counts > 0
     levels = tuple([cells.levels[i] for i in np.flatnonzero(used).tolist()])
     return Cells(cells.name, cells.type, cells.lookup(np.cumsum(used) - 1, MISSING_CODE), levels)
+
+
+def with_sorted_levels(cells: Cells) -> Cells:
+    """The levels in use, sorted, so that a code does not depend on where its rows stand."""
+    if cells.levels is None:
+        return cells
+    order = sorted(np.flatnonzero(cells.counts).tolist(), key=cells.levels.__getitem__)
+    codes = np.full(len(cells.levels), MISSING_CODE, np.int32)
+    codes[order] = np.arange(len(order))
+    levels = tuple([cells.levels[code] for code in order])
+    return Cells(cells.name, cells.type, cells.lookup(codes, MISSING_CODE), levels)

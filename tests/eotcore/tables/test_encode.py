@@ -4,15 +4,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eotcore import InputError, Options, to_table
-from eotcore.tables import encode
+from eotcore import InputError, to_table
+from support.tables import encoded
 
 RNG = np.random.default_rng(0)
 NOISE = RNG.normal(size=200)
-
-
-def encoded(*samples, options=None, **how):
-    return encode([to_table(sample) for sample in samples], Options(**options or {}), **how)
 
 
 def refusal(*samples, **how):
