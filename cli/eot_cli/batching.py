@@ -12,12 +12,14 @@ from eot_cli import files, ledger
 from eot_cli.arguments import Plan, connect, settings_of
 from eot_cli.journal import Journal
 from eot_cli.manifest import Entry, Test, read_manifest
-from eot_cli.outcome import Exit, conclude, powerless
-from eot_cli.terminal import Meter, count, note
+from eot_cli.outcome import Exit, conclude
+from eot_cli.terminal import Meter, note
 from eot_client import Batch, Client, DatasetId, InvalidInputError, NotFoundError
 from eot_client.resources import Failure
 from eot_client.session import present, to_json
 from eotcore import InputError
+from eotcore.explain.verdict import powerless
+from eotcore.wording import count
 
 _STDOUT = "-"
 

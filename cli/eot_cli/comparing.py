@@ -8,11 +8,12 @@ from functools import partial
 import eotcore
 from eot_cli import files, verdict
 from eot_cli.arguments import Plan, connect, settings_of
-from eot_cli.outcome import Exit, conclude, powerless
+from eot_cli.outcome import Exit, conclude
 from eot_cli.terminal import Meter, note, print_json
 from eot_client import Result
 from eot_services.settings import load_settings
 from eotcore import InputError
+from eotcore.explain.verdict import verdict_of
 
 
 @dataclass
@@ -48,9 +49,8 @@ def run(args: argparse.Namespace) -> Exit:
         if answer.report is not None:
             files.write_text(args.report, answer.report)
             note(f"Report: {args.report}")
-    return conclude(
-        args, drift=answer.result.reject, inconclusive=powerless(answer.result.warnings)
-    )
+    found = verdict_of(answer.result)
+    return conclude(args, drift=found == "changed", inconclusive=found == "inconclusive")
 
 
 def _here(args: argparse.Namespace, plan: Plan, names: list[str], meter: Meter) -> _Answer:

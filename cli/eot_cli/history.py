@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 
-from eot_cli.outcome import Exit, powerless
-from eot_cli.terminal import count, first_of, p_text, print_json, say
+from eot_cli.outcome import Exit
+from eot_cli.terminal import print_json, say
 from eot_cli.windows import Slice
 from eot_client import InvalidInputError, JobFailedError, Monitor, Window
+from eotcore.explain.verdict import WORDS, verdict_of
+from eotcore.wording import count, first_of, p_value
 
 
 @dataclass(frozen=True)
@@ -15,12 +17,6 @@ class Outcome:
     part: Slice
     window: Window | None = None
     error: InvalidInputError | JobFailedError | None = None
-
-
-def _verdict(window: Window) -> str:
-    if window.reject:
-        return "ALARM" if window.alarm else "change"
-    return "inconclusive" if powerless(window.warnings) else "no change"
 
 
 class History:
@@ -40,7 +36,7 @@ class History:
 
     @property
     def inconclusive(self) -> int:
-        return sum(_verdict(window) == "inconclusive" for window in self._tested)
+        return sum(verdict_of(window) == "inconclusive" for window in self._tested)
 
     def open(self, source: str, remark: str | None) -> None:
         monitor, rule = self._monitor, self._monitor.alarm
@@ -72,17 +68,18 @@ class History:
             rows = f"{len(part.rows):,}"
             self._line(part.label, rows, "", "", "no verdict", str(error), style="yellow")
         else:
-            verdict = _verdict(window)
+            verdict = verdict_of(window)
+            alarm = window.reject and window.alarm
             columns = ", ".join(window.top_columns)
             what = ": ".join(filter(None, (", ".join(window.changes[:2]), columns)))
             self._line(
                 part.label,
                 f"{window.rows:,}",
-                p_text(window.p_value),
+                p_value(window.p_value, self._monitor.alarm.alpha),
                 f"{window.effect_size.estimate:.2f}",
-                verdict,
+                "ALARM" if alarm else WORDS[verdict].cell,
                 what if window.reject else "",
-                style={"ALARM": "red", "no change": "dim"}.get(verdict, ""),
+                style="red" if alarm else "dim" if verdict == "no_change" else "",
             )
 
     def close(self, calendar_columns: list[str]) -> None:

@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from eot_cli.outcome import Exit
-from eot_cli.terminal import count, p_text, print_table, printable, say
+from eot_cli.terminal import print_table, printable, say
 from eot_client import Batch, BatchItem, Result
 from eot_client.resources import Failure
+from eotcore.wording import count, p_value
 
 _SHOWN = 10
 _CORRECTIONS = {"holm": "Holm", "bh": "Benjamini-Hochberg"}
@@ -129,7 +130,7 @@ def _largest(changed: list[Row]) -> None:
             [
                 record["name"],
                 f"{record['effect_size']:.2f}",
-                p_text(record["adjusted_p_value"]),
+                p_value(record["adjusted_p_value"]),
                 ", ".join(record["changes"][:2]),
                 ", ".join(record["top_columns"]),
             ],

@@ -10,10 +10,8 @@ from enum import IntEnum
 
 from eot_cli.terminal import note
 from eot_client import AuthenticationError, EotError, InvalidInputError, UnreachableError
-from eot_client.results import Notice
 from eot_services.errors import SetupError
 from eotcore import ConvergenceError, InputError
-from eotcore.explain.cautions import CANNOT_REJECT
 
 
 class Exit(IntEnum):
@@ -23,11 +21,6 @@ class Exit(IntEnum):
     NO_VERDICT = 3
     INTERRUPTED = 130
     BROKEN_PIPE = 141
-
-
-def powerless(warnings: Iterable[Notice]) -> bool:
-    """Whether a test had too few rows or replicates for any change to reach alpha."""
-    return any(warning.code in CANNOT_REJECT for warning in warnings)
 
 
 def conclude(

@@ -10,12 +10,13 @@ from eot_cli import files, windows
 from eot_cli.arguments import Plan, connect, settings_of
 from eot_cli.history import History, Outcome
 from eot_cli.outcome import Exit, conclude
-from eot_cli.terminal import Meter, count, note
+from eot_cli.terminal import Meter, note
 from eot_cli.windows import Slice
 from eot_client import Client, InvalidInputError, JobFailedError, Monitor, NotFoundError, WindowJob
 from eot_services.settings import load_settings
 from eotcore import InputError, Table, to_table
 from eotcore.tables.names import Header, fold
+from eotcore.wording import count
 
 _AHEAD = 8  # Windows queued before their turn, so that several workers have one.
 

@@ -82,21 +82,6 @@ def print_table(
     print("\n".join(line.rstrip() for line in captured.get().splitlines()), flush=True)
 
 
-def p_text(p_value: float) -> str:
-    if p_value < 1e-15:
-        return "<1e-15"
-    return f"{p_value:.3f}" if p_value >= 0.001 else f"{p_value:.1e}"
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def first_of(items: list[str], limit: int) -> str:
-    more = f" and {len(items) - limit:,} more" if len(items) > limit else ""
-    return ", ".join(items[:limit]) + more
-
-
 class Meter:
     """Progress on standard error: a bar on a terminal, otherwise a line now and then.
 

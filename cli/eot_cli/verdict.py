@@ -1,9 +1,11 @@
 """A result, as a person reads it in a terminal."""
 
-from eot_cli.outcome import powerless
-from eot_cli.terminal import count, first_of, p_text, print_table, say
+from eot_cli.terminal import print_table, say
 from eot_client.results import ColumnResult, Result
+from eotcore.explain.verdict import WORDS, verdict_of
+from eotcore.wording import count, first_of, number, p_value, percent, signed
 
+_COLOURS = {"changed": "red", "no_change": "green", "inconclusive": "yellow"}
 _COLUMNS_SHOWN = 12
 _PAIRS_SHOWN = 15
 _LEVELS_SHOWN = 3
@@ -13,13 +15,8 @@ _SAMPLES_SHOWN = 6
 
 def show(result: Result, *, everything: bool = False) -> None:
     """Print the verdict first, then what explains it. Long tables are cut unless ``everything``."""
-    if result.reject:
-        headline, colour = "CHANGE DETECTED", "red"
-    elif powerless(result.warnings):
-        headline, colour = "INCONCLUSIVE", "yellow"
-    else:
-        headline, colour = "NO CHANGE DETECTED", "green"
-    say(f"{headline} at alpha {result.alpha:g}", f"bold {colour}")
+    verdict = verdict_of(result)
+    say(f"{WORDS[verdict].banner} at alpha {result.alpha:g}", f"bold {_COLOURS[verdict]}")
     say(result.summary)
     _columns(result, None if everything else _COLUMNS_SHOWN)
     _pairs(result, None if everything else _PAIRS_SHOWN)
@@ -46,9 +43,9 @@ def _columns(result: Result, limit: int | None) -> None:
         (
             [
                 column.name,
-                f"{column.contribution:.0%}",
-                p_text(column.p_value),
-                _shift(column.shift),
+                percent(column.contribution),
+                p_value(column.p_value, result.alpha),
+                "" if column.shift is None else signed(column.shift),
                 column.change or "",
                 remarks,
             ],
@@ -63,18 +60,12 @@ def _columns(result: Result, limit: int | None) -> None:
         say(f"and {count(len(rest), 'more column')} ({changed} changed); --all lists them", "dim")
 
 
-def _shift(shift: float | None) -> str:
-    if shift is None:
-        return ""
-    return f"{shift:+,.0f}" if 100 <= abs(shift) < 1e9 else f"{shift:+.3g}"
-
-
 def _remarks(column: ColumnResult) -> str:
     remarks = []
     rates = column.missing_rates
     if column.change == "missingness" or max(rates, default=0) >= _MISSING_SHOWN:
         ends, joint = ((min(rates), max(rates)), " to ") if len(rates) > 2 else (rates, " vs ")
-        remarks.append("missing " + joint.join(f"{rate:.1%}" for rate in ends))
+        remarks.append("missing " + joint.join(percent(rate, 1) for rate in ends))
     new = {sample: levels for sample, levels in column.new_levels.items() if levels}
     if (total := sum(map(len, new.values()))) > _LEVELS_SHOWN:
         remarks.append(f"{total:,} levels in one sample only")
@@ -92,7 +83,7 @@ def _pairs(result: Result, limit: int | None) -> None:
             [
                 f"{pair.first} vs {pair.second}",
                 f"{pair.distance:.2f}",
-                p_text(pair.p_value),
+                p_value(pair.p_value, result.alpha),
                 "differ" if pair.reject else "",
             ],
             "" if pair.reject else "dim",
@@ -113,9 +104,9 @@ def _comparisons(result: Result) -> None:
         (
             [
                 name,
-                f"{other.statistic:.4g}",
-                p_text(other.p_value),
-                "change" if other.reject else "no change",
+                number(other.statistic, 4),
+                p_value(other.p_value, result.alpha),
+                WORDS["changed" if other.reject else "no_change"].cell,
             ],
             "",
         )
@@ -134,9 +125,9 @@ def _stability(result: Result) -> None:
                 row.method,
                 f"{row.size:,}",
                 f"{row.repeats:,}",
-                f"{row.rejection_rate:.0%}",
-                p_text(row.median_p_value),
-                p_text(row.mean_p_value),
+                percent(row.rejection_rate),
+                p_value(row.median_p_value, result.alpha),
+                p_value(row.mean_p_value, result.alpha),
             ],
             "",
         )
@@ -155,7 +146,7 @@ def _footer(result: Result) -> list[str]:
     ]
     against = f" against a {settings.null_model} model" if settings.null_model else ""
     parts = ", ".join(
-        f"{name} {getattr(result.components, name).share:.0%}"
+        f"{name} {percent(getattr(result.components, name).share)}"
         for name in type(result.components).model_fields
     )
     tolerance = f", tolerance {settings.tolerance:g}" if settings.tolerance else ""

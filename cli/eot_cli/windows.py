@@ -10,11 +10,11 @@ from typing import Literal, Self
 import numpy as np
 import polars as pl
 
-from eot_cli.terminal import count
 from eotcore import InputError, Table
 from eotcore.arrays import Floats, Ints
 from eotcore.tables.table import Cells
 from eotcore.tables.text import as_levels, number_label, timestamp_seconds
+from eotcore.wording import count
 
 # Per unit: NumPy's base unit, how many of those it spans, and the offset that starts it. The count
 # of days starts on a Thursday, and a week on a Monday.

@@ -78,7 +78,7 @@ def test_pairs_comparisons_stability_and_warnings_are_shown():
     assert re.search(r"x vs z .* differ", eot("compare", "groups.csv", "--group-by", "g").out)
     asked = ["--compare-with", "energy", "--stability-sizes", "20,40", "--stability-repeats", 3]
     out = eot("compare", "old.csv", "new.csv", "--replicates", 49, "--seed", 1, *asked).out
-    assert re.search(r"^energy +[\d.]+ +0\.020 +change$", out, re.MULTILINE)
+    assert re.search(r"^energy +[\d.]+ +0\.02 +change$", out, re.MULTILINE)
     assert re.search(r"^eot +40 +3 +100%", out, re.MULTILINE)
     assert "Warning (" in eot("compare", "old.csv", "new.csv", "--replicates", 9).out
 

@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from eot_api.schemas import Window
 from eot_services.report import canvas
 from eot_services.report.document import DRAWING
-from eot_services.report.wording import number
+from eot_services.report.filters import number
 from eotcore.arrays import Floats
 
 _SMALLEST_P = 1e-12

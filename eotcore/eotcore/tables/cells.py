@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eotcore.tables.messages import count, fault
+from eotcore.tables.messages import fault
 from eotcore.tables.table import Cells
 from eotcore.tables.text import MISSING, as_levels, clean, from_texts, number_label
+from eotcore.wording import count
 
 SEQUENCES = (list, tuple, np.ndarray)
 PLAIN_NUMBERS = frozenset({int, float, NoneType, np.float64, np.int64})

@@ -20,10 +20,11 @@ from eotcore.tables.cells import (
     record_cells,
     widen,
 )
-from eotcore.tables.messages import count, fault, quote
+from eotcore.tables.messages import fault
 from eotcore.tables.names import name_columns
 from eotcore.tables.table import Cells, Table, default_name, from_cells, from_matrix
 from eotcore.tables.text import clean
+from eotcore.wording import count, quote
 
 _ACCEPTED = "Give an array, a list of rows, a mapping of columns or a data frame."
 

@@ -11,13 +11,14 @@ from eotcore.result import Notice
 from eotcore.tables.encoded import ColumnInfo, Encoded, Feature
 from eotcore.tables.features import coordinates, describe
 from eotcore.tables.identifiers import Label, label_kind, may_label_rows
-from eotcore.tables.messages import count, fault, listing, quote
+from eotcore.tables.messages import fault
 from eotcore.tables.mixed import check_text
 from eotcore.tables.names import Header, align, check_selection, is_frame_index, share_names
 from eotcore.tables.pooling import as_seconds, blank_markers, pool
 from eotcore.tables.samples import MAX_GROUPS, MIN_ROWS, Samples, sample_names, split_groups
 from eotcore.tables.table import Cells, Table, side_by_side, with_sorted_levels
 from eotcore.tables.text import as_levels
+from eotcore.wording import count, listing, quote
 
 
 @dataclass(eq=False)

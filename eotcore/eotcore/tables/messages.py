@@ -1,23 +1,7 @@
-"""Wording shared by the messages about tables."""
-
-from collections.abc import Sequence
+"""Errors that say where in a table the fault is."""
 
 from eotcore.errors import InputError
-
-
-def quote(text: str, limit: int = 60) -> str:
-    """The caller's text, cut short and with control characters escaped."""
-    return repr(text if len(text) <= limit else text[: limit - 1] + "…")
-
-
-def listing(names: Sequence[str], limit: int = 12) -> str:
-    """Quoted names, the first ``limit`` of them."""
-    shown = ", ".join(quote(name) for name in names[:limit])
-    return shown if len(names) <= limit else f"{shown} and {len(names) - limit:,} more"
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+from eotcore.wording import quote
 
 
 def fault(

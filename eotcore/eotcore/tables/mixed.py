@@ -8,10 +8,10 @@ import numpy as np
 
 from eotcore.arrays import Bools
 from eotcore.result import Notice
-from eotcore.tables.messages import count, quote
 from eotcore.tables.samples import Samples
 from eotcore.tables.table import Cells
 from eotcore.tables.text import MISSING_AMONG_VALUES, level_numbers
+from eotcore.wording import count, quote
 
 _FEW = 12  # Up to this many distinct numbers can be the levels of a category.
 _ID_NAME = re.compile(r"(?:^|[_ .-])(?i:id|code)$|[a-z](?:Id|ID|Code)$")

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Sequence
 
-from eotcore.tables.messages import count, fault, listing, quote
+from eotcore.tables.messages import fault
 from eotcore.tables.table import Table
 from eotcore.tables.text import clean
+from eotcore.wording import count, listing, quote
 
 _ELEMENT = re.compile(r"(.*?)(?:\[\d+\])+", re.S)
 _INDEX = re.compile(r"|unnamed: \d+(?:\.\d+)?|__index_level_\d+__")

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from eotcore.arrays import Ints
-from eotcore.tables.messages import quote
 from eotcore.tables.samples import Samples
 from eotcore.tables.table import MISSING_CODE, Cells, ColumnType, without_unused_levels
 from eotcore.tables.text import (
@@ -20,6 +19,7 @@ from eotcore.tables.text import (
     relabel,
     timestamp_seconds,
 )
+from eotcore.wording import quote
 
 _TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1"), "true")
 _TRUTH |= dict.fromkeys(("false", "f", "no", "n", "0"), "false")

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from eotcore.arrays import Bools, Ints
 from eotcore.errors import InputError
 from eotcore.result import Notice
-from eotcore.tables.messages import count, fault, listing, quote
+from eotcore.tables.messages import fault
 from eotcore.tables.table import Cells
 from eotcore.tables.text import as_levels, level_numbers
+from eotcore.wording import count, listing, quote
 
 MIN_ROWS = 2
 MAX_GROUPS = 100

@@ -18,8 +18,9 @@ from eot_services.reading.options import Context, Format, TooLargeError
 from eotcore.errors import InputError
 from eotcore.tables import Table
 from eotcore.tables.cells import spell
-from eotcore.tables.messages import fault, listing, quote
+from eotcore.tables.messages import fault
 from eotcore.tables.text import clean
+from eotcore.wording import listing, quote
 
 _TITLES = {"parquet": "Parquet", "arrow": "Arrow", "xlsx": "a workbook", "npy": ".npy"}
 _BASE_MEMORY = 2**30

@@ -8,9 +8,9 @@ import polars as pl
 from eot_services.reading.dates import read_dates
 from eot_services.reading.numbers import TextColumn, decimal_marks
 from eot_services.reading.options import Context
-from eotcore.tables.messages import listing
 from eotcore.tables.table import MISSING_CODE, Cells, Table, from_cells
 from eotcore.tables.text import clean, interpret, is_timestamp
+from eotcore.wording import listing
 
 
 def type_columns(columns: list[TextColumn], context: Context) -> list[Cells]:

@@ -11,7 +11,8 @@ from collections.abc import Callable
 from typing import IO, Any
 
 from eot_services.reading.options import Context, ReadLimits
-from eotcore.tables.messages import fault, listing
+from eotcore.tables.messages import fault
+from eotcore.wording import listing
 
 _STREAMS: dict[str, tuple[re.Pattern[bytes], Callable[[IO[bytes]], Any]]] = {
     "gzip": (re.compile(rb"\x1f\x8b"), gzip.open),

@@ -5,7 +5,8 @@ import re
 from itertools import islice
 
 from eot_services.reading.options import Context
-from eotcore.tables.messages import fault, quote
+from eotcore.tables.messages import fault
+from eotcore.wording import quote
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -13,9 +13,10 @@ import polars as pl
 from eot_services.reading.grid import grid_table, warn_of_footer
 from eot_services.reading.layout import HEAD_ROWS, Row, find_layout, kind
 from eot_services.reading.options import Context
-from eotcore.tables.messages import count, fault, quote
+from eotcore.tables.messages import fault
 from eotcore.tables.table import Table
 from eotcore.tables.text import clean
+from eotcore.wording import count, quote
 
 if TYPE_CHECKING:
     from _csv import Reader

@@ -10,9 +10,10 @@ from eot_services.reading.layout import Row, kind
 from eot_services.reading.numbers import TextColumn
 from eot_services.reading.options import Context
 from eotcore.arrays import Bools
-from eotcore.tables.messages import count, fault, quote
+from eotcore.tables.messages import fault
 from eotcore.tables.table import Table, default_name, from_cells
 from eotcore.tables.text import PADDING, clean
+from eotcore.wording import count, quote
 
 _TOTAL = re.compile(
     r"(?:grand |sub)?(?:totals?|totale|totaal|sum|summe|gesamt|average|mean|合計|合计|итого):?",

@@ -10,7 +10,8 @@ import numpy as np
 
 from eot_services.reading.options import Context, ReadLimits
 from eotcore.tables import Table, to_table
-from eotcore.tables.messages import fault, listing, quote
+from eotcore.tables.messages import fault
+from eotcore.wording import listing, quote
 
 _COMMENTS = re.compile(rb"(?:\s*+//[^\n]*+\n)*+")
 _START = re.compile(

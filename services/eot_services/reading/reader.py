@@ -12,10 +12,11 @@ from eot_services.reading.json_rows import looks_like_json, read_json
 from eot_services.reading.options import Context, Format, ReadLimits, ReadOptions
 from eotcore.result import Notice
 from eotcore.tables import Table
-from eotcore.tables.messages import count, fault, listing, quote
+from eotcore.tables.messages import fault
 from eotcore.tables.mixed import stray_words
 from eotcore.tables.names import is_frame_index
 from eotcore.tables.table import Cells, default_name, from_cells
+from eotcore.wording import count, listing, quote
 
 _MAGIC: dict[Format, re.Pattern[bytes]] = {
     "parquet": re.compile(rb"PAR1[\x00-\x1f]"),

@@ -14,7 +14,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from eot_services.report.wording import number
+from eot_services.report.filters import number
 
 # report.css repeats these for the legends. The two samples' colours suit colour-blind readers,
 # and the second sample's lines are dashed as well.

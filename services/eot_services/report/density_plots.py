@@ -7,8 +7,9 @@ from matplotlib.ticker import MaxNLocator
 
 from eot_services.report import canvas
 from eot_services.report.densities import Densities
-from eot_services.report.wording import number, percent
+from eot_services.report.filters import number
 from eotcore.arrays import Floats
+from eotcore.wording import percent
 
 _SAMPLE_RAMPS = (
     canvas.ramp("#ffffff", "#8db4e0", canvas.FIRST, "#123a66"),

@@ -8,7 +8,7 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from eot_services.report import wording
+from eot_services.report.filters import FILTERS, versus
 from eotcore.field import Figures
 from eotcore.result import Result
 
@@ -32,7 +32,7 @@ def template_environment(package: str) -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(wording.FILTERS)
+    environment.filters.update(FILTERS)
     return environment
 
 
@@ -70,4 +70,4 @@ def render_report(result: Result, figures: Figures, *, title: str | None = None)
 
 
 def _title(result: Result, title: str | None) -> str:
-    return title or wording.versus(result.settings.sample_names)
+    return title or versus(result.settings.sample_names)

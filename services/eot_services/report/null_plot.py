@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from eot_services.report import canvas
+from eot_services.report.filters import number
 from eot_services.report.scales import Scale
-from eot_services.report.wording import number
 from eotcore.arrays import Floats
 
 _FURTHEST = 3.0  # Beyond this many times the null's range, the histogram would be a sliver.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from eot_services.report.wording import number
+from eot_services.report.filters import number
 from eotcore.arrays import Floats
 
 _CELLS = 96

@@ -79,7 +79,7 @@ def test_the_verdict_comes_first_and_names_stay_text(show):
 
 def test_one_column_gets_two_curves_and_no_claim_of_sameness(show):
     page = show(*normal(2, 80), replicates=9)
-    assert page.inner_text("h1") == "No difference detected"
+    assert page.inner_text("h1") == "Inconclusive"
     assert "does not prove" in page.inner_text(".verdict")
     assert page.get_by_alt_text("Two curves").count() == 1
     assert "replicates" in page.inner_text(".warnings")

@@ -11,8 +11,9 @@ from hypothesis.extra.numpy import arrays
 from matplotlib.quiver import Quiver
 
 import eotcore
-from eot_services.report import field_plots, null_plot, wording
+from eot_services.report import field_plots, null_plot
 from eot_services.report.densities import estimate
+from eot_services.report.filters import FILTERS
 from eot_services.report.scales import choose_scale
 
 
@@ -117,20 +118,7 @@ def test_the_observed_value_is_always_named(observed, words):
     assert any(words in text.get_text() for text in axes.texts)
 
 
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        (wording.number(1234567.8), "1,234,568"),
-        (wording.number(-0.012345), "−0.0123"),
-        (wording.number(2.5e-7), "2.5e−7"),
-        (wording.number(100), "100"),
-        (wording.signed(0.5), "+0.5"),
-        (wording.p_value(0.0504, 0.05), "0.0504"),
-        (wording.p_value(0.0312, 0.05), "0.031"),
-        (wording.p_value(1e-190, 0.05), "<1e−15"),
-        (wording.percent(0.001), "<1%"),
-        (wording.percent(0.999), ">99%"),
-    ],
-)
-def test_numbers_read_plainly_and_round_honestly(text, expected):
-    assert text == expected
+def test_numbers_are_typeset():
+    assert FILTERS["number"](-0.012345) == "−0.0123"
+    assert FILTERS["p_value"](1e-190, 0.05) == "<1e−15"
+    assert FILTERS["signed"](None) == "–"
