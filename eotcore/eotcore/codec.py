@@ -1,26 +1,30 @@
-"""Dataclasses of arrays to bytes and back: a JSON header, then raw buffers. Never pickle."""
+"""The two stored forms of a value, each with its format's number. Neither is ever pickle.
 
-import dataclasses
+:func:`pack` writes a JSON header and then raw buffers; :func:`dumps`, for models, JSON alone.
+"""
+
 import json
 import math
 import struct
-import types
-from functools import cache
-from typing import Any, TypeVar, Union, cast, get_args, get_origin, get_type_hints
+from collections.abc import Mapping
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel
 
-FORMAT_VERSION = 1
+from eotcore.formats import FORMAT_VERSION, FormatError, from_document, to_document
+from eotcore.formats.version import check_readable
+
+__all__ = ["FORMAT_VERSION", "FormatError", "dumps", "loads", "pack", "unpack"]
+
 _MAGIC = b"EOTA"
 _PREFIX = struct.Struct("<4sIQ")  # magic, format version, header length
 _ALIGNMENT = 64
+_VERSION_KEY = "$format"  # Format 1 did not write it.
 
 T = TypeVar("T")
-
-
-class FormatError(ValueError):
-    """The bytes are not in a format this release reads."""
+M = TypeVar("M", bound=BaseModel)
 
 
 def pack(value: Any) -> bytes:
@@ -28,66 +32,56 @@ def pack(value: Any) -> bytes:
     buffers: list[Any] = []
     size = 0
 
-    def encode(item: Any) -> Any:
+    def note_array(array: NDArray[Any]) -> dict[str, Any]:
         nonlocal size
-        if isinstance(item, np.ndarray):
-            if item.dtype.kind not in "biuf":
-                raise TypeError(f"cannot pack an array of {item.dtype}")
-            entry = {"dtype": item.dtype.str, "shape": item.shape, "offset": size}
-            padding = bytes(-item.nbytes % _ALIGNMENT)
-            buffers.extend([np.ascontiguousarray(item).reshape(-1).view(np.uint8), padding])
-            size += item.nbytes + len(padding)
-            return entry
-        if isinstance(item, BaseModel):
-            return item.model_dump(mode="json")
-        if dataclasses.is_dataclass(item):
-            return {f.name: encode(getattr(item, f.name)) for f in dataclasses.fields(item)}
-        if isinstance(item, dict):
-            return {key: encode(entry) for key, entry in item.items()}
-        if isinstance(item, tuple | list):
-            return [encode(entry) for entry in item]
-        return item.item() if isinstance(item, np.generic) else item
+        if array.dtype.kind not in "biuf":
+            raise TypeError(f"cannot pack an array of {array.dtype}")
+        entry = {"dtype": array.dtype.str, "shape": array.shape, "offset": size}
+        padding = bytes(-array.nbytes % _ALIGNMENT)
+        buffers.extend([np.ascontiguousarray(array).reshape(-1).view(np.uint8), padding])
+        size += array.nbytes + len(padding)
+        return entry
 
-    header = json.dumps(encode(value)).encode()
+    header = json.dumps(to_document(value, note_array)).encode()
     header += b" " * (-(_PREFIX.size + len(header)) % _ALIGNMENT)
     return b"".join([_PREFIX.pack(_MAGIC, FORMAT_VERSION, len(header)), header, *buffers])
 
 
 def unpack(data: bytes | bytearray | memoryview, kind: type[T]) -> T:
-    """Rebuild a ``kind`` from :func:`pack`'s bytes. Its arrays are read-only views of them."""
+    """Rebuild a ``kind`` from what :func:`pack` wrote in this release or an earlier one.
+
+    Its arrays are read-only views of the bytes. Raises :class:`FormatError`.
+    """
     if len(data) < _PREFIX.size or bytes(data[:4]) != _MAGIC:
         raise FormatError("these bytes were not written by eotcore.pack")
     _, version, length = _PREFIX.unpack_from(data)
-    if version > FORMAT_VERSION:
-        raise FormatError(
-            f"the data has format {version} and this release reads up to {FORMAT_VERSION}: upgrade"
-        )
+    check_readable(version)
     view = memoryview(data).toreadonly()
     start = _PREFIX.size + length
-    return cast(T, _decode(json.loads(bytes(view[_PREFIX.size : start])), kind, view[start:]))
+
+    def array_at(entry: Mapping[str, Any]) -> NDArray[Any]:
+        count = math.prod(entry["shape"])
+        flat: NDArray[Any] = np.frombuffer(view[start:], entry["dtype"], count, entry["offset"])
+        return flat.reshape(entry["shape"])
+
+    return from_document(_parse(bytes(view[_PREFIX.size : start])), kind, version, array_at)
 
 
-_hints = cache(get_type_hints)
+def dumps(model: BaseModel) -> str:
+    """A model as JSON that later releases can read."""
+    fields = model.model_dump_json()[1:-1]
+    return f'{{"{_VERSION_KEY}":{FORMAT_VERSION}{"," if fields else ""}{fields}}}'
 
 
-def _decode(item: Any, kind: Any, body: memoryview) -> Any:
-    if item is None:
-        return None
-    kind = getattr(kind, "__value__", kind)
-    origin, arguments = get_origin(kind) or kind, get_args(kind)
-    if origin in (Union, types.UnionType):
-        (present,) = (option for option in arguments if option is not type(None))
-        return _decode(item, present, body)
-    if origin is np.ndarray or getattr(origin, "__name__", "") == "NDArray":
-        flat = np.frombuffer(body, item["dtype"], math.prod(item["shape"]), item["offset"])
-        return flat.reshape(item["shape"])
-    if origin in (tuple, list):
-        return origin(_decode(entry, arguments[0], body) for entry in item)
-    if origin is dict:
-        return {key: _decode(entry, arguments[1], body) for key, entry in item.items()}
-    if isinstance(origin, type) and issubclass(origin, BaseModel):
-        return origin.model_validate(item)
-    if isinstance(origin, type) and dataclasses.is_dataclass(origin):
-        hints = _hints(origin)
-        return origin(**{name: _decode(entry, hints[name], body) for name, entry in item.items()})
-    return item
+def loads(text: str | bytes, kind: type[M]) -> M:
+    """Rebuild a ``kind`` from what :func:`dumps` wrote in this release or an earlier one."""
+    document = _parse(text)
+    version = document.pop(_VERSION_KEY, 1)
+    return from_document(document, kind, version)
+
+
+def _parse(text: str | bytes) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError as error:
+        raise FormatError(f"the data is damaged or cut short: {error}") from None

@@ -13,6 +13,7 @@ from eot_services.models import JobError
 from eot_services.store import Store, Task
 from eot_worker.keeper import Holding
 from eotcore import Block, ConvergenceError, Fit, InputError, Problem, Result, pack, unpack
+from eotcore.codec import dumps
 
 log = logging.getLogger(__name__)
 
@@ -112,7 +113,7 @@ class Runner:
         return partial(self._tasks.commit_shard, task, done)
 
     def _conclude(self, task: Task, result: Result) -> Commit:
-        stored = result.model_dump_json(), pack(result.field), pack(result.figures)
+        stored = dumps(result), pack(result.field), pack(result.figures)
         return partial(self._tasks.commit_result, task, *stored)
 
     def _read(self, task: Task, name: str) -> bytearray:

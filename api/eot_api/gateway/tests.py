@@ -13,6 +13,7 @@ from eot_services.settings import Settings
 from eot_services.store import Store
 from eot_services.webhooks import Webhook, check_allowed
 from eotcore import Figures, Result
+from eotcore.codec import dumps
 
 _NUMBERS_A_CHUNK = 50_000
 
@@ -22,7 +23,7 @@ def webhook_context(webhook: Webhook | None, settings: Settings) -> dict[str, st
     if webhook is None:
         return {}
     check_allowed(webhook, settings.webhook_hosts)
-    return {"webhook": webhook.model_dump_json()}
+    return {"webhook": dumps(webhook)}
 
 
 class Tests:

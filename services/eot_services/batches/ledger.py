@@ -26,6 +26,7 @@ from eot_services.outcomes import outcome_of
 from eot_services.store import CHANGES_CHANNEL, Store, available, paging
 from eot_services.store.connection import is_id, micros
 from eot_services.webhooks import enqueue
+from eotcore.codec import dumps, loads
 
 _EXPIRY = "eot:batch-expiry"
 _UNSEALED_SECONDS = 86_400
@@ -48,7 +49,7 @@ def _key(batch_id: str) -> str:
 
 
 def _header(owner: str, stored: Any) -> Header:
-    header = Header.model_validate_json(stored) if stored else None
+    header = loads(stored, Header) if stored else None
     if header is None or header.owner != owner:
         raise NotFoundError("batch")
     return header
@@ -59,7 +60,7 @@ def _read(client: Any, owner: str, batch_id: str) -> _Stored:
         fields = client.hgetall(_key(batch_id))
     header = _header(owner, fields.pop(b"header", None))
     labels = json.loads(fields.pop(b"labels"))
-    endings = {int(index): Ending.model_validate_json(ending) for index, ending in fields.items()}
+    endings = {int(index): loads(ending, Ending) for index, ending in fields.items()}
     return _Stored(header, labels, endings)
 
 
@@ -105,7 +106,7 @@ class Ledger:
         def create(transaction: Pipeline) -> None:
             if not transaction.exists(key):
                 transaction.multi()
-                transaction.hset(key, "header", header.model_dump_json())
+                transaction.hset(key, "header", dumps(header))
                 transaction.hset(key, "labels", json.dumps(list(labels)))
                 transaction.expire(key, _UNSEALED_SECONDS)
 
@@ -139,7 +140,7 @@ class Ledger:
             stored = _read(transaction, header.owner, header.id) if finishing else None
             transaction.multi()
             for index, ending in new.items():
-                transaction.hset(key, str(index), ending.model_dump_json())
+                transaction.hset(key, str(index), dumps(ending))
             if seal and not current.sealed:
                 current = self._seal(transaction, current)
             if stored:
@@ -150,7 +151,7 @@ class Ledger:
 
     def _seal(self, transaction: Pipeline, header: Header) -> Header:
         header = header.model_copy(update={"sealed": True})
-        transaction.hset(_key(header.id), "header", header.model_dump_json())
+        transaction.hset(_key(header.id), "header", dumps(header))
         transaction.persist(_key(header.id))
         transaction.zrem(_EXPIRY, f"{header.owner} {header.id}")
         age = micros(header.created_at.timestamp())
@@ -161,7 +162,7 @@ class Ledger:
         now = datetime.now(UTC)
         expires = now + timedelta(seconds=self._store.settings.retention_seconds)
         header = stored.header.model_copy(update={"finished_at": now, "expires_at": expires})
-        transaction.hset(_key(header.id), "header", header.model_dump_json())
+        transaction.hset(_key(header.id), "header", dumps(header))
         transaction.pexpireat(_key(header.id), expires)
         transaction.zadd(_EXPIRY, {f"{header.owner} {header.id}": expires.timestamp()})
         transaction.publish(CHANGES_CHANNEL, header.id)

@@ -19,6 +19,7 @@ from eot_services.monitors.registry import keys_of, read, transact
 from eot_services.outcomes import outcome_of
 from eot_services.store import Store, available
 from eot_services.webhooks import enqueue
+from eotcore.codec import dumps, loads
 from eotcore.result import Record
 
 _MOST_DROPPED_AT_ONCE = 100
@@ -35,7 +36,7 @@ class _Note(Record):
 def window_context(definition: Definition, time: datetime | None, rows: int) -> dict[str, str]:
     """The context that makes a job a window of this monitor."""
     note = _Note(dataset=definition.dataset, time=time, rows=rows)
-    return {"monitor": definition.id, "window": note.model_dump_json()}
+    return {"monitor": definition.id, "window": dumps(note)}
 
 
 def record_window(store: Store, job: Job) -> None:
@@ -75,7 +76,7 @@ def _load(client: Any, monitor_id: str, indices: Sequence[int]) -> list[Window]:
         return []
     with available():
         entries = client.hmget(keys_of(monitor_id)[1], [str(index) for index in indices])
-    return [Window.model_validate_json(entry) for entry in entries if entry is not None]
+    return [loads(entry, Window) for entry in entries if entry is not None]
 
 
 class History:
@@ -89,7 +90,7 @@ class History:
         return transact(self._redis, lambda pipeline: self._record(pipeline, job), watched)
 
     def _record(self, transaction: Pipeline, job: Job) -> Window:
-        note = _Note.model_validate_json(job.context["window"])
+        note = loads(job.context["window"], _Note)
         definition, state = read(transaction, job.owner, job.context["monitor"])
         if definition.dataset != note.dataset:
             raise NotFoundError("monitor")
@@ -123,10 +124,10 @@ class History:
         state, dropped = self._overflow(transaction, definition.id, state, min(changed))
 
         transaction.multi()
-        transaction.hset(key, "state", state.model_dump_json())
+        transaction.hset(key, "state", dumps(state))
         transaction.hset(jobs_key, job.id, index)
         for window in changed.values():
-            transaction.hset(windows_key, str(window.index), window.model_dump_json())
+            transaction.hset(windows_key, str(window.index), dumps(window))
         for window in dropped:
             transaction.hdel(windows_key, str(window.index))
             transaction.hdel(jobs_key, window.job)

@@ -15,6 +15,7 @@ from eot_services.models import Page
 from eot_services.monitors.models import Definition, Monitor, State, show
 from eot_services.store import Store, available, paging
 from eot_services.store.connection import is_id, micros
+from eotcore.codec import dumps, loads
 
 T = TypeVar("T")
 
@@ -37,8 +38,8 @@ def transact(client: Redis, change: Callable[[Pipeline], T], *watched: str) -> T
 def _parse(owner: str, fields: Sequence[Any]) -> tuple[Definition, State] | None:
     if fields[0] is None:
         return None
-    definition = Definition.model_validate_json(fields[0])
-    return (definition, State.model_validate_json(fields[1])) if definition.owner == owner else None
+    definition = loads(fields[0], Definition)
+    return (definition, loads(fields[1], State)) if definition.owner == owner else None
 
 
 def read(client: Redis, owner: str, monitor_id: str) -> tuple[Definition, State]:
@@ -72,8 +73,8 @@ class Registry:
                 )
             transaction.multi()
             self._store.datasets.keep(transaction, definition.dataset)
-            transaction.hset(key, "definition", definition.model_dump_json())
-            transaction.hset(key, "state", State().model_dump_json())
+            transaction.hset(key, "definition", dumps(definition))
+            transaction.hset(key, "state", dumps(State()))
             transaction.zadd(index, {definition.id: micros(definition.created_at.timestamp())})
             return True
 

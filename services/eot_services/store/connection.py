@@ -12,8 +12,7 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from eot_services.errors import StoreFormatError, UnavailableError
-
-FORMAT_VERSION = 1
+from eotcore.formats import FORMAT_VERSION
 
 Fields = dict[bytes, bytes]
 Chunks = Sequence[bytes | memoryview | str]
@@ -85,6 +84,11 @@ class Actions:
 def as_fields(reply: Sequence[bytes]) -> Fields:
     """A hash that a script returned as a flat list."""
     return dict(zip(reply[::2], reply[1::2], strict=True))
+
+
+def format_of(fields: Fields) -> int:
+    """The format in which a job's or dataset's hash was made. Format 1 did not record it."""
+    return int(fields.get(b"format", 1))
 
 
 def micros(seconds: float) -> int:

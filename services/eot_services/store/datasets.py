@@ -16,24 +16,28 @@ from eot_services.store.connection import (
     Fields,
     as_fields,
     available,
+    format_of,
     is_id,
     micros,
     moment,
 )
 from eotcore import Table, pack, unpack
+from eotcore.formats import from_document
 
 _UNCLAIMED_SECONDS = 3600
 
 
 def _parse(dataset_id: str, fields: Fields) -> Dataset:
-    return Dataset.model_validate(
+    return from_document(
         {
             **json.loads(fields[b"record"]),
             "id": dataset_id,
             "bytes": int(fields[b"bytes"]),
             "created_at": moment(fields[b"created"]),
             "expires_at": moment(fields.get(b"expires")),
-        }
+        },
+        Dataset,
+        format_of(fields),
     )
 
 

@@ -10,7 +10,7 @@ from redis import Redis
 
 from eot_services.broker import Broker
 from eot_services.errors import ConflictError, IdempotencyError, NotFoundError
-from eot_services.models import Idempotency, Job, Lane, Page, Status, new_id
+from eot_services.models import Idempotency, Job, JobError, Lane, Page, Status, new_id
 from eot_services.settings import Settings
 from eot_services.store import blobs, paging, policy
 from eot_services.store.connection import (
@@ -18,24 +18,28 @@ from eot_services.store.connection import (
     Fields,
     as_fields,
     available,
+    format_of,
     is_id,
     micros,
     moment,
 )
-from eotcore import Figures, MapField, Problem, block_sizes, check_cost, pack, unpack
+from eotcore import Figures, MapField, Problem, Result, block_sizes, check_cost, pack, unpack
+from eotcore.codec import loads
+from eotcore.formats import from_document
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
 _WITHOUT_RESULT = (
-    b"owner removed status label context done total shards retries "
+    b"format owner removed status label context done total shards retries "
     b"created started finished expires error"
 ).split()
 
 
 def parse_job(job_id: str, fields: Fields) -> Job:
-    return Job.model_validate(
+    result, error = fields.get(b"result"), fields.get(b"error")
+    return from_document(
         {
             "id": job_id,
             "owner": fields[b"owner"],
@@ -52,9 +56,11 @@ def parse_job(job_id: str, fields: Fields) -> Job:
             "started_at": moment(fields.get(b"started")),
             "finished_at": moment(fields.get(b"finished")),
             "expires_at": moment(fields.get(b"expires")),
-            "result": json.loads(fields.get(b"result", b"null")),
-            "error": json.loads(fields.get(b"error", b"null")),
-        }
+            "result": result and loads(result, Result),
+            "error": error and loads(error, JobError),
+        },
+        Job,
+        format_of(fields),
     )
 
 

@@ -17,6 +17,7 @@ from eot_services.models import JobError, Lane
 from eot_services.settings import Settings
 from eot_services.store import blobs, policy
 from eot_services.store.connection import Actions, available, micros
+from eotcore.codec import dumps
 
 log = logging.getLogger(__name__)
 
@@ -94,7 +95,7 @@ class Tasks:
         return self._commit(task, "output", output, result=result, bytes=size)
 
     def commit_failure(self, task: Task, error: JobError) -> bool:
-        return self._commit(task, "output", {}, error=error.model_dump_json())
+        return self._commit(task, "output", {}, error=dumps(error))
 
     def reclaim(self) -> None:
         """Offer again each task whose lease has lapsed, or fail its job after too many tries."""
@@ -108,7 +109,7 @@ class Tasks:
         lapsed = self._run(
             "reclaim",
             max_attempts=most,
-            error=error.model_dump_json(),
+            error=dumps(error),
             policy=policy.ending(self._settings),
         )
         for job, name, lane, attempts in lapsed:

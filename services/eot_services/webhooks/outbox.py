@@ -16,6 +16,7 @@ from redis.client import Pipeline
 from eot_services.models import Job
 from eot_services.store import Store, available
 from eot_services.webhooks.targets import Webhook
+from eotcore.codec import dumps, loads
 
 _DUE = "eot:webhooks"
 _LEASE_MARGIN_SECONDS = 5
@@ -52,7 +53,7 @@ def enqueue(
     message_id = "msg_" + hashlib.sha256(f"{kind} {about}".encode()).hexdigest()[:24]
     timestamp = datetime.now(UTC).isoformat().replace("+00:00", "Z")
     body = json.dumps({"type": kind, "timestamp": timestamp, "data": data})
-    transaction.hsetnx(f"eot:webhook:{message_id}", "target", target.model_dump_json())
+    transaction.hsetnx(f"eot:webhook:{message_id}", "target", dumps(target))
     transaction.hsetnx(f"eot:webhook:{message_id}", "body", body)
     transaction.zadd(_DUE, {message_id: time.time()}, nx=True)
 
@@ -61,7 +62,7 @@ def notify_job_end(store: Store, job: Job) -> None:
     """The job-end hook."""
     if "webhook" not in job.context:
         return
-    target = Webhook.model_validate_json(job.context["webhook"])
+    target = loads(job.context["webhook"], Webhook)
     with available(), store.redis.pipeline() as transaction:
         enqueue(transaction, target, f"test.{job.status}", job.id, job.model_dump(mode="json"))
         transaction.execute()
@@ -82,7 +83,7 @@ class Outbox:
         with available():
             taken = self._take(keys=[_DUE], args=[now, until, count])
         return [
-            Message(message_id.decode(), Webhook.model_validate_json(target), body, attempt)
+            Message(message_id.decode(), loads(target, Webhook), body, attempt)
             for message_id, target, body, attempt in taken
         ]
 

@@ -1,6 +1,6 @@
 """Today's code opens a store written in each format that has been released.
 
-After raising FORMAT_VERSION, add its fixture with `python scripts/store_fixture.py`.
+At a release, record its format with `python scripts/store_fixture.py`.
 """
 
 import base64
@@ -13,11 +13,11 @@ import pytest
 from eot_api.gateway import Gateway
 from eot_api.schemas import WindowRequest
 from eot_services.models import Idempotency
-from eot_services.store.connection import FORMAT_VERSION
+from eotcore.formats import FORMAT_VERSION
 from support.servers import work_off
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION))
 def test_fixture_opens_and_its_jobs_finish(store, version):
     fixture = Path(__file__).with_name(f"format-{version}.json.gz")
     store.redis.flushdb()
@@ -39,6 +39,7 @@ def test_fixture_opens_and_its_jobs_finish(store, version):
         assert job.result.statistic == pytest.approx(jobs["finished"].result.statistic, rel=1e-3)
         assert store.jobs.field("ann", job.id).maps.shape == (2, 8, 1)
         assert store.jobs.figures("ann", job.id).coordinates == ("x",)
+        assert job.label in Gateway(store).tests.report("ann", job.id)
 
     gateway = Gateway(store)
     (listed,) = gateway.batches.page("bob", 10, None).items

@@ -7,7 +7,8 @@ function actions.put(a)
     call('UNLINK', a.upload.key)
     return {refusal or 'upload_lost', {}}
   end
-  call('HSET', key, 'owner', a.owner, 'record', a.record, 'bytes', a.bytes, 'created', now)
+  call('HSET', key, 'format', FORMAT_VERSION, 'owner', a.owner, 'record', a.record,
+    'bytes', a.bytes, 'created', now)
   charge(a.owner, 0, a.bytes)
   call('HSET', key, 'expires', now + a.retention)
   call('ZADD', 'eot:expiry', now + a.retention, 'dataset:' .. a.id)

@@ -13,8 +13,9 @@ function actions.submit(a)
 
   -- Jobs of one key run in the order in which they would end if each started now: a short job
   -- passes a long one, and none is passed for ever.
-  call('HSET', job_key(id), 'owner', a.owner, 'status', 'queued', 'created', now,
-    'rank', now + a.estimate, 'bytes', a.bytes, 'done', 0, 'retries', 0, unpack(a.fields))
+  call('HSET', job_key(id), 'format', FORMAT_VERSION, 'owner', a.owner, 'status', 'queued',
+    'created', now, 'rank', now + a.estimate, 'bytes', a.bytes, 'done', 0, 'retries', 0,
+    unpack(a.fields))
   if a.shard_sizes then call('HSET', job_key(id, 'work'), 'shard_sizes', a.shard_sizes) end
   if a.idempotency then
     call('SET', a.idempotency, id)

@@ -47,5 +47,5 @@ function actions.over_quota(a)
 end
 
 function actions.stamp()
-  call('HSETNX', 'eot:meta', 'format', FORMAT_VERSION)
+  call('HSET', 'eot:meta', 'format', FORMAT_VERSION)
 end

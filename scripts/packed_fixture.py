@@ -1,0 +1,73 @@
+"""Record what `eotcore.pack` writes today for each public type, for the tests. Run at a release."""
+
+import struct
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+import eotcore
+
+FOLDER = Path(__file__).resolve().parent.parent / "tests" / "eotcore" / "formats"
+SMALL = {"seed": 1, "replicates": 299, "reference_points": 12}
+CASES = {
+    "permutation": {},
+    "spectral": {"calibration": "spectral"},
+    "bootstrap": {"calibration": "bootstrap", "tolerance": 0.01},
+    "paper": {"preset": "paper"},
+    "l2": {"test": "l2", "calibration": "permutation", "scaling": "standard"},
+    "extras": {
+        "block_length": 2,
+        "compare_with": ["energy"],
+        "stability": {"sizes": [20], "repeats": 2},
+    },
+}
+
+
+def problems() -> dict[str, tuple[eotcore.Table, eotcore.Problem]]:
+    """One of each kind of fit, with its first table. The changes are slight, so p-values vary."""
+    rng = np.random.default_rng(0)
+    pair = [eotcore.to_table(rng.normal(by, size=(40, 2))) for by in (0, 0.35)]
+    mixed = eotcore.to_table(
+        {
+            "site": ["a", "b", "c"] * 30,
+            "price": [None if i % 9 == 4 else x for i, x in enumerate(rng.normal(size=90))],
+            "colour": rng.choice(["red", "grün"], 90).tolist(),
+        }
+    )
+    found = {
+        name: (pair[0], eotcore.prepare(pair, eotcore.parse_options(SMALL | options)))
+        for name, options in CASES.items()
+    }
+    options = eotcore.parse_options(SMALL)
+    model = eotcore.parse_null_model({"family": "student_t", "df": 5, "mean": [0, 0]})
+    found["groups"] = mixed, eotcore.prepare([mixed], options, group_by="site")
+    found["model"] = pair[0], eotcore.prepare(pair[:1], options, null_model=model)
+    return found
+
+
+def values(table: eotcore.Table, problem: eotcore.Problem) -> dict[str, object]:
+    """By file name, which starts with the name of the type."""
+    fit = eotcore.fit(problem)
+    blocks = [eotcore.replicate_block(fit, i) for i in range(len(eotcore.block_sizes(problem)))]
+    result = eotcore.summarise(fit, blocks)
+    notice = eotcore.Notice(code="note", message="Größe")
+    cost = eotcore.estimate_cost(problem)
+    single = [table, problem, problem.options, cost, fit, notice, result, result.field]
+    if problem.model:
+        single.append(problem.model)
+    if len(result.settings.sample_names) > 2:  # They are large, so one case has them.
+        single.append(result.figures)
+    named = {type(value).__name__: value for value in single}
+    return named | {f"Block-{block.index}": block for block in blocks}
+
+
+if __name__ == "__main__":
+    (version,) = struct.unpack_from("<I", eotcore.pack(None), 4)
+    target = FOLDER / f"format-{version}.zip"
+    with zipfile.ZipFile(target, "x") as archive:
+        for case, (table, problem) in problems().items():
+            for name, value in values(table, problem).items():
+                entry = zipfile.ZipInfo(f"{case}/{name}")
+                archive.writestr(entry, eotcore.pack(value), zipfile.ZIP_LZMA)
+    print(f"Wrote {target} ({target.stat().st_size:,} bytes).")

@@ -1,0 +1,88 @@
+"""What each release packed still opens whole. `scripts/packed_fixture.py` records a format."""
+
+import json
+import struct
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import eotcore
+from eotcore import Block, Fit, Problem, Result, pack, unpack
+from eotcore.formats import FORMAT_VERSION
+from eotcore.null_models import StudentT
+from eotcore.options import Options
+
+
+def recorded():
+    cases = {}
+    for path in sorted(Path(__file__).parent.glob("format-*.zip")):
+        with zipfile.ZipFile(path) as archive:
+            for entry in archive.namelist():
+                case, name = entry.split("/")
+                cases.setdefault(f"{path.stem}/{case}", {})[name] = archive.read(entry)
+    return cases
+
+
+RECORDED = recorded()
+each_case = pytest.mark.parametrize("files", RECORDED.values(), ids=RECORDED)
+
+
+def assert_holds(value, data):
+    """Every field of the packed document is an attribute of the value, and equal to it."""
+    (length,) = struct.unpack_from("<Q", data, 8)
+
+    def check(new, old):
+        if isinstance(new, np.ndarray):
+            stored = np.frombuffer(data, old["dtype"], new.size, 16 + length + old["offset"])
+            np.testing.assert_array_equal(new, stored.reshape(old["shape"]))
+        elif isinstance(old, dict):
+            for name, entry in old.items():
+                check(new[name] if isinstance(new, dict) else getattr(new, name), entry)
+        elif isinstance(old, list):
+            for pair in zip(new, old, strict=True):
+                check(*pair)
+        else:
+            assert new == old
+
+    check(value, json.loads(data[16 : 16 + length]))
+
+
+def blocks_of(files):
+    return [unpack(data, Block) for name, data in files.items() if name.startswith("Block")]
+
+
+def test_every_earlier_format_is_recorded():
+    formats = {case.split("/")[0] for case in RECORDED}
+    assert formats >= {f"format-{version}" for version in range(1, FORMAT_VERSION)}
+
+
+@each_case
+def test_values_keep_every_field(files):
+    kinds = [eotcore.Table, Options, eotcore.Cost, eotcore.Notice, Result, eotcore.MapField]
+    for kind in kinds + [k for k in (eotcore.Figures, StudentT) if k.__name__ in files]:
+        data = files[kind.__name__]
+        value = unpack(data, kind)
+        assert_holds(value, data)
+        assert_holds(unpack(pack(value), kind), data)
+
+
+@each_case
+def test_a_problem_runs(files):
+    result, then = eotcore.run(unpack(files["Problem"], Problem)), unpack(files["Result"], Result)
+    assert result.statistic == pytest.approx(then.statistic, rel=1e-4)
+    assert result.settings.sample_sizes == then.settings.sample_sizes
+
+
+@each_case
+def test_a_fit_gives_its_p_value_from_old_blocks_new_ones_or_both(files):
+    fit, then = unpack(files["Fit"], Fit), unpack(files["Result"], Result)
+    old = blocks_of(files)
+    new = [eotcore.replicate_block(unpack(pack(fit), Fit), block.index) for block in old]
+    for blocks in (old, new, old[:1] + new[1:]):
+        result = eotcore.summarise(fit, blocks)
+        assert result.p_value == pytest.approx(then.p_value, rel=1e-4)
+        assert result.l2.p_value == pytest.approx(then.l2.p_value, rel=1e-4)
+        assert result.reject == then.reject
+        assert np.isfinite(result.figures.maps).all()
