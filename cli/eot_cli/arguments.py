@@ -75,7 +75,7 @@ def settings_of(args: argparse.Namespace) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Recipe:
     """Everything about a test but its samples, validated."""
 
     options: Options
@@ -85,7 +85,7 @@ class Plan:
     null_model: NullModel | None
 
     @classmethod
-    def parse(cls, settings: Mapping[str, Any]) -> "Plan":
+    def parse(cls, settings: Mapping[str, Any]) -> "Recipe":
         try:
             return cls(
                 options=parse_options(flags.nest(settings, Options)),

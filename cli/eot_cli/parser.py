@@ -1,8 +1,12 @@
-"""An argument parser whose arguments can wait until its command is chosen."""
+"""Choosing a command, whose arguments can wait until it is chosen."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
 from typing import Any
+
+Command = Callable[[Any], None]
+"""Adds its parsers to the subparsers, each with the function to call as ``run``."""
 
 
 class CommandParser(argparse.ArgumentParser):
@@ -23,3 +27,26 @@ class CommandParser(argparse.ArgumentParser):
             configure, self._configure = self._configure, None
             configure(self)
         return super().parse_known_args(args, namespace)
+
+
+def build_parser(commands: Sequence[Command]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="eot", description="Test whether samples come from the same distribution."
+    )
+    parser.add_argument("--version", action="version", version=f"eot {version('eot-service')}")
+    subparsers = parser.add_subparsers(
+        title="commands", metavar="COMMAND", required=True, parser_class=CommandParser
+    )
+    for add_parser in commands:
+        add_parser(subparsers)
+    return parser
+
+
+def dispatch(commands: Sequence[Command], argv: Sequence[str] | None) -> int:
+    """Run the command that the arguments name, and return its exit code."""
+    try:
+        args = build_parser(commands).parse_args(argv)
+        status: int = args.run(args)
+    except KeyboardInterrupt:
+        return 130
+    return status

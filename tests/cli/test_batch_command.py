@@ -10,8 +10,8 @@ import httpx
 import pytest
 
 import eotcore
-from eot_cli import ledger
-from eot_cli.manifest import read_manifest
+from eot_cli.batch import render
+from eot_cli.batch.manifest import read_manifest
 from support.commands import eot, normal_rows
 from support.relay import Relay
 
@@ -185,7 +185,7 @@ def test_names_are_safe_in_a_spreadsheet(relay):
     ],
 )
 def test_cells(value, written):
-    assert ledger.cell(value) == written
+    assert render.cell(value) == written
 
 
 ROW = {"name": "é", "files": ["a.csv", "b.csv"], "columns": ["x", "y"]}
@@ -208,8 +208,8 @@ def test_forms_of_a_manifest(content):
     path.write_bytes(content)
     entry = read_manifest(path, {"seed": "3", "columns": ["z"]})[-1]
     assert (entry.name, entry.test.paths) == ("é", [Path("sub/a.csv"), Path("sub/b.csv")])
-    assert entry.test.plan.columns == ["x", "y"]
-    assert entry.test.plan.given_options == {"seed": 3, "stability": {"sizes": [10]}}
+    assert entry.test.recipe.columns == ["x", "y"]
+    assert entry.test.recipe.given_options == {"seed": 3, "stability": {"sizes": [10]}}
 
 
 def test_an_unquoted_list_is_not_cut_short():

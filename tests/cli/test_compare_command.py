@@ -12,7 +12,8 @@ import polars as pl
 import pytest
 
 import eotcore
-from eot_cli import flags, terminal
+from eot_cli import flags
+from eot_cli.output.progress import Meter
 from eot_services.reading import ReadOptions
 from support.commands import eot, normal_rows
 
@@ -223,9 +224,9 @@ def test_users_text_stays_text():
 
 
 def test_progress_is_a_line_in_a_log(capsys):
-    with terminal.Meter("Reading", interval=0) as meter:
+    with Meter("Reading", interval=0) as meter:
         meter.update("Replicates", 1000, 4000)
-    with terminal.Meter("Reading") as meter:
+    with Meter("Reading") as meter:
         meter.update("Quick", 1, 2)
     assert capsys.readouterr() == ("", "Replicates 1,000/4,000\n")
 
@@ -235,7 +236,7 @@ def test_progress_is_a_bar_on_a_terminal(monkeypatch):
     screen, device = pty.openpty()
     with open(device, "w", encoding="utf-8") as stream, monkeypatch.context() as patch:
         patch.setattr(sys, "stderr", stream)
-        with terminal.Meter("Reading", delay=0) as meter:
+        with Meter("Reading", delay=0) as meter:
             meter.update("[red]Replicates", 10, 40)
             shown = b""
             while b"10/40" not in shown:
@@ -255,7 +256,7 @@ def test_a_closed_pipe_is_not_drift():
 
 
 def test_other_commands_do_not_load_the_statistics():
-    code = "import sys, eot_cli.compare, eot_cli.batch, eot_cli.monitor; print(*sys.modules)"
+    code = "import sys, eot_cli.main; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "eot_cli.compare" in loaded
+    assert "eot_cli.compare.command" in loaded
     assert "numpy" not in loaded

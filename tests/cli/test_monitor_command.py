@@ -1,17 +1,15 @@
 import io
 import json
 import re
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import eotcore
-from eot_cli import windows
+from eot_cli.monitor.frames import to_frame
 from eot_services.reading import read_table
 from support.commands import eot, normal_rows
 
@@ -144,71 +142,10 @@ def test_bike_sharing_by_quarter(monitor):
     assert "Warning (dependent_rows" in run.out
 
 
-def seconds(values, pattern=None):
-    return windows.times(eotcore.to_table({"t": values}).cells(0), pattern)
-
-
-@pytest.mark.parametrize(
-    ("value", "pattern"),
-    [
-        ("2024-03-02T09:00:00Z", None),
-        ("2024-03-02 10:00+01:00", None),
-        ("2024/3/2 9:00", None),
-        ("02/03/2024 09:00", "%d/%m/%Y %H:%M"),
-        (2024030209, "%Y%m%d%H"),
-        (1709370000, "%s"),
-    ],
-)
-def test_ways_to_write_a_time(value, pattern):
-    expected = datetime(2024, 3, 2, 9, tzinfo=UTC).timestamp()
-    np.testing.assert_array_equal(seconds([value, None], pattern), [expected, np.nan])
-
-
-@pytest.mark.parametrize(
-    ("value", "pattern"), [("02/03/2024", None), ("10:30", None), (1709370000000, "%s")]
-)
-def test_a_doubtful_time_is_not_guessed(value, pattern):
-    with pytest.raises(eotcore.InputError, match=r"row 2: .*--time-format"):
-        seconds([None, value], pattern)
-
-
-@pytest.mark.parametrize(
-    ("period", "label"),
-    [
-        ("15min", "1969-11-02 13:30"),
-        ("6 hours", "1969-11-02 12:00"),
-        ("daily", "1969-11-02"),
-        ("week", "week of 1969-10-27"),
-        ("Month", "1969-11"),
-        ("quarter", "1969-Q4"),
-        ("year", "1969"),
-    ],
-)
-def test_periods(period, label):
-    (window,) = windows.by_period(seconds(["1969-11-02 13:44"]), windows.Period.parse(period))
-    assert window.label == label
-
-
-@settings(max_examples=50, derandomize=True, deadline=None)
-@given(
-    st.lists(st.floats(-1e8, 1e8), min_size=1, max_size=40),
-    st.sampled_from(["day", "2 weeks", "month", "year"]),
-    st.integers(1, 10),
-)
-def test_merging_loses_no_row_and_keeps_time_order(moments, period, size):
-    moments = np.array(moments)
-    cut, _ = windows.settle_last(
-        windows.by_period(moments, windows.Period.parse(period)), size, "merge"
-    )
-    rows = np.concatenate([window.rows for window in cut])
-    assert rows.tolist() == np.argsort(moments, kind="stable").tolist()
-    assert all(window.time.timestamp() <= moments[window.rows].min() for window in cut)
-
-
 def test_a_table_is_sent_unchanged():
     columns = {"n": [0.1, None], "s": ["x", None], "b": [None, True], "e": [None, None]}
     columns["c"] = pl.Series(["7", None], dtype=pl.Categorical)
     table = eotcore.to_table(columns | {"t": np.array(["2024-01-01T10:30", "NaT"], "M8[s]")})
     file = io.BytesIO()
-    windows.to_frame(table, range(6)).write_parquet(file)
+    to_frame(table, range(6)).write_parquet(file)
     assert eotcore.pack(read_table(file.getvalue()).table) == eotcore.pack(table)

@@ -7,8 +7,8 @@ from unittest.mock import Mock
 import psutil
 import pytest
 
-from eot_cli.launch.embedded import EmbeddedServer
-from eot_cli.launch.gateway import listen
+from eot_cli.serve.embedded import EmbeddedServer
+from eot_cli.serve.listener import listen
 from eot_services.errors import SetupError
 from eot_services.settings import Settings
 from support.deployments import freeze_mid_task

@@ -14,7 +14,7 @@ import httpx
 import psutil
 import redis
 
-from eot_cli.launch.embedded import EmbeddedServer
+from eot_cli.serve.embedded import EmbeddedServer
 from eot_services.models import LANES
 from eot_services.settings import Settings
 from eot_services.store import Store

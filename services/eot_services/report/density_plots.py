@@ -20,10 +20,10 @@ _SIGNED_RAMP = canvas.ramp(canvas.FIRST, "#9dbfe5", "#ffffff", "#f3c38f", canvas
 
 def _line_axes(densities: Densities) -> Axes:
     axes = canvas.new_axes(4.4, 2.3)
-    (scale,) = densities.scales
+    (ruler,) = densities.rulers
     axes.set_xlim(0, 1)
-    axes.set_xticks(*scale.ticks())
-    if scale.levels is None:
+    axes.set_xticks(*ruler.ticks())
+    if ruler.levels is None:
         canvas.hide_y_axis(axes)
     else:
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
@@ -34,15 +34,15 @@ def _line_axes(densities: Densities) -> Axes:
 def overlay(densities: Densities) -> Axes:
     """Both samples on one coordinate: curves, or paired bars for a few levels."""
     axes = _line_axes(densities)
-    (scale,) = densities.scales
-    width = min(0.38 / scale.cells, 0.14)
+    (ruler,) = densities.rulers
+    width = min(0.38 / ruler.cells, 0.14)
     for k, shares in enumerate(densities.shares):
         colour = canvas.SAMPLE_COLOURS[k]
-        if scale.levels is not None:
-            axes.bar(scale.centres + (k - 0.5) * width, shares, 0.92 * width, color=colour)
+        if ruler.levels is not None:
+            axes.bar(ruler.centres + (k - 0.5) * width, shares, 0.92 * width, color=colour)
         elif shares.any():
-            axes.fill_between(scale.centres, shares, color=colour, alpha=0.13, linewidth=0)
-            axes.plot(scale.centres, shares, color=colour, linestyle=canvas.SAMPLE_LINES[k])
+            axes.fill_between(ruler.centres, shares, color=colour, alpha=0.13, linewidth=0)
+            axes.plot(ruler.centres, shares, color=colour, linestyle=canvas.SAMPLE_LINES[k])
     axes.set_ylim(bottom=0)
     return axes
 
@@ -50,14 +50,14 @@ def overlay(densities: Densities) -> Axes:
 def line_difference(densities: Densities) -> Axes:
     """Second density minus first on one coordinate, coloured by the sample that has more."""
     axes = _line_axes(densities)
-    (scale,) = densities.scales
+    (ruler,) = densities.rulers
     difference = densities.difference
     parts = np.minimum(difference, 0), np.maximum(difference, 0)
     for part, colour in zip(parts, canvas.SAMPLE_COLOURS, strict=True):
-        if scale.levels is None:
-            axes.fill_between(scale.centres, part, color=colour, alpha=0.75, linewidth=0)
+        if ruler.levels is None:
+            axes.fill_between(ruler.centres, part, color=colour, alpha=0.75, linewidth=0)
         else:
-            axes.bar(scale.centres, part, min(0.7 / scale.cells, 0.2), color=colour)
+            axes.bar(ruler.centres, part, min(0.7 / ruler.cells, 0.2), color=colour)
     axes.axhline(0, color=canvas.MUTED, linewidth=0.8)
     top = 1.1 * _difference_range(densities)
     axes.set_ylim(-top, top)
@@ -86,7 +86,7 @@ def _heat_map(
     densities: Densities, values: Floats, colours: Colormap, bottom: float, top: float
 ) -> Axes:
     axes = canvas.new_axes(3.3, 3.0)
-    across, up = densities.scales
+    across, up = densities.rulers
     if across.levels is None and up.levels is None:
         # The band that holds 0 is the ramp's white.
         steps = np.linspace(bottom, top, 14)

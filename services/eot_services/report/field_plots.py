@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
 from eot_services.report import canvas
-from eot_services.report.scales import span
+from eot_services.report.rulers import span
 from eotcore.arrays import Floats
 from eotcore.field import Figures
 
@@ -84,8 +84,8 @@ def curves(figures: Figures) -> Axes:
     axes = canvas.new_axes(4.8, 3.4)
     values = figures.maps_original[:, :, 0]
     finite = values[np.isfinite(values)]
-    scale = span(float(finite.min()), float(finite.max())) if finite.size else span(0, 1)
-    heights = scale.place(values)
+    ruler = span(float(finite.min()), float(finite.max())) if finite.size else span(0, 1)
+    heights = ruler.place(values)
     axes.fill_between(figures.axis, *heights, color=canvas.RULE, alpha=0.5, linewidth=0)
     for line, colour, style in zip(
         heights, canvas.SAMPLE_COLOURS, canvas.SAMPLE_LINES, strict=True
@@ -93,5 +93,5 @@ def curves(figures: Figures) -> Axes:
         axes.plot(figures.axis, line, color=colour, linestyle=style, linewidth=2)
     axes.set(xlim=(-1, 1), ylim=(0, 1))
     axes.set_xticks(*_PLACES)
-    axes.set_yticks(*scale.ticks())
+    axes.set_yticks(*ruler.ticks())
     return axes

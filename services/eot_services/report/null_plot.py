@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from eot_services.report import canvas
 from eot_services.report.filters import number
-from eot_services.report.scales import Scale
+from eot_services.report.rulers import Ruler
 from eotcore.arrays import Floats
 
 _FURTHEST = 3.0  # Beyond this many times the null's range, the histogram would be a sliver.
@@ -18,20 +18,20 @@ def null_histogram(draws: Floats, observed: float, critical: float) -> Axes:
     if np.isfinite(critical):
         reach = max(reach, critical)
     off_scale = observed > _FURTHEST * reach > 0
-    scale = Scale(0, 1.12 * (1.3 * reach if off_scale else max(reach, observed)) or 1.0)
+    ruler = Ruler(0, 1.12 * (1.3 * reach if off_scale else max(reach, observed)) or 1.0)
 
-    counts, edges = np.histogram(scale.place(draws), 60 if len(draws) > 500 else 30, (0, 1))
+    counts, edges = np.histogram(ruler.place(draws), 60 if len(draws) > 500 else 30, (0, 1))
     axes.stairs(counts / max(counts.max(), 1), edges, fill=True, color="#b3bdca")
     if np.isfinite(critical):
-        _mark(axes, critical / scale.high, 1.08, f"critical {number(critical)}", canvas.MUTED, ":")
+        _mark(axes, critical / ruler.high, 1.08, f"critical {number(critical)}", canvas.MUTED, ":")
     colour = canvas.ALERT if observed > critical else canvas.INK
     if off_scale:
         label = f"observed {number(observed)}\noff the scale →"
         axes.text(1, 0.4, label, color=colour, size=canvas.TEXT_SIZE, ha="right", weight="bold")
     else:
-        _mark(axes, observed / scale.high, 1.26, f"observed {number(observed)}", colour, "-")
+        _mark(axes, observed / ruler.high, 1.26, f"observed {number(observed)}", colour, "-")
     axes.set(xlim=(-0.01, 1), ylim=(0, 1.25 if off_scale else 1.42))
-    axes.set_xticks(*scale.ticks())
+    axes.set_xticks(*ruler.ticks())
     canvas.hide_y_axis(axes)
     return axes
 

@@ -6,7 +6,7 @@ from eot_services.report import density_plots, field_plots
 from eot_services.report.canvas import image_source
 from eot_services.report.densities import Densities, estimate
 from eot_services.report.null_plot import null_histogram
-from eot_services.report.scales import choose_scale
+from eot_services.report.rulers import choose_ruler
 from eotcore.field import Figures
 from eotcore.result import Result
 
@@ -26,21 +26,21 @@ def draw_pictures(result: Result, figures: Figures) -> Pictures:
     if result.statistic == 0 and result.l2.critical_value == 0:  # Every column is constant.
         return Pictures()
     null = null_histogram(figures.null_statistics, result.statistic, result.l2.critical_value)
-    scales = [
-        choose_scale([rows[:, k] for rows in figures.rows], indicator=indicator)
+    rulers = [
+        choose_ruler([rows[:, k] for rows in figures.rows], indicator=indicator)
         for k, indicator in enumerate(figures.indicator)
     ]
     margins = [
-        estimate([rows[:, [k]] for rows in figures.rows], [scale]) for k, scale in enumerate(scales)
+        estimate([rows[:, [k]] for rows in figures.rows], [ruler]) for k, ruler in enumerate(rulers)
     ]
-    if len(scales) == 1:
+    if len(rulers) == 1:
         field, both = field_plots.curves(figures), margins[0]
         draw_difference = density_plots.line_difference
     else:
-        field, both = field_plots.disk(figures, found=result.reject), estimate(figures.rows, scales)
+        field, both = field_plots.disk(figures, found=result.reject), estimate(figures.rows, rulers)
         draw_difference = density_plots.joint_difference
     comparable = all(shares.any() for shares in both.shares)
-    joints = range(2 if comparable and len(scales) == 2 else 0)
+    joints = range(2 if comparable and len(rulers) == 2 else 0)
     return Pictures(
         null=image_source(null) if figures.null_statistics.size else None,
         field=image_source(field),

@@ -14,7 +14,7 @@ import eotcore
 from eot_services.report import field_plots, null_plot
 from eot_services.report.densities import estimate
 from eot_services.report.filters import FILTERS
-from eot_services.report.scales import choose_scale
+from eot_services.report.rulers import choose_ruler
 
 
 def normal(*shape, seed=0):
@@ -22,10 +22,10 @@ def normal(*shape, seed=0):
 
 
 def densities(first, second):
-    scales = [
-        choose_scale([first[:, k], second[:, k]], indicator=False) for k in range(first.shape[1])
+    rulers = [
+        choose_ruler([first[:, k], second[:, k]], indicator=False) for k in range(first.shape[1])
     ]
-    return estimate([first, second], scales)
+    return estimate([first, second], rulers)
 
 
 def arrows(first, second):
@@ -65,7 +65,7 @@ def test_the_documented_cases_are_of_the_kinds_that_they_claim():
 def test_the_difference_is_positive_where_the_second_sample_went():
     first, second = normal(2, 2000, 2)
     found = densities(first, second + np.array([3, 0]))
-    across, up = found.scales
+    across, up = found.rulers
     i, j = np.unravel_index(found.difference.argmax(), found.difference.shape)
     assert across.low + across.centres[i] * (across.high - across.low) == pytest.approx(3, abs=0.5)
     assert up.low + up.centres[j] * (up.high - up.low) == pytest.approx(0, abs=0.5)
@@ -76,23 +76,23 @@ def test_outliers_and_gaps_are_counted_and_do_not_stretch_the_axis():
     first, second = normal(2, 100, 1)
     second[:3], second[3:43] = 9e9, np.nan
     found = densities(first, second)
-    assert -4 < found.scales[0].low < found.scales[0].high < 4
+    assert -4 < found.rulers[0].low < found.rulers[0].high < 4
     assert found.missing == (0, 0.4)
     assert found.outside == (0, 0.03)
 
 
 def test_a_few_values_get_exact_bars():
     found = densities(np.array([[7.0]] * 4), np.array([[7.0], [8.0], [8.0], [8.0]]))
-    assert found.scales[0].ticks()[1] == ["7", "8"]
+    assert found.rulers[0].ticks()[1] == ["7", "8"]
     assert found.difference.tolist() == [-0.75, 0.75]
 
 
 def test_ticks_tell_close_large_values_apart():
-    scale = choose_scale([1e9 + normal(200)], indicator=False)
-    places, labels = scale.ticks()
+    ruler = choose_ruler([1e9 + normal(200)], indicator=False)
+    places, labels = ruler.ticks()
     values = [float(label.replace(",", "")) for label in labels]
     assert len(values) >= 2
-    assert scale.place(np.array(values)) == pytest.approx(places, abs=0.01)
+    assert ruler.place(np.array(values)) == pytest.approx(places, abs=0.01)
 
 
 @settings(max_examples=120, derandomize=True, deadline=None)
@@ -107,7 +107,7 @@ def test_any_values_give_finite_shares_and_distinct_ticks(samples):
     found = densities(*(values[:, None] for values in samples))
     for shares in found.shares:
         assert 0 <= shares.min() <= shares.sum() <= 1 + 1e-9
-    places, labels = found.scales[0].ticks()
+    places, labels = found.rulers[0].ticks()
     assert len(set(labels)) == len(labels) > 0
     assert ((places >= 0) & (places <= 1)).all()
 

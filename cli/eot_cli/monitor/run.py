@@ -6,30 +6,44 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from eot_cli import files, windows
-from eot_cli.arguments import Plan, connect, settings_of
-from eot_cli.history import History, Outcome
-from eot_cli.outcome import Exit, conclude
-from eot_cli.terminal import Meter, note
-from eot_cli.windows import Slice
+from eot_cli import files
+from eot_cli.arguments import Recipe, connect, settings_of
+from eot_cli.flags import flag_name
+from eot_cli.monitor.frames import to_frame
+from eot_cli.monitor.render import Replayed, Transcript
+from eot_cli.output.exits import Exit, conclude
+from eot_cli.output.progress import Meter
+from eot_cli.output.terminal import note
 from eot_client import Client, InvalidInputError, JobFailedError, Monitor, NotFoundError, WindowJob
 from eot_services.settings import load_settings
 from eotcore import InputError, Table, to_table
-from eotcore.tables.names import Header, fold
+from eotcore.tables import (
+    Header,
+    Period,
+    Slice,
+    calendar_columns,
+    fold,
+    full_size,
+    join_windows,
+    read_times,
+    settle_last,
+    windows_by_period,
+    windows_by_rows,
+)
 from eotcore.wording import count
 
 _AHEAD = 8  # Windows queued before their turn, so that several workers have one.
 
 
 def run(args: argparse.Namespace) -> Exit:
-    plan = Plan.parse(settings_of(args))
-    _check(args, plan)
-    period = None if args.period is None else windows.Period.parse(args.period)
-    table = _read(args.file, plan)
+    recipe = Recipe.parse(settings_of(args))
+    _check(args, recipe)
+    period = None if args.period is None else Period.parse(args.period, "--period")
+    table = _read(args.file, recipe)
     every = _cut(args, table, period)
-    enough = windows.full_size(every, args.rows)
+    enough = full_size(every, args.rows)
     reference, cut = _split(args, every, enough)
-    cut, remark = windows.settle_last(cut, enough, args.short)
+    cut, remark = settle_last(cut, enough, args.short)
     header = Header(table, None)
     ignored = [
         table.names[i] for name in args.ignore or () for i in header.require(name, "--ignore")
@@ -38,34 +52,35 @@ def run(args: argparse.Namespace) -> Exit:
 
     with connect(args.url) as client:
         if args.monitor is None:
-            frame = _frame(table, plan.columns, untested)
+            frame = _frame(table, recipe.columns, untested)
             if reference is None:
                 source = args.reference
-                rows = _frame(_read(source, plan), plan.columns, untested)
+                rows = _frame(_read(source, recipe), recipe.columns, untested)
             else:
                 source, rows = reference.label, frame[reference.rows]
             monitor = client.monitors.create(
                 rows,
                 name=args.name or files.file_name(args.file)[:200],
-                columns=plan.columns,
+                columns=recipe.columns,
                 alarm={"consecutive": args.consecutive} if args.consecutive else None,
-                **plan.given_options,
+                **recipe.given_options,
             )
         else:
             source, monitor = "stored", _existing(client, args.monitor)
             stored = {fold(column.name) for column in monitor.reference.columns}
             untested = [name for name in untested if fold(name) not in stored]
             frame = _frame(table, monitor.columns, untested)
-        history = History(monitor, cut, as_json=args.json)
-        history.open(source, remark)
-        for outcome in _replay(client, monitor, frame, cut):
-            history.add(outcome)
-        history.close([] if monitor.columns else windows.calendar_columns(frame, every))
+        transcript = Transcript(monitor, cut, as_json=args.json)
+        transcript.open(source, remark)
+        for replayed in _replay(client, monitor, frame, cut):
+            transcript.add(replayed)
+        sent = (table.cells(table.names.index(name)) for name in frame.columns)
+        transcript.close([] if monitor.columns else calendar_columns(sent, every))
     return conclude(
         args,
-        drift=history.alarmed,
-        inconclusive=history.inconclusive > 0,
-        failures=history.failures,
+        drift=transcript.alarmed,
+        inconclusive=transcript.inconclusive > 0,
+        failures=transcript.failures,
     )
 
 
@@ -81,7 +96,7 @@ def _split(
             f"{args.file} makes {count(len(cut), 'window')}, which leaves none after the "
             "reference. Use smaller windows, or give --reference."
         )
-    reference = windows.join(cut[:leading])
+    reference = join_windows(cut[:leading])
     if len(reference.rows) < enough:
         note(
             f"The reference, {reference.label}, has only {count(len(reference.rows), 'row')}; "
@@ -91,12 +106,12 @@ def _split(
     return reference, cut[leading:]
 
 
-def _check(args: argparse.Namespace, plan: Plan) -> None:
+def _check(args: argparse.Namespace, recipe: Recipe) -> None:
     if args.time is None and (args.period is not None or args.time_format is not None):
         raise InputError("Name the column of dates or times with --time.")
-    if args.ignore and plan.columns:
+    if args.ignore and recipe.columns:
         raise InputError("Give --columns or --ignore, not both.")
-    fixed = plan.given_options or plan.columns or args.consecutive or args.name
+    fixed = recipe.given_options or recipe.columns or args.consecutive or args.name
     if args.monitor is not None and fixed:
         raise InputError(
             "A monitor keeps the name, columns and options that it was made with. Leave those "
@@ -111,27 +126,29 @@ def _existing(client: Client, identifier: str) -> Monitor:
         raise InputError(str(error)) from None
 
 
-def _read(path: str, plan: Plan) -> Table:
+def _read(path: str, recipe: Recipe) -> Table:
     with Meter("Reading"):
-        reading = files.read_file(path, plan.reading, load_settings().limits)
+        reading = files.read_file(path, recipe.reading, load_settings().limits)
     for warning in reading.warnings:
         note(f"{path}: {warning.message}", "yellow")
     table = reading.table
     if not table.rows:
         raise InputError(f"{path} has no rows.")
-    return table if table.named or plan.columns is None else to_table(table, columns=plan.columns)
+    return (
+        table if table.named or recipe.columns is None else to_table(table, columns=recipe.columns)
+    )
 
 
-def _cut(args: argparse.Namespace, table: Table, period: windows.Period | None) -> list[Slice]:
+def _cut(args: argparse.Namespace, table: Table, period: Period | None) -> list[Slice]:
     if args.time is None:
-        return windows.by_rows(table.rows, args.rows)
+        return windows_by_rows(table.rows, args.rows)
     column = Header(table, None).require(args.time, "--time")[0]
-    seconds = windows.times(table.cells(column), args.time_format)
+    seconds = read_times(table.cells(column), args.time_format, flag_name)
     if period is None:
-        return windows.by_rows(table.rows, args.rows, seconds)
+        return windows_by_rows(table.rows, args.rows, seconds)
     if undated := table.columns[column].missing:
         note(f"Left out {count(undated, 'row')} with no {args.time!r}.", "yellow")
-    return windows.by_period(seconds, period)
+    return windows_by_period(seconds, period)
 
 
 def _frame(table: Table, columns: list[str] | None, untested: list[str]) -> pl.DataFrame:
@@ -144,13 +161,13 @@ def _frame(table: Table, columns: list[str] | None, untested: list[str]) -> pl.D
         keep = sorted({index for name in columns for index in header.require(name, "columns")})
     if not keep:
         raise InputError("No column is left to test.")
-    return windows.to_frame(table, keep)
+    return to_frame(table, keep)
 
 
 def _replay(
     client: Client, monitor: Monitor, frame: pl.DataFrame, cut: list[Slice]
-) -> Iterator[Outcome]:
-    """Each window's outcome, in order."""
+) -> Iterator[Replayed]:
+    """Each window with its verdict, in order."""
     queued: deque[tuple[Slice, WindowJob | InvalidInputError]] = deque()
     for part in cut:
         try:
@@ -161,17 +178,17 @@ def _replay(
         except InvalidInputError as refusal:
             queued.append((part, refusal))
         if len(queued) == _AHEAD:
-            yield _outcome(client, *queued.popleft())
+            yield _wait(client, *queued.popleft())
     while queued:
-        yield _outcome(client, *queued.popleft())
+        yield _wait(client, *queued.popleft())
 
 
-def _outcome(client: Client, part: Slice, job: WindowJob | InvalidInputError) -> Outcome:
+def _wait(client: Client, part: Slice, job: WindowJob | InvalidInputError) -> Replayed:
     if isinstance(job, InvalidInputError):
-        return Outcome(part, error=job)
+        return Replayed(part, error=job)
     with Meter(part.label) as meter:
         try:
             client.wait(job, progress=meter.follow)
-            return Outcome(part, client.monitors.wait(job))
+            return Replayed(part, client.monitors.wait(job))
         except JobFailedError as failure:
-            return Outcome(part, error=failure)
+            return Replayed(part, error=failure)

@@ -8,7 +8,7 @@ import traceback
 from collections.abc import Callable, Iterable
 from enum import IntEnum
 
-from eot_cli.terminal import note
+from eot_cli.output.terminal import note
 from eot_client import AuthenticationError, EotError, InvalidInputError, UnreachableError
 from eot_services.errors import SetupError
 from eotcore import ConvergenceError, InputError

@@ -12,9 +12,9 @@ from functools import partial
 import redis
 from pydantic import SecretStr
 
-from eot_cli.launch.embedded import EmbeddedServer
-from eot_cli.launch.gateway import listen, serve_http, url_of
-from eot_cli.launch.supervisor import Child, Supervisor
+from eot_cli.serve.embedded import EmbeddedServer
+from eot_cli.serve.listener import listen, serve_http, url_of
+from eot_cli.serve.supervisor import Child, Supervisor
 from eot_services.errors import SetupError, UnavailableError
 from eot_services.logs import configure_logging
 from eot_services.models import LANES, Lane

@@ -1,4 +1,4 @@
-"""``eot batch``: its arguments. The work is in :mod:`eot_cli.batching`."""
+"""The arguments. What is slow to import waits until the command is chosen."""
 
 import argparse
 from functools import partial
@@ -18,7 +18,9 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _configure(parser: argparse.ArgumentParser) -> None:
-    from eot_cli import arguments, batching, outcome
+    from eot_cli import arguments
+    from eot_cli.batch.run import run
+    from eot_cli.output.exits import run_guarded
 
     add = parser.add_argument
     add(
@@ -46,4 +48,4 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     arguments.add_splitting(parser)
     arguments.add_service(parser)
     arguments.add_common(parser)
-    parser.set_defaults(run=partial(outcome.run_guarded, batching.run))
+    parser.set_defaults(run=partial(run_guarded, run))

@@ -1,6 +1,6 @@
 """A result, as a person reads it in a terminal."""
 
-from eot_cli.terminal import print_table, say
+from eot_cli.output.terminal import print_table, say
 from eot_client.results import ColumnResult, Result
 from eotcore.explain.verdict import WORDS, verdict_of
 from eotcore.wording import count, first_of, number, p_value, percent, signed

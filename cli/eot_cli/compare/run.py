@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from functools import partial
 
 import eotcore
-from eot_cli import files, verdict
-from eot_cli.arguments import Plan, connect, settings_of
-from eot_cli.outcome import Exit, conclude
-from eot_cli.terminal import Meter, note, print_json
+from eot_cli import files
+from eot_cli.arguments import Recipe, connect, settings_of
+from eot_cli.compare import render
+from eot_cli.output.exits import Exit, conclude
+from eot_cli.output.progress import Meter
+from eot_cli.output.terminal import note, print_json
 from eot_client import Result
 from eot_services.settings import load_settings
 from eotcore import InputError
@@ -24,8 +26,8 @@ class _Answer:
 
 
 def run(args: argparse.Namespace) -> Exit:
-    plan = Plan.parse(settings_of(args))
-    if len(args.files) == 1 and plan.group_by is None and plan.null_model is None:
+    recipe = Recipe.parse(settings_of(args))
+    if len(args.files) == 1 and recipe.group_by is None and recipe.null_model is None:
         raise InputError("Give a second file, or --group-by COLUMN, or --null-model.")
     if args.files.count(files.STDIN) > 1:
         raise InputError("Only one file can come from standard input.")
@@ -36,7 +38,7 @@ def run(args: argparse.Namespace) -> Exit:
         files.check_writable(args.report, args.files)
 
     with Meter("Reading") as meter:
-        answer = (_here if args.url is None else _on_service)(args, plan, names, meter)
+        answer = (_here if args.url is None else _on_service)(args, recipe, names, meter)
 
     for warning in answer.reading_warnings:
         note(warning, "yellow")
@@ -44,7 +46,7 @@ def run(args: argparse.Namespace) -> Exit:
         if args.json:
             print_json(answer.result.model_dump(mode="json"))
         else:
-            verdict.show(answer.result, everything=args.all)
+            render.show(answer.result, everything=args.all)
     finally:  # A reader such as `head` may close the pipe early.
         if answer.report is not None:
             files.write_text(args.report, answer.report)
@@ -53,17 +55,17 @@ def run(args: argparse.Namespace) -> Exit:
     return conclude(args, drift=found == "changed", inconclusive=found == "inconclusive")
 
 
-def _here(args: argparse.Namespace, plan: Plan, names: list[str], meter: Meter) -> _Answer:
+def _here(args: argparse.Namespace, recipe: Recipe, names: list[str], meter: Meter) -> _Answer:
     settings = load_settings()
-    readings = [files.read_file(path, plan.reading, settings.limits) for path in args.files]
+    readings = [files.read_file(path, recipe.reading, settings.limits) for path in args.files]
     meter.update("Fitting")
     problem = eotcore.prepare(
         [reading.table for reading in readings],
-        plan.options,
+        recipe.options,
         names=names,
-        columns=plan.columns,
-        group_by=plan.group_by,
-        null_model=plan.null_model,
+        columns=recipe.columns,
+        group_by=recipe.group_by,
+        null_model=recipe.null_model,
         max_groups=settings.limits.max_groups,
     )
     eotcore.check_cost(
@@ -86,7 +88,9 @@ def _here(args: argparse.Namespace, plan: Plan, names: list[str], meter: Meter) 
     return _Answer(Result.model_validate(result.model_dump(mode="json")), report, warnings)
 
 
-def _on_service(args: argparse.Namespace, plan: Plan, names: list[str], meter: Meter) -> _Answer:
+def _on_service(
+    args: argparse.Namespace, recipe: Recipe, names: list[str], meter: Meter
+) -> _Answer:
     with connect(args.url) as client:
         with ExitStack() as uploads:
             meter.update("Uploading")
@@ -95,16 +99,16 @@ def _on_service(args: argparse.Namespace, plan: Plan, names: list[str], meter: M
                 data = files.read_bytes(path)
                 with files.blaming(path):
                     name = files.file_name(path)
-                    datasets.append(client.datasets.upload(data, name=name, **plan.given_reading))
+                    datasets.append(client.datasets.upload(data, name=name, **recipe.given_reading))
                 uploads.callback(client.datasets.discard, datasets[-1])
             job = client.submit(
                 *datasets,
                 names=names,
-                columns=plan.columns,
-                group_by=plan.group_by,
-                null_model=plan.null_model,
+                columns=recipe.columns,
+                group_by=recipe.group_by,
+                null_model=recipe.null_model,
                 label=" vs ".join(names)[:200],
-                **plan.given_options,
+                **recipe.given_options,
             )
         result = client.wait(job, progress=meter.follow, cancel_on_interrupt=True)
         report = None

@@ -1,27 +1,22 @@
-"""Running a manifest on a service, in a way that can be interrupted and resumed."""
+"""Getting a manifest's files and tests to a service, in a way that can be resumed."""
 
-import argparse
 import hashlib
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from eot_cli import files, ledger
-from eot_cli.arguments import Plan, connect, settings_of
-from eot_cli.journal import Journal
-from eot_cli.manifest import Entry, Test, read_manifest
-from eot_cli.outcome import Exit, conclude
-from eot_cli.terminal import Meter, note
+from eot_cli import files
+from eot_cli.batch.journal import Journal
+from eot_cli.batch.manifest import Entry, Test
+from eot_cli.batch.rows import Row, refused
+from eot_cli.output.progress import Meter
+from eot_cli.output.terminal import note
 from eot_client import Batch, Client, DatasetId, InvalidInputError, NotFoundError
 from eot_client.resources import Failure
 from eot_client.session import present, to_json
 from eotcore import InputError
-from eotcore.explain.verdict import powerless
 from eotcore.wording import count
-
-_STDOUT = "-"
 
 
 @dataclass(frozen=True)
@@ -33,67 +28,18 @@ class _Upload:
     reading: dict[str, Any]
 
 
-def run(args: argparse.Namespace) -> Exit:
-    defaults = settings_of(args)
-    alpha = Plan.parse(defaults).options.alpha
-    entries = read_manifest(args.manifest, defaults)
-    output, form, journal_path = _destinations(args, entries)
-    with Meter("Reading"):
-        entries, uploads = _find_files(entries)
-
-    with connect(args.url) as client:
-        submission = _Submission(client, entries, uploads, journal_path, args.correction, alpha)
-        try:
-            batch = submission.resume(restart=args.restart) or submission.send(args.manifest)
-            with Meter("Testing", delay=0.3) as meter:
-                batch = batch and _wait(client, batch, meter)
-                rows = submission.rows(batch)
-                if form == "jsonl":
-                    rows = _with_results(client, rows, meter)
-        except KeyboardInterrupt:
-            note("Interrupted. Run the same command again to resume; nothing is sent twice.")
-            return Exit.INTERRUPTED
-
-    text = ledger.as_csv(rows) if form == "csv" else ledger.as_json_lines(rows)
-    if output is None:
-        print(text, end="", flush=True)
-    else:
-        files.write_text(output, text)
-    ledger.summarise(rows, batch, output)
-    failures = [row.failure for row in rows if row.failure is not None]
-    inconclusive = batch is not None and (
-        powerless(batch.warnings) or any(powerless(item.warnings) for item in batch.items)
-    )
-    drift = any(row.item.reject for row in rows)
-    return conclude(args, drift=drift, inconclusive=inconclusive, failures=failures)
-
-
-def _destinations(args: argparse.Namespace, entries: list[Entry]) -> tuple[Path | None, str, Path]:
-    """The output (None for standard output), its format, and the journal."""
-    lines = (args.output or "").lower().endswith((".jsonl", ".ndjson", ".json"))
-    form = args.output_format or ("jsonl" if lines else "csv")
-    output = Path(f"{args.manifest.stem}.results.{form}")
-    if args.output not in (None, _STDOUT):
-        output = Path(args.output)
-    journal = output.parent / f".{args.manifest.name}.eot-batch"
-    tests = [entry.test for entry in entries if isinstance(entry.test, Test)]
-    inputs = [args.manifest, *(path for test in tests for path in test.paths)]
-    files.check_writable(journal if args.output == _STDOUT else output, inputs)
-    return None if args.output == _STDOUT else output, form, journal
-
-
 def _digest(value: Any) -> str:
     return hashlib.sha256(value if isinstance(value, bytes) else to_json(value)).hexdigest()
 
 
-def _find_files(entries: list[Entry]) -> tuple[list[Entry], list[list[_Upload]]]:
+def find_files(entries: list[Entry]) -> tuple[list[Entry], list[list[_Upload]]]:
     """Each entry's uploads. An entry whose file cannot be opened becomes a faulty one."""
     content = cache(lambda path: _digest(files.read_bytes(path)))
     checked, uploads = [], []
     for entry in entries:
         own = []
         if isinstance(entry.test, Test):
-            reading = entry.test.plan.given_reading
+            reading = entry.test.recipe.given_reading
             try:
                 own = [
                     _Upload(_digest([content(p), reading]), p, reading) for p in entry.test.paths
@@ -105,26 +51,7 @@ def _find_files(entries: list[Entry]) -> tuple[list[Entry], list[list[_Upload]]]
     return checked, uploads
 
 
-def _wait(client: Client, batch: Batch, meter: Meter) -> Batch:
-    def show(state: Batch) -> None:
-        meter.update("Testing", state.counts.total - state.counts.pending, state.counts.total)
-
-    return client.batches.wait(batch, progress=show)
-
-
-def _with_results(client: Client, rows: list[ledger.Row], meter: Meter) -> list[ledger.Row]:
-    """The rows with their whole results, as far as the service still has the jobs."""
-    filled = []
-    for done, row in enumerate(rows):
-        meter.update("Fetching results", done, len(rows))
-        with suppress(NotFoundError):
-            if row.item.job is not None:
-                row = replace(row, result=client.job(row.item.job).result)
-        filled.append(row)
-    return filled
-
-
-class _Submission:
+class Submission:
     """Gets the entries to the service exactly once, however often it is started."""
 
     def __init__(
@@ -211,15 +138,15 @@ class _Submission:
         self._discard(journal)
         return batch
 
-    def rows(self, batch: Batch | None) -> list[ledger.Row]:
+    def rows(self, batch: Batch | None) -> list[Row]:
         """A row for every entry, in the manifest's order."""
         items = iter(batch.items if batch else ())
         rows = []
         for index, entry in enumerate(self._entries):
             if (fault := self._fault(index)) is not None:
-                rows.append(ledger.refused(entry.name, fault))
+                rows.append(refused(entry.name, fault))
             else:
-                rows.append(ledger.Row(entry.name, next(items)))
+                rows.append(Row(entry.name, next(items)))
         return rows
 
     def _upload(self, upload: _Upload) -> None:
@@ -263,16 +190,16 @@ class _Submission:
         requests = []
         for index, (entry, own) in enumerate(zip(self._entries, self._uploads, strict=True)):
             if isinstance(entry.test, Test) and self._fault(index) is None:
-                plan = entry.test.plan
+                recipe = entry.test.recipe
                 requests.append(
                     present(
                         label=entry.name[:200],
                         samples=[DatasetId(id=datasets[upload.key]) for upload in own],
                         names=entry.test.names,
-                        columns=plan.columns,
-                        group_by=plan.group_by,
-                        null_model=plan.null_model,
-                        options=plan.given_options,
+                        columns=recipe.columns,
+                        group_by=recipe.group_by,
+                        null_model=recipe.null_model,
+                        options=recipe.given_options,
                     )
                 )
         return requests

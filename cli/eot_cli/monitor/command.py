@@ -1,4 +1,4 @@
-"""``eot monitor``: its arguments. The work is in :mod:`eot_cli.replaying`."""
+"""The arguments. What is slow to import waits until the command is chosen."""
 
 import argparse
 from functools import partial
@@ -16,8 +16,10 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _configure(parser: argparse.ArgumentParser) -> None:
-    from eot_cli import arguments, outcome, replaying
+    from eot_cli import arguments
     from eot_cli.flags import split_list
+    from eot_cli.monitor.run import run
+    from eot_cli.output.exits import run_guarded
 
     add = parser.add_argument
     add("file", metavar="FILE", help="A table; - reads standard input.")
@@ -62,4 +64,4 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="Print each window as one line of JSON.")
     arguments.add_service(parser)
     arguments.add_common(parser, drift="the alarm went off")
-    parser.set_defaults(run=partial(outcome.run_guarded, replaying.run))
+    parser.set_defaults(run=partial(run_guarded, run))

@@ -2,18 +2,17 @@
 
 import re
 import statistics
-from collections.abc import Collection
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Literal, Self
 
 import numpy as np
-import polars as pl
 
-from eotcore import InputError, Table
 from eotcore.arrays import Floats, Ints
+from eotcore.errors import InputError
 from eotcore.tables.table import Cells
-from eotcore.tables.text import as_levels, number_label, timestamp_seconds
+from eotcore.tables.times import EARLIEST
 from eotcore.wording import count
 
 # Per unit: NumPy's base unit, how many of those it spans, and the offset that starts it. The count
@@ -30,8 +29,8 @@ _UNITS = {
 }
 _SPELLINGS = {"s": "second", "min": "minute", "h": "hour", "d": "day", "daily": "day"}
 _SPELLINGS |= {"w": "week", "mo": "month", "q": "quarter", "y": "year"}
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ T](\d\d?):)?")
-_EARLIEST, _LATEST = -62_000_000_000, 253_000_000_000  # The years 5 and 9987.
+_PROBED_WINDOWS, _PROBED_ROWS = 50, 200  # Enough to see that a column is constant, and quick.
+_FEWEST_ROWS = 10  # Fewer can share a value by chance.
 
 
 @dataclass(frozen=True)
@@ -40,13 +39,18 @@ class Period:
     multiple: int
 
     @classmethod
-    def parse(cls, text: str) -> Self:
+    def parse(cls, text: str, option: str = "`period`") -> Self:
+        """A unit or a multiple of one.
+
+        >>> Period.parse("6 hours")
+        Period(unit='hour', multiple=6)
+        """
         match = re.fullmatch(r"([1-9]\d{0,2})? ?([a-z]+)", text.strip().lower())
         word = match[2] if match else ""
         unit = _SPELLINGS.get(word, word.removesuffix("ly").removesuffix("s"))
         if match is None or unit not in _UNITS:
             raise InputError(
-                f"--period {text!r} is not known. Use {', '.join(_UNITS)}, or a multiple such as "
+                f"{option} {text!r} is not known. Use {', '.join(_UNITS)}, or a multiple such as "
                 "'6 hours'."
             )
         return cls(unit, int(match[1] or 1))
@@ -86,12 +90,12 @@ class Slice:
         return self.prefix + ends
 
 
-def join(windows: list[Slice]) -> Slice:
+def join_windows(windows: list[Slice]) -> Slice:
     rows = np.concatenate([window.rows for window in windows])
     return replace(windows[0], rows=rows, last=windows[-1].last)
 
 
-def by_rows(total: int, size: int, seconds: Floats | None = None) -> list[Slice]:
+def windows_by_rows(total: int, size: int, seconds: Floats | None = None) -> list[Slice]:
     """Runs of rows in file order, each dated by its earliest time if there are times."""
     windows = []
     for start in range(0, total, size):
@@ -102,14 +106,14 @@ def by_rows(total: int, size: int, seconds: Floats | None = None) -> list[Slice]
     return windows
 
 
-def by_period(seconds: Floats, period: Period) -> list[Slice]:
+def windows_by_period(seconds: Floats, period: Period) -> list[Slice]:
     """One window for each period that has rows, in time order. Rows with no time are in none."""
     dated = np.flatnonzero(~np.isnan(seconds))
     dated = dated[np.argsort(seconds[dated], kind="stable")]
     starts, firsts = np.unique(period.starts(seconds[dated]), return_index=True)
     windows = []
     for start, rows in zip(starts.tolist(), np.split(dated, firsts[1:]), strict=False):
-        time = datetime.fromtimestamp(max(start, _EARLIEST), UTC)
+        time = datetime.fromtimestamp(max(start, EARLIEST), UTC)
         label = period.label(time)
         windows.append(Slice(rows, label, label, time, "week of " if period == _WEEK else ""))
     return windows
@@ -131,88 +135,22 @@ def settle_last(
     if short == "skip" and earlier:
         return earlier, f"{fact}: skipped."
     if short == "merge" and earlier:
-        merged = join([earlier[-1], last])
+        merged = join_windows([earlier[-1], last])
         return [*earlier[:-1], merged], f"{fact}: merged into the one before."
     alone = "" if short == "keep" else ", as there is no other"
     return windows, f"{fact}: tested as it is{alone}."
 
 
-def calendar_columns(frame: pl.DataFrame, windows: list[Slice]) -> list[str]:
+def calendar_columns(columns: Iterable[Cells], windows: list[Slice]) -> list[str]:
     """Columns that, like a month's number, have one value in most windows but not the same one."""
-    probes = [window.rows for window in windows[:: 1 + len(windows) // 50] if len(window.rows) > 9]
-    values: dict[str, list[object]] = {name: [] for name in frame.columns}
-    for rows in probes:
-        for series in frame[rows[:: 1 + len(rows) // 200]]:
-            if series.n_unique() == 1:
-                values[series.name].append(series[0])
-    return [
-        name for name, own in values.items() if len(own) > len(probes) / 2 and len(set(own)) > 1
+    spaced = (window.rows for window in windows[:: 1 + len(windows) // _PROBED_WINDOWS])
+    probes = [
+        rows[:: 1 + len(rows) // _PROBED_ROWS] for rows in spaced if len(rows) >= _FEWEST_ROWS
     ]
-
-
-def times(cells: Cells, pattern: str | None) -> Floats:
-    """A column as seconds since 1970, with NaN where it is empty. No zone means UTC."""
-    if cells.levels is None and (cells.type == "timestamp" or pattern == "%s"):
-        seconds: Floats = cells.values
-    elif cells.levels is None and pattern is None and not cells.missing.all():
-        raise InputError(
-            f"Column {cells.name!r} holds numbers. Say how they give a time with --time-format: "
-            "%s for Unix seconds, %Y%m%d for 20240131, %Y for years."
-        )
-    else:
-        coded = as_levels(cells)
-        seconds = coded.lookup([_seconds(text, pattern) for text in coded.levels or ()], np.nan)
-    unread = np.flatnonzero(~cells.missing & ~((seconds > _EARLIEST) & (seconds < _LATEST)))
-    if len(unread):
-        row = int(unread[0])
-        value = cells.values[row]
-        text = number_label(float(value)) if cells.levels is None else cells.levels[value]
-        remedy = (
-            f"It does not match --time-format {pattern!r}."
-            if pattern
-            else "Say how times are written, with --date-order or --time-format '%d/%m/%Y %H:%M'."
-        )
-        raise InputError(
-            f"Column {cells.name!r}, row {row + 1}: {text!r} cannot be read as a time. {remedy}"
-        )
-    if cells.missing.all():
-        raise InputError(f"Column {cells.name!r} is empty. Choose another for --time.")
-    return seconds
-
-
-def _seconds(text: str, pattern: str | None) -> float:
-    if pattern == "%s":
-        return float(text) if text.isdecimal() else np.nan
-    if pattern is None:
-        if not re.match(r"\d{4}", text):
-            return np.nan
-        if match := _YEAR_FIRST.match(text):
-            hour = f"T{match[4]:0>2}:" if match[4] else ""
-            text = f"{match[1]}-{match[2]:0>2}-{match[3]:0>2}{hour}{text[match.end() :]}"
-        return timestamp_seconds(text.removesuffix(" UTC"))
-    try:
-        moment = datetime.strptime(text, pattern)
-    except (ValueError, re.error):
-        return np.nan
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-
-
-def to_frame(table: Table, keep: Collection[int]) -> pl.DataFrame:
-    """These columns, in a form that a service reads back as the same table."""
-    series: dict[str, pl.Series] = {}
-    for index in keep:
-        cells = table.cells(index)
-        if cells.name in series:
-            raise InputError(
-                f"Two columns are named {cells.name!r}. Rename one, or choose with --columns."
-            )
-        if cells.levels is not None:
-            kind = pl.Enum(cells.levels) if cells.type == "categorical" else pl.String()
-            levels = pl.Series([*cells.levels, None], dtype=kind)
-            series[cells.name] = levels.gather(cells.values % len(levels))
-        elif cells.type == "timestamp":
-            micros = pl.Series(np.round(cells.values * 1e6), nan_to_null=True)
-            series[cells.name] = micros.cast(pl.Int64).cast(pl.Datetime("us"))
-        else:
-            series[cells.name] = pl.Series(cells.values, nan_to_null=True)
-    return pl.DataFrame(series)
+    names = []
+    for cells in columns:
+        distinct = (np.unique(cells.values[rows]) for rows in probes)
+        constants = [values[0] for values in distinct if len(values) == 1]
+        if len(constants) > len(probes) / 2 and len(np.unique(constants)) > 1:
+            names.append(cells.name)
+    return names

@@ -2,16 +2,18 @@
 
 from dataclasses import dataclass
 
-from eot_cli.outcome import Exit
-from eot_cli.terminal import print_json, say
-from eot_cli.windows import Slice
+from eot_cli.output.exits import Exit
+from eot_cli.output.terminal import print_json, say
 from eot_client import InvalidInputError, JobFailedError, Monitor, Window
 from eotcore.explain.verdict import WORDS, verdict_of
+from eotcore.tables import (
+    Slice,
+)
 from eotcore.wording import count, first_of, p_value
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Replayed:
     """A window's verdict, or why it has none."""
 
     part: Slice
@@ -19,7 +21,7 @@ class Outcome:
     error: InvalidInputError | JobFailedError | None = None
 
 
-class History:
+class Transcript:
     """With ``as_json``, standard output gets one object a window and the prose goes beside it."""
 
     def __init__(self, monitor: Monitor, parts: list[Slice], *, as_json: bool) -> None:
@@ -53,8 +55,8 @@ class History:
             say()
             self._line("Window", "Rows", "p", "Effect", "Verdict", "What changed", style="bold")
 
-    def add(self, outcome: Outcome) -> None:
-        part, window, error = outcome.part, outcome.window, outcome.error
+    def add(self, replayed: Replayed) -> None:
+        part, window, error = replayed.part, replayed.window, replayed.error
         for warning in window.warnings if window else ():
             self._warnings.setdefault(warning.code, []).append((part.label, warning.message))
         if window is None:
@@ -63,7 +65,7 @@ class History:
         else:
             self._tested.append(window)
         if self._as_json:
-            self._json(outcome)
+            self._json(replayed)
         elif window is None or window.p_value is None or window.effect_size is None:
             rows = f"{len(part.rows):,}"
             self._line(part.label, rows, "", "", "no verdict", str(error), style="yellow")
@@ -110,10 +112,10 @@ class History:
                 "yellow",
             )
 
-    def _json(self, outcome: Outcome) -> None:
-        part, error = outcome.part, outcome.error
-        if outcome.window is not None:
-            record = outcome.window.model_dump(mode="json")
+    def _json(self, replayed: Replayed) -> None:
+        part, error = replayed.part, replayed.error
+        if replayed.window is not None:
+            record = replayed.window.model_dump(mode="json")
         else:
             record = dict.fromkeys(Window.model_fields) | {
                 "label": part.label,

@@ -14,7 +14,7 @@ from typing import Any
 from charset_normalizer import from_bytes
 
 from eot_cli import files
-from eot_cli.arguments import SETTING_NAMES, Plan, as_list
+from eot_cli.arguments import SETTING_NAMES, Recipe, as_list
 from eotcore import InputError
 
 FIELDS = ("name", "first", "second", "files", "names", *SETTING_NAMES)
@@ -26,7 +26,7 @@ _EITHER = ({"epsilon", "epsilon_scale"}, {"group_by", "null_model"})
 class Test:
     paths: list[Path]
     names: list[str]
-    plan: Plan
+    recipe: Recipe
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,7 @@ def _entry(number: int, row: Any, folder: Path, defaults: Mapping[str, Any]) -> 
     except (InputError, argparse.ArgumentTypeError) as error:
         fault = error if isinstance(error, InputError) else InputError(f"{error}.")
         return Entry(name or f"test {number}", fault)
-    grouped = f" by {test.plan.group_by}" if test.plan.group_by else ""
+    grouped = f" by {test.recipe.group_by}" if test.recipe.group_by else ""
     return Entry(name or " vs ".join(test.names) + grouped, test)
 
 
@@ -153,7 +153,7 @@ def _test(row: dict[str, Any], folder: Path, defaults: Mapping[str, Any]) -> Tes
     overridden = {name for pair in _EITHER if pair & set(given) for name in pair}
     inherited = {name: value for name, value in defaults.items() if name not in overridden}
     paths = [folder / os.path.expanduser(path) for path in listed]
-    return Test(paths, names, Plan.parse(inherited | given))
+    return Test(paths, names, Recipe.parse(inherited | given))
 
 
 def _flatten(row: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,10 +1,13 @@
-"""`eot serve`, `eot api` and `eot worker`."""
+"""The arguments. What is slow to import waits until the command is chosen."""
 
 import argparse
 import os
 import sys
 from functools import partial
 from typing import Any
+
+from eot_cli.compare import command as compare
+from eot_cli.parser import dispatch
 
 _THREAD_VARIABLES = (
     "OPENBLAS_NUM_THREADS",
@@ -61,7 +64,7 @@ def _add_role(
 def _run(args: argparse.Namespace, *, api: bool, workers: bool) -> int:
     # Read when NumPy loads. Processes are the parallelism; threads on top would fight for cores.
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-    from eot_cli.launch.roles import launch
+    from eot_cli.serve.run import launch
     from eot_services.errors import SetupError
     from eot_services.settings import load_settings
 
@@ -76,9 +79,7 @@ def _run(args: argparse.Namespace, *, api: bool, workers: bool) -> int:
 
 
 def _demo(files: list[str], url: str, key: str | None) -> None:
-    from eot_cli.main import main
-
     if key:
         os.environ["EOT_API_KEY"] = key
-    main(["compare", *files, "--seed", "1", "--url", url])
+    dispatch([compare.add_parser], ["compare", *files, "--seed", "1", "--url", url])
     print(f"\nThe service is running at {url} (API reference: {url}/docs). Ctrl-C stops it.")

@@ -1,4 +1,4 @@
-"""``eot compare``: its arguments. The work is in :mod:`eot_cli.comparing`."""
+"""The arguments. What is slow to import waits until the command is chosen."""
 
 import argparse
 from functools import partial
@@ -17,8 +17,10 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _configure(parser: argparse.ArgumentParser) -> None:
-    from eot_cli import arguments, comparing, outcome
+    from eot_cli import arguments
+    from eot_cli.compare.run import run
     from eot_cli.flags import split_list
+    from eot_cli.output.exits import run_guarded
 
     add = parser.add_argument
     add("files", nargs="+", metavar="FILE", help="A table; - reads standard input.")
@@ -29,4 +31,4 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     add("--all", action="store_true", help="List every column and pair.")
     add("--report", type=Path, metavar="OUT.html", help="Also write the HTML report.")
     arguments.add_common(parser)
-    parser.set_defaults(run=partial(outcome.run_guarded, comparing.run))
+    parser.set_defaults(run=partial(run_guarded, run))

@@ -16,7 +16,7 @@ _LABEL_ROOM = 30  # Characters that fit side by side under the narrowest picture
 
 
 @dataclass(frozen=True, eq=False)
-class Scale:
+class Ruler:
     """A stretch of the number line, or one cell for each of a few `levels`."""
 
     low: float
@@ -63,26 +63,26 @@ def _labels(values: Floats) -> list[str]:
     return [number(float(value), digits) for value in values]
 
 
-def span(low: float, high: float) -> Scale:
-    """A continuous scale with a margin, widened if the ends all but coincide."""
+def span(low: float, high: float) -> Ruler:
+    """A continuous ruler with a margin, widened if the ends all but coincide."""
     low, high = max(low, -1e300), min(high, 1e300)
     margin = max(0.06 * (high - low), 1e-13 * max(abs(low), abs(high)), 1e-280)
     if high <= low:
         margin = 0.1 * abs(low) or 1.0
-    return Scale(low - margin, high + margin)
+    return Ruler(low - margin, high + margin)
 
 
-def choose_scale(samples: Sequence[Floats], *, indicator: bool) -> Scale:
+def choose_ruler(samples: Sequence[Floats], *, indicator: bool) -> Ruler:
     """An axis that shows the bulk of every sample, however far its outliers lie."""
     if indicator:
-        return Scale(0, 1, np.array([0.0, 1.0]), indicator=True)
+        return Ruler(0, 1, np.array([0.0, 1.0]), indicator=True)
     present = [kept for values in samples if (kept := values[~np.isnan(values)]).size]
     if not present:
         return span(0, 1)
     pooled = np.concatenate(present)
     levels = np.unique(pooled)
     if len(levels) <= min(_MOST_LEVELS, max(2, len(pooled) // 2)):
-        return Scale(levels[0], levels[-1], levels)
+        return Ruler(levels[0], levels[-1], levels)
     ends = [_bulk(values) for values in present]
     return span(min(low for low, _ in ends), max(high for _, high in ends))
 

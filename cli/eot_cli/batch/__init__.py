@@ -1,0 +1,1 @@
+"""`eot batch`: the tests of a manifest, on a service."""

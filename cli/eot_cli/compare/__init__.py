@@ -1,0 +1,1 @@
+"""`eot compare`: one test, in this process or on a service."""

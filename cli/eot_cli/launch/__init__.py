@@ -1,1 +1,0 @@
-"""Start, watch and stop the service's processes."""

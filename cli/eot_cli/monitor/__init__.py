@@ -1,0 +1,1 @@
+"""`eot monitor`: a file replayed through a monitor, window by window."""

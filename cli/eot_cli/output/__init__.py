@@ -1,0 +1,1 @@
+"""What a command gives back: text, progress and an exit code."""
