@@ -100,7 +100,7 @@ def main() -> int:
         for job_id in ids:
             wait = max(0, round(deadline - time.monotonic()))
             jobs.append(system.other_http.get(f"/v1/tests/{job_id}?wait={wait}").json())
-        counters = system.store.health().counters
+        counters = system.store.vitals().counters
 
     pairs = zip(jobs, cases, strict=True)
     ended = [(job, case) for job, case in pairs if job["status"] == "succeeded"]

@@ -16,8 +16,8 @@ from eot_api.schemas import BatchRequest, MonitorRequest, WindowRequest  # noqa:
 from eot_services.models import LANES, Idempotency  # noqa: E402
 from eot_services.settings import Settings  # noqa: E402
 from eot_services.store import Store  # noqa: E402
-from eot_worker.keeper import Holding  # noqa: E402
-from eot_worker.steps import Runner  # noqa: E402
+from eot_worker.heartbeat import Holding  # noqa: E402
+from eot_worker.runner import Runner  # noqa: E402
 from eotcore.formats import FORMAT_VERSION  # noqa: E402
 from support.servers import MANY_SHARDS, Valkey, work_off  # noqa: E402
 

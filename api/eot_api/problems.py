@@ -1,14 +1,14 @@
 """Every error as an RFC 9457 problem document."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from http import HTTPStatus
 from math import ceil
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from pydantic import Field
+from pydantic import ConfigDict, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
@@ -20,15 +20,15 @@ from eot_services.errors import (
     StoreFormatError,
     UnavailableError,
 )
+from eot_services.intake.validation import MOST_FAULTS, Fault, restate
 from eot_services.reading import TooLargeError
-from eotcore import InputError, Options
+from eotcore import InputError
 from eotcore.result import Record
 
 log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
-_MOST_FAULTS = 20
-_LONGEST_NAME = 100
+_PLACES = ("sample", "row", "column", "option", "errors")
 # Python renamed these two phrases in 3.13; the answer should not depend on the interpreter.
 _TITLES = {413: "Content Too Large", 422: "Unprocessable Content"}
 _ROUTING = {
@@ -47,16 +47,10 @@ _STATUSES: dict[type[Exception], int] = {  # A subclass stands before its base.
 }
 
 
-class Fault(Record):
-    """One invalid part of a request."""
-
-    pointer: str
-    """A JSON Pointer into the body, or `/query/…` and `/header/…` for a parameter."""
-    detail: str
-
-
-class Problem(Record):
+class ProblemDocument(Record):
     """An RFC 9457 problem document."""
+
+    model_config = ConfigDict(title="Problem")
 
     type: str
     title: str
@@ -70,7 +64,7 @@ class Problem(Record):
     """Counts data rows from 1."""
     column: str | None = None
     option: str | None = None
-    errors: list[Fault] | None = Field(default=None, max_length=_MOST_FAULTS)
+    errors: list[Fault] | None = Field(default=None, max_length=MOST_FAULTS)
 
 
 class ApiError(HTTPException):
@@ -87,8 +81,8 @@ def _title(status: int) -> str:
     return _TITLES.get(status) or HTTPStatus(status).phrase
 
 
-def make_problem(status: int, code: str, detail: str, **places: Any) -> Problem:
-    return Problem(
+def make_problem(status: int, code: str, detail: str, **places: Any) -> ProblemDocument:
+    return ProblemDocument(
         type=f"urn:eot:problem:{code}",
         title=_title(status),
         status=status,
@@ -98,10 +92,10 @@ def make_problem(status: int, code: str, detail: str, **places: Any) -> Problem:
     )
 
 
-def describe(error: Exception) -> Problem | None:
+def describe(error: Exception) -> ProblemDocument | None:
     """The problem document for an expected error, and None for a bug."""
     if isinstance(error, RequestValidationError):
-        return _invalid(error.errors())
+        error = restate(error.errors())
     if isinstance(error, HTTPException):
         code = getattr(error, "code", None) or _title(error.status_code).lower().replace(" ", "_")
         return make_problem(error.status_code, code, _ROUTING.get(error.detail, error.detail))
@@ -109,40 +103,9 @@ def describe(error: Exception) -> Problem | None:
         return make_problem(400, "incomplete_body", "The connection closed before the body ended.")
     for kind, status in _STATUSES.items():
         if isinstance(error, kind):
-            places = {n: getattr(error, n, None) for n in ("sample", "row", "column", "option")}
+            places = {name: getattr(error, name, None) for name in _PLACES}
             return make_problem(status, getattr(error, "code", "error"), str(error), **places)
     return None
-
-
-def _invalid(errors: Sequence[Mapping[str, Any]]) -> Problem:
-    """Restate pydantic's complaints without echoing the input, which may be huge or not JSON."""
-    faults, sentences = [], []
-    paths = [[_shorten(part) for part in error["loc"]] for error in errors[:_MOST_FAULTS]]
-    for error, path in zip(errors, paths, strict=False):
-        reason = str(error["msg"]).removeprefix("Value error, ")[:500]
-        if error["type"] == "extra_forbidden":
-            reason = "not known; check the spelling against /docs"
-            if path[-2:-1] == ["options"]:
-                reason = f"not known; the options are {', '.join(Options.model_fields)}"
-        elif error["type"] == "model_type":
-            reason = "Input should be a JSON object"
-        pointer = "".join("/" + str(p).replace("~", "~0").replace("/", "~1") for p in path)
-        faults.append(Fault(pointer=pointer, detail=reason))
-        sentences.append(f"{_place(path)}: {reason.rstrip('.')}.")
-    option = str(paths[0][1]) if len(paths[0]) > 1 and paths[0][0] == "options" else None
-    code = "invalid_option" if paths[0][:1] == ["options"] else "invalid_request"
-    return make_problem(422, code, " ".join(sentences[:3]), option=option, errors=faults)
-
-
-def _shorten(part: int | str) -> int | str:
-    return part[:_LONGEST_NAME] if isinstance(part, str) else part
-
-
-def _place(path: Sequence[int | str]) -> str:
-    if len(path) == 2 and path[0] in ("query", "header", "path"):
-        return f"The {path[0]} parameter {path[1]!r}"
-    dotted = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)
-    return dotted.removeprefix(".") or "The request"
 
 
 def respond(error: Exception) -> Response:

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from eot_api.examples import Examples
-from eot_api.problems import MEDIA_TYPE, Problem
+from eot_api.problems import MEDIA_TYPE, ProblemDocument
 from eot_api.schemas import BatchRequest, MonitorRequest, TestRequest, WindowRequest
 
 Responses = dict[int | str, dict[str, Any]]
@@ -20,7 +20,7 @@ by how much, in what way, and in which columns.
 Every error is an RFC 9457 problem document whose `detail` names the cause and the remedy."""
 
 _SCHEMAS = "#/components/schemas/"
-_UNSEEN = (TestRequest, BatchRequest, MonitorRequest, WindowRequest, Problem)
+_UNSEEN = (TestRequest, BatchRequest, MonitorRequest, WindowRequest, ProblemDocument)
 _LOCATION = {"Location": {"description": "The resource's path.", "schema": {"type": "string"}}}
 _RETRY_AFTER = {"Retry-After": {"description": "Seconds to wait.", "schema": {"type": "integer"}}}
 _REFUSALS = {
@@ -89,6 +89,7 @@ def _completed(derived: dict[str, Any]) -> dict[str, Any]:
         [(model, "validation") for model in _UNSEEN], ref_template=_SCHEMAS + "{model}"
     )
     schemas = document["components"]["schemas"] | unseen["$defs"]
+    schemas["Problem"] = schemas.pop(ProblemDocument.__name__)
     for replaced in ("HTTPValidationError", "ValidationError"):
         schemas.pop(replaced, None)
     schemas["BatchRequest"]["properties"]["tests"]["items"] = {"$ref": f"{_SCHEMAS}TestRequest"}

@@ -27,10 +27,10 @@ class StoreCollector(Collector):
         return []
 
     def collect(self) -> Iterator[Metric]:
-        health = self._store.health()
+        vitals = self._store.vitals()
 
         def count(name: str) -> int:
-            return health.counters.get(name, 0)
+            return vitals.counters.get(name, 0)
 
         unfinished = GaugeMetricFamily("eot_jobs", "Unfinished jobs.", labels=["status"])
         for status in ("queued", "running"):
@@ -54,10 +54,10 @@ class StoreCollector(Collector):
         yield CounterMetricFamily("eot_jobs_accepted", "Jobs accepted.", count("accepted"))
         yield CounterMetricFamily("eot_tasks_committed", "Tasks completed.", count("tasks"))
         yield CounterMetricFamily("eot_task_retries", "Tasks that lost a worker.", count("retries"))
-        yield GaugeMetricFamily("eot_tasks_running", "Tasks under a lease.", health.leases)
-        yield GaugeMetricFamily("eot_workers", "Live worker processes.", health.workers)
+        yield GaugeMetricFamily("eot_tasks_running", "Tasks under a lease.", vitals.leases)
+        yield GaugeMetricFamily("eot_workers", "Live worker processes.", vitals.workers)
         yield GaugeMetricFamily(
             "eot_followups_pending",
             "Ended jobs that a batch, monitor or webhook has yet to take in.",
-            health.followups,
+            vitals.followups,
         )

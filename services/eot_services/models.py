@@ -35,7 +35,7 @@ class JobError(Record):
     message: str
 
 
-class Job(Record):
+class StoredJob(Record):
     """One test, from acceptance to its result."""
 
     id: str
@@ -66,7 +66,7 @@ class DatasetColumn(Record):
     missing: int
 
 
-class Dataset(Record):
+class StoredDataset(Record):
     """A stored table."""
 
     id: str

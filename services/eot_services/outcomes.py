@@ -2,7 +2,7 @@
 
 from pydantic import ConfigDict
 
-from eot_services.models import Job, JobError, Status
+from eot_services.models import JobError, Status, StoredJob
 from eotcore.result import Change, EffectSize, Notice, Record, Result
 
 _TOP_COLUMNS = 3
@@ -31,7 +31,7 @@ class Outcome(Record):
         return self.status not in ("queued", "running")
 
 
-def outcome_of(job: Job) -> Outcome:
+def outcome_of(job: StoredJob) -> Outcome:
     result = job.result
     if result is None:
         return Outcome(status=job.status, error=job.error)

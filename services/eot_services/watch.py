@@ -10,7 +10,7 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
 from eot_services.errors import UnavailableError
-from eot_services.models import Job
+from eot_services.models import StoredJob
 from eot_services.store import CHANGES_CHANNEL, Store
 
 _QUIET_SECONDS = 5
@@ -51,7 +51,7 @@ class Watcher:
         self.closing = True
         self._wake_all()
 
-    async def wait(self, owner: str, job_id: str, seconds: float) -> Job:
+    async def wait(self, owner: str, job_id: str, seconds: float) -> StoredJob:
         """The job once it has ended, or as it is after ``seconds``."""
         async with contextlib.aclosing(self.follow(owner, job_id)) as updates:
             job = await anext(updates)
@@ -61,7 +61,7 @@ class Watcher:
                         job = update
         return job
 
-    async def follow(self, owner: str, job_id: str) -> AsyncGenerator[Job, None]:
+    async def follow(self, owner: str, job_id: str) -> AsyncGenerator[StoredJob, None]:
         """The job now and after each change, until it has ended. It sits out a Redis outage."""
         last = None
         with self.listen(job_id) as changed:

@@ -163,7 +163,7 @@ def test_a_monitor_outlives_its_upload_and_its_jobs(open_api):
     path = monitor(api, reference={"dataset": dataset})
     post(api, path, "x")
     api.work()
-    until(lambda: api.store.upkeep.expire() or not api.keys("eot:job*"), "expiry", 5)
+    until(lambda: api.store.expire() or not api.keys("eot:job*"), "expiry", 5)
     refusal(api.get(f"/v1/datasets/{dataset}"), 404)
     post(api, path, "x")
     api.work()

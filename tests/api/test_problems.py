@@ -96,7 +96,7 @@ def test_a_flood_of_faults_gets_a_short_answer(shared):
 
 
 def test_a_bug_is_a_problem_document_that_keeps_its_details_to_the_log(api, monkeypatch):
-    monkeypatch.setattr(api.store, "health", lambda: {}["private"])
+    monkeypatch.setattr(api.store, "vitals", lambda: {}["private"])
     monkeypatch.setattr(api._transport, "raise_server_exceptions", False)
     assert "private" not in refusal(api.get("/readyz"), 500, "internal_error")["detail"]
 

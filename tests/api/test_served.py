@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import pytest
 
-from eot_api.gateway import datasets
+from eot_services.reading import read_table
 from support.gateway import QUICK, pair, rows
 from support.jobs import ENDLESS, submit
 from support.receiver import Receiver
@@ -68,14 +68,14 @@ def test_more_waiters_than_threads_hold_nothing_up(service):
 
 
 def test_other_requests_are_answered_while_large_files_are_read(api, monkeypatch):
-    reading, release, read = threading.Semaphore(0), threading.Event(), datasets.read_table
+    reading, release, read = threading.Semaphore(0), threading.Event(), read_table
 
     def held(data, **keywords):
         reading.release()
         assert release.wait(30)
         return read(data[:40], **keywords)
 
-    monkeypatch.setattr(datasets, "read_table", held)
+    monkeypatch.setattr("eot_api.gateway.uploads.read_table", held)
     with ThreadPoolExecutor(3) as pool:
         large = b"1,2\n" * 300_000
         uploads = [pool.submit(api.post, "/v1/datasets", content=large) for _ in range(3)]

@@ -7,7 +7,7 @@ import pytest
 from pydantic import ValidationError
 
 from eot_services.webhooks import Outbox, Webhook, check_allowed, outbox
-from eot_worker.webhooks import send_due
+from eot_worker.sender import send_due
 from eotcore import InputError
 from support.gateway import QUICK, pair, refusal, rows
 from support.receiver import SECRET, SILENCE, Receiver

@@ -110,7 +110,7 @@ def test_everything_killed_at_once(system):
     for role in system.workers:
         role.child("housekeeper").suspend()
     batch = system.http.post("/v1/batches", json={"tests": [TINY.body]}).json()
-    until(lambda: system.store.health().followups, "the batch's job to end")
+    until(lambda: system.store.vitals().followups, "the batch's job to end")
     running = submit(system.http, LONG)
     system.freeze_mid_task(running)
     queued = submit(system.http, TINY)
@@ -121,7 +121,7 @@ def test_everything_killed_at_once(system):
     ends_right(system, queued, TINY)
     (item,) = system.http.get(f"/v1/batches/{batch['id']}?wait=30").json()["items"]
     assert item["adjusted_p_value"] == TINY.result.p_value
-    until(lambda: not system.store.health().followups, "the follow-up")
+    until(lambda: not system.store.vitals().followups, "the follow-up")
     assert runs(system, running, "fit") == runs(system, running, "shard-0") == 1
 
 
@@ -179,14 +179,14 @@ def test_deleting_a_dataset_does_not_break_its_job(system):
 
 def test_concurrent_requests_with_one_idempotency_key_make_one_job(system, request):
     headers = {"Idempotency-Key": request.node.name}
-    accepted = system.store.health().counters.get("accepted", 0)
+    accepted = system.store.vitals().counters.get("accepted", 0)
     with ThreadPoolExecutor(8) as pool:
         clients = [system.http, system.other_http] * 4
         posts = pool.map(lambda c: c.post("/v1/tests", json=TINY.body, headers=headers), clients)
         (job_id,) = {response.json()["id"] for response in posts}
 
     ends_right(system, job_id, TINY)
-    assert system.store.health().counters["accepted"] == accepted + 1
+    assert system.store.vitals().counters["accepted"] == accepted + 1
 
 
 def test_full_store_refuses_new_work_and_finishes_accepted_work(system):

@@ -10,7 +10,7 @@ def test_metrics_follow_the_jobs(store):
     registry.register(StoreCollector(store))
     value = registry.get_sample_value
     first, *_ = (store.jobs.submit("ann", TINY.problem)[0] for _ in range(3))
-    store.upkeep.beat("one")
+    store.beat("one")
     assert value("eot_queue_depth", {"lane": "small"}) == 3
     assert value("eot_jobs", {"status": "queued"}) == 3
 

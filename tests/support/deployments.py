@@ -43,7 +43,7 @@ class Deployment:
     def settle(self):
         """Wait until the API and both workers are back."""
         until(lambda: answers(self.redis_url), "the store")
-        until(lambda: self.store.health().workers >= 2, "the workers")
+        until(lambda: self.store.vitals().workers >= 2, "the workers")
         until(lambda: self.http.get("/readyz").is_success, "the API")
 
     def log(self, event=None, **fields):

@@ -6,8 +6,8 @@ from fastapi.testclient import TestClient
 from eot_api.app import create_app
 from eot_services.models import LANES
 from eot_services.settings import Settings
-from eot_worker.keeper import Holding
-from eot_worker.steps import Runner
+from eot_worker.heartbeat import Holding
+from eot_worker.runner import Runner
 from support.servers import work_off
 
 QUICK = {"seed": 1, "replicates": 99}

@@ -19,9 +19,9 @@ from eot_services.models import LANES
 from eot_services.settings import Settings
 from eot_services.store import Store
 from eot_services.store.connection import connect
+from eot_worker.heartbeat import Holding
 from eot_worker.housekeeper import follow_up
-from eot_worker.keeper import Holding
-from eot_worker.steps import Runner
+from eot_worker.runner import Runner
 
 QUICK_RECOVERY = {"lease_seconds": 1.5, "reconcile_seconds": 0.2}
 MANY_SHARDS = {"small_job_seconds": 0, "shard_seconds": 0}
@@ -236,4 +236,4 @@ class Service(Api):
         return self._store
 
     def ready(self):
-        return super().ready() and self.store.health().workers >= int(self.settings["workers"])
+        return super().ready() and self.store.vitals().workers >= int(self.settings["workers"])

@@ -42,8 +42,8 @@ def test_follow_up_outlives_a_crash_a_failing_hook_and_the_jobs_expiry(
     store = open_store(lease_seconds=0.5, retention_seconds=1e-6)
     job, _ = store.jobs.submit("ann", TINY.problem, context=CONTEXT)
     store.jobs.cancel("ann", job.id)
-    assert store.upkeep.take_followup().id == job.id  # By a process that then dies.
-    store.upkeep.expire()
+    assert store.followups.take().id == job.id  # By a process that then dies.
+    store.expire()
 
     with monkeypatch.context() as broken:
         broken.setattr(hooks, "JOB_END", (lambda *_: 1 / 0,))
@@ -51,7 +51,7 @@ def test_follow_up_outlives_a_crash_a_failing_hook_and_the_jobs_expiry(
     until(lambda: follow_up(store))
 
     assert [each.id for each in seen] == [job.id]
-    assert store.health().followups == 0
+    assert store.vitals().followups == 0
     assert not store.redis.keys("eot:job*")
 
 

@@ -9,7 +9,7 @@ from functools import partial
 from eot_services.errors import UnavailableError
 from eot_services.settings import Settings
 from eot_services.store import Store, available
-from eot_services.store.upkeep import FOLLOWUPS_CHANNEL
+from eot_services.store.followups import FOLLOWUPS_CHANNEL
 from eot_worker import hooks
 
 log = logging.getLogger(__name__)
@@ -19,7 +19,7 @@ _PAUSE_SECONDS = 0.25
 
 def follow_up(store: Store) -> bool:
     """Run the job-end hooks for one ended job. False if none is due."""
-    job = store.upkeep.take_followup()
+    job = store.followups.take()
     if job is None:
         return False
     complete = True
@@ -32,7 +32,7 @@ def follow_up(store: Store) -> bool:
             log.exception("follow-up failed and will be retried", extra={"job": job.id})
             complete = False
     if complete:
-        store.upkeep.complete_followup(job)
+        store.followups.complete(job)
     return True
 
 
@@ -64,7 +64,7 @@ def keep_house(settings: Settings) -> None:
     signal.signal(signal.SIGTERM, lambda *_: stopping.set())
     chores: list[tuple[Callable[[], None], float]] = [
         (store.tasks.reclaim, settings.reconcile_seconds),
-        (store.upkeep.expire, settings.reconcile_seconds),
+        (store.expire, settings.reconcile_seconds),
         (partial(_follow_up_promptly, store, stopping), _PAUSE_SECONDS),
         *((partial(chore, store), _PAUSE_SECONDS) for chore in hooks.PERIODIC),
     ]

@@ -16,8 +16,8 @@ from eot_services.errors import UnavailableError
 from eot_services.models import Lane
 from eot_services.settings import Settings
 from eot_services.store import Store
-from eot_worker.keeper import Keeper
-from eot_worker.steps import Runner
+from eot_worker.heartbeat import Heartbeat
+from eot_worker.runner import Runner
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ class Slot:
         self._name = name
         self._lanes = lanes
         self._runner = Runner(self._store)
-        self._keeper = Keeper(self._store, name if "large" in lanes else None)
+        self._heartbeat = Heartbeat(self._store, name if "large" in lanes else None)
         self._last_busy = 0.0
         self._stopping = False
 
@@ -60,7 +60,7 @@ class Slot:
             self._work(lane)
 
         app.task(work, name=WORK_TASK, shared=False)
-        self._keeper.start()
+        self._heartbeat.start()
         try:
             self._work(self._lanes[0])
             consumer = app.WorkController(
@@ -77,7 +77,7 @@ class Slot:
             consumer.timer.call_repeatedly(pause, self._work, (self._lanes[0],))
             consumer.start()
         finally:
-            self._keeper.close()
+            self._heartbeat.close()
         if not self._stopping:
             raise SystemExit(1)
 
@@ -99,7 +99,7 @@ class Slot:
         lanes = deque(sorted(self._lanes, key=lambda lane: lane != first))
         try:
             while not self._stopping and (task := self._store.tasks.claim(list(lanes))):
-                with self._keeper.holding(task) as holding:
+                with self._heartbeat.holding(task) as holding:
                     self._runner.run(holding)
                 self._last_busy = time.monotonic()
                 if task.lane == lanes[0]:

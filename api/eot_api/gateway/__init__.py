@@ -2,10 +2,10 @@
 
 from starlette.requests import Request
 
-from eot_api.gateway.batches import Batches
-from eot_api.gateway.datasets import Datasets
-from eot_api.gateway.monitors import Monitors
 from eot_api.gateway.tests import Tests
+from eot_api.gateway.uploads import Uploads
+from eot_services.batches import Batches
+from eot_services.monitors import Monitors
 from eot_services.store import Store
 
 __all__ = ["Gateway", "gateway_of"]
@@ -15,7 +15,7 @@ class Gateway:
     def __init__(self, store: Store) -> None:
         self.store = store
         self.settings = store.settings
-        self.datasets = Datasets(store)
+        self.datasets = Uploads(store)
         self.tests = Tests(store)
         self.batches = Batches(store)
         self.monitors = Monitors(store)

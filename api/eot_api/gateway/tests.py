@@ -5,25 +5,15 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from eot_api.gateway.samples import SampleReader
 from eot_api.schemas import Job, MapField, TestRequest
+from eot_services.intake.samples import SampleReader
 from eot_services.models import Idempotency, Page, Status
 from eot_services.report import render_report
-from eot_services.settings import Settings
 from eot_services.store import Store
-from eot_services.webhooks import Webhook, check_allowed
+from eot_services.webhooks import webhook_context
 from eotcore import Figures, Result
-from eotcore.codec import dumps
 
 _NUMBERS_A_CHUNK = 50_000
-
-
-def webhook_context(webhook: Webhook | None, settings: Settings) -> dict[str, str]:
-    """The context that has a job's end announced."""
-    if webhook is None:
-        return {}
-    check_allowed(webhook, settings.webhook_hosts)
-    return {"webhook": dumps(webhook)}
 
 
 class Tests:

@@ -12,10 +12,10 @@ from pydantic import BaseModel
 from eot_api.access import authenticate
 from eot_api.bodies import parse_json, with_json
 from eot_api.gateway import Gateway, gateway_of
-from eot_api.gateway.repeats import idempotency_of
 from eot_api.schemas import validate
 from eot_services.errors import UnavailableError
-from eot_services.models import Idempotency, Job
+from eot_services.intake.repeats import idempotency_of
+from eot_services.models import Idempotency, StoredJob
 from eot_services.watch import Watcher
 
 M = TypeVar("M", bound=BaseModel)
@@ -62,7 +62,7 @@ class Call:
         self.response.status_code = status
         self.response.headers["Location"] = self.request.scope.get("root_path", "") + path
 
-    async def wait_for_accepted(self, job: Job, seconds: float) -> Job:
+    async def wait_for_accepted(self, job: StoredJob, seconds: float) -> StoredJob:
         """The job after the wait. It is stored, so an outage from here on is no refusal."""
         if seconds and not job.ended:
             with suppress(UnavailableError):

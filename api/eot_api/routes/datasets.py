@@ -6,10 +6,10 @@ from fastapi import APIRouter, Query
 
 from eot_api import examples
 from eot_api.bodies import with_file
-from eot_api.gateway.repeats import idempotency_of
 from eot_api.routes.common import Caller, Cursor, Key, Limit
 from eot_api.schemas import Dataset, Page, UploadParameters
 from eot_api.spec import created, file_body, refusals
+from eot_services.intake.repeats import idempotency_of
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 

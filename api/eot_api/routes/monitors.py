@@ -57,17 +57,17 @@ def delete_monitor(call: Caller, id: str) -> None:
 async def create_window(call: Caller, id: str, wait: Wait = 0, key: Key = None) -> WindowJob:
     """Test a sample against the reference, and add it to the history."""
     monitors = call.gateway.monitors
-    answer = await call.with_body(
+    job, window = await call.with_body(
         WindowRequest,
         key,
-        lambda owner, window, idempotency: monitors.submit_window(owner, id, window, idempotency),
+        lambda owner, given, idempotency: monitors.submit_window(owner, id, given, idempotency),
     )
-    job = await call.wait_for_accepted(answer, wait)
-    if job is not answer:
+    later = await call.wait_for_accepted(job, wait)
+    if later is not job:
         with suppress(UnavailableError):  # The window is stored, so this is no refusal.
-            answer = await run_in_threadpool(monitors.with_window, job)
-        call.response.status_code = 200 if answer.ended else 202
-    return answer
+            job, window = later, await run_in_threadpool(monitors.window_of, later)
+        call.response.status_code = 200 if job.ended else 202
+    return WindowJob.of(job, window=window)
 
 
 @router.get("/{id}/windows")

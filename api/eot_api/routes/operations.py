@@ -29,7 +29,7 @@ async def get_health() -> Health:
 @router.head("/readyz", include_in_schema=False)
 def get_readiness(request: Request) -> Readiness:
     """Redis answers and a worker is there."""
-    workers = gateway_of(request).store.health().workers
+    workers = gateway_of(request).store.vitals().workers
     if not workers:
         raise ApiError(503, "no_workers", "No worker is running. Start one with `eot worker`.")
     return Readiness(status="ready", workers=workers)

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from eot_services.batches.models import Batch, Counts, Ending, Header, Item
+from eot_services.batches.models import Batch, Counts, Ending, Item, StoredBatch
 from eot_services.models import Status
 from eot_services.outcomes import Outcome
 from eotcore import Options, adjust
@@ -24,7 +24,7 @@ def replicates_for(tests: int, alpha: float) -> int:
 
 
 def show(
-    header: Header,
+    header: StoredBatch,
     labels: Sequence[str | None],
     endings: Mapping[int, Ending],
     statuses: Mapping[int, Status],
@@ -68,7 +68,7 @@ def show(
     )
 
 
-def _adjusted(header: Header, endings: Mapping[int, Ending]) -> dict[int, float]:
+def _adjusted(header: StoredBatch, endings: Mapping[int, Ending]) -> dict[int, float]:
     """By index, over the tests that gave a p-value."""
     raw = {i: e.outcome.p_value for i, e in endings.items() if e.outcome.p_value is not None}
     if not raw:
@@ -77,7 +77,7 @@ def _adjusted(header: Header, endings: Mapping[int, Ending]) -> dict[int, float]
 
 
 def _warnings(
-    header: Header, endings: Mapping[int, Ending], adjusted: Mapping[int, float]
+    header: StoredBatch, endings: Mapping[int, Ending], adjusted: Mapping[int, float]
 ) -> list[Notice]:
     warnings = []
     if untested := header.total - len(adjusted):

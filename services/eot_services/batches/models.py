@@ -49,7 +49,7 @@ class Batch(Record):
     """When it will be removed. Set once it has finished."""
 
 
-class Header(Record):
+class StoredBatch(Record):
     """A stored batch without its items."""
 
     id: str

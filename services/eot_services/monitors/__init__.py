@@ -2,19 +2,19 @@
 
 from eot_services.monitors.alarm import AlarmRule
 from eot_services.monitors.gauges import MonitorCollector
-from eot_services.monitors.history import History, record_window, window_context
-from eot_services.monitors.models import Definition, Monitor, Reference, Window
-from eot_services.monitors.registry import Registry
+from eot_services.monitors.history import History, record_window
+from eot_services.monitors.models import Monitor, Window
+from eot_services.monitors.requests import MonitorRequest, WindowRequest
+from eot_services.monitors.service import Monitors
 
 __all__ = [
     "AlarmRule",
-    "Definition",
     "History",
     "Monitor",
     "MonitorCollector",
-    "Reference",
-    "Registry",
+    "MonitorRequest",
+    "Monitors",
     "Window",
+    "WindowRequest",
     "record_window",
-    "window_context",
 ]

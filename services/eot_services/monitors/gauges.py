@@ -6,7 +6,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from eot_services.monitors.models import Monitor
-from eot_services.monitors.registry import Registry
+from eot_services.monitors.records import MonitorRecords
 from eot_services.store import Store
 
 _GAUGES: dict[str, tuple[str, Callable[[Monitor], float | None]]] = {
@@ -28,11 +28,11 @@ _GAUGES: dict[str, tuple[str, Callable[[Monitor], float | None]]] = {
 
 class MonitorCollector(Collector):
     def __init__(self, store: Store, owner: str) -> None:
-        self._registry = Registry(store)
+        self._records = MonitorRecords(store)
         self._owner = owner
 
     def collect(self) -> Iterator[Metric]:
-        monitors = list(self._registry.every(self._owner))
+        monitors = list(self._records.every(self._owner))
         for name, (meaning, value_of) in _GAUGES.items():
             gauge = GaugeMetricFamily(f"eot_monitor_{name}", meaning, labels=["monitor", "name"])
             for monitor in monitors:

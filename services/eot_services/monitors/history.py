@@ -13,9 +13,9 @@ from typing import Any
 from redis.client import Pipeline
 
 from eot_services.errors import NotFoundError
-from eot_services.models import Job, Page
+from eot_services.models import Page, StoredJob
 from eot_services.monitors.models import Definition, State, Window
-from eot_services.monitors.registry import keys_of, read, transact
+from eot_services.monitors.records import keys_of, read, transact
 from eot_services.outcomes import outcome_of
 from eot_services.store import Store, available
 from eot_services.webhooks import enqueue
@@ -39,14 +39,14 @@ def window_context(definition: Definition, time: datetime | None, rows: int) -> 
     return {"monitor": definition.id, "window": dumps(note)}
 
 
-def record_window(store: Store, job: Job) -> None:
+def record_window(store: Store, job: StoredJob) -> None:
     """The job-end hook."""
     if "monitor" in job.context:
         with suppress(NotFoundError):
             History(store).record(job)
 
 
-def _entry(job: Job, note: _Note, index: int) -> Window:
+def _entry(job: StoredJob, note: _Note, index: int) -> Window:
     return Window(
         **dict(outcome_of(job)),
         index=index,
@@ -84,12 +84,12 @@ class History:
         self._store = store
         self._redis = store.redis
 
-    def record(self, job: Job) -> Window:
+    def record(self, job: StoredJob) -> Window:
         """Enter a window's job, with its outcome if it has one. Safe to repeat."""
         watched = keys_of(job.context["monitor"])[0]
         return transact(self._redis, lambda pipeline: self._record(pipeline, job), watched)
 
-    def _record(self, transaction: Pipeline, job: Job) -> Window:
+    def _record(self, transaction: Pipeline, job: StoredJob) -> Window:
         note = loads(job.context["window"], _Note)
         definition, state = read(transaction, job.owner, job.context["monitor"])
         if definition.dataset != note.dataset:
@@ -153,7 +153,7 @@ class History:
         unjudged = _load(self._redis, monitor_id, range(state.judged, state.accepted))
         return [window.job for window in unjudged if not window.ended]
 
-    def catch_up(self, owner: str, monitor_id: str) -> list[Job]:
+    def catch_up(self, owner: str, monitor_id: str) -> list[StoredJob]:
         """Enter the jobs that ended ahead of their hook, and return those still to end.
 
         A caller who has seen a job end then finds it in the history.

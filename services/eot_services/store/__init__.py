@@ -25,19 +25,20 @@ from eot_services.broker import Broker
 from eot_services.errors import SetupError
 from eot_services.settings import Settings
 from eot_services.store import policy
-from eot_services.store.connection import Actions, as_fields, available, connect
+from eot_services.store.connection import Actions, as_fields, available, connect, micros
 from eot_services.store.datasets import Datasets
+from eot_services.store.followups import Followups
 from eot_services.store.jobs import Jobs
-from eot_services.store.tasks import Task, Tasks
-from eot_services.store.upkeep import Upkeep
+from eot_services.store.tasks import ClaimedTask, Tasks
 
-__all__ = ["CHANGES_CHANNEL", "Health", "Store", "Task", "available"]
+__all__ = ["CHANGES_CHANNEL", "ClaimedTask", "Store", "Vitals", "available"]
 
 CHANGES_CHANNEL = "eot:changes"
+_EXPIRY_BATCH = 200
 
 
 @dataclass(frozen=True)
-class Health:
+class Vitals:
     workers: int
     """Live worker processes, without those kept for small jobs."""
     leases: int
@@ -62,8 +63,8 @@ class Store:
         self.jobs = Jobs(self.redis, self.broker, settings)
         self.datasets = Datasets(self.redis, settings)
         self.tasks = Tasks(self.redis, self.broker, settings)
-        self.upkeep = Upkeep(self.redis, settings)
-        self._run = Actions(self.redis, "upkeep", when_full=True)
+        self.followups = Followups(self.redis, settings)
+        self._run = Actions(self.redis, "store", when_full=True)
 
     def open(self) -> None:
         """Record the format in a new store, and refuse one that this release cannot use."""
@@ -77,16 +78,29 @@ class Store:
             )
         self._run("stamp")
 
-    def health(self) -> Health:
-        workers, leases, followups, counters = self._run("health")
+    def vitals(self) -> Vitals:
+        workers, leases, followups, counters = self._run("vitals")
         named = {name.decode(): int(value) for name, value in as_fields(counters).items()}
-        return Health(workers, leases, followups, named)
+        return Vitals(workers, leases, followups, named)
 
     def check_quota(self, owner: str, *, jobs: int = 0, size: int = 0) -> None:
         """Raise QuotaError now if so many more jobs and bytes would be refused."""
         limits = policy.limits(self.settings)
         if reason := self._run("over_quota", owner=owner, jobs=jobs, bytes=size, limits=limits):
             raise policy.refusal(reason, self.settings)
+
+    def expire(self) -> None:
+        """Remove the jobs and datasets whose time has come."""
+        while self._run("expire", limit=_EXPIRY_BATCH) == _EXPIRY_BATCH:
+            pass
+
+    def beat(self, worker: str) -> None:
+        """Count this worker as alive for one lease."""
+        self._run("beat", worker=worker, lease=micros(self.settings.lease_seconds))
+
+    def leave(self, worker: str) -> None:
+        with available():
+            self.redis.zrem("eot:workers", worker)
 
     def announce(self, resource_id: str) -> None:
         """Wake whoever listens for this id, in any process."""

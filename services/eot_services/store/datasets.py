@@ -8,7 +8,7 @@ from redis import Redis
 from redis.client import Pipeline
 
 from eot_services.errors import NotFoundError
-from eot_services.models import Dataset, Page, new_id
+from eot_services.models import Page, StoredDataset, new_id
 from eot_services.settings import Settings
 from eot_services.store import blobs, paging, policy
 from eot_services.store.connection import (
@@ -27,7 +27,7 @@ from eotcore.formats import from_document
 _UNCLAIMED_SECONDS = 3600
 
 
-def _parse(dataset_id: str, fields: Fields) -> Dataset:
+def _parse(dataset_id: str, fields: Fields) -> StoredDataset:
     return from_document(
         {
             **json.loads(fields[b"record"]),
@@ -36,7 +36,7 @@ def _parse(dataset_id: str, fields: Fields) -> Dataset:
             "created_at": moment(fields[b"created"]),
             "expires_at": moment(fields.get(b"expires")),
         },
-        Dataset,
+        StoredDataset,
         format_of(fields),
     )
 
@@ -60,7 +60,7 @@ class Datasets:
         details: Mapping[str, Any] | None = None,
         listed: bool = True,
         dataset_id: str | None = None,
-    ) -> Dataset:
+    ) -> StoredDataset:
         """Store a table. An unlisted one expires within the hour unless :meth:`keep` is called.
 
         If the owner has a dataset with this ``dataset_id``, that one is returned instead.
@@ -90,7 +90,7 @@ class Datasets:
             raise policy.refusal(outcome, self._settings)
         return _parse(dataset_id, as_fields(stored))
 
-    def get(self, owner: str, dataset_id: str) -> Dataset:
+    def get(self, owner: str, dataset_id: str) -> StoredDataset:
         dataset = self._load(owner, [dataset_id])[0] if is_id(dataset_id) else None
         if dataset is None:
             raise NotFoundError("dataset")
@@ -103,7 +103,9 @@ class Datasets:
             raise NotFoundError("dataset")
         return unpack(data, Table)
 
-    def page(self, owner: str, *, limit: int = 50, cursor: str | None = None) -> Page[Dataset]:
+    def page(
+        self, owner: str, *, limit: int = 50, cursor: str | None = None
+    ) -> Page[StoredDataset]:
         """Newest first."""
         items, cursor = paging.newest(
             self._redis,
@@ -112,7 +114,7 @@ class Datasets:
             limit=limit,
             cursor=cursor,
         )
-        return Page[Dataset](items=items, next_cursor=cursor)
+        return Page[StoredDataset](items=items, next_cursor=cursor)
 
     def delete(self, owner: str, dataset_id: str) -> None:
         if not (
@@ -129,7 +131,7 @@ class Datasets:
         """Remove an unlisted dataset. Safe to repeat."""
         self._change("delete", id=dataset_id, owner=owner, listed=False)
 
-    def _load(self, owner: str, ids: list[str]) -> list[Dataset | None]:
+    def _load(self, owner: str, ids: list[str]) -> list[StoredDataset | None]:
         pipeline = self._redis.pipeline(transaction=False)
         for dataset_id in ids:
             pipeline.hgetall(f"eot:dataset:{dataset_id}")

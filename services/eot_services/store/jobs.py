@@ -10,7 +10,7 @@ from redis import Redis
 
 from eot_services.broker import Broker
 from eot_services.errors import ConflictError, IdempotencyError, NotFoundError
-from eot_services.models import Idempotency, Job, JobError, Lane, Page, Status, new_id
+from eot_services.models import Idempotency, JobError, Lane, Page, Status, StoredJob, new_id
 from eot_services.settings import Settings
 from eot_services.store import blobs, paging, policy
 from eot_services.store.connection import (
@@ -37,7 +37,7 @@ _WITHOUT_RESULT = (
 ).split()
 
 
-def parse_job(job_id: str, fields: Fields) -> Job:
+def parse_job(job_id: str, fields: Fields) -> StoredJob:
     result, error = fields.get(b"result"), fields.get(b"error")
     return from_document(
         {
@@ -59,7 +59,7 @@ def parse_job(job_id: str, fields: Fields) -> Job:
             "result": result and loads(result, Result),
             "error": error and loads(error, JobError),
         },
-        Job,
+        StoredJob,
         format_of(fields),
     )
 
@@ -73,7 +73,9 @@ def _idempotency_key(owner: str, idempotency: Idempotency) -> str:
     return f"eot:idempotency:{owner}:{digest}"
 
 
-def _replayed(owner: str, job_id: str, fields: Fields, idempotency: Idempotency | None) -> Job:
+def _replayed(
+    owner: str, job_id: str, fields: Fields, idempotency: Idempotency | None
+) -> StoredJob:
     same = idempotency is None or fields.get(b"fingerprint") == idempotency.fingerprint.encode()
     if not (same and _visible(owner, fields)):
         raise IdempotencyError
@@ -99,7 +101,7 @@ class Jobs:
         context: Mapping[str, str] | None = None,
         idempotency: Idempotency | None = None,
         job_id: str | None = None,
-    ) -> tuple[Job, bool]:
+    ) -> tuple[StoredJob, bool]:
         """Store a job and wake a worker. Returns it, and whether this call created it."""
         settings = self._settings
         cost = check_cost(
@@ -146,7 +148,7 @@ class Jobs:
         log.info("job accepted", extra={"job": job_id, "owner": owner, "lane": lane})
         return parse_job(job_id, as_fields(stored)), True
 
-    def replay(self, owner: str, idempotency: Idempotency) -> Job | None:
+    def replay(self, owner: str, idempotency: Idempotency) -> StoredJob | None:
         """The job that this key made before, if it is still there."""
         with available():
             job_id = self._redis.get(_idempotency_key(owner, idempotency))
@@ -157,13 +159,15 @@ class Jobs:
             return None
         return _replayed(owner, job_id.decode(), fields, idempotency)
 
-    def get(self, owner: str, job_id: str) -> Job:
+    def get(self, owner: str, job_id: str) -> StoredJob:
         (job,) = self.get_many(owner, [job_id])
         if job is None:
             raise NotFoundError("job")
         return job
 
-    def get_many(self, owner: str, ids: Sequence[str], *, results: bool = True) -> list[Job | None]:
+    def get_many(
+        self, owner: str, ids: Sequence[str], *, results: bool = True
+    ) -> list[StoredJob | None]:
         return [
             parse_job(job_id, fields) if _visible(owner, fields) else None
             for job_id, fields in zip(ids, self._load(ids, results=results), strict=True)
@@ -177,18 +181,18 @@ class Jobs:
         cursor: str | None = None,
         status: Status | None = None,
         results: bool = False,
-    ) -> Page[Job]:
+    ) -> Page[StoredJob]:
         """Newest first."""
 
-        def load(ids: list[str]) -> list[Job | None]:
+        def load(ids: list[str]) -> list[StoredJob | None]:
             jobs = self.get_many(owner, ids, results=results)
             return [job if job and status in (None, job.status) else None for job in jobs]
 
         index = f"eot:jobs:{owner}"
         items, cursor = paging.newest(self._redis, index, load, limit=limit, cursor=cursor)
-        return Page[Job](items=items, next_cursor=cursor)
+        return Page[StoredJob](items=items, next_cursor=cursor)
 
-    def cancel(self, owner: str, job_id: str) -> Job:
+    def cancel(self, owner: str, job_id: str) -> StoredJob:
         """End the job now. One that has ended already is returned as it is."""
         return self._cancel(owner, job_id, remove=False)
 
@@ -214,7 +218,7 @@ class Jobs:
             for reply in replies
         ]
 
-    def _cancel(self, owner: str, job_id: str, *, remove: bool) -> Job:
+    def _cancel(self, owner: str, job_id: str, *, remove: bool) -> StoredJob:
         stored = is_id(job_id) and self._free(
             "cancel", id=job_id, owner=owner, remove=remove, policy=policy.ending(self._settings)
         )

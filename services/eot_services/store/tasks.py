@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Task:
+class ClaimedTask:
     job: str
     name: str
     lane: Lane
@@ -54,47 +54,47 @@ class Tasks:
         self._lease = micros(settings.lease_seconds)
         self._run = Actions(client, "tasks", when_full=True)
 
-    def claim(self, lanes: Sequence[Lane]) -> Task | None:
+    def claim(self, lanes: Sequence[Lane]) -> ClaimedTask | None:
         """The next task of the first lane that has one."""
         token = secrets.token_hex(8)
         reply = self._run("claim", lanes=lanes, token=token, lease=self._lease)
         if reply is None:
             return None
         job, name, lane, created, blocks, stride = (part.decode() for part in reply)
-        return Task(job, name, lane, token, int(created), int(blocks), int(stride))
+        return ClaimedTask(job, name, lane, token, int(created), int(blocks), int(stride))
 
-    def holds(self, task: Task) -> bool:
+    def holds(self, task: ClaimedTask) -> bool:
         """False once the job has ended or the task has been taken back."""
         with available():
             token = self._redis.hget(f"eot:job:{task.job}:leases", task.name)
         return token == task.token.encode()
 
-    def renew(self, task: Task) -> bool:
+    def renew(self, task: ClaimedTask) -> bool:
         return bool(self._run("renew", held=task.lease, lease=self._lease))
 
-    def move_to_large(self, task: Task) -> None:
+    def move_to_large(self, task: ClaimedTask) -> None:
         """Give up a small job that has proved not to be, for a general worker to start again."""
         if self._run("move_to_large", held=task.lease):
             log.info("job outran its estimate", extra={"job": task.job})
             self._broker.wake("large", task.job)
 
-    def read(self, task: Task, name: str) -> bytearray | None:
+    def read(self, task: ClaimedTask, name: str) -> bytearray | None:
         """The job's ``problem``, ``fit`` or ``block-<index>``; None if it is no longer needed."""
         return blobs.read(self._redis, f"eot:job:{task.job}:work", name)
 
-    def commit_fit(self, task: Task, fit: bytes) -> bool:
+    def commit_fit(self, task: ClaimedTask, fit: bytes) -> bool:
         return self._commit(task, "work", {"fit": fit})
 
-    def commit_shard(self, task: Task, blocks: Mapping[int, bytes]) -> bool:
+    def commit_shard(self, task: ClaimedTask, blocks: Mapping[int, bytes]) -> bool:
         named = {f"block-{index}": block for index, block in blocks.items()}
         return self._commit(task, "work", named)
 
-    def commit_result(self, task: Task, result: str, field: bytes, figures: bytes) -> bool:
+    def commit_result(self, task: ClaimedTask, result: str, field: bytes, figures: bytes) -> bool:
         size = len(result) + len(field) + len(figures)
         output = {"field": field, "figures": figures}
         return self._commit(task, "output", output, result=result, bytes=size)
 
-    def commit_failure(self, task: Task, error: JobError) -> bool:
+    def commit_failure(self, task: ClaimedTask, error: JobError) -> bool:
         return self._commit(task, "output", {}, error=dumps(error))
 
     def reclaim(self) -> None:
@@ -120,7 +120,9 @@ class Tasks:
                 log.warning("lease lapsed", extra=about)
                 self._broker.wake(lane.decode(), job.decode())
 
-    def _commit(self, task: Task, part: str, data: Mapping[str, bytes], **outcome: Any) -> bool:
+    def _commit(
+        self, task: ClaimedTask, part: str, data: Mapping[str, bytes], **outcome: Any
+    ) -> bool:
         *earlier, last = blobs.split(data)
         for batch in earlier:
             if not self._run("write", batch, held=task.lease, part=part):

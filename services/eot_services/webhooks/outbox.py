@@ -13,9 +13,10 @@ from typing import Any
 
 from redis.client import Pipeline
 
-from eot_services.models import Job
+from eot_services.models import StoredJob
+from eot_services.settings import Settings
 from eot_services.store import Store, available
-from eot_services.webhooks.targets import Webhook
+from eot_services.webhooks.targets import Webhook, check_allowed
 from eotcore.codec import dumps, loads
 
 _DUE = "eot:webhooks"
@@ -37,7 +38,7 @@ return taken
 
 
 @dataclass(frozen=True)
-class Message:
+class Delivery:
     id: str
     """The same in every attempt, so that a receiver can drop repeats."""
     target: Webhook
@@ -50,15 +51,23 @@ def enqueue(
     transaction: Pipeline, target: Webhook, kind: str, about: str, data: dict[str, Any]
 ) -> None:
     """Add a notice in the transaction that makes it true. ``kind`` and ``about`` identify it."""
-    message_id = "msg_" + hashlib.sha256(f"{kind} {about}".encode()).hexdigest()[:24]
+    delivery_id = "msg_" + hashlib.sha256(f"{kind} {about}".encode()).hexdigest()[:24]
     timestamp = datetime.now(UTC).isoformat().replace("+00:00", "Z")
     body = json.dumps({"type": kind, "timestamp": timestamp, "data": data})
-    transaction.hsetnx(f"eot:webhook:{message_id}", "target", dumps(target))
-    transaction.hsetnx(f"eot:webhook:{message_id}", "body", body)
-    transaction.zadd(_DUE, {message_id: time.time()}, nx=True)
+    transaction.hsetnx(f"eot:webhook:{delivery_id}", "target", dumps(target))
+    transaction.hsetnx(f"eot:webhook:{delivery_id}", "body", body)
+    transaction.zadd(_DUE, {delivery_id: time.time()}, nx=True)
 
 
-def notify_job_end(store: Store, job: Job) -> None:
+def webhook_context(webhook: Webhook | None, settings: Settings) -> dict[str, str]:
+    """The context that has a job's end announced."""
+    if webhook is None:
+        return {}
+    check_allowed(webhook, settings.webhook_hosts)
+    return {"webhook": dumps(webhook)}
+
+
+def notify_job_end(store: Store, job: StoredJob) -> None:
     """The job-end hook."""
     if "webhook" not in job.context:
         return
@@ -76,31 +85,31 @@ class Outbox:
         self._settings = store.settings
         self._take = store.redis.register_script(_TAKE)
 
-    def take(self, count: int) -> list[Message]:
+    def take(self, count: int) -> list[Delivery]:
         """Up to ``count`` due notices, which no other worker gets during the attempt."""
         now = time.time()
         until = now + self._settings.webhook_timeout_seconds + _LEASE_MARGIN_SECONDS
         with available():
             taken = self._take(keys=[_DUE], args=[now, until, count])
         return [
-            Message(message_id.decode(), loads(target, Webhook), body, attempt)
-            for message_id, target, body, attempt in taken
+            Delivery(delivery_id.decode(), loads(target, Webhook), body, attempt)
+            for delivery_id, target, body, attempt in taken
         ]
 
-    def remove(self, message: Message) -> None:
+    def remove(self, delivery: Delivery) -> None:
         with available():
-            self._redis.unlink(f"eot:webhook:{message.id}")
-            self._redis.zrem(_DUE, message.id)
+            self._redis.unlink(f"eot:webhook:{delivery.id}")
+            self._redis.zrem(_DUE, delivery.id)
 
-    def retry(self, message: Message) -> float | None:
+    def retry(self, delivery: Delivery) -> float | None:
         """Schedule the next attempt and return the pause, or drop the notice after the last."""
         pauses = self._settings.webhook_retry_seconds
-        if message.attempt > len(pauses):
-            self.remove(message)
+        if delivery.attempt > len(pauses):
+            self.remove(delivery)
             return None
-        pause = pauses[message.attempt - 1]
+        pause = pauses[delivery.attempt - 1]
         with available():
-            self._redis.zadd(_DUE, {message.id: time.time() + pause}, xx=True)
+            self._redis.zadd(_DUE, {delivery.id: time.time() + pause}, xx=True)
         return pause
 
     def pending(self) -> int:

@@ -78,7 +78,7 @@ def test_an_unlisted_dataset_expires_unless_kept_and_then_leaves_no_keys(open_st
         store.datasets.keep(transaction, private.id)
         transaction.execute()
 
-    store.upkeep.expire()
+    store.expire()
 
     assert store.datasets.page("ann").items == []
     assert store.datasets.get("ann", private.id).expires_at is None

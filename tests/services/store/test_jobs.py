@@ -15,8 +15,8 @@ from eot_services.errors import (
 )
 from eot_services.models import LANES, Idempotency
 from eot_services.store import blobs
-from eot_worker.keeper import Holding
-from eot_worker.steps import Runner
+from eot_worker.heartbeat import Holding
+from eot_worker.runner import Runner
 from eotcore import ConvergenceError, InputError, pack
 from support.jobs import ENDLESS, TINY, Case
 from support.servers import MANY_SHARDS, work_off
@@ -258,12 +258,12 @@ def test_random_histories_keep_the_books_and_leave_no_keys(open_store, seed):
     work_off(store)
 
     ended = [store.jobs.get(owner, job_id) for job_id, owner in jobs.items()]
-    counters = store.health().counters
+    counters = store.vitals().counters
     assert counters["accepted"] == len(jobs)
     for status in ("queued", "running", "succeeded", "failed", "canceled"):
         assert counters.get(status, 0) == sum(job.status == status for job in ended)
     assert counters["waiting:large"] == counters["queued"] == counters["running"] == 0
     assert all(job.result == SHARDED.result for job in ended if job.status == "succeeded")
     assert all(job.error.code == "worker_lost" for job in ended if job.status == "failed")
-    store.upkeep.expire()
+    store.expire()
     assert set(store.redis.keys("eot:*")) == {b"eot:meta", b"eot:metrics", b"eot:wake:large"}

@@ -3,20 +3,14 @@
 from contextlib import suppress
 from datetime import UTC, datetime
 
-from eot_api.gateway.repeats import check_same, fingerprint_of, id_for
-from eot_api.gateway.samples import SampleReader
-from eot_api.schemas import MonitorRequest, WindowJob, WindowRequest
 from eot_services.errors import NotFoundError, QuotaError
-from eot_services.models import Idempotency, Job, Page
-from eot_services.monitors import (
-    Definition,
-    History,
-    Monitor,
-    Reference,
-    Registry,
-    Window,
-    window_context,
-)
+from eot_services.intake.repeats import check_same, fingerprint_of, id_for
+from eot_services.intake.samples import SampleReader
+from eot_services.models import Idempotency, Page, StoredJob
+from eot_services.monitors.history import History, window_context
+from eot_services.monitors.models import Definition, Monitor, Reference, Window
+from eot_services.monitors.records import MonitorRecords
+from eot_services.monitors.requests import MonitorRequest, WindowRequest
 from eot_services.store import Store
 from eot_services.webhooks import check_allowed
 from eotcore import prepare
@@ -29,7 +23,7 @@ def _window_name(reference: str) -> str:
 class Monitors:
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._registry = Registry(store)
+        self._records = MonitorRecords(store)
         self._history = History(store)
 
     def create(
@@ -37,11 +31,11 @@ class Monitors:
     ) -> Monitor:
         monitor_id = id_for("monitor", owner, idempotency)
         try:
-            self._registry.definition(owner, monitor_id)
+            self._records.definition(owner, monitor_id)
         except NotFoundError:
             self._add(owner, monitor_id, request, idempotency)
-        check_same(self._registry.definition(owner, monitor_id).fingerprint, idempotency)
-        return self._registry.get(owner, monitor_id)
+        check_same(self._records.definition(owner, monitor_id).fingerprint, idempotency)
+        return self._records.get(owner, monitor_id)
 
     def _add(
         self, owner: str, monitor_id: str, request: MonitorRequest, idempotency: Idempotency | None
@@ -69,7 +63,7 @@ class Monitors:
         )
         # The copy is released only on a definite no: after a lost reply the monitor may exist.
         try:
-            added = self._registry.add(definition)
+            added = self._records.add(definition)
         except QuotaError:
             self._store.datasets.discard(owner, copy.id)
             raise
@@ -78,15 +72,15 @@ class Monitors:
 
     def get(self, owner: str, monitor_id: str) -> Monitor:
         self._history.catch_up(owner, monitor_id)
-        return self._registry.get(owner, monitor_id)
+        return self._records.get(owner, monitor_id)
 
     def page(self, owner: str, limit: int, cursor: str | None) -> Page[Monitor]:
-        return self._registry.page(owner, limit, cursor)
+        return self._records.page(owner, limit, cursor)
 
     def delete(self, owner: str, monitor_id: str) -> None:
         """Remove the monitor, its reference and its history, and cancel its unfinished tests."""
         unfinished = self._history.unfinished(owner, monitor_id)
-        self._registry.delete(owner, monitor_id)
+        self._records.delete(owner, monitor_id)
         for job_id in unfinished:
             with suppress(NotFoundError):
                 self._store.jobs.cancel(owner, job_id)
@@ -97,14 +91,14 @@ class Monitors:
         monitor_id: str,
         request: WindowRequest,
         idempotency: Idempotency | None = None,
-    ) -> WindowJob:
-        definition = self._registry.definition(owner, monitor_id)
+    ) -> tuple[StoredJob, Window]:
+        definition = self._records.definition(owner, monitor_id)
         if idempotency:
             # A monitor made again under its old id must not find its predecessor's windows.
             key = f"{definition.dataset} {idempotency.key}"
             idempotency = Idempotency(key, idempotency.fingerprint)
             if job := self._store.jobs.replay(owner, idempotency):
-                return self.with_window(job)
+                return job, self.window_of(job)
         reference = definition.reference.name
         name = request.name or _window_name(reference)
         window = SampleReader(self._store, owner).table(request, name, definition.columns)
@@ -121,11 +115,11 @@ class Monitors:
             context=window_context(definition, request.time, window.rows),
             idempotency=idempotency,
         )
-        return self.with_window(job)
+        return job, self.window_of(job)
 
-    def with_window(self, job: Job) -> WindowJob:
-        """A window's job with its entry, which this brings up to date."""
-        return WindowJob.of(job, window=self._history.record(job))
+    def window_of(self, job: StoredJob) -> Window:
+        """A job's entry in its monitor's history, which this brings up to date."""
+        return self._history.record(job)
 
     def windows(
         self,

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 from eot_services.errors import UnavailableError
 from eot_services.models import JobError
-from eot_services.store import Store, Task
+from eot_services.store import ClaimedTask, Store
 
 log = logging.getLogger(__name__)
 
@@ -21,9 +21,9 @@ _OVERRUN_SECONDS = 0.5
 
 @dataclass
 class Holding:
-    """What the keeper and the main thread tell each other about a task."""
+    """What the heartbeat and the main thread tell each other about a task."""
 
-    task: Task
+    task: ClaimedTask
     renewed: float = field(default_factory=time.monotonic)
     started: float = field(default_factory=time.process_time)
     lost: threading.Event = field(default_factory=threading.Event)
@@ -32,15 +32,15 @@ class Holding:
     """Only the commit remains, so there is nothing left to interrupt."""
 
 
-class Keeper(threading.Thread):
+class Heartbeat(threading.Thread):
     """Renews the current task's lease, and fails a job whose task runs past the time limit.
 
-    For a general worker, which has a name, it sends the heartbeat. In the process kept for small
+    For a general worker, which has a name, it also beats. In the process kept for small
     jobs, it hands on a job that turns out long: no estimate foresees a struggling solver.
     """
 
     def __init__(self, store: Store, worker: str | None) -> None:
-        super().__init__(name="keeper", daemon=True)
+        super().__init__(name="heartbeat", daemon=True)
         self._store = store
         self._worker = worker
         self._period = store.settings.lease_seconds / 4
@@ -48,7 +48,7 @@ class Keeper(threading.Thread):
         self._closed = threading.Event()
 
     @contextlib.contextmanager
-    def holding(self, task: Task) -> Iterator[Holding]:
+    def holding(self, task: ClaimedTask) -> Iterator[Holding]:
         """Keep the task's lease."""
         self._holding = holding = Holding(task)
         try:
@@ -65,7 +65,7 @@ class Keeper(threading.Thread):
         try:
             self._speak()
         except Exception:
-            log.exception("the keeper failed")
+            log.exception("the heartbeat failed")
             os._exit(1)  # Without it, this process would lose every long task it took.
 
     def _speak(self) -> None:
@@ -75,14 +75,14 @@ class Keeper(threading.Thread):
                 if holding := self._holding:
                     self._keep(holding)
                 if self._worker and time.monotonic() >= next_beat:
-                    self._store.upkeep.beat(self._worker)
+                    self._store.beat(self._worker)
                     next_beat = time.monotonic() + self._period
             self._closed.wait(_LOOK_SECONDS)
         if self._worker:
             with contextlib.suppress(UnavailableError):
-                self._store.upkeep.leave(self._worker)
+                self._store.leave(self._worker)
 
-    def _enforce_time(self, task: Task, spent: float) -> None:
+    def _enforce_time(self, task: ClaimedTask, spent: float) -> None:
         settings = self._store.settings
         if spent > settings.max_job_seconds + _OVERRUN_SECONDS:
             error = JobError(

@@ -10,7 +10,7 @@ import httpx
 from standardwebhooks import Webhook as Signer
 
 from eot_services.store import Store
-from eot_services.webhooks import Message, Outbox, check_allowed
+from eot_services.webhooks import Delivery, Outbox, check_allowed
 from eotcore import InputError, __version__
 
 log = logging.getLogger(__name__)
@@ -24,8 +24,8 @@ _GONE = 410
 def send_due(store: Store) -> None:
     """Deliver notices until none is due."""
     outbox = Outbox(store)
-    if messages := outbox.take(_AT_ONCE):
-        asyncio.run(_drain(store, outbox, messages))
+    if deliveries := outbox.take(_AT_ONCE):
+        asyncio.run(_drain(store, outbox, deliveries))
 
 
 @cache
@@ -33,7 +33,7 @@ def _trusted_authorities() -> ssl.SSLContext:
     return ssl.create_default_context()
 
 
-async def _drain(store: Store, outbox: Outbox, messages: list[Message]) -> None:
+async def _drain(store: Store, outbox: Outbox, deliveries: list[Delivery]) -> None:
     """Keep taking notices while others are in flight, so that a slow receiver delays no other."""
     client = httpx.AsyncClient(
         verify=_trusted_authorities(),
@@ -44,57 +44,57 @@ async def _drain(store: Store, outbox: Outbox, messages: list[Message]) -> None:
     )
     async with client:
         flying: set[asyncio.Task[None]] = set()
-        while messages or flying:
-            flying |= {asyncio.create_task(_attempt(store, outbox, client, m)) for m in messages}
+        while deliveries or flying:
+            flying |= {asyncio.create_task(_attempt(store, outbox, client, m)) for m in deliveries}
             landed, flying = await asyncio.wait(
                 flying, timeout=0.25, return_when=asyncio.FIRST_COMPLETED
             )
             await asyncio.gather(*landed)
-            messages = outbox.take(_AT_ONCE - len(flying))
+            deliveries = outbox.take(_AT_ONCE - len(flying))
 
 
 async def _attempt(
-    store: Store, outbox: Outbox, client: httpx.AsyncClient, message: Message
+    store: Store, outbox: Outbox, client: httpx.AsyncClient, delivery: Delivery
 ) -> None:
-    facts = {"webhook": message.id, "attempt": message.attempt}
+    facts = {"webhook": delivery.id, "attempt": delivery.attempt}
     try:
         # The list may have shrunk since the notice was accepted.
-        check_allowed(message.target, store.settings.webhook_hosts)
+        check_allowed(delivery.target, store.settings.webhook_hosts)
     except InputError as refusal:
-        outbox.remove(message)
+        outbox.remove(delivery)
         log.warning("webhook dropped", extra={**facts, "cause": str(refusal)})
         return
     status = None
     try:
         # One deadline for the whole exchange: httpx's own start again with every byte.
         async with asyncio.timeout(store.settings.webhook_timeout_seconds):
-            status = await _post(client, message)
+            status = await _post(client, delivery)
         cause = f"status {status}"
     except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:
         cause = type(error).__name__
     if status is not None and 200 <= status < 300:
-        outbox.remove(message)
+        outbox.remove(delivery)
         log.info("webhook delivered", extra=facts)
     elif status == _GONE:
-        outbox.remove(message)
+        outbox.remove(delivery)
         log.warning("webhook dropped", extra={**facts, "cause": cause})
-    elif (pause := outbox.retry(message)) is None:
+    elif (pause := outbox.retry(delivery)) is None:
         log.error("webhook given up", extra={**facts, "cause": cause})
     else:
         log.warning("webhook failed", extra={**facts, "cause": cause, "retry_in": pause})
 
 
-async def _post(client: httpx.AsyncClient, message: Message) -> int:
+async def _post(client: httpx.AsyncClient, delivery: Delivery) -> int:
     """The receiver's status. Its body is never read, and its cookies are never sent back."""
     now = datetime.now(UTC)
-    signer = Signer(message.target.secret)
+    signer = Signer(delivery.target.secret)
     headers = {
         **client.headers,
-        "webhook-id": message.id,
+        "webhook-id": delivery.id,
         "webhook-timestamp": str(int(now.timestamp())),
-        "webhook-signature": signer.sign(message.id, now, message.body.decode()),
+        "webhook-signature": signer.sign(delivery.id, now, delivery.body.decode()),
     }
-    request = httpx.Request("POST", message.target.url, headers=headers, content=message.body)
+    request = httpx.Request("POST", delivery.target.url, headers=headers, content=delivery.body)
     response = await client.send(request, stream=True)
     await response.aclose()
     return response.status_code

@@ -19,9 +19,9 @@ from typing import Any
 from redis.client import Pipeline
 
 from eot_services.batches.correction import show
-from eot_services.batches.models import Batch, Ending, Header
+from eot_services.batches.models import Batch, Ending, StoredBatch
 from eot_services.errors import NotFoundError
-from eot_services.models import Job, Page
+from eot_services.models import Page, StoredJob
 from eot_services.outcomes import outcome_of
 from eot_services.store import CHANGES_CHANNEL, Store, available, paging
 from eot_services.store.connection import is_id, micros
@@ -35,7 +35,7 @@ _OTHER_FIELDS = 2  # header, labels
 
 @dataclass(frozen=True)
 class _Stored:
-    header: Header
+    header: StoredBatch
     labels: list[str | None]
     endings: dict[int, Ending]
 
@@ -48,8 +48,8 @@ def _key(batch_id: str) -> str:
     return f"eot:batch:{batch_id if is_id(batch_id) else ''}"
 
 
-def _header(owner: str, stored: Any) -> Header:
-    header = loads(stored, Header) if stored else None
+def _header(owner: str, stored: Any) -> StoredBatch:
+    header = loads(stored, StoredBatch) if stored else None
     if header is None or header.owner != owner:
         raise NotFoundError("batch")
     return header
@@ -64,22 +64,22 @@ def _read(client: Any, owner: str, batch_id: str) -> _Stored:
     return _Stored(header, labels, endings)
 
 
-def _ending(job: Job) -> Ending:
+def _ending(job: StoredJob) -> Ending:
     settings = job.result.settings if job.result else None
     drawn = settings is not None and settings.calibration != "spectral"
     resolution = 1 / (settings.replicates + 1) if settings and drawn else 0
     return Ending(outcome=outcome_of(job), submitted=True, resolution=resolution)
 
 
-def record_item(store: Store, job: Job) -> None:
+def record_item(store: Store, job: StoredJob) -> None:
     """The job-end hook."""
     if "batch" not in job.context:
         return
-    ledger, index = Ledger(store), int(job.context["item"])
+    records, index = BatchRecords(store), int(job.context["item"])
     with suppress(NotFoundError):
-        header = ledger.header(job.owner, job.context["batch"])
+        header = records.header(job.owner, job.context["batch"])
         if header.job_id(index) == job.id:
-            ledger.record(header, {index: _ending(job)})
+            records.record(header, {index: _ending(job)})
 
 
 def forget_expired(store: Store) -> None:
@@ -92,14 +92,14 @@ def forget_expired(store: Store) -> None:
             store.redis.zrem(_EXPIRY, entry)
 
 
-class Ledger:
+class BatchRecords:
     """Every method treats another owner's batch as absent."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
         self._redis = store.redis
 
-    def open(self, header: Header, labels: Sequence[str | None]) -> Header:
+    def open(self, header: StoredBatch, labels: Sequence[str | None]) -> StoredBatch:
         """Begin a batch, unless one with its id is there. Returns the stored header."""
         key = _key(header.id)
 
@@ -114,17 +114,19 @@ class Ledger:
             self._redis.transaction(create, key)
         return self.header(header.owner, header.id)
 
-    def header(self, owner: str, batch_id: str) -> Header:
+    def header(self, owner: str, batch_id: str) -> StoredBatch:
         with available():
             return _header(owner, self._redis.hget(_key(batch_id), "header"))
 
-    def unsubmitted(self, header: Header) -> list[int]:
+    def unsubmitted(self, header: StoredBatch) -> list[int]:
         """The tests that have neither a job nor an ending."""
         pending = _read(self._redis, header.owner, header.id).pending
         jobs = self._jobs(header, pending, results=False)
         return [index for index in pending if index not in jobs]
 
-    def record(self, header: Header, endings: Mapping[int, Ending], *, seal: bool = False) -> None:
+    def record(
+        self, header: StoredBatch, endings: Mapping[int, Ending], *, seal: bool = False
+    ) -> None:
         """Enter the endings that are new, and finish the batch if they are the last."""
         key = _key(header.id)
 
@@ -149,7 +151,7 @@ class Ledger:
         with available():
             self._redis.transaction(enter, key)
 
-    def _seal(self, transaction: Pipeline, header: Header) -> Header:
+    def _seal(self, transaction: Pipeline, header: StoredBatch) -> StoredBatch:
         header = header.model_copy(update={"sealed": True})
         transaction.hset(_key(header.id), "header", dumps(header))
         transaction.persist(_key(header.id))
@@ -224,7 +226,9 @@ class Ledger:
             raise NotFoundError("batch")
         return stored
 
-    def _jobs(self, header: Header, indices: Sequence[int], *, results: bool) -> dict[int, Job]:
+    def _jobs(
+        self, header: StoredBatch, indices: Sequence[int], *, results: bool
+    ) -> dict[int, StoredJob]:
         ids = [header.job_id(index) for index in indices]
         jobs = self._store.jobs.get_many(header.owner, ids, results=results)
         return {index: job for index, job in zip(indices, jobs, strict=True) if job}

@@ -5,20 +5,19 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
-from fastapi.exceptions import RequestValidationError
-
-from eot_api.gateway.repeats import check_same, fingerprint_of, id_for
-from eot_api.gateway.samples import SampleReader
-from eot_api.gateway.tests import webhook_context
-from eot_api.problems import describe
-from eot_api.schemas import BatchRequest, TestRequest, validate
-from eot_services.batches import Batch, Header, Ledger, replicates_for
-from eot_services.batches.models import Ending
+from eot_services.batches.correction import replicates_for
+from eot_services.batches.models import Batch, Ending, StoredBatch
+from eot_services.batches.records import BatchRecords
+from eot_services.batches.requests import BatchRequest
 from eot_services.errors import NotFoundError, ServiceError
+from eot_services.intake.repeats import check_same, fingerprint_of, id_for
+from eot_services.intake.requests import TestRequest
+from eot_services.intake.samples import SampleReader
+from eot_services.intake.validation import validate
 from eot_services.models import Idempotency, JobError, Page
 from eot_services.outcomes import Outcome
 from eot_services.store import Store
-from eot_services.webhooks import check_allowed
+from eot_services.webhooks import check_allowed, webhook_context
 from eotcore import InputError
 
 
@@ -31,7 +30,7 @@ def _label(test: Any) -> str | None:
 class Batches:
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._ledger = Ledger(store)
+        self._records = BatchRecords(store)
 
     def submit(
         self, owner: str, request: BatchRequest, idempotency: Idempotency | None = None
@@ -39,7 +38,7 @@ class Batches:
         """Queue every valid test. With a key, a repeat takes up where the last try stopped."""
         batch_id = id_for("batch", owner, idempotency)
         try:
-            header = self._ledger.header(owner, batch_id)
+            header = self._records.header(owner, batch_id)
         except NotFoundError:
             header = self._open(owner, batch_id, request, idempotency)
         check_same(header.fingerprint, idempotency)
@@ -49,13 +48,13 @@ class Batches:
             except Exception:
                 if idempotency is None:
                     with suppress(ServiceError):
-                        self._ledger.delete(owner, batch_id)
+                        self._records.delete(owner, batch_id)
                 raise
-        return self._ledger.get(owner, batch_id)
+        return self._records.get(owner, batch_id)
 
     def _open(
         self, owner: str, batch_id: str, request: BatchRequest, idempotency: Idempotency | None
-    ) -> Header:
+    ) -> StoredBatch:
         settings = self._store.settings
         most = min(settings.max_batch_tests, settings.max_queued_jobs)
         if len(request.tests) > most:
@@ -67,7 +66,7 @@ class Batches:
         if request.webhook:
             check_allowed(request.webhook, settings.webhook_hosts)
         self._store.check_quota(owner, jobs=len(request.tests))
-        header = Header(
+        header = StoredBatch(
             id=batch_id,
             owner=owner,
             nonce=secrets.token_hex(16),
@@ -79,23 +78,23 @@ class Batches:
             fingerprint=fingerprint_of(idempotency),
             created_at=datetime.now(UTC),
         )
-        return self._ledger.open(header, list(map(_label, request.tests)))
+        return self._records.open(header, list(map(_label, request.tests)))
 
-    def _fill(self, header: Header, request: BatchRequest) -> None:
+    def _fill(self, header: StoredBatch, request: BatchRequest) -> None:
         samples = SampleReader(self._store, header.owner)
         refused = {}
-        for index in self._ledger.unsubmitted(header):
+        for index in self._records.unsubmitted(header):
             try:
                 self._queue(header, index, validate(TestRequest, request.tests[index]), samples)
-            except (InputError, RequestValidationError) as error:
-                problem = describe(error)
-                assert problem is not None
-                cause = JobError(code=problem.code, message=problem.detail)
+            except InputError as error:
+                cause = JobError(code=error.code, message=str(error))
                 outcome = Outcome(status="failed", error=cause)
                 refused[index] = Ending(outcome=outcome, submitted=False)
-        self._ledger.record(header, refused, seal=True)
+        self._records.record(header, refused, seal=True)
 
-    def _queue(self, header: Header, index: int, test: TestRequest, samples: SampleReader) -> None:
+    def _queue(
+        self, header: StoredBatch, index: int, test: TestRequest, samples: SampleReader
+    ) -> None:
         context = header.context(index) | webhook_context(test.webhook, self._store.settings)
         defaults = {"alpha": header.alpha, "replicates": replicates_for(header.total, header.alpha)}
         given = test.options.model_fields_set
@@ -111,13 +110,13 @@ class Batches:
         )
 
     def get(self, owner: str, batch_id: str) -> Batch:
-        return self._ledger.get(owner, batch_id)
+        return self._records.get(owner, batch_id)
 
     def page(self, owner: str, limit: int, cursor: str | None) -> Page[Batch]:
-        return self._ledger.page(owner, limit, cursor)
+        return self._records.page(owner, limit, cursor)
 
     def cancel(self, owner: str, batch_id: str) -> Batch:
-        return self._ledger.cancel(owner, batch_id)
+        return self._records.cancel(owner, batch_id)
 
     def delete(self, owner: str, batch_id: str) -> None:
-        self._ledger.delete(owner, batch_id)
+        self._records.delete(owner, batch_id)

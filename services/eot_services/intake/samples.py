@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from functools import lru_cache
 
-from eot_api.schemas import Sample, TestRequest
 from eot_services.errors import NotFoundError
+from eot_services.intake.requests import Sample, TestRequest
 from eot_services.reading import rows_to_table
 from eot_services.store import Store
 from eotcore import InputError, Options, Problem, Table, prepare, to_table

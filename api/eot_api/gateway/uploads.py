@@ -2,22 +2,21 @@
 
 from contextlib import suppress
 
-from eot_api.gateway.repeats import check_same, fingerprint_of, id_for
 from eot_api.schemas import Dataset
-from eot_services import models
 from eot_services.errors import NotFoundError
-from eot_services.models import Idempotency, Page
+from eot_services.intake.repeats import check_same, fingerprint_of, id_for
+from eot_services.models import Idempotency, Page, StoredDataset
 from eot_services.reading import ReadOptions, read_table
 from eot_services.store import Store
 
 _SNIFF = ReadOptions()
 
 
-def _show(dataset: models.Dataset) -> Dataset:
+def _show(dataset: StoredDataset) -> Dataset:
     return Dataset.model_validate({**dataset.details, **dict(dataset)})
 
 
-class Datasets:
+class Uploads:
     def __init__(self, store: Store) -> None:
         self._store = store
 

@@ -50,7 +50,7 @@ def read(client: Redis, owner: str, monitor_id: str) -> tuple[Definition, State]
     return stored
 
 
-class Registry:
+class MonitorRecords:
     """Every method treats another owner's monitor as absent."""
 
     def __init__(self, store: Store) -> None:

@@ -10,8 +10,8 @@ from typing import TypeVar
 import eotcore
 from eot_services.errors import UnavailableError
 from eot_services.models import JobError
-from eot_services.store import Store, Task
-from eot_worker.keeper import Holding
+from eot_services.store import ClaimedTask, Store
+from eot_worker.heartbeat import Holding
 from eotcore import Block, ConvergenceError, Fit, InputError, Problem, Result, pack, unpack
 from eotcore.codec import dumps
 
@@ -38,7 +38,7 @@ def _patiently(action: Callable[[], T]) -> T:
             time.sleep(_RETRY_SECONDS)
 
 
-def _explain(error: Exception, task: Task) -> JobError:
+def _explain(error: Exception, task: ClaimedTask) -> JobError:
     if isinstance(error, ConvergenceError | InputError):
         return JobError(code=error.code, message=str(error))
     if isinstance(error, MemoryError):
@@ -86,7 +86,7 @@ class Runner:
         """Free the memory of the fits."""
         self._fits.clear()
 
-    def _compute(self, task: Task, lost: threading.Event) -> Commit:
+    def _compute(self, task: ClaimedTask, lost: threading.Event) -> Commit:
         def check(*_: int) -> None:
             if lost.is_set():
                 raise _Abandoned
@@ -112,11 +112,11 @@ class Runner:
             done[index] = pack(eotcore.replicate_block(fit, index))
         return partial(self._tasks.commit_shard, task, done)
 
-    def _conclude(self, task: Task, result: Result) -> Commit:
+    def _conclude(self, task: ClaimedTask, result: Result) -> Commit:
         stored = dumps(result), pack(result.field), pack(result.figures)
         return partial(self._tasks.commit_result, task, *stored)
 
-    def _read(self, task: Task, name: str) -> bytearray:
+    def _read(self, task: ClaimedTask, name: str) -> bytearray:
         data = _patiently(partial(self._tasks.read, task, name))
         if data is not None:
             return data
@@ -124,7 +124,7 @@ class Runner:
             raise LookupError(f"the store has lost the job's {name}")
         raise _Abandoned
 
-    def _fit(self, task: Task) -> Fit:
+    def _fit(self, task: ClaimedTask) -> Fit:
         known = self._fits.pop((task.job, task.created), None)
         if known is None:
             data = self._read(task, "fit")
@@ -133,7 +133,7 @@ class Runner:
         self._remember(task, *known)
         return known[0]
 
-    def _remember(self, task: Task, fit: Fit, size: int) -> None:
+    def _remember(self, task: ClaimedTask, fit: Fit, size: int) -> None:
         while self._fits and (
             len(self._fits) >= _CACHED_FITS
             or size + sum(held for _, held in self._fits.values()) > _CACHED_BYTES

@@ -1,3 +1,4 @@
+-- What concerns the store as a whole.
 local actions = {}
 
 function actions.expire(a)
@@ -9,31 +10,12 @@ function actions.expire(a)
   return #due
 end
 
--- A follow-up that is taken and not completed comes due again after a lease.
-function actions.take_followup(a)
-  while true do
-    local id = call('ZRANGE', 'eot:followups', '-inf', now, 'BYSCORE', 'LIMIT', 0, 1)[1]
-    if not id then return end
-    local job = call('HGETALL', job_key(id))
-    if #job > 0 then
-      call('ZADD', 'eot:followups', now + a.lease, id)
-      return {id, job}
-    end
-    call('ZREM', 'eot:followups', id)
-  end
-end
-
-function actions.complete_followup(a)
-  call('ZREM', 'eot:followups', a.id)
-  if call('HEXISTS', job_key(a.id), 'removed') == 1 then remove_job(a.id) end
-end
-
 function actions.beat(a)
   call('ZREMRANGEBYSCORE', 'eot:workers', '-inf', now)
   call('ZADD', 'eot:workers', now + a.lease, a.worker)
 end
 
-function actions.health()
+function actions.vitals()
   return {
     call('ZCOUNT', 'eot:workers', now, '+inf'),
     call('ZCARD', 'eot:leases'),
