@@ -2,16 +2,15 @@
 
 import contextlib
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import httpx
-import pytest
 import yaml
 
 from support.jobs import TINY, finished, submit
+from support.needs import program
 from support.servers import Process, answers, environment, free_port, until
 
 ROOT = Path(__file__).parents[1]
@@ -41,19 +40,19 @@ def test_redis_is_private_and_durable_and_the_image_is_not_root():
     assert re.findall(r"^USER (\S+)", (ROOT / "Dockerfile").read_text(), re.M) == ["10001"]
 
 
-@pytest.mark.skipif(not shutil.which("redis-server"), reason="redis-server is not installed")
 def test_its_commands_finish_a_job(tmp_path):
     redis_port, port = free_port(), free_port()
     found = services(
         ("redis:6379", f"127.0.0.1:{redis_port}"), ("0.0.0.0", "127.0.0.1"), ("8000", str(port))
     )
+    found["redis"]["command"][0] = program("redis-server")
     found["redis"]["command"] += ["--bind", "127.0.0.1", "--port", str(redis_port)]
     envs = {name: environment() | service["environment"] for name, service in found.items()}
     with contextlib.ExitStack() as stack:
         for name, service in found.items():
-            program = [] if name == "redis" else [sys.executable, "-m", "eot_cli"]
+            launcher = [] if name == "redis" else [sys.executable, "-m", "eot_cli"]
             log_file = tmp_path / name / "output.log"
-            stack.enter_context(Process(program + service["command"], log_file, envs[name]))
+            stack.enter_context(Process(launcher + service["command"], log_file, envs[name]))
         until(lambda: answers(envs["api"]["EOT_REDIS_URL"]), "redis")
         url, key = f"http://127.0.0.1:{port}", {"Authorization": "Bearer test-secret"}
         http = stack.enter_context(httpx.Client(base_url=url, timeout=90, headers=key))

@@ -2,7 +2,6 @@ import io
 import json
 import re
 from datetime import date, timedelta
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -12,8 +11,8 @@ import eotcore
 from eot_cli.monitor.frames import to_frame
 from eot_services.reading import read_table
 from support.commands import eot, normal_rows
+from support.needs import public_data
 
-HOURS = Path(__file__).parents[2] / "../shared/data/hour.csv"
 MONTHLY = ["--time", "day", "--period", "month"]
 
 
@@ -134,10 +133,9 @@ def test_bad_input(monitor, arguments, message):
     assert message in run.err
 
 
-@pytest.mark.skipif(not HOURS.exists(), reason="the bike-sharing file is not in ../shared/data")
 def test_bike_sharing_by_quarter(monitor):
     quarterly = ["--time", "dteday", "--period", "quarter", "--columns", "temp,hum"]
-    run = monitor(HOURS, *quarterly, "--reference-windows=4", "--replicates=99")
+    run = monitor(public_data("hour.csv"), *quarterly, "--reference-windows=4", "--replicates=99")
     assert re.findall(r"^2012-Q\d", run.out, re.M) == [f"2012-Q{i}" for i in (1, 2, 3, 4)]
     assert "Warning (dependent_rows" in run.out
 

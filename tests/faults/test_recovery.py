@@ -1,7 +1,6 @@
 """Every accepted job ends with its seed's result, whatever is killed on the way."""
 
 import contextlib
-import shutil
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
@@ -17,8 +16,6 @@ from support.servers import MANY_SHARDS, QUICK_RECOVERY, until
 
 @pytest.fixture(scope="module", params=[AllInOne, Separate])
 def started(request, tmp_path_factory):
-    if request.param is Separate and not shutil.which("redis-server"):
-        pytest.skip("redis-server is not installed")
     settings = QUICK_RECOVERY | MANY_SHARDS
     with request.param(tmp_path_factory.mktemp("faults"), **settings) as deployment:
         yield deployment

@@ -1,11 +1,10 @@
 """Headless Chromium, and tabs that notice what a visitor would not."""
 
-import os
-import shutil
 from contextlib import contextmanager
 
-import pytest
 from playwright.sync_api import sync_playwright
+
+from support.needs import program
 
 FLAGS = [
     "--disable-gpu",
@@ -20,9 +19,7 @@ NARROW = {"width": 340, "height": 700}
 
 @contextmanager
 def chromium():
-    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
-    if path is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on PATH")
+    path = program("chromium", "chromium-browser")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=FLAGS)
         yield browser

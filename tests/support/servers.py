@@ -22,6 +22,7 @@ from eot_services.store.connection import connect
 from eot_worker.heartbeat import Holding
 from eot_worker.housekeeper import follow_up
 from eot_worker.runner import Runner
+from support.needs import program
 
 QUICK_RECOVERY = {"lease_seconds": 1.5, "reconcile_seconds": 0.2}
 MANY_SHARDS = {"small_job_seconds": 0, "shard_seconds": 0}
@@ -155,7 +156,13 @@ class RedisServer(Process):
         self.url = f"redis://:test-password@127.0.0.1:{port}/1"
         options = f"--bind 127.0.0.1 --port {port} --requirepass test-password"
         durable = "--appendonly yes --appendfsync always"
-        command = ["redis-server", *options.split(), *durable.split(), "--dir", str(folder)]
+        command = [
+            program("redis-server"),
+            *options.split(),
+            *durable.split(),
+            "--dir",
+            str(folder),
+        ]
         super().__init__(command, Path(folder) / "output.log")
 
     def ready(self):
@@ -165,9 +172,9 @@ class RedisServer(Process):
 class Role(Process):
     """`eot worker`, or the base of the commands that listen."""
 
-    def __init__(self, role, folder, *, program=(sys.executable, "-m", "eot_cli"), **settings):
+    def __init__(self, role, folder, *, launcher=(sys.executable, "-m", "eot_cli"), **settings):
         self.settings = {"workers": 1, "log_format": "json", **settings}
-        super().__init__([*program, role], Path(folder) / "eot.log", environment(**self.settings))
+        super().__init__([*launcher, role], Path(folder) / "eot.log", environment(**self.settings))
 
     def log(self, event=None, **fields):
         """The log's entries, across restarts; only those that match, if anything is given."""

@@ -2,7 +2,6 @@
 
 import base64
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,13 +10,13 @@ from playwright.sync_api import expect
 from eot_services.settings import Settings
 from eot_services.store import Store
 from support.browser import NARROW, broken_images, chromium, overflows, tab
+from support.needs import public_data
 from support.servers import Api, Valkey, work_off
 
 expect.set_options(timeout=30_000)
 
 SCRIPT = "<script>alert(1)</script>"
 KEY = "a-secret-for-ann"
-SHARED = Path(__file__).parents[4] / "shared" / "data"
 
 
 def table(name, shift=0.0, seed=0, header=f"{SCRIPT},size"):
@@ -195,9 +194,8 @@ def test_the_api_reference_runs_a_request_with_no_other_host(page):
     assert not overflows(page)
 
 
-@pytest.mark.skipif(not SHARED.is_dir(), reason="the real files in ../shared/data are absent")
 def test_red_against_white_wine(page):
-    files = [SHARED / f"winequality-{colour}.csv" for colour in ("red", "white")]
+    files = [public_data(f"winequality-{colour}.csv") for colour in ("red", "white")]
     page.locator("[type=file]").first.set_input_files(files)
     press(page, "Compare")
     assert verdict(page) == "The samples differ"

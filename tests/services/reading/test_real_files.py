@@ -1,14 +1,10 @@
 """Public data sets need no option but the grouping or the second file."""
 
-from pathlib import Path
-
 import pytest
 
 from eot_services.reading import read_table
 from eotcore import compare
-
-DATA = Path(__file__).parents[4] / "shared" / "data"
-pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is absent")
+from support.needs import public_data
 
 CASES = {
     "wine": (["winequality-red.csv", "winequality-white.csv"], None, [1599, 4898], []),
@@ -26,7 +22,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_a_real_file_gives_a_sensible_answer(case):
     files, group_by, sizes, left_out = CASES[case]
-    readings = [read_table((DATA / name).read_bytes()) for name in files]
+    readings = [read_table(public_data(name).read_bytes()) for name in files]
     assert not any(reading.warnings for reading in readings)
     tables = [reading.table for reading in readings]
     result = compare(*tables, group_by=group_by, seed=1, replicates=39)
