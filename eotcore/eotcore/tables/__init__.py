@@ -1,9 +1,21 @@
 """Tables as callers have them, their windows, and their encoding as numbers."""
 
+from eotcore.tables.cells import spell
 from eotcore.tables.convert import to_table
 from eotcore.tables.encoding import encode
-from eotcore.tables.names import Header, fold
-from eotcore.tables.table import Cells, Column, Table
+from eotcore.tables.messages import fault
+from eotcore.tables.mixed import stray_words
+from eotcore.tables.names import Header, fold, is_frame_index
+from eotcore.tables.samples import MAX_GROUPS
+from eotcore.tables.table import MISSING_CODE, Cells, Column, Table, default_name, from_cells
+from eotcore.tables.text import (
+    MISSING_AMONG_VALUES,
+    PADDING,
+    clean,
+    interpret,
+    is_timestamp,
+    level_numbers,
+)
 from eotcore.tables.times import read_times
 from eotcore.tables.windows import (
     Period,
@@ -17,6 +29,10 @@ from eotcore.tables.windows import (
 )
 
 __all__ = [
+    "MAX_GROUPS",
+    "MISSING_AMONG_VALUES",
+    "MISSING_CODE",
+    "PADDING",
     "Cells",
     "Column",
     "Header",
@@ -24,12 +40,22 @@ __all__ = [
     "Slice",
     "Table",
     "calendar_columns",
+    "clean",
+    "default_name",
     "encode",
+    "fault",
     "fold",
+    "from_cells",
     "full_size",
+    "interpret",
+    "is_frame_index",
+    "is_timestamp",
     "join_windows",
+    "level_numbers",
     "read_times",
     "settle_last",
+    "spell",
+    "stray_words",
     "to_table",
     "windows_by_period",
     "windows_by_rows",

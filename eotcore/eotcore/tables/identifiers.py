@@ -1,39 +1,20 @@
 """Columns that label rows and measure nothing, so that any two samples differ in them."""
 
-import re
 from typing import Literal
 
 import numpy as np
 
 from eotcore.arrays import Floats
+from eotcore.tables.hints import Hint
 from eotcore.tables.mixed import stray_words
 from eotcore.tables.samples import Samples
 from eotcore.tables.table import Cells
 
 Label = Literal["an id", "a row counter", "a timestamp", "free text"]
 
-_THINGS = (
-    "account|booking|case|client|customer|employee|event|invoice|item|line|member|order|patient"
-    "|phone|policy|product|record|request|ride|row|sample|serial|session|subject|ticket|trace"
-    "|transaction|trip|user"
-)
-_ID_NAME = re.compile(rf"(?:.* )?(?:id|uuid|guid|identifier|(?:{_THINGS})id)|id .*")
-_KEY_NAME = re.compile(
-    rf"index|idx|row|no|nr|key|pk|serial|seq|level 0|(?:{_THINGS}) ?(?:no|nr|num|number|key|index)"
-)
-_STAMP_NAME = re.compile(
-    r"(?:.* )?(?:timestamp|ts|date|datetime|epoch|unix|unixtime)(?: .*)?|.* at|day"
-)
-_TIME_NAME = re.compile(r"(?:.* )?(?:time|created|updated|modified)(?: .*)?")
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")
-
 _MIN_RUN = 10  # A shorter 1, 2, 3 … is as likely to be someone's data.
 _MIN_NEIGHBOURS = 30
 _MIN_DISTINCT = 12
-
-
-def _words(name: str) -> str:
-    return " ".join(_WORD.findall(name)).lower()
 
 
 def may_label_rows(names: tuple[str, ...], numbers: Floats) -> bool:
@@ -42,7 +23,7 @@ def may_label_rows(names: tuple[str, ...], numbers: Floats) -> bool:
     if (head == np.floor(head)).all(axis=0).any():
         return True
     large = np.flatnonzero(head[0] >= 32_874)
-    return any(_STAMP_NAME.fullmatch(_words(names[i])) for i in large)
+    return any(Hint.STAMP.fits(names[i]) for i in large)
 
 
 def label_kind(cells: Cells, samples: Samples, *, named: bool) -> Label | None:
@@ -58,9 +39,8 @@ def label_kind(cells: Cells, samples: Samples, *, named: bool) -> Label | None:
 
 def _is_named_id(cells: Cells, samples: Samples) -> bool:
     """Whether the name says id, and the values are unique or never carry over between samples."""
-    name = _words(cells.name)
-    certain = _ID_NAME.fullmatch(name) is not None
-    if not certain and not _KEY_NAME.fullmatch(name):
+    certain = Hint.ID.fits(cells.name)
+    if not certain and not Hint.KEY.fits(cells.name):
         return False
     parts = [part for part in _present(cells, samples) if len(part)]
     if certain and cells.levels is None and min(part.min() for part in parts) > 2**53:
@@ -86,7 +66,7 @@ def _number_kind(cells: Cells, samples: Samples) -> Label | None:
     if not np.isfinite(values).all():
         return None
     whole = all((part == np.floor(part)).all() for part in (values[:32], values))
-    if _is_epoch(_words(cells.name), values, whole):
+    if _is_epoch(cells.name, values, whole):
         return "a timestamp"
     if not whole:
         return None
@@ -122,13 +102,13 @@ def _counts_rows(parts: list[Floats]) -> bool:
 
 def _is_epoch(name: str, values: Floats, whole: bool) -> bool:
     """Whether name and size both say Unix time (seconds to nanoseconds) or a date."""
-    stamp = _STAMP_NAME.fullmatch(name) is not None
-    if not stamp and not (whole and _TIME_NAME.fullmatch(name)):
+    stamp = Hint.STAMP.fits(name)
+    if not stamp and not (whole and Hint.TIME.fits(name)):
         return False
     low, high = values.min(), values.max()
     if stamp and whole and low >= 19_000_101 and high <= 21_001_231:
         return True
-    if low >= 32_874 and high <= 54_789 and ("date" in name.split() or name == "day"):
+    if low >= 32_874 and high <= 54_789 and Hint.DATE.fits(name):
         return True  # A spreadsheet's day numbers, 1990 to 2050.
     earliest = 1e8 if stamp else 1.2e9
     return any(earliest * unit <= low and high <= 4.2e9 * unit for unit in (1, 1e3, 1e6, 1e9))

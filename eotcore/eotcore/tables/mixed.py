@@ -8,19 +8,19 @@ import numpy as np
 
 from eotcore.arrays import Bools
 from eotcore.result import Notice
+from eotcore.tables.hints import Hint
 from eotcore.tables.samples import Samples
 from eotcore.tables.table import Cells
 from eotcore.tables.text import MISSING_AMONG_VALUES, level_numbers
 from eotcore.wording import count, quote
 
 _FEW = 12  # Up to this many distinct numbers can be the levels of a category.
-_ID_NAME = re.compile(r"(?:^|[_ .-])(?i:id|code)$|[a-z](?:Id|ID|Code)$")
 _AMOUNT = re.compile(r"([-+−(]?[$€£¥]? ?-?\d[\d.,' \xa0]*)([%$€£]|[^\W\d][\w/]{0,7}|°.?)?\)?")
 
 
 def stray_words(cells: Cells, samples: Sequence[slice] = ()) -> Bools | None:
     """The cells that are not plain numbers, if this text column is meant to hold numbers."""
-    if _ID_NAME.search(cells.name):
+    if Hint.CODE.fits(cells.name):
         return None
     levels, counts = cells.levels or (), cells.counts
     amounts = _are_amounts(levels)

@@ -16,10 +16,7 @@ from eot_services.reading.json_rows import rows_to_table
 from eot_services.reading.layout import HEAD_ROWS, find_layout
 from eot_services.reading.options import Context, Format, TooLargeError
 from eotcore.errors import InputError
-from eotcore.tables import Table
-from eotcore.tables.cells import spell
-from eotcore.tables.messages import fault
-from eotcore.tables.text import clean
+from eotcore.tables import Table, clean, fault, spell
 from eotcore.wording import listing, quote
 
 _TITLES = {"parquet": "Parquet", "arrow": "Arrow", "xlsx": "a workbook", "npy": ".npy"}

@@ -8,8 +8,7 @@ import polars as pl
 from eot_services.reading.dates import read_dates
 from eot_services.reading.numbers import TextColumn, decimal_marks
 from eot_services.reading.options import Context
-from eotcore.tables.table import MISSING_CODE, Cells, Table, from_cells
-from eotcore.tables.text import clean, interpret, is_timestamp
+from eotcore.tables import MISSING_CODE, Cells, Table, clean, from_cells, interpret, is_timestamp
 from eotcore.wording import listing
 
 

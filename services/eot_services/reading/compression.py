@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import IO, Any
 
 from eot_services.reading.options import Context, ReadLimits
-from eotcore.tables.messages import fault
+from eotcore.tables import fault
 from eotcore.wording import listing
 
 _STREAMS: dict[str, tuple[re.Pattern[bytes], Callable[[IO[bytes]], Any]]] = {

@@ -5,7 +5,7 @@ import re
 from itertools import islice
 
 from eot_services.reading.options import Context
-from eotcore.tables.messages import fault
+from eotcore.tables import fault
 from eotcore.wording import quote
 
 _MARKS = (

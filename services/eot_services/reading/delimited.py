@@ -13,9 +13,7 @@ import polars as pl
 from eot_services.reading.grid import grid_table, warn_of_footer
 from eot_services.reading.layout import HEAD_ROWS, Row, find_layout, kind
 from eot_services.reading.options import Context
-from eotcore.tables.messages import fault
-from eotcore.tables.table import Table
-from eotcore.tables.text import clean
+from eotcore.tables import Table, clean, fault
 from eotcore.wording import count, quote
 
 if TYPE_CHECKING:

@@ -10,9 +10,7 @@ from eot_services.reading.layout import Row, kind
 from eot_services.reading.numbers import TextColumn
 from eot_services.reading.options import Context
 from eotcore.arrays import Bools
-from eotcore.tables.messages import fault
-from eotcore.tables.table import Table, default_name, from_cells
-from eotcore.tables.text import PADDING, clean
+from eotcore.tables import PADDING, Table, clean, default_name, fault, from_cells
 from eotcore.wording import count, quote
 
 _TOTAL = re.compile(

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from eot_services.reading.options import Context, ReadLimits
-from eotcore.tables import Table, to_table
-from eotcore.tables.messages import fault
+from eotcore.tables import Table, fault, to_table
 from eotcore.wording import listing, quote
 
 _COMMENTS = re.compile(rb"(?:\s*+//[^\n]*+\n)*+")

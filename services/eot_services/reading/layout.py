@@ -8,8 +8,7 @@ from typing import Literal
 
 from eot_services.reading.numbers import looks_like_number
 from eot_services.reading.options import Context
-from eotcore.tables.messages import fault
-from eotcore.tables.text import MISSING_AMONG_VALUES, is_timestamp, level_numbers
+from eotcore.tables import MISSING_AMONG_VALUES, fault, is_timestamp, level_numbers
 from eotcore.wording import count, quote
 
 Row = list[str]

@@ -7,8 +7,7 @@ from functools import cached_property
 import polars as pl
 
 from eot_services.reading.options import Context
-from eotcore.tables.messages import fault
-from eotcore.tables.text import MISSING_AMONG_VALUES, PADDING
+from eotcore.tables import MISSING_AMONG_VALUES, PADDING, fault
 from eotcore.wording import listing, quote
 
 _LOOKALIKES = dict(zip("０１２３４５６７８９．，－＋％−–’", "0123456789.,-+%--'", strict=True))

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 from eotcore.errors import InputError
 from eotcore.options import Strict
 from eotcore.result import Notice
-from eotcore.tables.samples import MAX_GROUPS
+from eotcore.tables import MAX_GROUPS
 
 Format = Literal["csv", "json", "jsonl", "parquet", "arrow", "npy", "xlsx"]
 

@@ -11,11 +11,15 @@ from eot_services.reading.decoding import to_utf8
 from eot_services.reading.json_rows import looks_like_json, read_json
 from eot_services.reading.options import Context, Format, ReadLimits, ReadOptions
 from eotcore.result import Notice
-from eotcore.tables import Table
-from eotcore.tables.messages import fault
-from eotcore.tables.mixed import stray_words
-from eotcore.tables.names import is_frame_index
-from eotcore.tables.table import Cells, default_name, from_cells
+from eotcore.tables import (
+    Cells,
+    Table,
+    default_name,
+    fault,
+    from_cells,
+    is_frame_index,
+    stray_words,
+)
 from eotcore.wording import count, listing, quote
 
 _MAGIC: dict[Format, re.Pattern[bytes]] = {

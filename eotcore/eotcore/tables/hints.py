@@ -1,0 +1,34 @@
+"""What a column's name says that it holds."""
+
+import re
+from enum import Enum
+
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")
+_THINGS = (
+    "account|booking|case|client|customer|employee|event|invoice|item|line|member|order|patient"
+    "|phone|policy|product|record|request|ride|row|sample|serial|session|subject|ticket|trace"
+    "|transaction|trip|user"
+)
+_PLACES = "branch|route|shop|site|station|store"
+_ID = rf"(?:.* )?(?:id|uuid|guid|identifier|(?:{_THINGS}|{_PLACES})id)|id .*"
+
+
+class Hint(Enum):
+    """Each is a pattern for the words of a name, in lower case with a space between them."""
+
+    ID = _ID
+    # An id only if no value repeats.
+    KEY = (
+        r"index|idx|row|no|nr|key|pk|serial|seq|level 0"
+        rf"|(?:{_THINGS}) ?(?:no|nr|num|number|key|index)"
+    )
+    # Its values name things, so that their order and mean say nothing.
+    CODE = (
+        rf"{_ID}|(?:.* )?(?:(?<!of )code|zip|zipcode|postcode|sku|(?:{_PLACES}) (?:no|nr|number))"
+    )
+    STAMP = r"(?:.* )?(?:timestamp|ts|date|datetime|epoch|unix|unixtime)(?: .*)?|.* at|day"
+    DATE = r"(?:.* )?date(?: .*)?|day"
+    TIME = r"(?:.* )?(?:time|created|updated|modified)(?: .*)?"
+
+    def fits(self, name: str) -> bool:
+        return re.fullmatch(self.value, " ".join(_WORD.findall(name)).lower()) is not None
