@@ -27,7 +27,7 @@ class Scan:
     handicaps: Floats  # (F,)
     coordinates: Ints  # (F,)
     orders: Ints  # (F,): 0 mean, 1 spread, 2 and 3 shape
-    columns: Ints  # (F,), ascending
+    columns: Ints  # (F,), each in one run
     strengths: Floats  # (F,): the observed χ², by the variance of single rows
 
     @classmethod
@@ -77,8 +77,8 @@ class Scan:
 
     @property
     def tested(self) -> Ints:
-        """The columns that are not constant."""
-        return np.unique(self.columns)
+        """The columns that are not constant, in the order of their statistics."""
+        return self.columns[np.flatnonzero(np.diff(self.columns, prepend=-1))]
 
     def __call__(self, weights: Floats) -> Floats:
         """Each tested column's statistic, shape (B, columns), for weights (K − 1, B, M)."""

@@ -15,12 +15,14 @@ _ANCHORS = 512
 
 
 def map_field(fit: Fit) -> MapField:
+    """The maps, with their coordinates in the caller's order."""
+    order = np.argsort(fit.plan.coordinates)
     return MapField(
         samples=fit.data.names,
-        coordinates=tuple(fit.data.features[k].name for k in fit.plan.coordinates),
-        reference_points=fit.kernel.reference,
-        maps=fit.scale.scaled(fit.maps),
-        maps_original=fit.scale.original(fit.maps),
+        coordinates=tuple(fit.data.features[k].name for k in sorted(fit.plan.coordinates)),
+        reference_points=fit.kernel.reference[:, order],
+        maps=fit.scale.scaled(fit.maps)[..., order],
+        maps_original=fit.scale.original(fit.maps)[..., order],
     )
 
 
@@ -32,7 +34,8 @@ def figures(fit: Fit, null: Floats | Spectrum, gain: float) -> Figures:
     if isinstance(null, Spectrum):
         null = null.draw(2000, generator(fit.plan.seed, Stream.EXCERPT, 2))
     excerpt = fit.excerpt
-    shown = list(excerpt.coordinates[:2])
+    order = np.argsort([fit.plan.coordinates[k] for k in excerpt.coordinates[:2]])  # the caller's
+    shown = [excerpt.coordinates[k] for k in order]
     features = [fit.data.features[fit.plan.coordinates[k]] for k in shown]
     axis = np.linspace(-1, 1, _GRID[len(shown)])
     grid = np.stack(np.meshgrid(*[axis] * len(shown)), axis=-1)
@@ -45,7 +48,7 @@ def figures(fit: Fit, null: Floats | Spectrum, gain: float) -> Figures:
         axis=axis,
         maps=maps * fit.scale.unit + fit.scale.centre[shown],
         maps_original=fit.scale.original(maps, shown),
-        rows=tuple(excerpt.original[k][:, : len(shown)] for k in excerpt.pair),
+        rows=tuple(excerpt.original[k][:, order] for k in excerpt.pair),
         null_statistics=null[:10_000] * gain,
     )
 

@@ -12,6 +12,7 @@ from eotcore.null_models import NullModel, parse_null_model
 from eotcore.options import Calibration, Options
 from eotcore.tables import Table, encode
 from eotcore.tables.encoded import Encoded
+from eotcore.tables.text import natural_key
 from eotcore.transport.geometry import default_count
 
 _SPECTRAL_ROWS = 1000
@@ -27,7 +28,7 @@ class Plan:
     options: Options  # with a seed
     calibration: Calibration
     rows: tuple[int, ...]  # per sample, a null model's simulated one last
-    coordinates: tuple[int, ...]  # the features that are not constant
+    coordinates: tuple[int, ...]  # the features that are not constant, a column's together
     reference_points: int
 
     @property
@@ -133,7 +134,11 @@ def pose(data: Encoded, options: Options, model: NullModel | None) -> Problem:
 
 
 def _varying(data: Encoded, options: Options) -> tuple[int, ...]:
-    """The features that differ anywhere; the first alone if none does."""
+    """The features that differ anywhere; the first alone if none does.
+
+    Random draws meet coordinates by position, so they go by column name, and a seed gives one
+    result however the columns are ordered. Unnamed columns, x1 to x10 and on, keep their order.
+    """
     heads = np.vstack([sample[:16] for sample in data.samples])
     varies = np.fmin.reduce(heads) < np.fmax.reduce(heads)
     for k in np.flatnonzero(~varies):
@@ -149,7 +154,11 @@ def _varying(data: Encoded, options: Options) -> tuple[int, ...]:
                     sample=name,
                     column=column,
                 )
-    return tuple(np.flatnonzero(varies).tolist()) or (0,)
+    found = np.flatnonzero(varies).tolist()
+    if options.preset != "paper":
+        keys = [(natural_key(column.name), column.name) for column in data.columns]
+        found.sort(key=lambda k: keys[data.features[k].column])
+    return tuple(found) or (0,)
 
 
 def _choose(options: Options, data: Encoded, width: int) -> Calibration:

@@ -37,7 +37,7 @@ class Excerpt:
         """``features`` gives each coordinate's place in ``originals``."""
         spread = maps.var(axis=0).mean(axis=0)
         leading = np.argsort(-spread, kind="stable")[:_ORIGINAL_COORDINATES]
-        leading[:2] = np.sort(leading[:2])  # drawn in the caller's order
+        leading[:2] = np.sort(leading[:2])
         flat = (maps - maps[0]).reshape(len(maps), -1)
         gram = flat @ flat.T
         gaps = np.triu(np.diag(gram)[:, None] + np.diag(gram) - 2 * gram + 1e-300, 1)

@@ -1,6 +1,5 @@
 """Which pooled rows belong to which sample."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +12,7 @@ from eotcore.errors import InputError
 from eotcore.result import Notice
 from eotcore.tables.messages import fault
 from eotcore.tables.table import Cells
-from eotcore.tables.text import as_levels, level_numbers
+from eotcore.tables.text import as_levels, level_numbers, natural_key
 from eotcore.wording import count, listing, quote
 
 MIN_ROWS = 2
@@ -106,8 +105,6 @@ def split_groups(cells: Cells, max_groups: int) -> tuple[Samples, list[Notice]]:
 
 
 def _sort_key(label: str) -> tuple[float, list[str], str]:
-    """Numbers by value, then text alphabetically, with "week 2" before "week 10"."""
+    """Numbers by value, then text."""
     number = float(level_numbers([label])[0])
-    parts = re.split(r"([0-9]+)", label.casefold())
-    natural = [part.zfill(20) if i % 2 else part for i, part in enumerate(parts)]
-    return np.inf if np.isnan(number) else number, natural, label
+    return np.inf if np.isnan(number) else number, natural_key(label), label

@@ -50,6 +50,12 @@ def clean(text: str) -> str:
     return unicodedata.normalize("NFC", text).encode(errors="backslashreplace").decode()
 
 
+def natural_key(text: str) -> list[str]:
+    """Sorts alphabetically whatever the case and spacing, with "week 2" before "week 10"."""
+    parts = re.split(r"([0-9]+)", " ".join(text.casefold().split()))
+    return [part.zfill(20) if i % 2 else part for i, part in enumerate(parts)]
+
+
 def is_timestamp(text: str) -> bool:
     return len(text) < 64 and _TIMESTAMP.fullmatch(text) is not None
 
