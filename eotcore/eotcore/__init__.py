@@ -11,8 +11,9 @@ from eotcore.planning.cost import Cost, check_cost, estimate_cost
 from eotcore.planning.problem import Problem, prepare
 from eotcore.planning.schedule import block_sizes
 from eotcore.result import Notice, Result
-from eotcore.steps.blocks import Block
-from eotcore.steps.fitting import Fit, fit
+from eotcore.state.block import Block
+from eotcore.state.fit import Fit
+from eotcore.steps.fitting import fit
 from eotcore.steps.summary import VERSION as __version__
 from eotcore.steps.summary import summarise
 from eotcore.tables import Table, to_table

@@ -10,21 +10,23 @@ from eotcore.options import parse_options
 from eotcore.planning import stability
 from eotcore.planning.problem import Problem, prepare
 from eotcore.result import Result
-from eotcore.steps.blocks import Block, baseline_block, map_block
-from eotcore.steps.fitting import Fit, fit
+from eotcore.state.block import Block
+from eotcore.state.fit import Fit
+from eotcore.steps.blocks import baseline_block, map_block
+from eotcore.steps.fitting import fit
 from eotcore.steps.summary import summarise
 from eotcore.tables import to_table
 
 
 def replicate_block(fitted: Fit, index: int) -> Block:
     """Compute one block. The same fit and index give the same block in any process."""
-    task = fitted.tasks[index]
-    if task.method == "eot":
-        return map_block(fitted, index, task)
-    if task.method != "stability":
-        return baseline_block(fitted, index, task, task.method)
+    planned = fitted.schedule[index]
+    if planned.method == "eot":
+        return map_block(fitted, index, planned)
+    if planned.method != "stability":
+        return baseline_block(fitted, index, planned, planned.method)
     assert fitted.problem is not None
-    result = run(stability.subproblem(fitted.problem, task.number))
+    result = run(stability.subproblem(fitted.problem, planned.number))
     p_values = {"eot": result.p_value} | {k: v.p_value for k, v in result.comparisons.items()}
     return Block(index, {name: np.array([value]) for name, value in p_values.items()})
 
@@ -32,10 +34,10 @@ def replicate_block(fitted: Fit, index: int) -> Block:
 def run(problem: Problem, progress: Callable[[int, int], None] | None = None) -> Result:
     """Run a prepared test. ``progress`` gets the replicates done and their total."""
     fitted = fit(problem)
-    blocks, done, total = [], 0, sum(task.size for task in fitted.tasks)
-    for index, task in enumerate(fitted.tasks):
+    blocks, done, total = [], 0, sum(planned.size for planned in fitted.schedule)
+    for index, planned in enumerate(fitted.schedule):
         blocks.append(replicate_block(fitted, index))
-        done += task.size
+        done += planned.size
         if progress:
             progress(done, total)
     return summarise(fitted, blocks)

@@ -8,8 +8,8 @@ from scipy import stats
 
 import eotcore
 from eotcore.calibration import ranks
-from eotcore.calibration.marginals import step_down_counts, step_down_p_values
 from eotcore.calibration.spectral import combined_tail, weighted_chi2_tail
+from eotcore.calibration.stepdown import step_down_counts, step_down_p_values
 from eotcore.calibration.units import contrasts, group
 
 quick = settings(max_examples=60, derandomize=True, deadline=None, database=None)

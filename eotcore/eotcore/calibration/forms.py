@@ -1,12 +1,12 @@
-"""First-order statistics as quadratic forms in the units' weights."""
+"""A statistic that is one quadratic form in the units' weights."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
+from eotcore.calibration.spectral import Spectrum
 from eotcore.calibration.units import Units
-from eotcore.transport.influence import Influence
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,28 +31,13 @@ class Form:
         )
 
     def __call__(self, weights: Floats) -> Floats:
-        """The statistic of each replicate, for weights of shape (K − 1, B, M)."""
+        """The statistic (B, 1) of each replicate, for weights of shape (K − 1, B, M)."""
         image = weights @ self.matrix
         values = np.einsum("jbr,jbr->b", image, weights if self.is_gram else image)
-        return np.asarray(np.maximum(values, 0), np.float64)
+        return np.asarray(np.maximum(values, 0), np.float64)[:, None]
 
+    def spectrum(self, units: Units) -> Spectrum:
+        return Spectrum.of(self.matrix, self.is_gram, units)
 
-def unit_fields(influence: Influence, units: Units, points: Floats) -> Floats:
-    """Each unit's first-order effect on the pooled map, shape (M, d, N), centred.
-
-    ``points`` are float32 and laid out unit by unit.
-    """
-    many, width, count = len(units.sizes), len(points), len(influence.kernel.reference)
-    masses = np.zeros((many, count), np.float32)
-    moments = np.zeros((many, width, count), np.float32)
-    for where, chunk in units.chunks(points, count):
-        spread = influence.assign(chunk.reshape(width, -1)).reshape(count, *chunk.shape[1:])
-        size = chunk.shape[2]
-        masses[where] += (spread.reshape(-1, size) @ np.ones(size, np.float32)).reshape(count, -1).T
-        if size == 1:
-            moments[where] += chunk.transpose(1, 0, 2) * spread[:, :, 0].T.copy()[:, None, :]
-        else:
-            moments[where] += chunk.transpose(1, 0, 2) @ spread.transpose(1, 2, 0)
-    fields = influence.fields(masses, moments)
-    units.centre(fields.reshape(many, -1))
-    return fields
+    def tail(self, value: float, units: Units) -> float:
+        return self.spectrum(units).tail(value)

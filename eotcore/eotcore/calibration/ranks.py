@@ -20,7 +20,10 @@ def _lowered(values: Floats, ties: float = _TIES) -> Floats:
 
 
 def p_value(observed: float, replicates: Floats, ties: float = _TIES) -> float:
-    """(1 + the replicates that reach the observed value) / (B + 1)."""
+    """(1 + the replicates that reach the observed value) / (B + 1).
+
+    Counting the data among the replicates keeps the test exact (Phipson and Smyth, 2010).
+    """
     bar = _lowered(np.append(replicates, observed), ties)[-1]
     return (1 + int(np.count_nonzero(replicates >= bar))) / (1 + len(replicates))
 

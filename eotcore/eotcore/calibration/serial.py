@@ -59,7 +59,10 @@ def wanted_block_length(samples: Sequence[Floats]) -> int:
 
 
 def _correlation_time(line: Floats) -> float:
-    """1 + 2 Σ autocorrelations, summed while consecutive pairs stay positive (Geyer's rule)."""
+    """1 + 2 Σ autocorrelations, summed while consecutive pairs stay positive.
+
+    Geyer, "Practical Markov chain Monte Carlo", Statistical Science 7 (1992).
+    """
     rows = len(line)
     size = fft.next_fast_len(2 * rows)
     covariance = fft.irfft(np.abs(fft.rfft(line - line.mean(), size)) ** 2, size)[: rows // 2 * 2]

@@ -8,14 +8,17 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from eotcore.arrays import Floats
-from eotcore.calibration.forms import Form
 from eotcore.calibration.units import Units
 
 SMALLEST_P = 1e-300
 
 
 def weighted_chi2_tail(value: float, weights: Floats, degrees: int = 1) -> float:
-    """P(Σ weight·χ²(degrees) ≥ value), by Barndorff-Nielsen's saddlepoint formula."""
+    """P(Σ weight·χ²(degrees) ≥ value), by Barndorff-Nielsen's saddlepoint formula.
+
+    Kuonen, "Saddlepoint approximations for distributions of quadratic forms in normal
+    variables", Biometrika 86 (1999).
+    """
     top = float(weights.max())
     scaled, x = weights / top, value / (top * degrees)
     if x <= 1e-9:
@@ -45,12 +48,13 @@ class Spectrum:
     freedom: int  # of the estimate
 
     @classmethod
-    def of(cls, form: Form, units: Units) -> "Spectrum":
+    def of(cls, matrix: Floats, is_gram: bool, units: Units) -> "Spectrum":
+        """From unit features (M, r), or from their Gram matrix."""
         samples = len(units.sample_rows)
         freedom = max(2, len(units.sizes) - samples)
         root = np.sqrt(units.sizes)[:, None]
-        centred = units.centre_within(form.matrix) / root
-        square = units.centre_within(centred.T) / root if form.is_gram else centred.T @ centred
+        centred = units.centre_within(matrix) / root
+        square = units.centre_within(centred.T) / root if is_gram else centred.T @ centred
         values = np.maximum(np.linalg.eigvalsh(square)[::-1], 0) / freedom
         weights = _shrink(values, freedom)
         offset = (samples - 1) * float(values.sum() - weights.sum())
@@ -88,7 +92,7 @@ def _shrink(values: Floats, freedom: int) -> Floats:
     """Lower all eigenvalues alike until their squares sum to an unbiased estimate.
 
     Estimation spreads a flat spectrum over few eigenvalues, which would overstate the variance
-    of wide data's statistic. The estimate is Bai and Saranadasa's.
+    of wide data's statistic. The estimate is Bai and Saranadasa's (Statistica Sinica 6, 1996).
     """
     if values[0] <= 1e-20:
         return values[:0]
@@ -107,7 +111,10 @@ def _shrink(values: Floats, freedom: int) -> Floats:
 
 
 def combined_tail(p_values: Floats, weights: Floats) -> float:
-    """The far tail of the score Σ weight / p: its first two terms for independent parts."""
+    """The far tail of the score Σ weight / p: its first two terms for independent parts.
+
+    The first is the harmonic mean p-value (Wilson, PNAS 116, 2019).
+    """
     shares = weights / weights.sum()
     harmonic = 1 / float(np.sum(shares / p_values))
     correction = 1 - 2 * (1 - float(shares @ shares)) * harmonic * math.log(harmonic)

@@ -5,31 +5,36 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
-from eotcore.calibration.marginals import step_down_p_values
+from eotcore.calibration.stepdown import step_down_p_values
 from eotcore.calibration.units import contrasts
 from eotcore.options import DEFAULT_EPSILON_SCALE
 from eotcore.result import Change, ColumnResult
 from eotcore.seeds import Stream, generator
-from eotcore.steps.fitting import Fit
+from eotcore.state.fit import Fit
 from eotcore.transport import geometry
 from eotcore.transport.components import COMPONENTS, Basis
 from eotcore.transport.kernel import Kernel
 from eotcore.transport.scaling import pool, rescale
 from eotcore.transport.solver import solve_rows
 
-_BY_ORDER: tuple[Change, ...] = ("shift", "spread", "shape", "shape")
 _BY_KIND: dict[str, Change] = {"value": "shift", "level": "levels", "missing": "missingness"}
+# These were set on the changes of the accuracy study, so that one planted kind is named alone.
 _WORTH_NAMING = 0.1  # of the difference beyond noise
+_CLEAR = 5  # a second component is named at alpha over this, since four are tried
+_NEAR_BEST = 4  # or within this factor of the smallest p-value of any part
+_SECOND_KIND = 0.3  # of the main kind's energy in the mean
+_LEFT_AFTER_ALIGNMENT = 0.35  # of its energy, for a component to be more than a bent shift
+_ALIGNED_ROWS = 2000  # a sample: enough to tell that share, and quick to solve
 
 
 def describe_columns(fit: Fit, counts: Ints) -> list[ColumnResult]:
     """Each column's contribution, adjusted p-value and shift."""
-    data, options, scan = fit.data, fit.plan.options, fit.analysis.scan
+    data, options, analysis = fit.data, fit.plan.options, fit.analysis
     owners = [data.features[k].column for k in fit.plan.coordinates]
     energy = np.bincount(owners, np.sum(fit.contrasts**2, axis=(0, 2)), len(data.columns))
     contributions = energy / (energy.sum() or 1)
     p_values = np.ones(len(data.columns))
-    p_values[scan.tested] = step_down_p_values(fit.analysis.observed[1], counts, options.replicates)
+    p_values[analysis.tested] = step_down_p_values(analysis.observed[1], counts, options.replicates)
     values = {f.column: k for k, f in enumerate(data.features) if f.kind == "value"}
     return [
         ColumnResult(
@@ -57,13 +62,14 @@ def _shift(fit: Fit, feature: int) -> float | None:
 
 
 def _column_change(fit: Fit, column: int) -> Change:
-    scan = fit.analysis.scan
-    own = np.flatnonzero(scan.columns == column)
-    kinds = np.array([_kind(fit, k) for k in scan.coordinates[own]])
-    # Gaps also move a column's other coordinates, so missingness wins a close call.
-    strengths = scan.strengths[own] * np.where(kinds == "missing", 1.5, 1) - scan.handicaps[own]
-    best = np.argmax(strengths)
-    return _BY_ORDER[scan.orders[own[best]]] if kinds[best] == "value" else _BY_KIND[kinds[best]]
+    """What the column's strongest probe looks for."""
+    probes = [
+        (own.strengths[k], own.changes[k])
+        for part in fit.analysis.parts.values()
+        if (own := part.marginals)
+        for k in np.flatnonzero(own.columns == column)
+    ]
+    return max(probes, key=lambda probe: probe[0])[1]
 
 
 def _kind(fit: Fit, coordinate: int) -> str:
@@ -85,7 +91,8 @@ def kinds_of_change(
         for name in sorted(COMPONENTS, key=lambda name: -excess[name])
         if p_values[name] <= alpha
         and (name == best or excess[name] >= _WORTH_NAMING * total)
-        and p_values[name] <= max(alpha / 5, min(p_values[best], 4 * min(p_values.values())))
+        and p_values[name]
+        <= max(alpha / _CLEAR, min(p_values[best], _NEAR_BEST * min(p_values.values())))
     ]
     ranked = sorted(columns, key=lambda column: (column.p_value, -column.contribution))
     flagged = [column.change for column in ranked if column.change]
@@ -113,7 +120,7 @@ def _location_kinds(fit: Fit, columns: Sequence[ColumnResult]) -> list[Change]:
         kind = "missingness" if gaps else _BY_KIND[feature.kind]
         totals[kind] = totals.get(kind, 0.0) + value
     first, *others = sorted(totals, key=lambda kind: -totals[kind])
-    return [first, *(kind for kind in others if totals[kind] > 0.3 * abs(totals[first]))]
+    return [first, *(kind for kind in others if totals[kind] > _SECOND_KIND * abs(totals[first]))]
 
 
 def _shear_kind(fit: Fit, excess: float) -> Change:
@@ -132,7 +139,7 @@ def _left_after_alignment(fit: Fit, named: list[str]) -> list[str]:
     """
     excerpt = fit.excerpt
     kinds = [_kind(fit, k) for k in excerpt.coordinates]
-    samples = [rows[:2000] for rows in excerpt.original]
+    samples = [rows[:_ALIGNED_ROWS] for rows in excerpt.original]
     rng = generator(fit.plan.seed, Stream.EXCERPT, 1)
     aligned = [np.zeros_like(rows) for rows in samples]
     for k in np.flatnonzero(np.array(kinds) == "value"):
@@ -146,7 +153,11 @@ def _left_after_alignment(fit: Fit, named: list[str]) -> list[str]:
     reference = geometry.spread_ball(geometry.default_count(len(kinds)), len(kinds), rng)
     before, epsilon = _energies(samples, reference, None, rng)
     after, _ = _energies(aligned, reference, epsilon, rng)
-    return [name for name in named if name == "location" or after[name] > 0.35 * before[name]]
+    return [
+        name
+        for name in named
+        if name == "location" or after[name] > _LEFT_AFTER_ALIGNMENT * before[name]
+    ]
 
 
 def _energies(

@@ -7,7 +7,7 @@ from eotcore.arrays import Floats
 from eotcore.calibration.spectral import Spectrum
 from eotcore.field import Figures, MapField
 from eotcore.seeds import Stream, generator
-from eotcore.steps.fitting import Fit
+from eotcore.state.fit import Fit
 from eotcore.transport.kernel import Kernel
 
 _GRID = {1: 101, 2: 41}

@@ -7,7 +7,7 @@ from eotcore.calibration.units import segments
 from eotcore.errors import InputError
 from eotcore.options import Baseline
 from eotcore.planning.problem import Plan, Problem
-from eotcore.planning.schedule import tasks
+from eotcore.planning.schedule import schedule
 from eotcore.transport.solver import is_streamed
 
 _FLOPS = 6e10  # float32 matrix products on one ordinary core
@@ -34,7 +34,7 @@ def estimate_cost(problem: Problem) -> Cost:
     each = {name: spent / plan.options.replicates for name, spent in seconds.items()}
     if stability := plan.options.stability:
         each["stability"] = sum(_seconds(_resized(plan, max(stability.sizes))).values())
-    slowest = max(task.size * each[task.method] for task in tasks(plan))
+    slowest = max(planned.size * each[planned.method] for planned in schedule(plan))
     return Cost(sum(seconds.values()), _memory(plan, len(problem.data.columns)), slowest)
 
 
@@ -118,7 +118,7 @@ def _memory(plan: Plan, columns: int) -> int:
     if plan.linearises:
         total += 16 * units * width * count + (4 * width + 32) * count**2 + 80 * units**2
     if plan.resolves:
-        size = tasks(plan)[0].size
+        size = schedule(plan)[0].size
         total += 4 * count * rows + size * (24 * rows + 8 * count * width) * len(plan.rows)
     total += 14 * rows**2 * len(options.compare_with)
     return total + 130 * options.replicates * (1 + len(plan.pairs)) + 8192 * columns

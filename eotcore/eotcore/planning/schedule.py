@@ -9,7 +9,7 @@ from eotcore.planning.problem import Plan, Problem
 
 
 @dataclass(frozen=True)
-class Task:
+class BlockPlan:
     """One block: ``size`` replicates of a method, or one stability repeat."""
 
     method: Baseline | Literal["eot", "stability"]
@@ -17,7 +17,7 @@ class Task:
     size: int
 
 
-def tasks(plan: Plan) -> list[Task]:
+def schedule(plan: Plan) -> list[BlockPlan]:
     options = plan.options
     size = 256
     if plan.resolves:  # keep a block to about a second, and its fields to a few hundred megabytes
@@ -34,13 +34,15 @@ def tasks(plan: Plan) -> list[Task]:
     return found
 
 
-def _split(method: Baseline | Literal["eot", "stability"], total: int, size: int) -> list[Task]:
+def _split(
+    method: Baseline | Literal["eot", "stability"], total: int, size: int
+) -> list[BlockPlan]:
     return [
-        Task(method, number, min(size, total - start))
+        BlockPlan(method, number, min(size, total - start))
         for number, start in enumerate(range(0, total, size))
     ]
 
 
 def block_sizes(problem: Problem) -> tuple[int, ...]:
     """The replicates in each block. A stability repeat counts as one."""
-    return tuple(task.size for task in tasks(problem.plan))
+    return tuple(planned.size for planned in schedule(problem.plan))

@@ -1,90 +1,28 @@
 """Step one: scale the samples, fit their maps, and prepare what replicates need."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
-from eotcore import baselines
-from eotcore.arrays import Floats, Ints
-from eotcore.calibration import first_order, serial
-from eotcore.calibration.first_order import FirstOrder
-from eotcore.calibration.marginals import Scan
+from eotcore.arrays import Floats
+from eotcore.calibration import serial
 from eotcore.calibration.resolved import Resolver
-from eotcore.calibration.units import contrasts, group
+from eotcore.calibration.units import group
 from eotcore.explain import cautions
-from eotcore.options import DEFAULT_EPSILON_SCALE, Baseline
+from eotcore.options import DEFAULT_EPSILON_SCALE
+from eotcore.parts import analyse
+from eotcore.parts.pool import Pool
 from eotcore.planning.problem import Plan, Problem
-from eotcore.planning.schedule import Task, tasks
 from eotcore.result import Notice
 from eotcore.seeds import Stream, generator
 from eotcore.state.excerpt import Excerpt
-from eotcore.tables.encoded import Encoded
+from eotcore.state.fit import Fit
 from eotcore.transport import geometry
 from eotcore.transport.batched import Effort
-from eotcore.transport.components import Basis
 from eotcore.transport.kernel import Kernel
 from eotcore.transport.scaling import Scale, pool, rescale
 from eotcore.transport.solver import solve_rows
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """Everything that replicate blocks and the summary need.
-
-    It holds the rows only if replicates use them, so by default its size does not grow with them.
-    """
-
-    plan: Plan
-    data: Encoded  # without its rows
-    null_model: str | None  # the family
-    scale: Scale
-    kernel: Kernel
-    median_cost: float
-    fine_epsilon: float | None
-    block_length: int | None
-    maps: Floats  # (K, N, d), internal units
-    means: Floats  # (K, features), original units, NaN if a sample has no value
-    variances: Floats  # (d,), pooled, internal units
-    effort: Effort
-    analysis: FirstOrder
-    resolver: Resolver | None
-    excerpt: Excerpt
-    warnings: tuple[Notice, ...]
-    scaled_rows: Floats | None  # for compare_with
-    problem: Problem | None  # for stability
-
-    @cached_property
-    def tasks(self) -> list[Task]:
-        return tasks(self.plan)
-
-    @cached_property
-    def basis(self) -> Basis:
-        return Basis.of(self.kernel.reference)
-
-    @cached_property
-    def contrasts(self) -> Floats:
-        """K − 1 fields (K − 1, d, N) whose mean squares sum to the statistic."""
-        # Measured from the first map, equal maps give exactly 0.
-        return np.tensordot(contrasts(self.plan.rows), self.maps - self.maps[0], 1).transpose(
-            0, 2, 1
-        )
-
-    @cached_property
-    def pairs(self) -> list[FirstOrder]:
-        return [self.analysis.pair(*pair) for pair in self.plan.pairs]
-
-    @cached_property
-    def _baselines(self) -> dict[Baseline, baselines.Statistic]:
-        return {}
-
-    def baseline(self, name: Baseline) -> baselines.Statistic:
-        if name not in self._baselines:
-            assert self.scaled_rows is not None
-            rng = generator(self.plan.seed, Stream.BASELINE)
-            self._baselines[name] = baselines.build(name, self.scaled_rows, rng)
-        return self._baselines[name]
 
 
 def fit(problem: Problem) -> Fit:
@@ -113,8 +51,12 @@ def fit(problem: Problem) -> Fit:
         warnings.append(cautions.dependent_rows(data, plan, *found))
     warnings += cautions.about_epsilon(kernel.epsilon / median, median, plan)
 
-    columns = np.array([data.features[k].column for k in plan.coordinates])
-    analysis, fine, spent = _analyse(plan, kernel, points, scores, columns, run)
+    units, order = group(plan.rows, run, generator(plan.seed, Stream.UNITS))
+    pooled = Pool(plan, data, kernel, points, scores, units, order)
+    analysis = analyse(pooled)
+    fine = pooled.fine_fields if options.test == "adaptive" else None
+    for fields in filter(None, [pooled.fields if plan.linearises else None, fine]):
+        effort += fields.effort
     resolver = None
     if plan.resolves:
         bootstrap = plan.calibration == "bootstrap"
@@ -129,12 +71,12 @@ def fit(problem: Problem) -> Fit:
         scale=scale,
         kernel=kernel,
         median_cost=median,
-        fine_epsilon=fine,
+        fine_epsilon=None if fine is None else fine.epsilon,
         block_length=run,
         maps=maps,
         means=np.array([_means(sample) for sample in data.samples]),
         variances=points[:, :: max(1, points.shape[1] // 2000)].var(axis=1),
-        effort=effort + spent,
+        effort=effort,
         analysis=analysis,
         resolver=resolver,
         excerpt=Excerpt.of(data.samples, plan.coordinates, samples, potentials, maps, rng),
@@ -162,22 +104,6 @@ def _block_length(plan: Plan, ranked: Sequence[Floats]) -> tuple[int | None, lis
     wanted = serial.wanted_block_length(ranked)
     length = max(1, min(wanted, min(plan.rows) // serial.FEWEST_BLOCKS))
     return length, [cautions.short_blocks(wanted, length)] if wanted > max(4, 2 * length) else []
-
-
-def _analyse(
-    plan: Plan, kernel: Kernel, points: Floats, scores: Floats, columns: Ints, run: int | None
-) -> tuple[FirstOrder, float | None, Effort]:
-    units, order = group(plan.rows, run, generator(plan.seed, Stream.UNITS))
-    laid_out = scores.astype(np.float32).take(order, axis=1)
-    scan = Scan.of(laid_out, units, columns)
-    if not plan.linearises:
-        return FirstOrder(units, {}, scan), None, Effort()
-    if points is not scores:
-        laid_out = points.astype(np.float32).take(order, axis=1)
-    subsample = first_order.pooled_subsample(points, generator(plan.seed, Stream.SUBSAMPLE))
-    fine = first_order.fine_epsilon(kernel, subsample) if plan.options.test == "adaptive" else None
-    forms, effort = first_order.build_forms(kernel, fine, subsample, units, laid_out)
-    return FirstOrder(units, forms, scan), fine, effort
 
 
 def _means(sample: Floats) -> Floats:

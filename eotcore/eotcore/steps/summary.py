@@ -10,7 +10,7 @@ import numpy as np
 
 from eotcore.arrays import Floats
 from eotcore.calibration import ranks
-from eotcore.calibration.first_order import WEIGHTS, Verdicts
+from eotcore.calibration.significance import Significance
 from eotcore.calibration.spectral import Spectrum
 from eotcore.explain import cautions, diagnosis, pictures, verdict
 from eotcore.explain.effect import Noise
@@ -27,8 +27,8 @@ from eotcore.result import (
     Result,
     Settings,
 )
-from eotcore.steps.blocks import Block
-from eotcore.steps.fitting import Fit
+from eotcore.state.block import Block
+from eotcore.state.fit import Fit
 from eotcore.transport.batched import Effort
 from eotcore.transport.components import COMPONENTS
 
@@ -52,22 +52,24 @@ class _Null:
 def summarise(fit: Fit, blocks: Sequence[Block]) -> Result:
     """Combine all of a fit's blocks, given in any order."""
     blocks = sorted(blocks, key=lambda block: block.index)
-    if [block.index for block in blocks] != list(range(len(fit.tasks))):
-        raise ValueError(f"summarise needs each of the fit's {len(fit.tasks)} blocks exactly once")
+    if [block.index for block in blocks] != list(range(len(fit.schedule))):
+        raise ValueError(
+            f"summarise needs each of the fit's {len(fit.schedule)} blocks exactly once"
+        )
     by_method: dict[str, list[Block]] = {}
-    for block, task in zip(blocks, fit.tasks, strict=True):
-        by_method.setdefault(task.method, []).append(block)
+    for block, planned in zip(blocks, fit.schedule, strict=True):
+        by_method.setdefault(planned.method, []).append(block)
     plan, options, own = fit.plan, fit.plan.options, by_method["eot"]
     replicates = _joined(block.values for block in own)
     resolved = _joined(block.resolved for block in own)
-    verdicts = Verdicts(fit.analysis, replicates, plan.calibration == "spectral")
+    significance = Significance(fit.analysis, replicates, plan.calibration == "spectral")
 
     parts = fit.basis.energies(fit.contrasts.transpose(1, 2, 0)).sum(axis=1)
     energies = dict(zip(COMPONENTS, parts.tolist(), strict=True))
     statistic = float(np.sum(fit.contrasts**2)) / plan.reference_points
-    null = _calibrate(fit, statistic, verdicts, replicates, resolved)
+    null = _calibrate(fit, statistic, significance, replicates, resolved)
     if plan.linearises:
-        part_p = {name: verdicts.part(name) for name in WEIGHTS if name in replicates}
+        part_p = {name: significance.part(name) for name in fit.analysis.parts}
         noise = Noise.from_units(fit.analysis.whole, fit.analysis.units, statistic)
     else:
         part_p = {name: ranks.p_value(energies[name], resolved[name]) for name in COMPONENTS}
@@ -80,7 +82,7 @@ def summarise(fit: Fit, blocks: Sequence[Block]) -> Result:
     estimate, low, high = (
         math.sqrt(x / weight) * fit.scale.unit for x in noise.interval(statistic)
     )
-    p_value = verdicts.adaptive() if options.test == "adaptive" else null.p_value
+    p_value = significance.adaptive() if options.test == "adaptive" else null.p_value
     if options.tolerance:
         p_value = max(p_value, _beyond_tolerance(fit, noise, statistic, weight))
     reject = p_value <= options.alpha
@@ -155,7 +157,7 @@ def _beyond_noise(
 def _calibrate(
     fit: Fit,
     statistic: float,
-    verdicts: Verdicts,
+    significance: Significance,
     replicates: Mapping[str, Floats],
     resolved: Mapping[str, Floats],
 ) -> _Null:
@@ -167,15 +169,15 @@ def _calibrate(
         return _Null(
             ranks.p_value(statistic, draws, ties), ranks.critical_value(draws, alpha), draws
         )
-    draws, linear = replicates["l2"], verdicts.observed["l2"]
+    draws, linear = replicates["l2"], significance.observed["l2"]
     if fit.plan.calibration == "spectral":
-        spectrum = verdicts.spectrum("l2")
+        spectrum = fit.analysis.whole.spectrum(fit.analysis.units)
         return _Null(spectrum.tail(statistic), spectrum.quantile(alpha), spectrum)
     # The first-order statistic is what the permutations rank exactly. Its draws are rescaled
     # so that the statistic stands among them where its first-order part does.
     if min(statistic, linear) > 0.01 * draws.mean():
         draws = draws * (statistic / linear)
-    return _Null(verdicts.part("l2"), ranks.critical_value(draws, alpha), draws)
+    return _Null(significance.part("l2"), ranks.critical_value(draws, alpha), draws)
 
 
 def _pairs(fit: Fit, blocks: Sequence[Block], reject: bool) -> list[Pair]:
@@ -186,8 +188,8 @@ def _pairs(fit: Fit, blocks: Sequence[Block], reject: bool) -> list[Pair]:
     ]
     for place, (analysis, distance) in enumerate(zip(fit.pairs, distances, strict=True)):
         replicates = _joined(block.pairs[place] for block in blocks)
-        verdicts = Verdicts(analysis, replicates, plan.calibration == "spectral")
-        p_value = verdicts.adaptive() if options.test == "adaptive" else verdicts.part("l2")
+        significance = Significance(analysis, replicates, plan.calibration == "spectral")
+        p_value = significance.adaptive() if options.test == "adaptive" else significance.part("l2")
         if options.tolerance:
             weight = 1 / float(np.sum(1 / analysis.units.sample_rows))
             noise = Noise.from_units(analysis.whole, analysis.units, weight * distance)

@@ -1,0 +1,89 @@
+"""The parts of a test as functions of the units' weights.
+
+Every part is built from the pooled rows, without their labels, so permuting units is an exact
+test and a replicate costs a few small matrix products.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+
+import numpy as np
+
+from eotcore.arrays import Floats, Ints
+from eotcore.calibration.forms import Form
+from eotcore.calibration.scans import Scan
+from eotcore.calibration.units import Units
+from eotcore.result import Change
+from eotcore.transport.components import COMPONENTS
+
+
+@dataclass(frozen=True, eq=False)
+class Marginals:
+    """For probes that each test one column's own distribution: which column, and for what."""
+
+    columns: Ints  # (P,), each in one run
+    changes: tuple[Change, ...]
+    strengths: Floats  # (P,): the observed χ² by the variance of single rows, less the handicap
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One thing the test looks at. Its statistic is the largest of its probes'."""
+
+    weight: float  # in the adaptive score Σ weight / p
+    probes: Form | Scan
+    marginals: Marginals | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """The parts that apply to some samples, and the units whose labels are resampled."""
+
+    units: Units
+    parts: dict[str, Part]
+
+    def pair(self, first: int, second: int) -> "Analysis":
+        """The same parts on two of the samples."""
+        units, kept = self.units.pair(first, second)
+        parts = {name: replace(p, probes=p.probes.take(kept)) for name, p in self.parts.items()}
+        return Analysis(units, parts)
+
+    def draw(self, count: int, bootstrap: bool, rng: np.random.Generator) -> Floats:
+        """The unit weights of ``count`` replicates."""
+        if bootstrap:
+            return self.units.bootstrap(count, rng)
+        return self.units.weigh(self.units.permutations(count, rng))
+
+    @cached_property
+    def tested(self) -> Ints:
+        """The columns that are not constant."""
+        own = [part.marginals.columns for part in self.parts.values() if part.marginals]
+        return np.unique(np.concatenate(own))
+
+    def statistics(self, weights: Floats) -> tuple[dict[str, Floats], Floats]:
+        """Every part's statistic (B,) for each replicate, and each tested column's (B, ·)."""
+        values: dict[str, Floats] = {}
+        columns = np.full((weights.shape[1], len(self.tested)), -np.inf)
+        for name, part in self.parts.items():
+            probes = part.probes(weights)
+            values[name] = probes.max(axis=1, initial=0).astype(np.float64)
+            if part.marginals and probes.size:
+                starts = np.flatnonzero(np.diff(part.marginals.columns, prepend=-1))
+                places = np.searchsorted(self.tested, part.marginals.columns[starts])
+                largest = np.maximum.reduceat(probes, starts, axis=1)
+                columns[:, places] = np.maximum(columns[:, places], largest)
+        if values.keys() >= set(COMPONENTS):
+            values["l2"] = np.sum([values[name] for name in COMPONENTS], axis=0)
+        return values, columns
+
+    @cached_property
+    def observed(self) -> tuple[dict[str, float], Floats]:
+        """As :meth:`statistics`, for the samples as they are."""
+        parts, columns = self.statistics(self.units.observed())
+        return {name: float(values[0]) for name, values in parts.items()}, columns[0]
+
+    @cached_property
+    def whole(self) -> Form:
+        """The form of the paper's statistic: the sum of its components."""
+        forms = (self.parts[name].probes for name in COMPONENTS)
+        return Form(reduce(np.add, (f.gram() for f in forms if isinstance(f, Form))), True)

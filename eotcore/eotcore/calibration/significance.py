@@ -1,0 +1,48 @@
+"""The p-values of an analysis: by rank among its replicates, and far out by its tails."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from eotcore.arrays import Floats
+from eotcore.calibration import ranks
+from eotcore.calibration.analysis import Analysis
+from eotcore.calibration.spectral import SMALLEST_P, combined_tail
+
+_RESOLVED = 10  # replicates beyond a value, below which the spectral tail takes over
+
+
+class Significance:
+    """P-values of one analysis. ``spectral`` lets them fall below what ranks can show."""
+
+    def __init__(self, analysis: Analysis, replicates: Mapping[str, Floats], spectral: bool):
+        self._analysis, self._replicates, self._spectral = analysis, replicates, spectral
+        self.observed, _ = analysis.observed
+        self._limit = _RESOLVED / (len(next(iter(replicates.values()))) + 1)
+        self._parts: dict[str, float] = {}
+
+    def part(self, name: str) -> float:
+        """One part's p-value, or that of "l2"."""
+        if name not in self._parts:
+            analysis, value = self._analysis, self.observed[name]
+            p_value = ranks.p_value(value, self._replicates[name])
+            if self._wants_tail(p_value):
+                probes = analysis.whole if name == "l2" else analysis.parts[name].probes
+                p_value = self._bounded(probes.tail(value, analysis.units))
+            self._parts[name] = p_value
+        return self._parts[name]
+
+    def adaptive(self) -> float:
+        """The p-value of the combined score."""
+        weights = {name: part.weight for name, part in self._analysis.parts.items()}
+        ranked = ranks.combine(self.observed, self._replicates, weights)
+        if not self._wants_tail(ranked):
+            return ranked
+        parts = np.array([self.part(name) for name in weights])
+        return self._bounded(combined_tail(parts, np.array(list(weights.values()))))
+
+    def _wants_tail(self, ranked: float) -> bool:
+        return self._spectral and ranked <= self._limit and ranked < 1
+
+    def _bounded(self, tail: float) -> float:
+        return max(min(tail, self._limit), SMALLEST_P)

@@ -1,0 +1,37 @@
+"""The things that the adaptive test looks at, a file for each.
+
+To add one, write a module with a ``build`` function and list it in ``PARTS``.
+"""
+
+from typing import Protocol
+
+from eotcore.calibration.analysis import Analysis, Part
+from eotcore.parts import columns, fine, location, scale, shape, shear, tails
+from eotcore.parts.pool import Pool
+from eotcore.transport.components import COMPONENTS
+
+
+class Builder(Protocol):
+    def __call__(self, pool: Pool, /) -> Part | None:
+        """The part for these rows, or None if it does not apply. It must not use their labels."""
+
+
+PARTS: dict[str, Builder] = {
+    "location": location.build,
+    "scale": scale.build,
+    "shear": shear.build,
+    "shape": shape.build,
+    "fine": fine.build,
+    "tails": tails.build,
+    "columns": columns.build,
+}
+
+
+def analyse(pool: Pool) -> Analysis:
+    """The parts that the plan asks for and that apply."""
+    plan = pool.plan
+    names = list(PARTS)
+    if plan.options.test == "l2":  # its result still reports the columns and the components
+        names = [*(COMPONENTS if plan.linearises else ()), "columns"]
+    built = {name: PARTS[name](pool) for name in names}
+    return Analysis(pool.units, {name: part for name, part in built.items() if part})

@@ -1,0 +1,74 @@
+"""The column scan: each column tested on its own values, whatever the others do."""
+
+import numpy as np
+
+from eotcore.arrays import Bools, Floats
+from eotcore.calibration.analysis import Marginals, Part
+from eotcore.calibration.scans import Scan
+from eotcore.calibration.units import Units
+from eotcore.parts.pool import Pool
+from eotcore.result import Change
+from eotcore.tables.encoded import Feature
+
+_WEIGHT = 1.2  # finds one changed column among many, which location dilutes
+# Per coordinate: mean, spread, skew and tail weight. The rarer kinds have the larger handicaps.
+_HANDICAPS = np.array([0.0, 1.0, 3.0, 3.0])
+_BY_ORDER: tuple[Change, ...] = ("shift", "spread", "shape", "shape")
+# Gaps also move a column's other coordinates, so missingness wins a close call.
+_MISSING_FAVOUR = 1.5
+
+
+def build(pool: Pool) -> Part:
+    units = pool.units
+    sums, kept = _orthonormal_sums(pool.scores, units)
+    coordinates, orders = np.nonzero(kept)
+    features = [pool.features[k] for k in coordinates]
+    owners = np.array([feature.column for feature in features], np.intp)
+    # A column of many levels has as many chances to look changed.
+    chances = np.bincount(owners, orders == 0)[owners]
+    handicaps = _HANDICAPS[orders] + 2 * np.log(np.maximum(chances - 1, 1))
+    changes = tuple(map(_change, features, orders.tolist()))
+    strengths = np.sum((units.observed()[:, 0] @ sums[kept].T) ** 2, axis=0)
+    strengths *= np.where(np.array(changes) == "missingness", _MISSING_FAVOUR, 1)
+    marginals = Marginals(owners, changes, strengths - handicaps)
+    return Part(_WEIGHT, Scan.of(sums[kept].T, handicaps, units), marginals)
+
+
+def _change(feature: Feature, order: int) -> Change:
+    if feature.kind == "value":
+        return _BY_ORDER[order]
+    return "levels" if feature.kind == "level" else "missingness"
+
+
+def _terms(scores: Floats) -> Floats:
+    bounded = np.tanh(scores * np.float32(0.8))  # close to the rank, rescaled to (−1, 1)
+    square = bounded * bounded
+    return np.stack([scores, scores * scores, square * bounded, square], axis=1)
+
+
+def _orthonormal_sums(scores: Floats, units: Units) -> tuple[Floats, Bools]:
+    """Unit sums (d, 4, M) of each coordinate's terms after Gram-Schmidt, and which exist.
+
+    A coordinate with few values has fewer than four independent terms.
+    """
+    width, rows = scores.shape
+    sums, products = np.zeros((width, 4, len(units.sizes))), np.zeros((width, 4, 4))
+    for where, chunk in units.chunks(scores, 8 * width):
+        size = chunk.shape[2]
+        terms = _terms(chunk.reshape(width, -1)).astype(np.float64)
+        sums[:, :, where] += (terms.reshape(-1, size) @ np.ones(size)).reshape(width, 4, -1)
+        products += terms @ terms.transpose(0, 2, 1)
+    means = sums.sum(axis=2) / rows
+    sums -= means[:, :, None] * units.sizes
+    covariance = products / rows - means[:, :, None] * means[:, None, :]
+    floor = 1e-6 * np.einsum("kii->ki", covariance) + 1e-13
+    kept = np.zeros((width, 4), bool)
+    for order in range(4):
+        variance = covariance[:, order, order].copy()
+        kept[:, order] = variance > floor[:, order]
+        scale = np.where(kept[:, order], 1 / np.sqrt(np.maximum(variance, 1e-300)), 0)
+        sums[:, order] *= scale[:, None]
+        loading = covariance[:, :, order] * scale[:, None]
+        sums[:, order + 1 :] -= loading[:, order + 1 :, None] * sums[:, order, None]
+        covariance -= loading[:, :, None] * loading[:, None, :]
+    return sums, kept

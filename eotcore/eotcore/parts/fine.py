@@ -1,0 +1,11 @@
+"""Shape at a smaller ε, where the maps follow the rows more closely."""
+
+from eotcore.calibration.analysis import Part
+from eotcore.calibration.forms import Form
+from eotcore.parts.pool import Pool
+
+_WEIGHT = 0.4  # changes of shape alone are rarer than those of the first two moments
+
+
+def build(pool: Pool) -> Part:
+    return Part(_WEIGHT, Form.of(pool.fine_fields.components["shape"]))

@@ -1,0 +1,11 @@
+"""The mean of the difference between the maps."""
+
+from eotcore.calibration.analysis import Part
+from eotcore.calibration.forms import Form
+from eotcore.parts.pool import Pool
+
+_WEIGHT = 5.0  # keeps power against a pure shift close to the paper's test
+
+
+def build(pool: Pool) -> Part:
+    return Part(_WEIGHT, Form.of(pool.fields.components["location"]))

@@ -1,0 +1,11 @@
+"""The difference's projection on the field u ↦ u: all columns spreading out together."""
+
+from eotcore.calibration.analysis import Part
+from eotcore.calibration.forms import Form
+from eotcore.parts.pool import Pool
+
+_WEIGHT = 1.1  # one degree of freedom, so a small share of alpha goes far
+
+
+def build(pool: Pool) -> Part:
+    return Part(_WEIGHT, Form.of(pool.fields.components["scale"]))

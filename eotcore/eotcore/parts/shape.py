@@ -1,0 +1,11 @@
+"""What is not linear in the difference between the maps."""
+
+from eotcore.calibration.analysis import Part
+from eotcore.calibration.forms import Form
+from eotcore.parts.pool import Pool
+
+_WEIGHT = 0.2  # the fine part sees most of the same changes better
+
+
+def build(pool: Pool) -> Part:
+    return Part(_WEIGHT, Form.of(pool.fields.components["shape"]))

@@ -1,0 +1,11 @@
+"""The rest of the difference's linear part: dependence and unequal spread."""
+
+from eotcore.calibration.analysis import Part
+from eotcore.calibration.forms import Form
+from eotcore.parts.pool import Pool
+
+_WEIGHT = 1.3  # carries the paper's correlation and deformation cases
+
+
+def build(pool: Pool) -> Part:
+    return Part(_WEIGHT, Form.of(pool.fields.components["shear"]))
