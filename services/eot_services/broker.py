@@ -9,10 +9,11 @@ import celery.app.amqp
 import celery.backends.base  # noqa: F401
 import kombu.transport.redis  # noqa: F401
 from celery import Celery
+from kombu.entity import Queue
 from kombu.exceptions import KombuError
 from redis import Redis, RedisError
 
-from eot_services.models import Lane
+from eot_services.models import LANES, Lane
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +39,8 @@ def _broker_url(redis_url: str) -> str:
 def create_celery(redis_url: str) -> Celery:
     """An app that leaves recovery to the store's leases and the supervisor."""
     app = Celery("eot", set_as_current=False, fixups=[])
+    # Declaring a queue writes a binding, which a full Redis refuses. None is needed.
+    queues = [Queue(queue_name(x), no_declare=True) for x in LANES]  # type: ignore[no-untyped-call]
     app.conf.update(
         broker_read_url=_broker_url(redis_url),
         broker_write_url=_broker_url(redis_url),
@@ -50,6 +53,8 @@ def create_celery(redis_url: str) -> Celery:
             "socket_connect_timeout": 2,
             "socket_timeout": 5,
         },
+        task_queues=queues,
+        task_default_queue=queue_name(LANES[0]),
         accept_content=["json"],
         task_ignore_result=True,
         task_publish_retry=False,
@@ -74,9 +79,19 @@ class Broker:
         queue = queue_name(lane)
         try:
             for _ in range(min(tasks, _MOST_WAITING - self._redis.llen(queue))):
-                self.app.send_task(WORK_TASK, (lane, job_id), queue=queue, ignore_result=True)
+                self._send(queue, lane, job_id)
         except (KombuError, RedisError, OSError) as error:
             log.warning("could not wake a worker", extra={"job": job_id, "cause": str(error)})
+
+    def _send(self, queue: str, *arguments: str) -> None:
+        with self.app.producer_or_acquire() as producer:
+            try:
+                self.app.send_task(
+                    WORK_TASK, arguments, queue=queue, producer=producer, ignore_result=True
+                )
+            except (KombuError, RedisError):
+                producer.connection.collect()  # After a failover it leads to a replica.
+                raise
 
     def close(self) -> None:
         self.app.close()

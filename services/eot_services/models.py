@@ -76,6 +76,8 @@ class StoredDataset(Record):
     bytes: int
     """What it counts against the key's storage limit."""
     details: dict[str, Any]
+    table: str
+    """The key of its rows."""
     created_at: datetime
     expires_at: datetime | None
     """Absent while it is pinned."""

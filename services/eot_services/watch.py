@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncGenerator, Iterator
-from typing import Self
+from typing import Any, Self
 
 import redis.asyncio
 from redis.asyncio.retry import Retry
@@ -12,9 +12,11 @@ from redis.backoff import NoBackoff
 from eot_services.errors import UnavailableError
 from eot_services.models import StoredJob
 from eot_services.store import CHANGES_CHANNEL, Store
+from eot_services.store.connection import on_replica
 
-_QUIET_SECONDS = 5
+_QUIET_SECONDS = 2
 _RECONNECT_SECONDS = 0.25
+_ONLY_ON_A_PRIMARY = "#!lua flags=allow-oom\nreturn 1"
 
 
 class Watcher:
@@ -89,18 +91,20 @@ class Watcher:
             await asyncio.sleep(_RECONNECT_SECONDS)
 
     async def _relay(self) -> None:
-        """Pass on announcements until the connection fails or stops answering."""
+        """Pass on announcements until the connection fails, falls silent or leads to a replica."""
         client = redis.asyncio.Redis.from_url(
             self._store.url, protocol=2, retry=Retry(NoBackoff(), 0), socket_connect_timeout=2
         )
         async with client, client.pubsub() as subscription:
             await subscription.subscribe(CHANGES_CHANNEL)
+            await self._check_primary(client)
             pinged = False
             while True:
                 message = await subscription.get_message(timeout=_QUIET_SECONDS)
                 if message is None:
                     if pinged:
                         return
+                    await self._check_primary(client)
                     await subscription.ping()
                 elif message["type"] == "subscribe":
                     self._wake_all()  # Announcements until now were missed.
@@ -108,6 +112,16 @@ class Watcher:
                     for changed in self._listeners.get(message["data"].decode(), ()):
                         changed.set()
                 pinged = message is None
+
+    async def _check_primary(self, client: Any) -> None:
+        """A replica answers reads, so a process that only reads would never notice a failover."""
+        try:
+            async with asyncio.timeout(_QUIET_SECONDS):
+                await client.eval(_ONLY_ON_A_PRIMARY, 0)
+        except redis.RedisError as error:
+            if on_replica(error):
+                self._store.redis.reconnect()
+            raise
 
     def _wake_all(self) -> None:
         for listeners in self._listeners.values():

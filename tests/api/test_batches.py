@@ -6,9 +6,10 @@ import pytest
 from scipy.stats import false_discovery_control
 
 from eot_services.batches import forget_expired, record_item
-from eot_services.errors import UnavailableError
-from support.gateway import pair, refusal
-from support.servers import until
+from eot_services.store import blobs
+from eotcore import to_table
+from support.gateway import pair, refusal, rows
+from support.servers import traffic, until
 
 KEY = {"Idempotency-Key": "k"}
 
@@ -125,34 +126,39 @@ def test_concurrent_repeats_make_one_batch(api):
     refusal(other, 422, "idempotency_key_reused")
 
 
-@pytest.fixture
-def outage_at_the_third_test(api, monkeypatch):
-    submit, calls = api.store.jobs.submit, iter(range(100))
+@pytest.mark.parametrize("headers", [KEY, {}])
+def test_a_batch_that_does_not_fit_leaves_nothing(open_api, monkeypatch, headers):
+    monkeypatch.setattr(blobs, "CHUNK_BYTES", 1000)
+    api, body = open_api(max_stored_bytes=10_000), {"tests": [pair()] * 8}
+    refusal(api.post("/v1/batches", json=body, headers=headers), 429)
+    assert api.keys() == {"eot:meta"}
 
-    def failing_once(*arguments, **keywords):
-        if next(calls) == 2:
-            raise UnavailableError("The store is not available.")
-        return submit(*arguments, **keywords)
-
-    monkeypatch.setattr(api.store.jobs, "submit", failing_once)
+    monkeypatch.setattr(api.store, "check_quota", lambda *_, **__: None)  # Others took the room.
+    refusal(api.post("/v1/batches", json=body, headers=headers), 429)
+    assert api.keys() == {"eot:meta"}
 
 
-@pytest.mark.usefixtures("outage_at_the_third_test")
-def test_a_repeat_takes_up_an_interrupted_batch(api):
-    body = {"tests": [pair(0, seed) for seed in range(4)]}
+def test_a_store_that_fills_up_keeps_no_part_of_a_batch(api):
+    dataset = api.store.datasets.put("anonymous", to_table(rows(0, count=2000)))
+    body = {"tests": [{"samples": [{"dataset": dataset.id}] * 2}] * 60}
+    redis, before = api.store.redis, api.keys()
+    redis.config_set("maxmemory", redis.info("memory")["used_memory"] + 3 * 2**20)
     refusal(api.post("/v1/batches", json=body, headers=KEY), 503)
-    assert api.every("/v1/batches") == []
-    api.work()
-    batch = api.made("/v1/batches", body, headers=KEY)
-    assert (batch["counts"]["succeeded"], batch["counts"]["pending"]) == (2, 2)
-    assert len(api.every("/v1/tests")) == 4
-    assert api.store.redis.ttl(f"eot:batch:{batch['id']}") == -1
+    assert api.keys() == before
+
+    redis.config_set("maxmemory", 0)
+    assert api.made("/v1/batches", body, headers=KEY)["counts"]["pending"] == 60
 
 
-@pytest.mark.usefixtures("outage_at_the_third_test")
-def test_an_interrupted_batch_without_a_key_is_undone(api):
-    refusal(api.post("/v1/batches", json={"tests": [pair()] * 4}), 503)
-    assert api.every("/v1/tests") == [] and api.keys("eot:batch*") == set()
+def test_a_page_of_batches_costs_the_same_whatever_their_size(api):
+    def cost_of_the_newest(tests):
+        api.made("/v1/batches", {"tests": [{}] * tests})
+        with traffic(api.store) as sent:
+            assert api.read("/v1/batches", limit=1)["items"][0]["counts"]["failed"] == tests
+        return sent["bytes"]
+
+    cost_of_the_newest(1)
+    assert 1.2 * cost_of_the_newest(1) > cost_of_the_newest(500)
 
 
 def test_too_many_tests(open_api):

@@ -121,7 +121,7 @@ def test_repeats_make_one_monitor_and_one_window(api):
         windows = f"/v1/monitors/{id}/windows"
         jobs = pool.map(lambda _: api.made(windows, {"rows": SAME}, headers=KEY)["id"], range(4))
         assert len(set(jobs)) == 1
-    assert (len(api.every(windows)), len(api.keys("eot:dataset:*:data"))) == (1, 1)
+    assert (len(api.every(windows)), len(api.keys("eot:table:*"))) == (1, 1)
     for path, body in (("/v1/monitors", BODY | {"name": "b"}), (windows, {"rows": DRIFTED})):
         refusal(api.post(path, json=body, headers=KEY), 422, "idempotency_key_reused")
 
@@ -183,7 +183,7 @@ def test_the_history_and_the_number_of_monitors_are_bounded(open_api):
     api = open_api(max_monitor_windows=3, max_monitors=1)
     path = monitor(api)
     refusal(api.post("/v1/monitors", json=BODY), 429)
-    assert len(api.keys("eot:dataset:*:data")) == 1
+    assert len(api.keys("eot:table:*")) == 1
     ids = post(api, path, "xxxxxx")
     api.work()
     record_window(api.store, api.store.jobs.get("anonymous", ids[0]))

@@ -2,11 +2,13 @@
 
 import logging
 import time
+from contextlib import ExitStack
+from threading import Event, Thread
 
 import pytest
 from pydantic import ValidationError
 
-from eot_services.webhooks import Outbox, Webhook, check_allowed, outbox
+from eot_services.webhooks import Outbox, Webhook, check_allowed, enqueue, outbox
 from eot_worker.sender import send_due
 from eotcore import InputError
 from support.gateway import QUICK, pair, refusal, rows
@@ -27,7 +29,7 @@ def api(open_api, receiver):
 
 def deliver(api):
     api.work()
-    send_due(api.store)
+    send_due(api.store, Event())
 
 
 def test_each_end_of_a_job_is_announced_once_and_signed(api, receiver, caplog):
@@ -89,7 +91,7 @@ def test_a_retry_waits_for_its_pause(open_api, receiver):
     api.made("/v1/tests", pair(webhook=receiver.webhook))
     deliver(api)
     deliver(api)
-    ((_, due),) = api.store.redis.zrange("eot:webhooks", 0, -1, withscores=True)
+    ((_, due),) = api.store.redis.zrange("eot:webhook-queues", 0, -1, withscores=True)
     assert len(receiver.requests) == 1 and 500 < due - time.time() <= 600
     assert "eot_webhooks_pending 1.0" in api.get("/metrics").text
 
@@ -104,14 +106,39 @@ def test_a_silent_receiver_times_out_and_is_tried_again(open_api, receiver):
     until(lambda: len(receiver.notices) == 2, "the second attempt", 5)
 
 
+def test_silent_receivers_hold_up_no_other(open_api, receiver):
+    stopping = Event()
+    with ExitStack() as stack:
+        silent = [stack.enter_context(Receiver()) for _ in range(7)]
+        api = open_api(webhook_hosts="127.0.0.1", webhook_timeout_seconds=300)
+
+        def notify(owner, target, count):
+            hook = Webhook(**target.webhook)
+            for about in (f"{owner} {target.host} {number}" for number in range(count)):
+                api.store.transact(lambda t, about=about: enqueue(t, owner, hook, "x", about, {}))
+
+        for owner, target in zip(["ann"] * 6 + ["bob"], silent, strict=True):
+            target.otherwise = SILENCE
+            notify(owner, target, 130 if owner == "bob" else 20)
+        sender = Thread(target=send_due, args=(api.store, stopping))
+        sender.start()
+        stack.callback(stopping.set)
+        until(lambda: sum(len(each.requests) for each in silent) == 64 + 16, "the attempts", 20)
+        notify("bob", receiver, 40)
+        until(lambda: len(receiver.requests) == 40, "the other receiver's notices", 20)
+        assert len(silent[-1].requests) == 16
+    sender.join()
+    assert Outbox(api.store).pending() == 6 * 20 + 130
+
+
 def test_a_notice_taken_by_a_worker_that_dies_is_sent_by_another(api, receiver, monkeypatch):
     api.made("/v1/tests", pair(webhook=receiver.webhook))
     api.work()
     timeout = api.store.settings.webhook_timeout_seconds
     with monkeypatch.context() as patch:
         patch.setattr(outbox, "_LEASE_MARGIN_SECONDS", 0.3 - timeout)
-        assert len(Outbox(api.store).take(5)) == 1
-    until(lambda: send_due(api.store) or receiver.notices, "the lease to lapse", 5)
+        assert len(Outbox(api.store).take()) == 1
+    until(lambda: send_due(api.store, Event()) or receiver.notices, "the lease to lapse", 5)
     assert len(receiver.notices) == 1
 
 
@@ -142,7 +169,7 @@ def test_by_default_no_host_is_allowed(open_api, receiver):
 def test_a_host_taken_off_the_list_gets_nothing_more(api, open_store, receiver):
     api.made("/v1/tests", pair(webhook=receiver.webhook))
     api.work()
-    send_due(open_store())
+    send_due(open_store(), Event())
     assert receiver.requests == [] and api.keys("eot:webhook*") == set()
 
 

@@ -65,6 +65,18 @@ def work_off(store):
         pass
 
 
+@contextlib.contextmanager
+def traffic(store):
+    """Gives a dict that, on leaving, has the bytes that the server has sent meanwhile."""
+
+    def sent():
+        return store.redis.info("stats")["total_net_output_bytes"]
+
+    counted, first, second = {}, sent(), sent()
+    yield counted
+    counted["bytes"] = sent() - second - (second - first)
+
+
 def answers(url):
     with contextlib.suppress(redis.ConnectionError), connect(url) as client:
         return client.ping()

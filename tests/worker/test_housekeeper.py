@@ -68,4 +68,4 @@ def test_running_service_expires_everything(start_service):
     until(lambda: set(service.store.redis.keys("eot:*")) == lasting, "the keys to go", 20)
 
     assert service.http.get(f"/v1/tests/{job['id']}").status_code == 404
-    assert all(b"binding" in key for key in set(service.store.redis.keys()) - lasting)
+    assert set(service.store.redis.keys()) == lasting

@@ -6,11 +6,13 @@ import threading
 from collections.abc import Callable
 from functools import partial
 
+from eot_services.batches import forget_expired
 from eot_services.errors import UnavailableError
 from eot_services.settings import Settings
 from eot_services.store import Store, available
 from eot_services.store.followups import FOLLOWUPS_CHANNEL
 from eot_worker import hooks
+from eot_worker.sender import send_due
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +68,8 @@ def keep_house(settings: Settings) -> None:
         (store.tasks.reclaim, settings.reconcile_seconds),
         (store.expire, settings.reconcile_seconds),
         (partial(_follow_up_promptly, store, stopping), _PAUSE_SECONDS),
-        *((partial(chore, store), _PAUSE_SECONDS) for chore in hooks.PERIODIC),
+        (partial(send_due, store, stopping), _PAUSE_SECONDS),
+        (partial(forget_expired, store), _PAUSE_SECONDS),
     ]
     threads = [threading.Thread(target=_repeat, args=(*chore, stopping)) for chore in chores]
     for thread in threads:

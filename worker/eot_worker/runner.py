@@ -4,15 +4,17 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
 import eotcore
-from eot_services.errors import UnavailableError
+from eot_services.errors import NotFoundError, UnavailableError
 from eot_services.models import JobError
+from eot_services.recipe import Recipe, StoredTable
 from eot_services.store import ClaimedTask, Store
 from eot_worker.heartbeat import Holding
-from eotcore import Block, ConvergenceError, Fit, InputError, Problem, Result, pack, unpack
+from eotcore import Block, ConvergenceError, Fit, InputError, Problem, Result, Table, pack, unpack
 from eotcore.codec import dumps
 
 log = logging.getLogger(__name__)
@@ -53,10 +55,15 @@ def _explain(error: Exception, task: ClaimedTask) -> JobError:
 
 
 class Runner:
-    """Runs tasks one at a time, keeping recent fits so that a job's shards share one load."""
+    """Runs tasks one at a time, keeping what the next ones may need again.
+
+    A job's shards share one load of its fit, and a batch's jobs one load of its tables.
+    """
 
     def __init__(self, store: Store) -> None:
         self._tasks = store.tasks
+        self._datasets = store.datasets
+        self._tables: dict[StoredTable, Table] = {}
         self._fits: dict[tuple[str, int], tuple[Fit, int]] = {}
 
     def run(self, holding: Holding) -> None:
@@ -83,7 +90,8 @@ class Runner:
             log.info("job succeeded", extra={"job": task.job})
 
     def forget(self) -> None:
-        """Free the memory of the fits."""
+        """Free the memory of the fits and tables."""
+        self._tables.clear()
         self._fits.clear()
 
     def _compute(self, task: ClaimedTask, lost: threading.Event) -> Commit:
@@ -92,13 +100,13 @@ class Runner:
                 raise _Abandoned
 
         if task.name == "whole":
-            problem = unpack(self._read(task, "problem"), Problem)
-            return self._conclude(task, eotcore.run(problem, check))
+            return self._conclude(task, eotcore.run(self._problem(task), check))
         if task.name == "fit":
-            fit = eotcore.fit(unpack(self._read(task, "problem"), Problem))
+            problem = self._problem(task)
+            fit = eotcore.fit(problem)
             packed = pack(fit)
             self._remember(task, fit, len(packed))
-            return partial(self._tasks.commit_fit, task, packed)
+            return partial(self._tasks.commit_fit, task, packed, eotcore.block_sizes(problem))
 
         fit = self._fit(task)
         if task.name == "summary":
@@ -117,12 +125,26 @@ class Runner:
         return partial(self._tasks.commit_result, task, *stored)
 
     def _read(self, task: ClaimedTask, name: str) -> bytearray:
-        data = _patiently(partial(self._tasks.read, task, name))
-        if data is not None:
-            return data
+        return self._required(task, name, partial(self._tasks.read, task, name))
+
+    def _required(self, task: ClaimedTask, name: str, load: Callable[[], T | None]) -> T:
+        with suppress(NotFoundError):
+            if (value := _patiently(load)) is not None:
+                return value
         if _patiently(partial(self._tasks.holds, task)):
             raise LookupError(f"the store has lost the job's {name}")
         raise _Abandoned
+
+    def _problem(self, task: ClaimedTask) -> Problem:
+        if data := _patiently(partial(self._tasks.read, task, "problem")):
+            return unpack(data, Problem)
+        recipe = unpack(self._read(task, "recipe"), Recipe)
+        self._tables = {table: self._tables[table] for table in self._tables.keys() & recipe.stored}
+        for table in recipe.stored:
+            if table not in self._tables:
+                load = partial(self._datasets.load, table)
+                self._tables[table] = self._required(task, "table", load)
+        return recipe.problem(self._tables.__getitem__)
 
     def _fit(self, task: ClaimedTask) -> Fit:
         known = self._fits.pop((task.job, task.created), None)

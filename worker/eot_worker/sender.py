@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import ssl
+import threading
 from datetime import UTC, datetime
 from functools import cache
 
@@ -17,15 +18,14 @@ log = logging.getLogger(__name__)
 # httpx logs each request's whole URL, and a receiver's path is often its credential.
 logging.getLogger("httpx").setLevel(logging.WARNING)
 
-_AT_ONCE = 32
 _GONE = 410
 
 
-def send_due(store: Store) -> None:
-    """Deliver notices until none is due."""
+def send_due(store: Store, stopping: threading.Event) -> None:
+    """Deliver notices until none is due. Once ``stopping`` is set, no more are taken."""
     outbox = Outbox(store)
-    if deliveries := outbox.take(_AT_ONCE):
-        asyncio.run(_drain(store, outbox, deliveries))
+    if deliveries := outbox.take():
+        asyncio.run(_drain(store, outbox, deliveries, stopping))
 
 
 @cache
@@ -33,24 +33,30 @@ def _trusted_authorities() -> ssl.SSLContext:
     return ssl.create_default_context()
 
 
-async def _drain(store: Store, outbox: Outbox, deliveries: list[Delivery]) -> None:
+async def _drain(
+    store: Store, outbox: Outbox, deliveries: list[Delivery], stopping: threading.Event
+) -> None:
     """Keep taking notices while others are in flight, so that a slow receiver delays no other."""
     client = httpx.AsyncClient(
         verify=_trusted_authorities(),
         follow_redirects=False,
         trust_env=False,
         timeout=None,
+        limits=httpx.Limits(max_connections=None),  # The outbox bounds them.
         headers={"user-agent": f"eot-service/{__version__}", "content-type": "application/json"},
     )
     async with client:
-        flying: set[asyncio.Task[None]] = set()
+        flying: dict[asyncio.Task[None], Delivery] = {}
         while deliveries or flying:
-            flying |= {asyncio.create_task(_attempt(store, outbox, client, m)) for m in deliveries}
-            landed, flying = await asyncio.wait(
+            for delivery in deliveries:
+                flying[asyncio.create_task(_attempt(store, outbox, client, delivery))] = delivery
+            landed, _ = await asyncio.wait(
                 flying, timeout=0.25, return_when=asyncio.FIRST_COMPLETED
             )
-            await asyncio.gather(*landed)
-            deliveries = outbox.take(_AT_ONCE - len(flying))
+            for attempt in landed:
+                del flying[attempt]
+                attempt.result()
+            deliveries = [] if stopping.is_set() else outbox.take(flying.values())
 
 
 async def _attempt(

@@ -29,9 +29,15 @@ class Tests:
         if idempotency and (job := self._jobs.replay(owner, idempotency)):
             return Job.of(job)
         context = webhook_context(request.webhook, self._store.settings)
-        problem = SampleReader(self._store, owner).problem(request, request.options)
+        samples = SampleReader(self._store, owner)
+        recipe = samples.recipe(request, request.options)
         job, _ = self._jobs.submit(
-            owner, problem, label=request.label, context=context, idempotency=idempotency
+            owner,
+            recipe.problem(samples.load),
+            recipe,
+            label=request.label,
+            context=context,
+            idempotency=idempotency,
         )
         return Job.of(job)
 

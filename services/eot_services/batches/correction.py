@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from eot_services.batches.models import Batch, Counts, Ending, Item, StoredBatch
 from eot_services.models import Status
@@ -23,12 +23,12 @@ def replicates_for(tests: int, alpha: float) -> int:
     return max(Options().replicates, needed)
 
 
-def show(
+def items_of(
     header: StoredBatch,
     labels: Sequence[str | None],
     endings: Mapping[int, Ending],
     statuses: Mapping[int, Status],
-) -> Batch:
+) -> list[Item]:
     """``statuses`` are those of the tests that have not ended."""
     adjusted = _adjusted(header, endings) if header.finished_at else {}
     items = []
@@ -46,22 +46,33 @@ def show(
                 adjusted_p_value=p_value,
             )
         )
-    ended = Counter(ending.outcome.status for ending in endings.values())
+    return items
+
+
+def count(total: int, new: Iterable[Ending], before: Counts | None = None) -> Counts:
+    """The counts with these endings added."""
+    ended = Counter[str](ending.outcome.status for ending in new)
+    ended.update(before.model_dump(exclude={"total", "pending"}) if before else {})
+    return Counts(
+        total=total,
+        pending=total - ended.total(),
+        succeeded=ended["succeeded"],
+        failed=ended["failed"],
+        canceled=ended["canceled"],
+    )
+
+
+def show(header: StoredBatch, items: list[Item]) -> Batch:
+    assert header.counts is not None, "reading a header fills them in"
     return Batch(
         id=header.id,
         status="finished" if header.finished_at else "running",
         label=header.label,
         correction=header.correction,
         alpha=header.alpha,
-        counts=Counts(
-            total=header.total,
-            pending=header.total - len(endings),
-            succeeded=ended["succeeded"],
-            failed=ended["failed"],
-            canceled=ended["canceled"],
-        ),
+        counts=header.counts,
         items=items,
-        warnings=_warnings(header, endings, adjusted) if header.finished_at else [],
+        warnings=list(header.warnings),
         created_at=header.created_at,
         finished_at=header.finished_at,
         expires_at=header.expires_at,
@@ -76,10 +87,9 @@ def _adjusted(header: StoredBatch, endings: Mapping[int, Ending]) -> dict[int, f
     return dict(zip(raw, adjust(list(raw.values()), header.correction), strict=True))
 
 
-def _warnings(
-    header: StoredBatch, endings: Mapping[int, Ending], adjusted: Mapping[int, float]
-) -> list[Notice]:
-    warnings = []
+def warnings_of(header: StoredBatch, endings: Mapping[int, Ending]) -> list[Notice]:
+    """For a batch whose tests have all ended."""
+    adjusted, warnings = _adjusted(header, endings), []
     if untested := header.total - len(adjusted):
         message = (
             f"{untested} of {header.total} tests gave no result, which says nothing about a "

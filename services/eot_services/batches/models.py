@@ -63,13 +63,14 @@ class StoredBatch(Record):
     webhook: Webhook | None
     fingerprint: str | None
     created_at: datetime
-    sealed: bool = False
-    """Whether every test has been submitted or refused."""
+    counts: Counts | None = None
+    """Format 1 kept neither this nor the warnings; they follow from the endings."""
+    warnings: tuple[Notice, ...] = ()
     finished_at: datetime | None = None
     expires_at: datetime | None = None
 
     def job_id(self, index: int) -> str:
-        """Fixed in advance, so that a repeated request submits nothing twice."""
+        """Follows from the index, so that the batch need not list its jobs."""
         return "job_" + hashlib.sha256(f"{self.nonce} {index}".encode()).hexdigest()[:24]
 
     def context(self, index: int) -> dict[str, str]:

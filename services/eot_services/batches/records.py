@@ -2,10 +2,7 @@
 
 ``eot:batch:ID`` is a hash of the header, the labels, and each ended test under its index.
 ``eot:batches:KEY`` orders a key's batches by age, and ``eot:batch-expiry`` finished ones by expiry.
-
-A batch is opened, its jobs are submitted one by one, and it is sealed. Until then it is hidden and
-has a time to live, but already takes in the jobs that end. Whichever comes last, the seal or a
-job's end, finishes it.
+A batch and all its jobs are stored in one step. The last test's end finishes it.
 """
 
 import json
@@ -16,32 +13,28 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from redis.client import Pipeline
-
-from eot_services.batches.correction import show
+from eot_services.batches.correction import count, items_of, show, warnings_of
 from eot_services.batches.models import Batch, Ending, StoredBatch
 from eot_services.errors import NotFoundError
 from eot_services.models import Page, StoredJob
 from eot_services.outcomes import outcome_of
-from eot_services.store import CHANGES_CHANNEL, Store, available, paging
+from eot_services.store import CHANGES_CHANNEL, Store, Transaction, available, paging
 from eot_services.store.connection import is_id, micros
+from eot_services.store.drafts import Draft
 from eot_services.webhooks import enqueue
 from eotcore.codec import dumps, loads
 
 _EXPIRY = "eot:batch-expiry"
-_UNSEALED_SECONDS = 86_400
-_OTHER_FIELDS = 2  # header, labels
 
 
 @dataclass(frozen=True)
-class _Stored:
-    header: StoredBatch
-    labels: list[str | None]
-    endings: dict[int, Ending]
+class _Tests:
+    labels: Sequence[str | None]
+    endings: Mapping[int, Ending]
 
     @property
     def pending(self) -> list[int]:
-        return [index for index in range(self.header.total) if index not in self.endings]
+        return [index for index in range(len(self.labels)) if index not in self.endings]
 
 
 def _key(batch_id: str) -> str:
@@ -55,20 +48,17 @@ def _header(owner: str, stored: Any) -> StoredBatch:
     return header
 
 
-def _read(client: Any, owner: str, batch_id: str) -> _Stored:
-    with available():
-        fields = client.hgetall(_key(batch_id))
-    header = _header(owner, fields.pop(b"header", None))
-    labels = json.loads(fields.pop(b"labels"))
-    endings = {int(index): loads(ending, Ending) for index, ending in fields.items()}
-    return _Stored(header, labels, endings)
-
-
 def _ending(job: StoredJob) -> Ending:
     settings = job.result.settings if job.result else None
     drawn = settings is not None and settings.calibration != "spectral"
     resolution = 1 / (settings.replicates + 1) if settings and drawn else 0
     return Ending(outcome=outcome_of(job), submitted=True, resolution=resolution)
+
+
+def _tallied(header: StoredBatch, tests: _Tests) -> StoredBatch:
+    warnings = warnings_of(header, tests.endings) if header.finished_at else []
+    counts = count(header.total, tests.endings.values())
+    return header.model_copy(update={"counts": counts, "warnings": tuple(warnings)})
 
 
 def record_item(store: Store, job: StoredJob) -> None:
@@ -84,12 +74,16 @@ def record_item(store: Store, job: StoredJob) -> None:
 
 def forget_expired(store: Store) -> None:
     """Take expired batches off their owners' lists. Redis itself drops their records."""
-    with available():
-        due: Any = store.redis.zrangebyscore(_EXPIRY, "-inf", time.time(), 0, 1000)
+
+    def forget(transaction: Transaction) -> None:
+        with available():
+            due: Any = store.redis.zrangebyscore(_EXPIRY, "-inf", time.time(), 0, 1000)
         for entry in due:
             owner, batch_id = entry.decode().split()
-            store.redis.zrem(f"eot:batches:{owner}", batch_id)
-            store.redis.zrem(_EXPIRY, entry)
+            transaction.write("ZREM", f"eot:batches:{owner}", batch_id)
+            transaction.write("ZREM", _EXPIRY, entry.decode())
+
+    store.transact(forget)
 
 
 class BatchRecords:
@@ -99,97 +93,68 @@ class BatchRecords:
         self._store = store
         self._redis = store.redis
 
-    def open(self, header: StoredBatch, labels: Sequence[str | None]) -> StoredBatch:
-        """Begin a batch, unless one with its id is there. Returns the stored header."""
-        key = _key(header.id)
-
-        def create(transaction: Pipeline) -> None:
-            if not transaction.exists(key):
-                transaction.multi()
-                transaction.hset(key, "header", dumps(header))
-                transaction.hset(key, "labels", json.dumps(list(labels)))
-                transaction.expire(key, _UNSEALED_SECONDS)
-
-        with available():
-            self._redis.transaction(create, key)
-        return self.header(header.owner, header.id)
+    def add(
+        self,
+        header: StoredBatch,
+        labels: Sequence[str | None],
+        jobs: Sequence[Draft],
+        refused: Mapping[int, Ending],
+    ) -> None:
+        """Store the batch with all its jobs, or nothing; nothing if one with its id is there."""
+        transaction, tests = Transaction(self._redis), _Tests(labels, refused)
+        if transaction.watch(_key(header.id)):
+            return
+        transaction.write("HSET", _key(header.id), "labels", json.dumps(list(labels)))
+        transaction.write("ZREM", _EXPIRY, f"{header.owner} {header.id}")
+        age = micros(header.created_at.timestamp())
+        transaction.write("ZADD", f"eot:batches:{header.owner}", age, header.id)
+        self._write(transaction, _tallied(header, tests), refused, None if jobs else tests)
+        self._store.jobs.submit_all(header.owner, jobs, transaction)
 
     def header(self, owner: str, batch_id: str) -> StoredBatch:
         with available():
-            return _header(owner, self._redis.hget(_key(batch_id), "header"))
+            return self._with_counts(_header(owner, self._redis.hget(_key(batch_id), "header")))
 
-    def unsubmitted(self, header: StoredBatch) -> list[int]:
-        """The tests that have neither a job nor an ending."""
-        pending = _read(self._redis, header.owner, header.id).pending
-        jobs = self._jobs(header, pending, results=False)
-        return [index for index in pending if index not in jobs]
-
-    def record(
-        self, header: StoredBatch, endings: Mapping[int, Ending], *, seal: bool = False
-    ) -> None:
+    def record(self, batch: StoredBatch, endings: Mapping[int, Ending]) -> None:
         """Enter the endings that are new, and finish the batch if they are the last."""
-        key = _key(header.id)
 
-        def enter(transaction: Pipeline) -> None:
-            current = _header(header.owner, transaction.hget(key, "header"))
-            if current.nonce != header.nonce:
+        def enter(transaction: Transaction) -> None:
+            transaction.watch(_key(batch.id))
+            header = self.header(batch.owner, batch.id)
+            if header.nonce != batch.nonce:
                 raise NotFoundError("batch")
-            if current.finished_at:
+            with available():
+                known = self._redis.hmget(_key(batch.id), [str(index) for index in endings])
+            new = {i: endings[i] for i, stored in zip(endings, known, strict=True) if not stored}
+            if not new:
                 return
-            new = {i: e for i, e in endings.items() if not transaction.hexists(key, str(i))}
-            complete = transaction.hlen(key) - _OTHER_FIELDS + len(new) == current.total
-            finishing = complete and (seal or current.sealed)
-            stored = _read(transaction, header.owner, header.id) if finishing else None
-            transaction.multi()
-            for index, ending in new.items():
-                transaction.hset(key, str(index), dumps(ending))
-            if seal and not current.sealed:
-                current = self._seal(transaction, current)
-            if stored:
-                self._finish(transaction, _Stored(current, stored.labels, stored.endings | new))
+            counts = count(header.total, new.values(), header.counts)
+            complete = None
+            if not counts.pending:
+                _, tests = self._read(batch.owner, batch.id)
+                complete = _Tests(tests.labels, {**tests.endings, **new})
+            self._write(transaction, header.model_copy(update={"counts": counts}), new, complete)
 
-        with available():
-            self._redis.transaction(enter, key)
-
-    def _seal(self, transaction: Pipeline, header: StoredBatch) -> StoredBatch:
-        header = header.model_copy(update={"sealed": True})
-        transaction.hset(_key(header.id), "header", dumps(header))
-        transaction.persist(_key(header.id))
-        transaction.zrem(_EXPIRY, f"{header.owner} {header.id}")
-        age = micros(header.created_at.timestamp())
-        transaction.zadd(f"eot:batches:{header.owner}", {header.id: age})
-        return header
-
-    def _finish(self, transaction: Pipeline, stored: _Stored) -> None:
-        now = datetime.now(UTC)
-        expires = now + timedelta(seconds=self._store.settings.retention_seconds)
-        header = stored.header.model_copy(update={"finished_at": now, "expires_at": expires})
-        transaction.hset(_key(header.id), "header", dumps(header))
-        transaction.pexpireat(_key(header.id), expires)
-        transaction.zadd(_EXPIRY, {f"{header.owner} {header.id}": expires.timestamp()})
-        transaction.publish(CHANGES_CHANNEL, header.id)
-        if header.webhook:
-            data = show(header, stored.labels, stored.endings, {}).model_dump(mode="json")
-            enqueue(transaction, header.webhook, "batch.finished", header.nonce, data)
+        self._store.transact(enter)
 
     def get(self, owner: str, batch_id: str) -> Batch:
         """The batch, with the jobs that ended ahead of their hook taken in."""
-        stored = self._sealed(owner, batch_id)
-        jobs = self._jobs(stored.header, stored.pending, results=True)
+        header, tests = self._read(owner, batch_id)
+        pending = tests.pending
+        found = self._store.jobs.get_many(owner, [header.job_id(index) for index in pending])
+        jobs = {index: job for index, job in zip(pending, found, strict=True) if job}
         if ended := {index: _ending(job) for index, job in jobs.items() if job.ended}:
-            self.record(stored.header, ended)
-            stored = self._sealed(owner, batch_id)
+            self.record(header, ended)
+            header, tests = self._read(owner, batch_id)
         statuses = {index: job.status for index, job in jobs.items()}
-        return show(stored.header, stored.labels, stored.endings, statuses)
+        return show(header, items_of(header, tests.labels, tests.endings, statuses))
 
     def page(self, owner: str, limit: int, cursor: str | None) -> Page[Batch]:
         """Newest first, without their items."""
 
         def load(batch_id: str) -> Batch | None:
             with suppress(NotFoundError):
-                stored = self._sealed(owner, batch_id)
-                batch = show(stored.header, stored.labels, stored.endings, {})
-                return batch.model_copy(update={"items": []})
+                return show(self.header(owner, batch_id), [])
             return None
 
         items, cursor = paging.newest(
@@ -201,34 +166,58 @@ class BatchRecords:
         )
         return Page[Batch](items=items, next_cursor=cursor)
 
-    def cancel(self, owner: str, batch_id: str) -> Batch:
-        stored = self._sealed(owner, batch_id)
-        for index in stored.pending:
-            with suppress(NotFoundError):
-                self._store.jobs.cancel(owner, stored.header.job_id(index))
-        return self.get(owner, batch_id)
+    def unfinished(self, owner: str, batch_id: str) -> list[str]:
+        """The jobs of the tests that have no ending yet."""
+        header, tests = self._read(owner, batch_id)
+        return [header.job_id(index) for index in tests.pending]
 
-    def delete(self, owner: str, batch_id: str) -> None:
-        """The record goes first, or deleting the jobs would finish the batch and announce it."""
-        header = self.header(owner, batch_id)
+    def delete(self, header: StoredBatch) -> None:
+        def remove(transaction: Transaction) -> None:
+            transaction.write("ZREM", f"eot:batches:{header.owner}", header.id)
+            transaction.write("ZREM", _EXPIRY, f"{header.owner} {header.id}")
+            transaction.write("UNLINK", _key(header.id))
+            transaction.write("PUBLISH", CHANGES_CHANNEL, header.id)
+
+        self._store.transact(remove)
+
+    def _read(self, owner: str, batch_id: str) -> tuple[StoredBatch, _Tests]:
         with available():
-            self._redis.zrem(f"eot:batches:{owner}", batch_id)
-            self._redis.zrem(_EXPIRY, f"{owner} {batch_id}")
-            self._redis.unlink(_key(batch_id))
-        self._store.announce(batch_id)
-        for index in range(header.total):
-            with suppress(NotFoundError):
-                self._store.jobs.delete(owner, header.job_id(index))
+            fields: Any = self._redis.hgetall(_key(batch_id))
+        header = _header(owner, fields.get(b"header"))
+        endings = {int(name): loads(fields[name], Ending) for name in fields if name.isdigit()}
+        tests = _Tests(json.loads(fields[b"labels"]), endings)
+        return header if header.counts else _tallied(header, tests), tests
 
-    def _sealed(self, owner: str, batch_id: str) -> _Stored:
-        stored = _read(self._redis, owner, batch_id)
-        if not stored.header.sealed:
-            raise NotFoundError("batch")
-        return stored
+    def _with_counts(self, header: StoredBatch) -> StoredBatch:
+        return header if header.counts else self._read(header.owner, header.id)[0]
 
-    def _jobs(
-        self, header: StoredBatch, indices: Sequence[int], *, results: bool
-    ) -> dict[int, StoredJob]:
-        ids = [header.job_id(index) for index in indices]
-        jobs = self._store.jobs.get_many(header.owner, ids, results=results)
-        return {index: job for index, job in zip(indices, jobs, strict=True) if job}
+    def _write(
+        self,
+        transaction: Transaction,
+        header: StoredBatch,
+        new: Mapping[int, Ending],
+        complete: _Tests | None,
+    ) -> None:
+        """``complete`` is all the tests, if these endings are the last."""
+        for index, ending in new.items():
+            transaction.write("HSET", _key(header.id), index, dumps(ending))
+        if complete:
+            header = self._finish(transaction, header, complete)
+        transaction.write("HSET", _key(header.id), "header", dumps(header))
+        if header.expires_at:
+            transaction.write(
+                "PEXPIREAT", _key(header.id), int(header.expires_at.timestamp() * 1e3)
+            )
+
+    def _finish(self, transaction: Transaction, header: StoredBatch, tests: _Tests) -> StoredBatch:
+        now = datetime.now(UTC)
+        expires = now + timedelta(seconds=self._store.settings.retention_seconds)
+        header = header.model_copy(update={"finished_at": now, "expires_at": expires})
+        header = _tallied(header, tests)
+        transaction.write("ZADD", _EXPIRY, expires.timestamp(), f"{header.owner} {header.id}")
+        transaction.write("PUBLISH", CHANGES_CHANNEL, header.id)
+        if header.webhook:
+            batch = show(header, items_of(header, tests.labels, tests.endings, {}))
+            data = batch.model_dump(mode="json")
+            enqueue(transaction, header.owner, header.webhook, "batch.finished", header.nonce, data)
+        return header

@@ -9,7 +9,7 @@ from eot_services.batches.correction import replicates_for
 from eot_services.batches.models import Batch, Ending, StoredBatch
 from eot_services.batches.records import BatchRecords
 from eot_services.batches.requests import BatchRequest
-from eot_services.errors import NotFoundError, ServiceError
+from eot_services.errors import NotFoundError
 from eot_services.intake.repeats import check_same, fingerprint_of, id_for
 from eot_services.intake.requests import TestRequest
 from eot_services.intake.samples import SampleReader
@@ -17,6 +17,7 @@ from eot_services.intake.validation import validate
 from eot_services.models import Idempotency, JobError, Page
 from eot_services.outcomes import Outcome
 from eot_services.store import Store
+from eot_services.store.drafts import Draft, draft
 from eot_services.webhooks import check_allowed, webhook_context
 from eotcore import InputError
 
@@ -35,24 +36,16 @@ class Batches:
     def submit(
         self, owner: str, request: BatchRequest, idempotency: Idempotency | None = None
     ) -> Batch:
-        """Queue every valid test. With a key, a repeat takes up where the last try stopped."""
+        """Queue every valid test, or none if they do not all fit."""
         batch_id = id_for("batch", owner, idempotency)
         try:
-            header = self._records.header(owner, batch_id)
+            self._records.header(owner, batch_id)
         except NotFoundError:
-            header = self._open(owner, batch_id, request, idempotency)
-        check_same(header.fingerprint, idempotency)
-        if not header.sealed:
-            try:
-                self._fill(header, request)
-            except Exception:
-                if idempotency is None:
-                    with suppress(ServiceError):
-                        self._records.delete(owner, batch_id)
-                raise
+            self._add(self._header(owner, batch_id, request, idempotency), request)
+        check_same(self._records.header(owner, batch_id).fingerprint, idempotency)
         return self._records.get(owner, batch_id)
 
-    def _open(
+    def _header(
         self, owner: str, batch_id: str, request: BatchRequest, idempotency: Idempotency | None
     ) -> StoredBatch:
         settings = self._store.settings
@@ -66,7 +59,7 @@ class Batches:
         if request.webhook:
             check_allowed(request.webhook, settings.webhook_hosts)
         self._store.check_quota(owner, jobs=len(request.tests))
-        header = StoredBatch(
+        return StoredBatch(
             id=batch_id,
             owner=owner,
             nonce=secrets.token_hex(16),
@@ -78,32 +71,37 @@ class Batches:
             fingerprint=fingerprint_of(idempotency),
             created_at=datetime.now(UTC),
         )
-        return self._records.open(header, list(map(_label, request.tests)))
 
-    def _fill(self, header: StoredBatch, request: BatchRequest) -> None:
+    def _add(self, header: StoredBatch, request: BatchRequest) -> None:
         samples = SampleReader(self._store, header.owner)
-        refused = {}
-        for index in self._records.unsubmitted(header):
+        jobs, refused, size = [], {}, 0
+        for index, test in enumerate(request.tests):
             try:
-                self._queue(header, index, validate(TestRequest, request.tests[index]), samples)
+                jobs.append(self._draft(header, index, validate(TestRequest, test), samples))
             except InputError as error:
                 cause = JobError(code=error.code, message=str(error))
                 outcome = Outcome(status="failed", error=cause)
                 refused[index] = Ending(outcome=outcome, submitted=False)
-        self._records.record(header, refused, seal=True)
+            else:
+                size += jobs[-1].size
+                self._store.check_quota(header.owner, size=size)
+        self._records.add(header, list(map(_label, request.tests)), jobs, refused)
 
-    def _queue(
+    def _draft(
         self, header: StoredBatch, index: int, test: TestRequest, samples: SampleReader
-    ) -> None:
+    ) -> Draft:
         context = header.context(index) | webhook_context(test.webhook, self._store.settings)
         defaults = {"alpha": header.alpha, "replicates": replicates_for(header.total, header.alpha)}
         given = test.options.model_fields_set
         options = test.options.model_copy(
             update={name: value for name, value in defaults.items() if name not in given}
         )
-        self._store.jobs.submit(
-            header.owner,
-            samples.problem(test, options),
+        recipe = samples.recipe(test, options)
+        return draft(
+            self._store.settings,
+            recipe.problem(samples.load),
+            recipe,
+            among=header.total,
             label=test.label,
             context=context,
             job_id=header.job_id(index),
@@ -116,7 +114,15 @@ class Batches:
         return self._records.page(owner, limit, cursor)
 
     def cancel(self, owner: str, batch_id: str) -> Batch:
-        return self._records.cancel(owner, batch_id)
+        for job_id in self._records.unfinished(owner, batch_id):
+            with suppress(NotFoundError):
+                self._store.jobs.cancel(owner, job_id)
+        return self._records.get(owner, batch_id)
 
     def delete(self, owner: str, batch_id: str) -> None:
-        self._records.delete(owner, batch_id)
+        """The record goes first, or deleting the jobs would finish the batch and announce it."""
+        header = self._records.header(owner, batch_id)
+        self._records.delete(header)
+        for index in range(header.total):
+            with suppress(NotFoundError):
+                self._store.jobs.delete(owner, header.job_id(index))

@@ -1,15 +1,24 @@
-"""From a request's samples to a validated problem."""
+"""From a request's samples to its recipe."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 
 from eot_services.errors import NotFoundError
 from eot_services.intake.requests import Sample, TestRequest
 from eot_services.reading import rows_to_table
+from eot_services.recipe import Recipe, StoredTable
 from eot_services.store import Store
-from eotcore import InputError, Options, Problem, Table, prepare, to_table
+from eotcore import InputError, Options, Table, to_table
 
 _TABLES_KEPT = 4
+
+
+def _unknown(cause: str, sample: str | None = None) -> InputError:
+    return InputError(
+        f"{cause}. It may have expired or been deleted; upload the file again.",
+        code="unknown_dataset",
+        sample=sample,
+    )
 
 
 class SampleReader:
@@ -17,22 +26,33 @@ class SampleReader:
 
     def __init__(self, store: Store, owner: str) -> None:
         self._limits = store.settings.limits
-        self._stored = lru_cache(_TABLES_KEPT)(lambda id: store.datasets.table(owner, id))
+        self._find = cache(partial(store.datasets.find_table, owner))
+        self._load = lru_cache(_TABLES_KEPT)(store.datasets.load)
+
+    def source(
+        self, sample: Sample, name: str, columns: Sequence[str] | None
+    ) -> Table | StoredTable:
+        if sample.dataset is None:
+            return rows_to_table(sample.rows, self._limits, columns=columns, sample=name)
+        try:
+            return self._find(sample.dataset)
+        except NotFoundError:
+            cause = f"Sample {name!r}: there is no dataset {sample.dataset!r}"
+            raise _unknown(cause, name) from None
+
+    def load(self, table: StoredTable) -> Table:
+        try:
+            return self._load(table)
+        except NotFoundError:
+            raise _unknown("A dataset went while it was being read") from None
 
     def table(self, sample: Sample, name: str, columns: Sequence[str] | None) -> Table:
-        if sample.dataset is not None:
-            try:
-                return to_table(self._stored(sample.dataset), columns=columns, sample=name)
-            except NotFoundError:
-                raise InputError(
-                    f"Sample {name!r}: there is no dataset {sample.dataset!r}. It may have "
-                    "expired or been deleted; upload the file again.",
-                    code="unknown_dataset",
-                    sample=name,
-                ) from None
-        return rows_to_table(sample.rows, self._limits, columns=columns, sample=name)
+        source = self.source(sample, name, columns)
+        if isinstance(source, StoredTable):
+            return to_table(self.load(source), columns=columns, sample=name)
+        return source
 
-    def problem(self, request: TestRequest, options: Options) -> Problem:
+    def recipe(self, request: TestRequest, options: Options) -> Recipe:
         names = [sample.name or f"sample {i}" for i, sample in enumerate(request.samples, 1)]
         if len(names) > self._limits.max_groups:
             raise InputError(
@@ -41,10 +61,10 @@ class SampleReader:
                 code="too_many_groups",
             )
         pairs = zip(request.samples, names, strict=True)
-        return prepare(
-            [self.table(sample, name, request.columns) for sample, name in pairs],
+        return Recipe(
+            tuple(self.source(sample, name, request.columns) for sample, name in pairs),
+            tuple(names),
             options,
-            names=names,
             columns=request.columns,
             group_by=request.group_by,
             null_model=request.null_model,

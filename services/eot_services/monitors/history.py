@@ -10,14 +10,14 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
-from redis.client import Pipeline
+from redis import Redis
 
 from eot_services.errors import NotFoundError
 from eot_services.models import Page, StoredJob
 from eot_services.monitors.models import Definition, State, Window
-from eot_services.monitors.records import keys_of, read, transact
+from eot_services.monitors.records import keys_of, read
 from eot_services.outcomes import outcome_of
-from eot_services.store import Store, available
+from eot_services.store import Store, Transaction, available
 from eot_services.webhooks import enqueue
 from eotcore.codec import dumps, loads
 from eotcore.result import Record
@@ -71,12 +71,18 @@ def _judge(definition: Definition, state: State, window: Window) -> tuple[State,
     return state.model_copy(update=change), window
 
 
-def _load(client: Any, monitor_id: str, indices: Sequence[int]) -> list[Window]:
+def _load(client: Redis, monitor_id: str, indices: Sequence[int]) -> list[Window]:
     if not indices:
         return []
     with available():
         entries = client.hmget(keys_of(monitor_id)[1], [str(index) for index in indices])
     return [loads(entry, Window) for entry in entries if entry is not None]
+
+
+def _one(client: Redis, monitor_id: str, index: int) -> Window:
+    for window in _load(client, monitor_id, [index]):
+        return window
+    raise NotFoundError("window")
 
 
 class History:
@@ -86,17 +92,17 @@ class History:
 
     def record(self, job: StoredJob) -> Window:
         """Enter a window's job, with its outcome if it has one. Safe to repeat."""
-        watched = keys_of(job.context["monitor"])[0]
-        return transact(self._redis, lambda pipeline: self._record(pipeline, job), watched)
+        return self._store.transact(lambda transaction: self._record(transaction, job))
 
-    def _record(self, transaction: Pipeline, job: StoredJob) -> Window:
+    def _record(self, transaction: Transaction, job: StoredJob) -> Window:
         note = loads(job.context["window"], _Note)
-        definition, state = read(transaction, job.owner, job.context["monitor"])
+        key, windows_key, jobs_key = keys_of(job.context["monitor"])
+        transaction.watch(key)
+        definition, state = read(self._redis, job.owner, job.context["monitor"])
         if definition.dataset != note.dataset:
             raise NotFoundError("monitor")
-        key, windows_key, jobs_key = keys_of(definition.id)
 
-        known: Any = transaction.hget(jobs_key, job.id)
+        known = transaction.read("HGET", jobs_key, job.id)
         if known is None:
             if state.dropped_until and job.created_at <= state.dropped_until:
                 raise NotFoundError("window")
@@ -104,7 +110,7 @@ class History:
             state = state.model_copy(update={"accepted": index + 1})
         else:
             index = int(known)
-            (stored,) = _load(transaction, definition.id, [index])
+            stored = _one(self._redis, definition.id, index)
             if stored.ended:
                 return stored
             if not job.ended:
@@ -114,34 +120,31 @@ class History:
         turns = []
         while state.judged < state.accepted:
             due = state.judged
-            window = changed.get(due) or _load(transaction, definition.id, [due])[0]
+            window = changed.get(due) or _one(self._redis, definition.id, due)
             if not window.ended:
                 break
             was_on = definition.rule.sounds(state.streak)
             state, changed[due] = _judge(definition, state, window)
             if changed[due].alarm != was_on:
                 turns.append(changed[due])
-        state, dropped = self._overflow(transaction, definition.id, state, min(changed))
+        state, dropped = self._overflow(definition.id, state, min(changed))
 
-        transaction.multi()
-        transaction.hset(key, "state", dumps(state))
-        transaction.hset(jobs_key, job.id, index)
+        transaction.write("HSET", key, "state", dumps(state))
+        transaction.write("HSET", jobs_key, job.id, index)
         for window in changed.values():
-            transaction.hset(windows_key, str(window.index), dumps(window))
+            transaction.write("HSET", windows_key, window.index, dumps(window))
         for window in dropped:
-            transaction.hdel(windows_key, str(window.index))
-            transaction.hdel(jobs_key, window.job)
+            transaction.write("HDEL", windows_key, window.index)
+            transaction.write("HDEL", jobs_key, window.job)
         for window in turns:
             _notify(transaction, definition, window)
         return changed[index]
 
-    def _overflow(
-        self, transaction: Pipeline, monitor_id: str, state: State, in_hand: int
-    ) -> tuple[State, list[Window]]:
+    def _overflow(self, monitor_id: str, state: State, in_hand: int) -> tuple[State, list[Window]]:
         """The oldest judged windows beyond what a history keeps, and the state without them."""
         beyond = state.accepted - self._store.settings.max_monitor_windows
         end = min(beyond, state.judged, in_hand, state.first + _MOST_DROPPED_AT_ONCE)
-        dropped = _load(transaction, monitor_id, range(state.first, end))
+        dropped = _load(self._redis, monitor_id, range(state.first, end))
         if dropped:
             change = {"first": end, "dropped_until": dropped[-1].created_at}
             state = state.model_copy(update=change)
@@ -187,7 +190,7 @@ class History:
         )
 
 
-def _notify(transaction: Pipeline, definition: Definition, window: Window) -> None:
+def _notify(transaction: Transaction, definition: Definition, window: Window) -> None:
     if definition.webhook:
         kind = "monitor.alarm" if window.alarm else "monitor.recovered"
         data = {
@@ -195,4 +198,4 @@ def _notify(transaction: Pipeline, definition: Definition, window: Window) -> No
             "name": definition.name,
             "window": window.model_dump(mode="json"),
         }
-        enqueue(transaction, definition.webhook, kind, window.job, data)
+        enqueue(transaction, definition.owner, definition.webhook, kind, window.job, data)

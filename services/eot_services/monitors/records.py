@@ -4,20 +4,17 @@
 window and ``:jobs`` a job's id to its index. ``eot:monitors:KEY`` orders a key's monitors by age.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar, cast
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from redis import Redis
-from redis.client import Pipeline
 
 from eot_services.errors import NotFoundError, QuotaError
 from eot_services.models import Page
 from eot_services.monitors.models import Definition, Monitor, State, show
-from eot_services.store import Store, available, paging
+from eot_services.store import Store, Transaction, available, paging
 from eot_services.store.connection import is_id, micros
 from eotcore.codec import dumps, loads
-
-T = TypeVar("T")
 
 _FIELDS = ["definition", "state"]
 
@@ -26,13 +23,6 @@ def keys_of(monitor_id: str) -> tuple[str, str, str]:
     """The keys of the monitor, of its windows and of their jobs."""
     key = f"eot:monitor:{monitor_id if is_id(monitor_id) else ''}"
     return key, f"{key}:windows", f"{key}:jobs"
-
-
-def transact(client: Redis, change: Callable[[Pipeline], T], *watched: str) -> T:
-    """Run ``change`` until no watched key has changed under it, and return its value."""
-    run: Any = client.transaction  # Its annotations leave no room for a value.
-    with available():
-        return cast(T, run(change, *watched, value_from_callable=True))
 
 
 def _parse(owner: str, fields: Sequence[Any]) -> tuple[Definition, State] | None:
@@ -62,23 +52,23 @@ class MonitorRecords:
         key, index = keys_of(definition.id)[0], f"eot:monitors:{definition.owner}"
         most = self._store.settings.max_monitors
 
-        def create(transaction: Pipeline) -> bool:
-            if transaction.exists(key):
+        def create(transaction: Transaction) -> bool:
+            if transaction.watch(key):
                 return False
-            if transaction.zcard(index) >= most:
+            if transaction.read("ZCARD", index) >= most:
                 raise QuotaError(
                     f"This key is at its limit of {most:,} monitors. Delete one, or raise "
                     "EOT_MAX_MONITORS.",
                     retry_after=60,
                 )
-            transaction.multi()
             self._store.datasets.keep(transaction, definition.dataset)
-            transaction.hset(key, "definition", dumps(definition))
-            transaction.hset(key, "state", dumps(State()))
-            transaction.zadd(index, {definition.id: micros(definition.created_at.timestamp())})
+            transaction.write("HSET", key, "definition", dumps(definition))
+            transaction.write("HSET", key, "state", dumps(State()))
+            age = micros(definition.created_at.timestamp())
+            transaction.write("ZADD", index, age, definition.id)
             return True
 
-        return transact(self._redis, create, key, index)
+        return self._store.transact(create)
 
     def definition(self, owner: str, monitor_id: str) -> Definition:
         return read(self._redis, owner, monitor_id)[0]
@@ -112,6 +102,9 @@ class MonitorRecords:
     def delete(self, owner: str, monitor_id: str) -> None:
         """The record goes last, so that an interrupted deletion can be repeated."""
         self._store.datasets.discard(owner, self.definition(owner, monitor_id).dataset)
-        with available():
-            self._redis.zrem(f"eot:monitors:{owner}", monitor_id)
-            self._redis.unlink(*keys_of(monitor_id))
+
+        def remove(transaction: Transaction) -> None:
+            transaction.write("ZREM", f"eot:monitors:{owner}", monitor_id)
+            transaction.write("UNLINK", *keys_of(monitor_id))
+
+        self._store.transact(remove)

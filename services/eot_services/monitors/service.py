@@ -11,6 +11,7 @@ from eot_services.monitors.history import History, window_context
 from eot_services.monitors.models import Definition, Monitor, Reference, Window
 from eot_services.monitors.records import MonitorRecords
 from eot_services.monitors.requests import MonitorRequest, WindowRequest
+from eot_services.recipe import Recipe
 from eot_services.store import Store
 from eot_services.webhooks import check_allowed
 from eotcore import prepare
@@ -101,16 +102,19 @@ class Monitors:
                 return job, self.window_of(job)
         reference = definition.reference.name
         name = request.name or _window_name(reference)
-        window = SampleReader(self._store, owner).table(request, name, definition.columns)
-        problem = prepare(
-            [self._store.datasets.table(owner, definition.dataset), window],
+        samples = SampleReader(self._store, owner)
+        window = samples.table(request, name, definition.columns)
+        recipe = Recipe(
+            (self._store.datasets.find_table(owner, definition.dataset), window),
+            (reference, name),
             definition.options,
-            names=[reference, name],
-            columns=definition.columns,
+            self._store.settings.limits.max_groups,
+            definition.columns,
         )
         job, _ = self._store.jobs.submit(
             owner,
-            problem,
+            recipe.problem(samples.load),
+            recipe,
             label=request.label,
             context=window_context(definition, request.time, window.rows),
             idempotency=idempotency,

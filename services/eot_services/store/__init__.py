@@ -5,36 +5,49 @@ All keys start with ``eot:``.
 =============================  ==========================================================
 ``meta``, ``metrics``          hashes: the format version; counters
 ``job:ID``                     hash: the job, with its result once there is one
-``job:ID:work``, ``:output``   blobs: problem, fit and blocks until it ends; field, figures
+``job:ID:work``, ``:output``   blobs: input, fit and blocks until it ends; field, figures
 ``job:ID:todo``, ``:leases``   list of claimable tasks; hash of claimed ones to their tokens
-``dataset:ID``                 hash; ``:data`` is its blob
+``dataset:ID``, ``table:ID``   a hash; the blob of its rows, with a count of the jobs on it
 ``jobs:KEY``, ``datasets:KEY`` sorted sets: a key's resources by age
+``status:KEY:STATUS``          sorted set: those of its jobs that have this status
 ``usage:KEY``                  hash: its unfinished jobs and stored bytes
 ``idempotency:KEY:DIGEST``     a job's id
 ``ready:LANE``, ``:LANE:KEY``  sorted sets: keys by turn; a key's jobs with claimable tasks
 ``leases``, ``workers``        sorted sets by deadline
 ``followups``, ``expiry``      sorted sets by due time
-``upload:ID``                  a blob on its way in, with a time to live
+``upload:ID:N``                a blob on its way in, with a time to live
 ``wake:LANE``                  Celery's queues
 =============================  ==========================================================
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 from eot_services.broker import Broker
 from eot_services.errors import SetupError
 from eot_services.settings import Settings
 from eot_services.store import policy
-from eot_services.store.connection import Actions, as_fields, available, connect, micros
+from eot_services.store.connection import (
+    Actions,
+    as_fields,
+    available,
+    connect,
+    micros,
+)
 from eot_services.store.datasets import Datasets
 from eot_services.store.followups import Followups
 from eot_services.store.jobs import Jobs
 from eot_services.store.tasks import ClaimedTask, Tasks
+from eot_services.store.transaction import Transaction
+from eot_services.store.upgrade import upgrade
 
-__all__ = ["CHANGES_CHANNEL", "ClaimedTask", "Store", "Vitals", "available"]
+__all__ = ["CHANGES_CHANNEL", "ClaimedTask", "Store", "Transaction", "Vitals", "available"]
 
 CHANGES_CHANNEL = "eot:changes"
 _EXPIRY_BATCH = 200
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -67,7 +80,7 @@ class Store:
         self._run = Actions(self.redis, "store", when_full=True)
 
     def open(self) -> None:
-        """Record the format in a new store, and refuse one that this release cannot use."""
+        """Refuse a store that this release cannot use, and upgrade an earlier release's."""
         with available():
             server = self.redis.info()
         if int(str(server["redis_version"]).split(".")[0]) < 7:
@@ -76,7 +89,7 @@ class Store:
             raise SetupError(
                 "Redis would drop jobs when it is full. Set its maxmemory-policy to noeviction."
             )
-        self._run("stamp")
+        upgrade(self.redis)
 
     def vitals(self) -> Vitals:
         workers, leases, followups, counters = self._run("vitals")
@@ -99,13 +112,15 @@ class Store:
         self._run("beat", worker=worker, lease=micros(self.settings.lease_seconds))
 
     def leave(self, worker: str) -> None:
-        with available():
-            self.redis.zrem("eot:workers", worker)
+        self._run("leave", worker=worker)
 
-    def announce(self, resource_id: str) -> None:
-        """Wake whoever listens for this id, in any process."""
-        with available():
-            self.redis.publish(CHANGES_CHANNEL, resource_id)
+    def transact(self, change: Callable[[Transaction], T]) -> T:
+        """Run ``change`` until its writes are applied, and return its value. Works when full."""
+        while True:
+            transaction = Transaction(self.redis)
+            value = change(transaction)
+            if not transaction.writes or self._run("transact", transaction=transaction.argument):
+                return value
 
     def close(self) -> None:
         self.broker.close()

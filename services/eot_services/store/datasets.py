@@ -1,19 +1,18 @@
-"""Stored tables. A job copies what it needs, so nothing here can break one."""
+"""Stored tables. One that a job uses stays until the job ends, so nothing here can break it."""
 
 import json
 from collections.abc import Mapping
 from typing import Any
 
-from redis import Redis
-from redis.client import Pipeline
-
 from eot_services.errors import NotFoundError
 from eot_services.models import Page, StoredDataset, new_id
+from eot_services.recipe import StoredTable
 from eot_services.settings import Settings
 from eot_services.store import blobs, paging, policy
 from eot_services.store.connection import (
     Actions,
     Fields,
+    RedisClient,
     as_fields,
     available,
     format_of,
@@ -21,6 +20,7 @@ from eot_services.store.connection import (
     micros,
     moment,
 )
+from eot_services.store.transaction import Transaction
 from eotcore import Table, pack, unpack
 from eotcore.formats import from_document
 
@@ -33,6 +33,7 @@ def _parse(dataset_id: str, fields: Fields) -> StoredDataset:
             **json.loads(fields[b"record"]),
             "id": dataset_id,
             "bytes": int(fields[b"bytes"]),
+            "table": fields.get(b"table", f"eot:dataset:{dataset_id}:data"),  # Format 1's place.
             "created_at": moment(fields[b"created"]),
             "expires_at": moment(fields.get(b"expires")),
         },
@@ -42,12 +43,13 @@ def _parse(dataset_id: str, fields: Fields) -> StoredDataset:
 
 
 class Datasets:
-    """Every method takes the owner, and treats another owner's dataset as absent."""
+    """A method that takes the owner treats another owner's dataset as absent."""
 
-    def __init__(self, client: Redis, settings: Settings) -> None:
+    def __init__(self, client: RedisClient, settings: Settings) -> None:
         self._redis = client
         self._settings = settings
         self._retention = micros(settings.retention_seconds)
+        self._uploader = blobs.Uploader(client)
         self._admit = Actions(client, "datasets", when_full=False)
         self._change = Actions(client, "datasets", when_full=True)
 
@@ -71,19 +73,20 @@ class Datasets:
         )
         data = pack(table)
         dataset_id = dataset_id or new_id("data")
-        upload, last = blobs.upload(self._redis, "table", data)
-        outcome, stored = self._admit(
-            "put",
-            last,
-            id=dataset_id,
-            owner=owner,
-            record=record,
-            bytes=len(data) + len(record),
-            upload=upload,
-            listed=listed,
-            retention=self._retention if listed else micros(_UNCLAIMED_SECONDS),
-            limits=policy.limits(self._settings),
-        )
+        with self._uploader.sending([{"table": data}]) as (upload, last):
+            outcome, stored = self._admit(
+                "put",
+                last,
+                id=dataset_id,
+                owner=owner,
+                record=record,
+                bytes=len(data) + len(record),
+                table=f"eot:table:{new_id('table')}",
+                upload=upload,
+                listed=listed,
+                retention=self._retention if listed else micros(_UNCLAIMED_SECONDS),
+                limits=policy.limits(self._settings),
+            )
         if outcome == b"exists":
             return self.get(owner, dataset_id)
         if outcome != b"created":
@@ -91,14 +94,20 @@ class Datasets:
         return _parse(dataset_id, as_fields(stored))
 
     def get(self, owner: str, dataset_id: str) -> StoredDataset:
-        dataset = self._load(owner, [dataset_id])[0] if is_id(dataset_id) else None
+        dataset = self._records(owner, [dataset_id])[0] if is_id(dataset_id) else None
         if dataset is None:
             raise NotFoundError("dataset")
         return dataset
 
+    def find_table(self, owner: str, dataset_id: str) -> StoredTable:
+        dataset = self.get(owner, dataset_id)
+        return StoredTable(dataset.table, dataset.bytes)
+
     def table(self, owner: str, dataset_id: str) -> Table:
-        self.get(owner, dataset_id)
-        data = blobs.read(self._redis, f"eot:dataset:{dataset_id}:data", "table")
+        return self.load(self.find_table(owner, dataset_id))
+
+    def load(self, table: StoredTable) -> Table:
+        data = blobs.read(self._redis, table.key, "table")
         if data is None:
             raise NotFoundError("dataset")
         return unpack(data, Table)
@@ -110,7 +119,7 @@ class Datasets:
         items, cursor = paging.newest(
             self._redis,
             f"eot:datasets:{owner}",
-            lambda ids: self._load(owner, ids),
+            lambda ids: self._records(owner, ids),
             limit=limit,
             cursor=cursor,
         )
@@ -122,16 +131,16 @@ class Datasets:
         ):
             raise NotFoundError("dataset")
 
-    def keep(self, transaction: Pipeline, dataset_id: str) -> None:
+    def keep(self, transaction: Transaction, dataset_id: str) -> None:
         """Stop an unlisted dataset's expiry, in the transaction that records what uses it."""
-        transaction.hdel(f"eot:dataset:{dataset_id}", "expires")
-        transaction.zrem("eot:expiry", f"dataset:{dataset_id}")
+        transaction.write("HDEL", f"eot:dataset:{dataset_id}", "expires")
+        transaction.write("ZREM", "eot:expiry", f"dataset:{dataset_id}")
 
     def discard(self, owner: str, dataset_id: str) -> None:
         """Remove an unlisted dataset. Safe to repeat."""
         self._change("delete", id=dataset_id, owner=owner, listed=False)
 
-    def _load(self, owner: str, ids: list[str]) -> list[StoredDataset | None]:
+    def _records(self, owner: str, ids: list[str]) -> list[StoredDataset | None]:
         pipeline = self._redis.pipeline(transaction=False)
         for dataset_id in ids:
             pipeline.hgetall(f"eot:dataset:{dataset_id}")

@@ -1,10 +1,8 @@
 """Ended jobs that a batch, monitor or webhook has yet to take in."""
 
-from redis import Redis
-
 from eot_services.models import StoredJob
 from eot_services.settings import Settings
-from eot_services.store.connection import Actions, as_fields, micros
+from eot_services.store.connection import Actions, RedisClient, as_fields, micros
 from eot_services.store.jobs import parse_job
 
 FOLLOWUPS_CHANNEL = "eot:followups"
@@ -13,7 +11,7 @@ FOLLOWUPS_CHANNEL = "eot:followups"
 class Followups:
     """Any number of processes may take them at once."""
 
-    def __init__(self, client: Redis, settings: Settings) -> None:
+    def __init__(self, client: RedisClient, settings: Settings) -> None:
         self._redis = client
         self._lease = micros(settings.lease_seconds)
         self._run = Actions(client, "followups", when_full=True)

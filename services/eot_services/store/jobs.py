@@ -6,24 +6,25 @@ import logging
 from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
-from redis import Redis
-
 from eot_services.broker import Broker
-from eot_services.errors import ConflictError, IdempotencyError, NotFoundError
-from eot_services.models import Idempotency, JobError, Lane, Page, Status, StoredJob, new_id
+from eot_services.errors import ConflictError, IdempotencyError, NotFoundError, UnavailableError
+from eot_services.models import LANES, Idempotency, JobError, Page, Status, StoredJob
+from eot_services.recipe import Recipe
 from eot_services.settings import Settings
 from eot_services.store import blobs, paging, policy
 from eot_services.store.connection import (
     Actions,
     Fields,
+    RedisClient,
     as_fields,
     available,
     format_of,
     is_id,
-    micros,
     moment,
 )
-from eotcore import Figures, MapField, Problem, Result, block_sizes, check_cost, pack, unpack
+from eot_services.store.drafts import Draft, draft
+from eot_services.store.transaction import Transaction
+from eotcore import Figures, MapField, Problem, Result, unpack
 from eotcore.codec import loads
 from eotcore.formats import from_document
 
@@ -73,22 +74,14 @@ def _idempotency_key(owner: str, idempotency: Idempotency) -> str:
     return f"eot:idempotency:{owner}:{digest}"
 
 
-def _replayed(
-    owner: str, job_id: str, fields: Fields, idempotency: Idempotency | None
-) -> StoredJob:
-    same = idempotency is None or fields.get(b"fingerprint") == idempotency.fingerprint.encode()
-    if not (same and _visible(owner, fields)):
-        raise IdempotencyError
-    return parse_job(job_id, fields)
-
-
 class Jobs:
     """Every method takes the owner, and treats another owner's job as absent."""
 
-    def __init__(self, client: Redis, broker: Broker, settings: Settings) -> None:
+    def __init__(self, client: RedisClient, broker: Broker, settings: Settings) -> None:
         self._redis = client
         self._broker = broker
         self._settings = settings
+        self._uploader = blobs.Uploader(client)
         self._admit = Actions(client, "jobs", when_full=False)
         self._free = Actions(client, "jobs", when_full=True)
 
@@ -96,57 +89,53 @@ class Jobs:
         self,
         owner: str,
         problem: Problem,
+        recipe: Recipe | None = None,
         *,
         label: str | None = None,
         context: Mapping[str, str] | None = None,
         idempotency: Idempotency | None = None,
-        job_id: str | None = None,
     ) -> tuple[StoredJob, bool]:
         """Store a job and wake a worker. Returns it, and whether this call created it."""
-        settings = self._settings
-        cost = check_cost(
-            problem,
-            max_seconds=settings.max_job_seconds,
-            max_memory_bytes=settings.max_job_memory_bytes,
-        )
-        sizes = block_sizes(problem)
-        lane: Lane = "small" if cost.seconds < settings.small_job_seconds else "large"
-        stride = max(1, int(settings.shard_seconds / max(cost.block_seconds, 1e-6)))
-        shards = [sum(sizes[start : start + stride]) for start in range(0, len(sizes), stride)]
-        fields = {
-            "lane": lane,
-            "total": sum(sizes),
-            "blocks": len(sizes),
-            "stride": stride,
-            "shards": 1 if lane == "small" else len(shards),
-            "label": None if label is None else json.dumps(label),
-            "context": json.dumps(dict(context)) if context else None,
-            "fingerprint": idempotency.fingerprint if idempotency else None,
-        }
-        data = pack(problem)
-        upload, last = blobs.upload(self._redis, "problem", data)
-        outcome, stored, stored_id = self._admit(
-            "submit",
-            last,
-            id=job_id or new_id("job"),
-            owner=owner,
-            task="whole" if lane == "small" else "fit",
-            fields=[str(part) for pair in fields.items() if pair[1] is not None for part in pair],
-            shard_sizes=None if lane == "small" else json.dumps(shards),
-            estimate=micros(cost.seconds),
-            bytes=len(data),
-            upload=upload,
-            idempotency=idempotency and _idempotency_key(owner, idempotency),
-            limits=policy.limits(settings),
-        )
-        job_id = stored_id.decode()
-        if outcome == b"exists":
-            return _replayed(owner, job_id, as_fields(stored), idempotency), False
+        job = draft(self._settings, problem, recipe, label=label, context=context)
+        transaction = Transaction(self._redis)
+        if idempotency:
+            key, fingerprint = _idempotency_key(owner, idempotency), idempotency.fingerprint
+            transaction.expect(None, "GET", key)
+            transaction.write("SET", key, job.id)
+            transaction.write(
+                "HSET", f"eot:job:{job.id}", "idempotency", key, "fingerprint", fingerprint
+            )
+        if stored := self.submit_all(owner, [job], transaction):
+            return parse_job(job.id, stored), True
+        if idempotency and (earlier := self.replay(owner, idempotency)):
+            return earlier, False
+        raise UnavailableError("An earlier job with this key has just been deleted. Retry.")
+
+    def submit_all(self, owner: str, jobs: Sequence[Draft], transaction: Transaction) -> Fields:
+        """Store all the jobs with the transaction's writes, or nothing at all.
+
+        Returns the first job's hash, which is empty if the transaction no longer held.
+        """
+        with self._uploader.sending([job.input for job in jobs]) as (upload, last):
+            outcome, first = self._admit(
+                "submit",
+                last,
+                owner=owner,
+                jobs=[job.argument for job in jobs],
+                upload=upload,
+                transaction=transaction.argument,
+                limits=policy.limits(self._settings),
+            )
+        if outcome == b"overtaken":
+            return {}
         if outcome != b"created":
-            raise policy.refusal(outcome, settings)
-        self._broker.wake(lane, job_id)
-        log.info("job accepted", extra={"job": job_id, "owner": owner, "lane": lane})
-        return parse_job(job_id, as_fields(stored)), True
+            raise policy.refusal(outcome, self._settings)
+        for lane in LANES:
+            if ids := [job.id for job in jobs if job.lane == lane]:
+                self._broker.wake(lane, ids[0], len(ids))
+        for job in jobs:
+            log.info("job accepted", extra={"job": job.id, "owner": owner, "lane": job.lane})
+        return as_fields(first)
 
     def replay(self, owner: str, idempotency: Idempotency) -> StoredJob | None:
         """The job that this key made before, if it is still there."""
@@ -157,7 +146,9 @@ class Jobs:
         (fields,) = self._load([job_id.decode()], results=True)
         if not _visible(owner, fields):
             return None
-        return _replayed(owner, job_id.decode(), fields, idempotency)
+        if fields.get(b"fingerprint") != idempotency.fingerprint.encode():
+            raise IdempotencyError
+        return parse_job(job_id.decode(), fields)
 
     def get(self, owner: str, job_id: str) -> StoredJob:
         (job,) = self.get_many(owner, [job_id])
@@ -188,7 +179,7 @@ class Jobs:
             jobs = self.get_many(owner, ids, results=results)
             return [job if job and status in (None, job.status) else None for job in jobs]
 
-        index = f"eot:jobs:{owner}"
+        index = f"eot:status:{owner}:{status}" if status else f"eot:jobs:{owner}"
         items, cursor = paging.newest(self._redis, index, load, limit=limit, cursor=cursor)
         return Page[StoredJob](items=items, next_cursor=cursor)
 

@@ -30,6 +30,6 @@ def refusal(reason: bytes, settings: Settings) -> ServiceError:
             "this request would pass that. Delete datasets or jobs, or send less.",
             retry_after=30,
         )
-    if reason == b"being_deleted":
-        return UnavailableError("An earlier job with this id is being deleted. Retry shortly.")
+    if reason == b"table_gone":
+        return UnavailableError("A dataset was deleted while this request was being read. Retry.")
     return UnavailableError("The store lost part of the data while receiving it. Send it again.")

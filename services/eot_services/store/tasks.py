@@ -10,13 +10,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from redis import Redis
-
 from eot_services.broker import Broker
 from eot_services.models import JobError, Lane
 from eot_services.settings import Settings
 from eot_services.store import blobs, policy
-from eot_services.store.connection import Actions, available, micros
+from eot_services.store.connection import Actions, RedisClient, available, micros
+from eot_services.store.drafts import shard_sizes
 from eotcore.codec import dumps
 
 log = logging.getLogger(__name__)
@@ -47,7 +46,7 @@ class ClaimedTask:
 class Tasks:
     """Each commit returns whether it counted. It does not once the lease is lost."""
 
-    def __init__(self, client: Redis, broker: Broker, settings: Settings) -> None:
+    def __init__(self, client: RedisClient, broker: Broker, settings: Settings) -> None:
         self._redis = client
         self._broker = broker
         self._settings = settings
@@ -79,11 +78,14 @@ class Tasks:
             self._broker.wake("large", task.job)
 
     def read(self, task: ClaimedTask, name: str) -> bytearray | None:
-        """The job's ``problem``, ``fit`` or ``block-<index>``; None if it is no longer needed."""
+        """The job's ``problem`` or ``recipe``, ``fit`` or ``block-<index>``, if it is there."""
         return blobs.read(self._redis, f"eot:job:{task.job}:work", name)
 
-    def commit_fit(self, task: ClaimedTask, fit: bytes) -> bool:
-        return self._commit(task, "work", {"fit": fit})
+    def commit_fit(self, task: ClaimedTask, fit: bytes, blocks: Sequence[int]) -> bool:
+        """``blocks`` are their sizes: the release that accepted the job may have cut others."""
+        shards = shard_sizes(blocks, task.stride)
+        layout = {"shard_sizes": shards, "blocks": len(blocks), "total": sum(blocks)}
+        return self._commit(task, "work", {"fit": fit}, **layout)
 
     def commit_shard(self, task: ClaimedTask, blocks: Mapping[int, bytes]) -> bool:
         named = {f"block-{index}": block for index, block in blocks.items()}
@@ -123,14 +125,12 @@ class Tasks:
     def _commit(
         self, task: ClaimedTask, part: str, data: Mapping[str, bytes], **outcome: Any
     ) -> bool:
-        *earlier, last = blobs.split(data)
-        for batch in earlier:
-            if not self._run("write", batch, held=task.lease, part=part):
+        *earlier, last = blobs.split({f"eot:job:{task.job}:{part}": data})
+        for chunks in earlier:
+            if not self._run("write", chunks, held=task.lease):
                 return False
         ending = policy.ending(self._settings)
-        offered: int = self._run(
-            "commit", last, held=task.lease, part=part, policy=ending, **outcome
-        )
+        offered: int = self._run("commit", last, held=task.lease, policy=ending, **outcome)
         if offered > 1:  # This worker takes one itself, and has the fit in memory.
             self._broker.wake(task.lane, task.job, offered - 1)
         return offered >= 0

@@ -1,62 +1,70 @@
 """Notices that wait in Redis until a worker has delivered them, or given up.
 
-``eot:webhook:ID`` is a hash with one notice, and ``eot:webhooks`` orders them by due time. Taking
-a notice only moves its due time past the attempt, so a worker's death loses nothing.
+``eot:webhook:ID`` is a hash with one notice. Each key has a queue for each receiver,
+``eot:webhooks:KEY:DIGEST``, which orders notices by due time, as ``eot:webhook-queues`` does the
+queues. Taking a notice only moves its due time past the attempt, so a worker's death loses nothing.
 """
 
 import hashlib
 import json
 import time
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from redis.client import Pipeline
+import httpx
 
 from eot_services.models import StoredJob
 from eot_services.settings import Settings
-from eot_services.store import Store, available
+from eot_services.store import Store, Transaction
+from eot_services.store.connection import Actions
 from eot_services.webhooks.targets import Webhook, check_allowed
 from eotcore.codec import dumps, loads
 
-_DUE = "eot:webhooks"
 _LEASE_MARGIN_SECONDS = 5
-_TAKE = """#!lua flags=allow-oom
-local taken = {}
-for _, id in ipairs(redis.call('ZRANGEBYSCORE', KEYS[1], '-inf', ARGV[1], 'LIMIT', 0, ARGV[3])) do
-  local key = 'eot:webhook:' .. id
-  local target, body = unpack(redis.call('HMGET', key, 'target', 'body'))
-  if body then
-    redis.call('ZADD', KEYS[1], ARGV[2], id)
-    table.insert(taken, {id, target, body, redis.call('HINCRBY', key, 'attempts', 1)})
-  else
-    redis.call('ZREM', KEYS[1], id)
-  end
-end
-return taken
-"""
+# One worker's attempts at once. A silent receiver holds only its own share, and so does a key.
+_PER_RECEIVER = 16
+_PER_KEY = 64
+_IN_ALL = 512
 
 
 @dataclass(frozen=True)
 class Delivery:
+    """One attempt at a notice."""
+
     id: str
     """The same in every attempt, so that a receiver can drop repeats."""
+    queue: str
     target: Webhook
     body: bytes
     attempt: int
     """Counts from 1."""
 
 
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
 def enqueue(
-    transaction: Pipeline, target: Webhook, kind: str, about: str, data: dict[str, Any]
+    transaction: Transaction,
+    owner: str,
+    target: Webhook,
+    kind: str,
+    about: str,
+    data: dict[str, Any],
 ) -> None:
     """Add a notice in the transaction that makes it true. ``kind`` and ``about`` identify it."""
-    delivery_id = "msg_" + hashlib.sha256(f"{kind} {about}".encode()).hexdigest()[:24]
-    timestamp = datetime.now(UTC).isoformat().replace("+00:00", "Z")
+    notice_id = "msg_" + _digest(f"{kind} {about}")
+    queue = f"{owner}:{_digest(httpx.URL(target.url).netloc.decode())}"
+    now = datetime.now(UTC)
+    timestamp = now.isoformat().replace("+00:00", "Z")
     body = json.dumps({"type": kind, "timestamp": timestamp, "data": data})
-    transaction.hsetnx(f"eot:webhook:{delivery_id}", "target", dumps(target))
-    transaction.hsetnx(f"eot:webhook:{delivery_id}", "body", body)
-    transaction.zadd(_DUE, {delivery_id: time.time()}, nx=True)
+    transaction.write("HSETNX", f"eot:webhook:{notice_id}", "target", dumps(target))
+    transaction.write("HSETNX", f"eot:webhook:{notice_id}", "body", body)
+    transaction.write("ZADD", f"eot:webhooks:{queue}", "NX", now.timestamp(), notice_id)
+    transaction.write("ZADD", "eot:webhook-queues", "LT", now.timestamp(), queue)
 
 
 def webhook_context(webhook: Webhook | None, settings: Settings) -> dict[str, str]:
@@ -71,35 +79,38 @@ def notify_job_end(store: Store, job: StoredJob) -> None:
     """The job-end hook."""
     if "webhook" not in job.context:
         return
-    target = loads(job.context["webhook"], Webhook)
-    with available(), store.redis.pipeline() as transaction:
-        enqueue(transaction, target, f"test.{job.status}", job.id, job.model_dump(mode="json"))
-        transaction.execute()
+    target, data = loads(job.context["webhook"], Webhook), job.model_dump(mode="json")
+    kind = f"test.{job.status}"
+    store.transact(lambda transaction: enqueue(transaction, job.owner, target, kind, job.id, data))
 
 
 class Outbox:
     """The sending side."""
 
     def __init__(self, store: Store) -> None:
-        self._redis = store.redis
         self._settings = store.settings
-        self._take = store.redis.register_script(_TAKE)
+        self._run = Actions(store.redis, "webhooks", when_full=True)
 
-    def take(self, count: int) -> list[Delivery]:
-        """Up to ``count`` due notices, which no other worker gets during the attempt."""
+    def take(self, under_way: Collection[Delivery] = ()) -> list[Delivery]:
+        """The due notices that there is room for. No other worker gets one during its attempt."""
+        queues = [delivery.queue for delivery in under_way]
         now = time.time()
-        until = now + self._settings.webhook_timeout_seconds + _LEASE_MARGIN_SECONDS
-        with available():
-            taken = self._take(keys=[_DUE], args=[now, until, count])
+        taken = self._run(
+            "take",
+            now=now,
+            lapse=now + self._settings.webhook_timeout_seconds + _LEASE_MARGIN_SECONDS,
+            busy=Counter(queues + [queue.partition(":")[0] for queue in queues]),
+            room=_IN_ALL - len(queues),
+            per_owner=_PER_KEY,
+            per_queue=_PER_RECEIVER,
+        )
         return [
-            Delivery(delivery_id.decode(), loads(target, Webhook), body, attempt)
-            for delivery_id, target, body, attempt in taken
+            Delivery(notice_id.decode(), queue.decode(), loads(target, Webhook), body, attempt)
+            for notice_id, queue, target, body, attempt in taken
         ]
 
     def remove(self, delivery: Delivery) -> None:
-        with available():
-            self._redis.unlink(f"eot:webhook:{delivery.id}")
-            self._redis.zrem(_DUE, delivery.id)
+        self._run("remove", id=delivery.id, queue=delivery.queue)
 
     def retry(self, delivery: Delivery) -> float | None:
         """Schedule the next attempt and return the pause, or drop the notice after the last."""
@@ -108,10 +119,8 @@ class Outbox:
             self.remove(delivery)
             return None
         pause = pauses[delivery.attempt - 1]
-        with available():
-            self._redis.zadd(_DUE, {delivery.id: time.time() + pause}, xx=True)
+        self._run("retry", id=delivery.id, queue=delivery.queue, due=time.time() + pause)
         return pause
 
     def pending(self) -> int:
-        with available():
-            return self._redis.zcard(_DUE)
+        return int(self._run("pending"))

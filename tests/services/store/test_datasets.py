@@ -1,11 +1,14 @@
+from contextlib import closing, contextmanager
 from datetime import timedelta
 
 import numpy as np
 import pytest
 
 from eot_services.errors import NotFoundError, QuotaError, UnavailableError
-from eot_services.store import blobs
+from eot_services.settings import Settings
+from eot_services.store import Store, blobs
 from eotcore import pack, to_table
+from support.servers import RedisServer
 
 TABLE = to_table({"a": [1.5, None, 3.0], "b": ["x", "y", "x"]})
 
@@ -23,9 +26,9 @@ def test_round_trip(store):
 def test_blobs_of_any_size(store, monkeypatch, size):
     monkeypatch.setattr(blobs, "CHUNK_BYTES", 100)
     data = {name: np.random.default_rng(size).bytes(size) for name in ("one", "two")}
-    for batch in blobs.split(data):
-        assert sum(len(part) for part in batch if isinstance(part, memoryview)) <= 100
-        store.redis.hset("key", items=batch)
+    for chunks in blobs.split({"key": data}):
+        assert sum(len(part) for part in chunks if isinstance(part, memoryview)) <= 100
+        store.redis.hset("key", mapping=dict(zip(chunks[1::3], chunks[2::3], strict=True)))
 
     assert {name: blobs.read(store.redis, "key", name) for name in data} == data
     store.redis.hdel("key", "one", f"two/{(size - 1) // 100}")
@@ -33,17 +36,25 @@ def test_blobs_of_any_size(store, monkeypatch, size):
     assert size == 0 or blobs.read(store.redis, "key", "two") is None
 
 
+def test_a_table_takes_its_own_size_under_jemalloc(tmp_path):
+    with RedisServer(tmp_path) as server, closing(Store(Settings(redis_url=server.url))) as store:
+        dataset = store.datasets.put("ann", to_table(np.ones((2**19, 1))))
+        assert store.redis.memory_usage(dataset.table, samples=0) < 1.02 * dataset.bytes
+
+
 def test_an_upload_that_lost_chunks_is_not_accepted(store, monkeypatch):
     monkeypatch.setattr(blobs, "CHUNK_BYTES", 50)
-    upload = blobs.upload
+    sending = blobs.Uploader.sending
 
-    def upload_and_lose(*arguments):
-        staged, last = upload(*arguments)
-        assert store.redis.ttl(staged["key"]) > 0
-        store.redis.hdel(staged["key"], "table/1")
-        return staged, last
+    @contextmanager
+    def send_and_lose(*arguments):
+        with sending(*arguments) as (upload, last):
+            (key,) = upload["keys"]
+            assert store.redis.ttl(key) > 0
+            store.redis.hdel(key, "table/1")
+            yield upload, last
 
-    monkeypatch.setattr(blobs, "upload", upload_and_lose)
+    monkeypatch.setattr(blobs.Uploader, "sending", send_and_lose)
     with pytest.raises(UnavailableError, match="again"):
         store.datasets.put("ann", TABLE)
     assert store.redis.keys() == [b"eot:meta"]
@@ -74,9 +85,7 @@ def test_an_unlisted_dataset_expires_unless_kept_and_then_leaves_no_keys(open_st
     private = store.datasets.put("ann", TABLE, listed=False)
     assert private.expires_at is not None
     assert store.redis.zscore("eot:expiry", f"dataset:{private.id}") is not None
-    with store.redis.pipeline() as transaction:
-        store.datasets.keep(transaction, private.id)
-        transaction.execute()
+    store.transact(lambda transaction: store.datasets.keep(transaction, private.id))
 
     store.expire()
 

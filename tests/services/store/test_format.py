@@ -12,19 +12,27 @@ import pytest
 
 from eot_api.gateway import Gateway
 from eot_api.schemas import WindowRequest
-from eot_services.models import Idempotency
+from eot_services.errors import UnavailableError
+from eot_services.models import LANES, Idempotency
+from eot_services.webhooks import Outbox
+from eot_worker.heartbeat import Holding
+from eot_worker.runner import Runner
 from eotcore.formats import FORMAT_VERSION
-from support.servers import work_off
+from support.jobs import Case
+from support.servers import MANY_SHARDS, work_off
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION))
-def test_fixture_opens_and_its_jobs_finish(store, version):
-    fixture = Path(__file__).with_name(f"format-{version}.json.gz")
+def restore(store, name):
     store.redis.flushdb()
-    for command in json.loads(gzip.decompress(fixture.read_bytes())):
+    for command in json.loads(gzip.decompress(Path(__file__).with_name(name).read_bytes())):
         store.redis.execute_command(*map(base64.b64decode, command))
 
+
+@pytest.mark.parametrize("name", [p.name for p in Path(__file__).parent.glob("format-?.json.gz")])
+def test_fixture_opens_and_its_jobs_finish(store, name):
+    restore(store, name)
     store.open()
+    assert [job.label for job in store.jobs.page("ann", status="queued").items] == ["queued"]
     store.tasks.reclaim()
     work_off(store)
 
@@ -32,7 +40,7 @@ def test_fixture_opens_and_its_jobs_finish(store, version):
     assert store.datasets.table("ann", dataset.id).rows == dataset.rows == 12
     jobs = {job.label: job for job in store.jobs.page("ann", results=True).items}
     assert set(jobs) == {"finished", "half done", "queued"}
-    assert jobs["half done"].retries == 1
+    assert store.jobs.page("ann", status="succeeded", results=True).items == list(jobs.values())
     assert store.jobs.replay("ann", Idempotency("key", "body")).label == "queued"
     for job in jobs.values():
         assert job.result.reject
@@ -49,3 +57,55 @@ def test_fixture_opens_and_its_jobs_finish(store, version):
     work_off(store)
     history = gateway.monitors.windows("bob", monitor.id, 10, None).items
     assert [(window.label, window.alarm) for window in history] == [("Monday", False), (None, True)]
+
+    for job in jobs.values():
+        store.jobs.delete("ann", job.id)
+    store.datasets.delete("ann", dataset.id)
+    assert not store.redis.keys("eot:*:ann*") + store.redis.keys(f"*{dataset.id}*")
+
+
+def test_batches_and_webhooks_of_format_1_go_on(store):
+    """Recorded with a finished batch, a running one, one cut off, and notices due or to come."""
+    restore(store, "format-1-busy.json.gz")
+    store.open()
+    batches = Gateway(store).batches
+    running, finished = batches.page("ann", 10, None).items
+    assert (running.counts.pending, finished.counts.failed) == (2, 1)
+    assert [warning.code for warning in finished.warnings] == ["tests_without_result"]
+
+    work_off(store)
+
+    assert [item.reject for item in batches.get("ann", running.id).items] == [True] * 3
+    assert batches.get("ann", finished.id).items[1].error.code == "invalid_request"
+    assert len(store.redis.keys("eot:batch:*")) == 2
+    kinds = sorted(json.loads(delivery.body)["type"] for delivery in Outbox(store).take())
+    assert kinds == ["batch.finished", "batch.finished", "test.succeeded"]
+
+
+def test_nothing_is_written_until_an_upgrade_is_complete(store):
+    restore(store, "format-1.json.gz")
+    for meta in ({"format": 1}, {"format": FORMAT_VERSION, "upgrading": 1}):
+        store.redis.hset("eot:meta", mapping=meta)
+        with pytest.raises(UnavailableError, match="upgraded"):
+            store.tasks.claim(LANES)
+    store.open()
+    assert store.redis.hgetall("eot:meta") == {b"format": b"%d" % FORMAT_VERSION}
+    assert len(store.jobs.page("ann", status="running").items) == 1
+
+
+def test_a_job_caught_half_done_starts_again_from_its_input(open_store):
+    store, case = open_store(**MANY_SHARDS), Case(replicates=900)
+    job, _ = store.jobs.submit("ann", case.problem)
+    for _ in ("fit", "shard-0"):
+        Runner(store).run(Holding(store.tasks.claim(LANES)))
+    late = store.tasks.claim(LANES)
+    store.redis.hset(f"eot:job:{job.id}:work", mapping={"fit/0": "old", "block-0/0": "old"})
+    store.redis.hincrby("eot:meta", "format", -1)
+
+    store.open()
+
+    assert not store.tasks.commit_shard(late, {})
+    assert store.jobs.get("ann", job.id).progress.replicates_done == 0
+    work_off(store)
+    assert store.jobs.get("ann", job.id).result == case.result
+    assert store.vitals().counters["waiting:large"] == 0

@@ -19,7 +19,7 @@ from eot_worker.heartbeat import Holding
 from eot_worker.runner import Runner
 from eotcore import ConvergenceError, InputError, pack
 from support.jobs import ENDLESS, TINY, Case
-from support.servers import MANY_SHARDS, work_off
+from support.servers import MANY_SHARDS, traffic, work_off
 
 PROBLEM = TINY.problem
 SHARDED = Case(replicates=500)
@@ -104,6 +104,20 @@ def test_pages_are_newest_first_and_filter_by_status(store):
     assert pages(limit=2, status="canceled") == [[6, 3], [0]]
     with pytest.raises(InputError, match="cursor"):
         store.jobs.page("ann", cursor="(1")
+
+
+def test_a_page_of_one_status_does_not_read_the_other_jobs(store):
+    def cost():
+        with traffic(store) as sent:
+            assert [job.id for job in store.jobs.page("ann", status="running").items] == [running]
+        return sent["bytes"]
+
+    running = submit(store)
+    store.tasks.claim(LANES)
+    alone = cost()
+    for _ in range(100):
+        submit(store)
+    assert cost() < alone + 100
 
 
 def test_one_keys_thousand_jobs_do_not_starve_anothers_one(store):
@@ -262,6 +276,10 @@ def test_random_histories_keep_the_books_and_leave_no_keys(open_store, seed):
     assert counters["accepted"] == len(jobs)
     for status in ("queued", "running", "succeeded", "failed", "canceled"):
         assert counters.get(status, 0) == sum(job.status == status for job in ended)
+        listed = [
+            job for key in ("ann", "bob") for job in store.jobs.page(key, status=status).items
+        ]
+        assert len(listed) == counters.get(status, 0)
     assert counters["waiting:large"] == counters["queued"] == counters["running"] == 0
     assert all(job.result == SHARDED.result for job in ended if job.status == "succeeded")
     assert all(job.error.code == "worker_lost" for job in ended if job.status == "failed")

@@ -1,8 +1,11 @@
 -- Prepended to every script. Times are microseconds on the server's clock.
 -- The keys are listed in the package's __init__.py.
 local call = redis.call
-if tonumber(call('HGET', 'eot:meta', 'format') or 0) > FORMAT_VERSION then
-  return redis.error_reply('NEWER_FORMAT')
+local meta = call('HMGET', 'eot:meta', 'format', 'upgrading')
+local format, upgrading = tonumber(meta[1]), tonumber(meta[2])
+if format and format > FORMAT_VERSION then return redis.error_reply('NEWER_FORMAT') end
+if SCRIPT ~= 'upgrade' and (upgrading or format and format < FORMAT_VERSION) then
+  return redis.error_reply('OLDER_FORMAT')
 end
 local clock = call('TIME')
 local now = clock[1] * 1000000 + clock[2]
@@ -36,20 +39,61 @@ local function append(index, id)
   call('ZADD', index, math.max(now, (last or 0) + 1), id)
 end
 
--- Write the field-value pairs that follow the first argument.
-local function write_chunks(key)
-  for i = 2, #ARGV, 2 do call('HSET', key, ARGV[i], ARGV[i + 1]) end
+-- Write the keys, fields and values that follow the first argument.
+local function write_chunks()
+  for i = 2, #ARGV, 3 do call('HSET', ARGV[i], ARGV[i + 1], ARGV[i + 2]) end
 end
 
--- Move an upload into place and add its last chunks. False if earlier ones have been lost.
-local function adopt(upload, key)
-  if upload.fields > 0 then
-    if call('HLEN', upload.key) ~= upload.fields then return false end
-    call('RENAME', upload.key, key)
-    call('PERSIST', key)
+-- Add an upload's last chunks and move its keys into place. False if earlier ones have been lost.
+local function adopt(upload, places)
+  local fields = 0
+  for _, key in ipairs(upload.keys) do fields = fields + call('HLEN', key) end
+  if fields ~= upload.fields then return false end
+  write_chunks()
+  for i, key in ipairs(upload.keys) do
+    call('RENAME', key, places[i])
+    call('PERSIST', places[i])
   end
-  write_chunks(key)
   return true
+end
+
+local function still_holds(transaction)
+  for _, expected in ipairs(transaction.expected) do
+    if tostring(call(unpack(expected[2])) or '') ~= expected[1] then return false end
+  end
+  return true
+end
+
+local function apply(transaction)
+  for _, command in ipairs(transaction.writes) do call(unpack(command)) end
+end
+
+local function status_key(owner, status)
+  return 'eot:status:' .. owner .. ':' .. status
+end
+
+local function index_status(id, owner, status)
+  call('ZADD', status_key(owner, status), call('ZSCORE', 'eot:jobs:' .. owner, id), id)
+end
+
+-- The only way a job's status changes. `was` is nil for a new job.
+local function set_status(id, owner, was, status)
+  if was then
+    call('ZREM', status_key(owner, was), id)
+    count(was, -1)
+  end
+  call('HSET', job_key(id), 'status', status)
+  index_status(id, owner, status)
+  count(status, 1)
+end
+
+-- A table goes, and stops counting, once its dataset has left it `owner` and no job uses it.
+local function collect(table_key)
+  local owner, bytes, jobs = unpack(call('HMGET', table_key, 'owner', 'bytes', 'jobs'))
+  if owner and tonumber(jobs or 0) == 0 then
+    charge(owner, 0, -bytes)
+    call('UNLINK', table_key)
+  end
 end
 
 local function announce(id)
@@ -80,28 +124,38 @@ local function release(id, task)
   call('ZREM', 'eot:leases', id .. ' ' .. task)
 end
 
--- The only way a job ends. `policy` has the retention and the duration histogram's bounds.
-local function finish(id, status, kept_bytes, policy)
-  local key = job_key(id)
-  local owner, lane, was, bytes, created, context =
-    unpack(call('HMGET', key, 'owner', 'lane', 'status', 'bytes', 'created', 'context'))
-  if was ~= 'queued' and was ~= 'running' then return end
-
+-- Take back all of a job's tasks, claimed or not.
+local function halt(id)
   for _, task in ipairs(call('HKEYS', job_key(id, 'leases'))) do release(id, task) end
   local waiting = call('LLEN', job_key(id, 'todo'))
   if waiting > 0 then
+    local owner, lane = unpack(call('HMGET', job_key(id), 'owner', 'lane'))
     count('waiting:' .. lane, -waiting)
     withdraw(id, owner, lane)
+    call('UNLINK', job_key(id, 'todo'))
   end
-  call('UNLINK', job_key(id, 'todo'), job_key(id, 'work'))
+end
+
+-- The only way a job ends. `policy` has the retention and the duration histogram's bounds.
+local function finish(id, status, kept_bytes, policy)
+  local key = job_key(id)
+  local owner, was, bytes, created, context, tables =
+    unpack(call('HMGET', key, 'owner', 'status', 'bytes', 'created', 'context', 'tables'))
+  if was ~= 'queued' and was ~= 'running' then return end
+
+  halt(id)
+  call('UNLINK', job_key(id, 'work'))
+  for table_key in string.gmatch(tables or '', '%S+') do
+    call('HINCRBY', table_key, 'jobs', -1)
+    collect(table_key)
+  end
   if status ~= 'succeeded' then call('UNLINK', job_key(id, 'output')) end
 
   local expires = now + policy.retention
-  call('HSET', key, 'status', status, 'finished', now, 'expires', expires, 'bytes', kept_bytes)
+  call('HSET', key, 'finished', now, 'expires', expires, 'bytes', kept_bytes)
   call('ZADD', 'eot:expiry', expires, 'job:' .. id)
   charge(owner, -1, kept_bytes - bytes)
-  count(was, -1)
-  count(status, 1)
+  set_status(id, owner, was, status)
   if status == 'succeeded' then
     local bucket = 1
     while policy.buckets[bucket] and now - created > policy.buckets[bucket] * 1000000 do
@@ -120,12 +174,13 @@ end
 -- Remove an ended job. Its record lingers, unseen, until its follow-up has run.
 local function remove_job(id)
   local key = job_key(id)
-  local owner, bytes, idempotency, removed =
-    unpack(call('HMGET', key, 'owner', 'bytes', 'idempotency', 'removed'))
+  local owner, status, bytes, idempotency, removed =
+    unpack(call('HMGET', key, 'owner', 'status', 'bytes', 'idempotency', 'removed'))
   call('ZREM', 'eot:expiry', 'job:' .. id)
   if owner and not removed then
     charge(owner, 0, -bytes)
     call('ZREM', 'eot:jobs:' .. owner, id)
+    call('ZREM', status_key(owner, status), id)
     call('UNLINK', job_key(id, 'output'))
     if idempotency then call('DEL', idempotency) end
   end
@@ -138,10 +193,12 @@ end
 
 local function remove_dataset(id)
   local key = 'eot:dataset:' .. id
-  local owner, bytes = unpack(call('HMGET', key, 'owner', 'bytes'))
+  local owner, bytes, table_key = unpack(call('HMGET', key, 'owner', 'bytes', 'table'))
   call('ZREM', 'eot:expiry', 'dataset:' .. id)
   if not owner then return end
-  charge(owner, 0, -bytes)
   call('ZREM', 'eot:datasets:' .. owner, id)
-  call('UNLINK', key, key .. ':data')
+  call('UNLINK', key)
+  table_key = table_key or key .. ':data' -- Format 1 did not name it.
+  call('HSET', table_key, 'owner', owner, 'bytes', bytes)
+  collect(table_key)
 end

@@ -3,12 +3,9 @@ local actions = {}
 function actions.put(a)
   local key = 'eot:dataset:' .. a.id
   local refusal = call('EXISTS', key) == 1 and 'exists' or over_quota(a.owner, 0, a.bytes, a.limits)
-  if refusal or not adopt(a.upload, key .. ':data') then
-    call('UNLINK', a.upload.key)
-    return {refusal or 'upload_lost', {}}
-  end
+  if refusal or not adopt(a.upload, {a.table}) then return {refusal or 'upload_lost', {}} end
   call('HSET', key, 'format', FORMAT_VERSION, 'owner', a.owner, 'record', a.record,
-    'bytes', a.bytes, 'created', now)
+    'table', a.table, 'bytes', a.bytes, 'created', now)
   charge(a.owner, 0, a.bytes)
   call('HSET', key, 'expires', now + a.retention)
   call('ZADD', 'eot:expiry', now + a.retention, 'dataset:' .. a.id)

@@ -1,32 +1,34 @@
 -- What a key's owner does to jobs.
 local actions = {}
 
-function actions.submit(a)
-  local id = a.idempotency and call('GET', a.idempotency) or a.id
-  local owner, removed = unpack(call('HMGET', job_key(id), 'owner', 'removed'))
-  local refusal = removed and 'being_deleted' or owner and 'exists'
-    or over_quota(a.owner, 1, a.bytes, a.limits)
-  if refusal or not adopt(a.upload, job_key(id, 'work')) then
-    call('UNLINK', a.upload.key)
-    return {refusal or 'upload_lost', call('HGETALL', job_key(id)), id}
-  end
-
+local function enter(owner, job)
   -- Jobs of one key run in the order in which they would end if each started now: a short job
   -- passes a long one, and none is passed for ever.
-  call('HSET', job_key(id), 'format', FORMAT_VERSION, 'owner', a.owner, 'status', 'queued',
-    'created', now, 'rank', now + a.estimate, 'bytes', a.bytes, 'done', 0, 'retries', 0,
-    unpack(a.fields))
-  if a.shard_sizes then call('HSET', job_key(id, 'work'), 'shard_sizes', a.shard_sizes) end
-  if a.idempotency then
-    call('SET', a.idempotency, id)
-    call('HSET', job_key(id), 'idempotency', a.idempotency)
-  end
-  append('eot:jobs:' .. a.owner, id)
-  charge(a.owner, 1, a.bytes)
+  call('HSET', job_key(job.id), 'format', FORMAT_VERSION, 'owner', owner, 'created', now,
+    'rank', now + job.estimate, 'bytes', job.bytes, 'done', 0, 'retries', 0, unpack(job.fields))
+  for _, table_key in ipairs(job.tables) do call('HINCRBY', table_key, 'jobs', 1) end
+  append('eot:jobs:' .. owner, job.id)
+  set_status(job.id, owner, nil, 'queued')
+  charge(owner, 1, job.bytes)
   count('accepted', 1)
-  count('queued', 1)
-  offer(id, a.task, 'RPUSH')
-  return {'created', call('HGETALL', job_key(id)), id}
+  offer(job.id, job.task, 'RPUSH')
+end
+
+-- Store all the jobs and apply the transaction, or do neither. Returns the first job too.
+function actions.submit(a)
+  if not still_holds(a.transaction) then return {'overtaken', {}} end
+  local bytes, places = 0, {}
+  for i, job in ipairs(a.jobs) do
+    bytes, places[i] = bytes + job.bytes, job_key(job.id, 'work')
+    for _, table_key in ipairs(job.tables) do
+      if call('EXISTS', table_key) == 0 then return {'table_gone', {}} end
+    end
+  end
+  local refusal = over_quota(a.owner, #a.jobs, bytes, a.limits)
+  if refusal or not adopt(a.upload, places) then return {refusal or 'upload_lost', {}} end
+  for _, job in ipairs(a.jobs) do enter(a.owner, job) end
+  apply(a.transaction)
+  return {'created', a.jobs[1] and call('HGETALL', job_key(a.jobs[1].id)) or {}}
 end
 
 function actions.cancel(a)

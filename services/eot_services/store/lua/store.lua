@@ -15,6 +15,10 @@ function actions.beat(a)
   call('ZADD', 'eot:workers', now + a.lease, a.worker)
 end
 
+function actions.leave(a)
+  call('ZREM', 'eot:workers', a.worker)
+end
+
 function actions.vitals()
   return {
     call('ZCOUNT', 'eot:workers', now, '+inf'),
@@ -28,6 +32,13 @@ function actions.over_quota(a)
   return over_quota(a.owner, a.jobs, a.bytes, a.limits)
 end
 
-function actions.stamp()
-  call('HSET', 'eot:meta', 'format', FORMAT_VERSION)
+function actions.upload(a)
+  write_chunks()
+  for i = 2, #ARGV, 3 do call('EXPIRE', ARGV[i], a.seconds) end
+end
+
+function actions.transact(a)
+  if not still_holds(a.transaction) then return 0 end
+  apply(a.transaction)
+  return 1
 end

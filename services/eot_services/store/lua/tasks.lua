@@ -15,9 +15,7 @@ function actions.claim(a)
       call('HSET', job_key(id, 'leases'), task, a.token)
       call('ZADD', 'eot:leases', now + a.lease, id .. ' ' .. task)
       if call('HSETNX', key, 'started', now) == 1 then
-        call('HSET', key, 'status', 'running')
-        count('queued', -1)
-        count('running', 1)
+        set_status(id, owner, 'queued', 'running')
         announce(id)
       end
       return {id, task, lane, unpack(call('HMGET', key, 'created', 'blocks', 'stride'))}
@@ -41,7 +39,7 @@ end
 
 function actions.write(a)
   if not holds(a.held) then return 0 end
-  write_chunks(job_key(a.held.job, a.part))
+  write_chunks()
   return 1
 end
 
@@ -49,7 +47,7 @@ end
 function actions.commit(a)
   if not holds(a.held) then return -1 end
   local id, key = a.held.job, job_key(a.held.job)
-  write_chunks(job_key(id, a.part))
+  write_chunks()
   release(id, a.held.task)
   count('tasks', 1)
 
@@ -61,11 +59,10 @@ function actions.commit(a)
     call('HSET', key, 'error', a.error)
     finish(id, 'failed', 0, a.policy)
     return 0
-  elseif a.held.task == 'fit' then
-    local work, chunk = job_key(id, 'work'), 0
-    call('HDEL', work, 'problem')
-    while call('HDEL', work, 'problem/' .. chunk) == 1 do chunk = chunk + 1 end
-    local shards = tonumber(call('HGET', key, 'shards'))
+  elseif a.shard_sizes then
+    local shards = #a.shard_sizes
+    call('HSET', job_key(id, 'work'), 'shard_sizes', cjson.encode(a.shard_sizes))
+    call('HSET', key, 'shards', shards, 'blocks', a.blocks, 'total', a.total)
     for shard = 0, shards - 1 do offer(id, 'shard-' .. shard, 'RPUSH') end
     if shards == 0 then offer(id, 'summary', 'RPUSH') end
     return math.min(shards, call('ZCARD', 'eot:workers'))

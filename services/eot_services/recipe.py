@@ -1,0 +1,49 @@
+"""A test before its samples are encoded. It can name stored tables where a problem holds rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from eotcore import NullModel, Options, Problem, Table, prepare, to_table
+
+
+@dataclass(frozen=True)
+class StoredTable:
+    """A dataset's rows. They outlive the dataset for as long as a job needs them."""
+
+    key: str
+    bytes: int
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """The arguments of :func:`eotcore.prepare`."""
+
+    sources: tuple[Table | StoredTable, ...]
+    names: tuple[str, ...]
+    options: Options
+    max_groups: int
+    columns: list[str] | None = None
+    group_by: str | None = None
+    null_model: NullModel | None = None
+
+    @property
+    def stored(self) -> list[StoredTable]:
+        """The stored tables that it names, each once."""
+        return list(dict.fromkeys(s for s in self.sources if isinstance(s, StoredTable)))
+
+    def problem(self, load: Callable[[StoredTable], Table]) -> Problem:
+        tables = [
+            to_table(load(source), columns=self.columns, sample=name)
+            if isinstance(source, StoredTable)
+            else source
+            for source, name in zip(self.sources, self.names, strict=True)
+        ]
+        return prepare(
+            tables,
+            self.options,
+            names=self.names,
+            columns=self.columns,
+            group_by=self.group_by,
+            null_model=self.null_model,
+            max_groups=self.max_groups,
+        )

@@ -1,0 +1,52 @@
+"""Changes that Python works out and one script applies.
+
+Redis's own MULTI is refused at the memory limit, where accepted work must still be recorded.
+"""
+
+import secrets
+from typing import Any
+
+from redis import Redis
+
+from eot_services.store.connection import available
+
+REVISION = "revision"
+"""The field of a watched hash that each transaction renews."""
+
+Word = str | int | float
+
+
+class Transaction:
+    """Writes that take effect together, and only if what they were based on still holds."""
+
+    def __init__(self, client: Redis) -> None:
+        self._redis: Any = client
+        self._expected: list[tuple[str, list[str]]] = []
+        self._watched: list[str] = []
+        self.writes: list[list[str]] = []
+
+    def expect(self, reply: bytes | int | None, *command: str) -> None:
+        """Depend on this command giving this reply."""
+        text = reply.decode() if isinstance(reply, bytes) else "" if reply is None else str(reply)
+        self._expected.append((text, list(command)))
+
+    def read(self, *command: str) -> Any:
+        """The single value that a command gives, on which the transaction then depends."""
+        with available():
+            reply = self._redis.execute_command(*command)
+        self.expect(reply, *command)
+        return reply
+
+    def watch(self, key: str) -> bool:
+        """Depend on no other transaction changing this hash. Returns whether it exists."""
+        self._watched.append(key)
+        return bool(self.read("HGET", key, REVISION) or self.read("EXISTS", key))
+
+    def write(self, *command: Word) -> None:
+        self.writes.append([str(word) for word in command])
+
+    @property
+    def argument(self) -> dict[str, Any]:
+        """The transaction as the scripts take it."""
+        revisions = [["HSET", key, REVISION, secrets.token_hex(8)] for key in self._watched]
+        return {"expected": self._expected, "writes": revisions + self.writes}
