@@ -7,6 +7,7 @@ caller has already imported.
 import gzip
 import io
 import math
+import re
 import sys
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -18,7 +19,8 @@ from typing import Any
 from eot_client.errors import InvalidInputError
 from eot_client.session import to_json
 
-_CATEGORY_TYPES = ("categor", "enum", "dictionary")
+# Types of NumPy, pandas, polars and Arrow that JSON cannot tell from others.
+_BINARY_TYPES = re.compile(r"^(?:categor|enum|dictionary)|float(?:16|32|\b)", re.I)
 
 
 def normalise(data: Any) -> Any:
@@ -31,7 +33,7 @@ def normalise(data: Any) -> Any:
         return data.toarray()
     if _is_series(data):
         array = data.__array__()
-        return array if array.dtype.kind in "iufb" else _values(data)
+        return array if array.dtype.kind in "iufb" and not _has_long(array) else _values(data)
     if hasattr(data, "__array__") and not hasattr(data, "tobytes"):
         return data.__array__()
     return data
@@ -40,13 +42,14 @@ def normalise(data: Any) -> Any:
 def inline_cells(data: Any) -> float:
     """What a sample counts against a request's allowance for JSON.
 
-    Python containers always travel as JSON. A frame with category columns never does, since JSON
-    cannot say that a column of numbers holds categories.
+    Python containers always travel as JSON. Categories and narrow floats never do, since JSON
+    cannot say that numbers are categories, or how precise they are.
     """
+    types = [getattr(data, "dtype", None)]
     if _is_frame(data):
         types = data.schema.types if hasattr(type(data), "column_names") else data.dtypes
-        if any(str(kind).lower().startswith(_CATEGORY_TYPES) for kind in types):
-            return math.inf
+    if any(_BINARY_TYPES.search(str(kind)) for kind in types):
+        return math.inf
     return math.prod(getattr(data, "shape", (0,)))
 
 
@@ -118,12 +121,17 @@ def _pandas_file(frame: Any) -> io.BytesIO:
 def _array_file(array: Any) -> io.BytesIO:
     file = io.BytesIO()
     if hasattr(array, "filled"):  # masked
-        if array.dtype.kind not in "iuf":
+        if array.dtype.kind not in "iuf" or _has_long(array):
             return file
-        array = array.astype(float).filled(math.nan)
+        array = (array if array.dtype.kind == "f" else array.astype(float)).filled(math.nan)
     if hasattr(array, "dtype") and not array.dtype.hasobject:
         sys.modules["numpy"].save(file, array, allow_pickle=False)
     return file
+
+
+def _has_long(array: Any) -> bool:
+    """Whether floats, which integers become beside a gap, could lose the end of a long code."""
+    return bool((abs(array.astype(float)) >= 2**53).any())
 
 
 def _is_frame(data: Any) -> bool:
@@ -189,7 +197,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, timedelta):
         return value.total_seconds()
     if isinstance(value, Decimal):
-        return _plain(float(value))
+        number = float(value)
+        return round(value) if number.is_integer() else _plain(number)
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
     if hasattr(value, "tolist"):

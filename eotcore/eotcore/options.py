@@ -1,18 +1,30 @@
 """The options of a test: one frozen model shared by the library, the API and the command."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from eotcore.errors import InputError
 
 Baseline = Literal["energy", "mmd", "sinkhorn", "knn", "wasserstein", "ot_rank"]
 Calibration = Literal["bootstrap", "permutation", "spectral"]
+Derived = Literal["time_of_day", "weekday", "span"]
 Scaling = Literal["rank", "standard", "none"]
 
 DEFAULT_EPSILON_SCALE = 0.2
 _PAPER = {"test": "l2", "calibration": "bootstrap", "scaling": "none", "replicates": 300}
+
+
+def column_name(label: Any) -> Any:
+    """The name of a frame's column whose label is a number or a tuple. Anything else is kept."""
+    if isinstance(label, tuple | list):  # JSON has a tuple as a list.
+        return ".".join(map(str, label))
+    return str(label) if isinstance(label, Real) and not isinstance(label, bool) else label
+
+
+ColumnName = Annotated[str, BeforeValidator(column_name)]
 
 
 class Strict(BaseModel):
@@ -57,7 +69,11 @@ class Options(Strict):
     """Points of the unit ball at which maps are compared; chosen from the width if absent."""
     missing: Literal["indicator", "drop", "error"] = "indicator"
     """Test missingness too, drop incomplete rows, or refuse them."""
-    categorical: tuple[str, ...] = ()
+    ignore: tuple[ColumnName, ...] = ()
+    """Columns to leave out. Each must be in some sample."""
+    derive: tuple[Derived, ...] = ()
+    """Test these in place of timestamps; `span` is the time from one timestamp to the next."""
+    categorical: tuple[ColumnName, ...] = ()
     """Columns to treat as categories though they hold numbers."""
     missing_values: tuple[float | str, ...] = ()
     """Extra markers of a missing value, such as -999."""

@@ -37,6 +37,29 @@ def where(request):
     return [] if request.param == "here" else ["--url", request.getfixturevalue("service").url]
 
 
+def test_a_csv_and_its_typed_copy_are_the_same_sample(where):
+    start = pl.datetime(2024, 3, 4) + pl.duration(hours=5 * pl.int_range(90))
+    table = pl.DataFrame(
+        {
+            "price": [4.99, 9.99, 19.99] * 30,
+            "ad": [120210000000000001, 120210000000000002] * 45,
+            "wait": [f"0 days 00:{minutes:02}:25" for minutes in range(45)] * 2,
+        }
+    ).with_columns(start=start)
+    table.write_csv("a.csv")
+    waits = pl.duration(minutes=pl.int_range(90) % 45, seconds=25)
+    table.cast({"price": pl.Float32}).with_columns(wait=waits, extra=1).write_parquet("b.parquet")
+    flags = ["--ignore", "extra", "--derive", "weekday", "--seed", 1, "--json"]
+    result = json.loads(eot("compare", "a.csv", "b.parquet", *flags, *where).out)
+    assert result["statistic"] == pytest.approx(0, abs=1e-9)
+    assert {column["name"]: column["type"] for column in result["columns"]} == {
+        "price": "numeric",
+        "ad": "categorical",
+        "wait": "numeric",
+        "start (weekday)": "categorical",
+    }
+
+
 def test_verdict_comes_first_then_the_changed_column():
     run = eot("compare", "old.csv", "new.csv", "--seed", 1)
     lines = run.out.splitlines()

@@ -41,6 +41,15 @@ def test_large_samples_go_in_binary_and_leave_nothing(client, relay, form):
     assert list(client.datasets.list()) == before
 
 
+def test_columns_are_named_by_their_numbers(client):
+    table = frame(1).set_axis([0, 1, 2], axis=1)
+    table[3], table[0] = np.arange(80) % 2, np.arange(80) % 3
+    test = {"columns": [0, 1, 2], "categorical": [0], "ignore": [1], "group_by": 3, "seed": 1}
+    result = client.compare(table, **test)
+    assert_same(result, eotcore.compare(table, **test))
+    assert [(c.name, c.type) for c in result.columns] == [("0", "categorical"), ("2", "numeric")]
+
+
 def test_files_groups_and_null_models(client, tmp_path):
     table = pd.concat([frame(1).assign(site="north"), frame(2, shift=1).assign(site="south")])
     table.to_csv(tmp_path / "sites.csv", index=False)

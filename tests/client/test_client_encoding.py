@@ -29,6 +29,7 @@ COLUMNS = {
     "price": [Decimal("1.10"), Decimal("2.25"), None],
 }
 MATRIX = np.array([[0.1, np.nan], [2.0, 3.0], [4.0, 5.5]])
+LONG = [120210000000000001, None, 120210000000000002]
 Point = namedtuple("Point", "x y")
 
 SAMPLES = {
@@ -64,6 +65,10 @@ SAMPLES = {
     "numpy scalars": [np.float32(0.5), np.int64(2), np.float64("nan")],
     "named tuples": [Point(1, 2), Point(3, 4)],
     "range": range(3),
+    "pandas long codes": pd.DataFrame({"ad": pd.array(LONG, "Int64")}),
+    "polars long decimals": pl.DataFrame({"ad": LONG}, {"ad": pl.Decimal(38, 0)}),
+    "series of long codes": pl.Series(LONG),
+    "masked long codes": np.ma.masked_equal([code or 0 for code in LONG], 0),
 }
 
 
@@ -121,6 +126,15 @@ def test_categories_travel_in_binary_and_stay_categories(frame):
 )
 def test_files_are_binary(kind, start):
     assert encoding.to_file(SAMPLES[kind]).startswith(start)
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table, lambda d: d["v"]])
+@pytest.mark.parametrize("dtype", ["float16", "float32"])
+def test_narrow_floats_travel_in_binary_and_keep_their_type(frame, dtype):
+    sample = frame({"v": np.array([99.99, 129.95], dtype)})
+    assert encoding.inline_cells(sample) == np.inf
+    assert as_file(sample).columns[0].storage == dtype
+    assert encoding.inline_cells(frame({"v": np.array([99.99, 129.95])})) == 2
 
 
 def test_pandas_without_a_parquet_engine(monkeypatch):

@@ -14,7 +14,9 @@ def contents(table):
     found = {}
     for index, column in enumerate(table.columns):
         cells = table.cells(index)
-        if column.type == "numeric":
+        if column.type == "numeric" and cells.levels:
+            found[column.name] = [None if v < 0 else int(cells.levels[v]) for v in cells.values]
+        elif column.type == "numeric":
             found[column.name] = [None if v != v else v for v in cells.values.tolist()]
         else:
             cells = as_levels(cells)

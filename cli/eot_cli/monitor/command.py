@@ -17,7 +17,6 @@ def add_parser(subparsers: Any) -> None:
 
 def _configure(parser: argparse.ArgumentParser) -> None:
     from eot_cli import arguments
-    from eot_cli.flags import split_list
     from eot_cli.monitor.run import run
     from eot_cli.output.exits import run_guarded
 
@@ -47,13 +46,6 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     )
     against("--reference", metavar="FILE", help="Another file is the reference.")
     against("--monitor", metavar="ID", help="Add the windows to this monitor instead of a new one.")
-    add(
-        "--ignore",
-        action="extend",
-        type=split_list,
-        metavar="A,B",
-        help="Test all columns but these.",
-    )
     add("--name", help="The new monitor's name. Default: the file's.")
     add(
         "--consecutive",

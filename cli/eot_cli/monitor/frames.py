@@ -25,5 +25,5 @@ def to_frame(table: Table, keep: Collection[int]) -> pl.DataFrame:
             micros = pl.Series(np.round(cells.values * 1e6), nan_to_null=True)
             series[cells.name] = micros.cast(pl.Int64).cast(pl.Datetime("us"))
         else:
-            series[cells.name] = pl.Series(cells.values, nan_to_null=True)
+            series[cells.name] = pl.Series(cells.values.astype(cells.storage), nan_to_null=True)
     return pl.DataFrame(series)

@@ -36,8 +36,10 @@ _AHEAD = 8  # Windows queued before their turn, so that several workers have one
 
 
 def run(args: argparse.Namespace) -> Exit:
-    recipe = Recipe.parse(settings_of(args))
-    _check(args, recipe)
+    settings = settings_of(args)
+    ignore = settings.pop("ignore", [])  # These columns are never sent.
+    recipe = Recipe.parse(settings)
+    _check(args, recipe, ignore)
     period = None if args.period is None else Period.parse(args.period, "--period")
     table = _read(args.file, recipe)
     every = _cut(args, table, period)
@@ -45,9 +47,7 @@ def run(args: argparse.Namespace) -> Exit:
     reference, cut = _split(args, every, enough)
     cut, remark = settle_last(cut, enough, args.short)
     header = Header(table, None)
-    ignored = [
-        table.names[i] for name in args.ignore or () for i in header.require(name, "--ignore")
-    ]
+    ignored = [table.names[i] for name in ignore for i in header.require(name, "--ignore")]
     untested = ignored + ([] if args.time is None else [args.time])
 
     with connect(args.url) as client:
@@ -106,10 +106,10 @@ def _split(
     return reference, cut[leading:]
 
 
-def _check(args: argparse.Namespace, recipe: Recipe) -> None:
+def _check(args: argparse.Namespace, recipe: Recipe, ignore: list[str]) -> None:
     if args.time is None and (args.period is not None or args.time_format is not None):
         raise InputError("Name the column of dates or times with --time.")
-    if args.ignore and recipe.columns:
+    if ignore and recipe.columns:
         raise InputError("Give --columns or --ignore, not both.")
     fixed = recipe.given_options or recipe.columns or args.consecutive or args.name
     if args.monitor is not None and fixed:

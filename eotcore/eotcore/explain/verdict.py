@@ -5,6 +5,8 @@ from typing import Literal, NamedTuple, Protocol
 
 from eotcore.explain.cautions import CANNOT_REJECT
 from eotcore.result import Change, ColumnResult, Result
+from eotcore.tables.identifiers import ALL_VALUES_NEW
+from eotcore.tables.spelling import SPELLING_CHANGED
 from eotcore.wording import count, joined, number, p_clause, signed
 
 Verdict = Literal["changed", "no_change", "inconclusive"]
@@ -102,7 +104,12 @@ def kinds(changes: Sequence[Change]) -> str:
 
 
 def summary(result: Result) -> str:
-    """Did it change, how much, what kind, which columns."""
+    """Did it change, how much, what kind, which columns; and what would mislead if left unsaid."""
+    said = (ALL_VALUES_NEW, SPELLING_CHANGED) if result.reject else (ALL_VALUES_NEW,)
+    return " ".join([_outcome(result), *(w.message for w in result.warnings if w.code in said)])
+
+
+def _outcome(result: Result) -> str:
     verdict, effect, settings = verdict_of(result), result.effect_size, result.settings
     p = p_clause(result.p_value, result.alpha)
     size = f"{number(effect.estimate)} (95% interval {number(effect.low)} to {number(effect.high)})"

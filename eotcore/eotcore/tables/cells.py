@@ -4,10 +4,11 @@ import json
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from decimal import Decimal
-from numbers import Real
+from numbers import Integral, Real
 from types import NoneType
 from typing import Any
 
@@ -15,12 +16,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eotcore.tables.messages import fault
-from eotcore.tables.table import Cells
-from eotcore.tables.text import MISSING, as_levels, clean, from_texts, number_label
+from eotcore.tables.table import Cells, storage_of
+from eotcore.tables.text import MISSING, as_levels, clean, from_texts, has_long, number_label
 from eotcore.wording import count
 
 SEQUENCES = (list, tuple, np.ndarray)
-PLAIN_NUMBERS = frozenset({int, float, NoneType, np.float64, np.int64})
+_PLAIN_NUMBERS = frozenset({int, float, NoneType, np.float64, np.int64})
 _MAX_NESTING = 32
 _SECOND = np.timedelta64(1, "s")
 
@@ -50,20 +51,16 @@ class Room:
 
 def column_cells(name: str, values: Any, room: Room) -> list[Cells]:
     """The columns that ``values`` holds: several if its cells are objects or vectors."""
-    categories = _has_categories(values)
+    kind = values.dtype if hasattr(values, "dtype") else getattr(values, "type", "")
     if not isinstance(values, SEQUENCES):
         values = _series_values(name, values)
     found = (_array_cells if isinstance(values, np.ndarray) else _list_cells)(name, values, room)
+    categories = str(kind).startswith(("category", "Categorical", "Enum", "dictionary"))
     if categories and len(found) == 1 and found[0].type in ("text", "numeric"):
         return [replace(as_levels(found[0]), type="categorical")]
+    if (storage := storage_of(kind)) != "float64" and "struct" not in str(kind).lower():
+        return [replace(cells, storage=storage) for cells in found]
     return found
-
-
-def _has_categories(series: Any) -> bool:
-    kind = (
-        getattr(series, "dtype", None) if hasattr(series, "dtype") else getattr(series, "type", "")
-    )
-    return str(kind).startswith(("category", "Categorical", "Enum", "dictionary"))
 
 
 def record_cells(records: Sequence[Any], prefix: str, room: Room) -> list[Cells]:
@@ -88,6 +85,21 @@ def record_cells(records: Sequence[Any], prefix: str, room: Room) -> list[Cells]
     ]
 
 
+def fits_floats(array: NDArray[Any]) -> bool:
+    """Whether this is an array of numbers, and float64 keeps them apart."""
+    return array.dtype.kind == "f" or (array.dtype.kind in "iu" and not has_long(widen(array)))
+
+
+def plain_floats(values: Sequence[Any], kinds: set[type]) -> NDArray[np.float64] | None:
+    """A list, or rows, of these types as float64; None unless that keeps every number apart."""
+    if kinds <= _PLAIN_NUMBERS:
+        with suppress(OverflowError):
+            numbers = np.array(values, np.float64)
+            if kinds.isdisjoint({int, np.int64}) or not has_long(numbers):
+                return numbers
+    return None
+
+
 def widen(array: NDArray[Any]) -> NDArray[np.float64]:
     """Numbers as float64, with NaN where a masked array is masked."""
     if array.dtype == np.float64 and type(array) is np.ndarray:
@@ -106,10 +118,9 @@ def _series_values(name: str, series: Any) -> Any:
             widths = series.list.len().unique()
             if len(widths) == 1 and widths[0]:
                 return series.list.to_array(widths[0]).to_numpy()
-        if kind.is_decimal():
-            return series.cast(float).to_numpy()
-        if kind.is_integer() and str(kind).endswith("128"):
-            return series.to_list()
+        if kind.is_decimal() or kind.is_integer():
+            numbers = series.cast(float).to_numpy()
+            return series.to_list() if has_long(numbers) else numbers
         direct = kind.is_numeric() or (kind.is_temporal() and str(kind) != "Time")
         if direct or (str(kind).startswith(("Array", "Boolean")) and not series.null_count()):
             return series.to_numpy()
@@ -118,11 +129,14 @@ def _series_values(name: str, series: Any) -> Any:
         if isinstance(series.dtype, np.dtype) and series.dtype.kind != "O":
             return series.to_numpy()
         if series.dtype.kind in "iuf":
-            return series.to_numpy(dtype=np.float64, na_value=np.nan)
+            numbers = series.to_numpy(dtype=np.float64, na_value=np.nan)
+            if series.dtype.kind == "f" or not has_long(numbers):
+                return numbers
         if getattr(series.dtype, "tz", None) is not None:
             return series.to_numpy(dtype="datetime64[us]")
-        objects = np.array(series.astype(object), dtype=object)
-        objects[np.asarray(series.isna())] = None
+        present = ~np.asarray(series.isna())  # Beside a gap, pandas may turn integers to floats.
+        objects = np.full(len(series), None, object)
+        objects[present] = np.asarray(series[present].astype(object), dtype=object)
         return objects
     if hasattr(series, "__array__") and np.ndim(series):
         return np.asarray(series)
@@ -141,7 +155,7 @@ def _array_cells(name: str, array: NDArray[Any], room: Room) -> list[Cells]:
         parts = enumerate(np.asfortranarray(flat).T if type(flat) is np.ndarray else flat.T)
         return [cells for i, part in parts for cells in _array_cells(f"{name}[{i}]", part, room)]
     kind = array.dtype.kind
-    if kind in "iuf":
+    if fits_floats(array):
         return [Cells(name, "numeric", widen(array))]
     if kind == "c":
         problem = "complex numbers cannot be tested. Give the real and imaginary parts as columns."
@@ -158,11 +172,8 @@ def _array_cells(name: str, array: NDArray[Any], room: Room) -> list[Cells]:
 
 def _list_cells(name: str, values: Sequence[Any], room: Room) -> list[Cells]:
     kinds = set(map(type, values))
-    if kinds <= PLAIN_NUMBERS:
-        try:
-            return [Cells(name, "numeric", np.array(values, np.float64))]
-        except OverflowError:
-            pass  # An integer beyond float64 is spelled "inf" below.
+    if (numbers := plain_floats(values, kinds)) is not None:
+        return [Cells(name, "numeric", numbers)]
     if kinds <= {str, NoneType}:
         return [from_texts(name, values)]
     if any(issubclass(kind, (Mapping, *SEQUENCES)) for kind in kinds):
@@ -221,9 +232,11 @@ def spell(value: Any) -> str | None:
         return number_label(float(value / _SECOND))
     if isinstance(value, Real | Decimal):
         try:
-            return number_label(float(value))
+            number = float(value)
         except OverflowError:
             return "inf"
+        whole = isinstance(value, Integral | Decimal) and number.is_integer()
+        return str(round(value)) if whole else number_label(number)
     if isinstance(value, timedelta):
         return number_label(value.total_seconds())
     if isinstance(value, date):

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -11,18 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eotcore.errors import InputError
+from eotcore.options import column_name
 from eotcore.tables.cells import (
-    PLAIN_NUMBERS,
     SEQUENCES,
     Room,
     ShapeCheck,
     column_cells,
+    fits_floats,
+    plain_floats,
     record_cells,
     widen,
 )
 from eotcore.tables.messages import fault
-from eotcore.tables.names import name_columns
-from eotcore.tables.table import Cells, Table, default_name, from_cells, from_matrix
+from eotcore.tables.names import name_columns, selection
+from eotcore.tables.table import Cells, Table, default_name, from_cells, from_matrix, storage_of
 from eotcore.tables.text import clean
 from eotcore.wording import count, quote
 
@@ -49,7 +50,7 @@ def to_table(
     try:
         table = _convert(data, Room(check_shape or _any_shape))
         if columns is not None and not table.named and table.rows:
-            table = name_columns(table, columns)
+            table = name_columns(table, selection(columns))
     except InputError as error:
         if sample is None or type(error) is not InputError:
             raise
@@ -106,9 +107,9 @@ def _from_array(array: NDArray[Any], room: Room) -> Table:
     if array.ndim == 1 and array.dtype.kind == "O":
         return _from_rows(array.tolist(), room)
     matrix = array[:, None] if array.ndim == 1 else array
-    if array.dtype.kind in "iuf":
+    if fits_floats(array):
         room.claim(*matrix.shape)
-        return from_matrix(widen(matrix))
+        return from_matrix(widen(matrix), storage_of(array.dtype))
     return _from_unnamed((np.asarray(matrix) if isinstance(matrix, np.matrix) else matrix).T, room)
 
 
@@ -125,8 +126,7 @@ def _from_columns(columns: Sequence[tuple[Any, Any]], room: Room) -> Table:
     cells: list[Cells] = []
     room.claim(_length(columns[0][1]) if columns else 0, len(columns))
     for label, values in columns:
-        name = ".".join(map(str, label)) if isinstance(label, tuple) else str(label)
-        cells += column_cells(clean(name), values, room)
+        cells += column_cells(clean(str(column_name(label))), values, room)
     for one in cells:
         if len(one.values) != len(cells[0].values):
             raise fault(
@@ -170,9 +170,8 @@ def _from_rows(rows: Sequence[Any], room: Room) -> Table:
         rows = [row if isinstance(row, list | tuple) else np.atleast_1d(row) for row in rows]
     _check_widths(rows)
     room.check(len(rows), len(rows[0]))
-    if set(map(type, chain.from_iterable(rows))) <= PLAIN_NUMBERS:
-        with suppress(OverflowError):  # Column by column, such an integer becomes infinite.
-            return from_matrix(np.array(rows, np.float64))
+    if (numbers := plain_floats(rows, set(map(type, chain.from_iterable(rows))))) is not None:
+        return from_matrix(numbers)
     return _from_unnamed(list(zip(*rows, strict=True)), room)
 
 

@@ -1,34 +1,35 @@
 """Tables to aligned samples of numbers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from eotcore.options import Options
+from eotcore.options import Options, column_name
 from eotcore.result import Notice
+from eotcore.tables.candidates import (
+    Candidate,
+    find_labels,
+    settle,
+    with_derived_times,
+    with_list_lengths,
+    without_empty,
+    without_labels,
+)
 from eotcore.tables.encoded import ColumnInfo, Encoded, Feature
 from eotcore.tables.features import coordinates, describe
-from eotcore.tables.identifiers import Label, label_kind, may_label_rows
+from eotcore.tables.hints import Hint
+from eotcore.tables.identifiers import may_label_rows
+from eotcore.tables.measures import as_measured, with_ties
 from eotcore.tables.messages import fault
-from eotcore.tables.mixed import check_text
-from eotcore.tables.names import Header, align, check_selection, is_frame_index, share_names
-from eotcore.tables.pooling import as_seconds, blank_markers, pool
+from eotcore.tables.names import Header, align, is_frame_index, named_in, selection, share_names
+from eotcore.tables.pooling import blank_markers, pool
+from eotcore.tables.precision import tie
+from eotcore.tables.remarks import remarks
 from eotcore.tables.samples import MAX_GROUPS, MIN_ROWS, Samples, sample_names, split_groups
-from eotcore.tables.table import Cells, Table, side_by_side, with_sorted_levels
-from eotcore.tables.text import as_levels
-from eotcore.wording import count, listing, quote
-
-
-@dataclass(eq=False)
-class _Candidate:
-    """A column on its way into the test."""
-
-    cells: Cells  # pooled
-    categorical: bool  # by the option, which also keeps it from being left out
-    declared: bool  # categorical by a frame's own type
-    label: Label | None = None  # If set, at most its missingness is tested.
+from eotcore.tables.table import Cells, Table, coarsest, side_by_side, with_sorted_levels
+from eotcore.wording import count, quote
 
 
 def encode(
@@ -51,44 +52,52 @@ def encode(
     labels = sample_names(names, len(tables))
     for table, label in zip(tables, labels, strict=True):
         _check_size(table, label)
-    if columns is not None:
-        columns = columns if isinstance(columns, str) else list(columns)
-        check_selection(columns)
+    columns = None if columns is None else selection(columns)
     named = any(table.named for table in tables)
     tables = share_names(tables, labels, columns)
-    plain = group_by is None and not options.categorical and not options.missing_values
-    if plain and (encoded := _as_they_are(tables, labels, columns, named)):
-        return encoded
+    about_columns = options.categorical, options.missing_values, options.ignore, options.derive
+    plain = group_by is None and not any(about_columns)
+    encoded = _as_they_are(tables, labels, columns, named) if plain else None
+    if encoded is None:
+        notices: list[Notice] = []
+        headers = [Header(table, label) for table, label in zip(tables, labels, strict=True)]
+        places, indexes = align(headers, columns, options.ignore)
+        samples = Samples(labels, tuple(table.rows for table in tables))
+        if group_by is not None:
+            key = _group_column(headers[0], column_name(group_by))
+            groups = blank_markers(tables[0].cells(key), options.missing_values)
+            samples, notices = split_groups(with_ties(groups, []), max_groups)
+            places = [place for place in places if place != (key,)]
+        candidates = _pooled(tables, headers, places, samples, options, notices)
+        if columns is None:
+            find_labels(candidates, samples, named=named)
+        candidates = with_list_lengths(candidates, notices)
+        missingness = options.missing == "indicator" and not single
+        candidates = without_labels(candidates, indexes, samples, notices, missingness)
+        encoded = _assemble(candidates, samples, options, notices, single)
+    return replace(encoded, warnings=(*encoded.warnings, *remarks(encoded)))
 
-    headers = [Header(table, label) for table, label in zip(tables, labels, strict=True)]
-    places, indexes = align(headers, columns)
-    notices: list[Notice] = []
-    samples = Samples(labels, tuple(table.rows for table in tables))
-    if group_by is not None:
-        key = _group_column(headers[0], group_by)
-        groups = blank_markers(tables[0].cells(key), options.missing_values)
-        samples, notices = split_groups(groups, max_groups)
-        places = [place for place in places if place != (key,)]
-    categorical = _categorical(headers, options.categorical)
+
+def _pooled(
+    tables: Sequence[Table],
+    headers: Sequence[Header],
+    places: Sequence[tuple[int, ...]],
+    samples: Samples,
+    options: Options,
+    notices: list[Notice],
+) -> list[Candidate]:
+    """The selected columns over all samples, as what they measure."""
+    categorical = named_in(headers, options.categorical, "categorical")[0]
     candidates = []
     for place in places:
         parts = [table.cells(index) for table, index in zip(tables, place, strict=True)]
         cells = pool(parts, options.missing_values, samples.source_rows)
-        declared = any(part.type == "categorical" for part in parts)
-        candidates.append(_Candidate(cells, place[0] in categorical, declared))
-
-    candidates = _without_empty(candidates, notices)
-    if columns is None:
-        missingness = options.missing == "indicator" and not single
-        candidates = _without_labels(candidates, indexes, samples, notices, named, missingness)
-    if all(candidate.label for candidate in candidates):
-        reasons = " ".join(notice.message for notice in notices)
-        problem = f"no column is left to test. {reasons or 'Give one besides the grouping.'}"
-        raise fault("no_columns", problem, option="columns")
-    for candidate in candidates:
-        if candidate.label is None:
-            candidate.cells = _settle(candidate, samples, notices, single)
-    return _assemble(candidates, samples, options, notices, single)
+        listed, declared = place[0] in categorical, any(p.type == "categorical" for p in parts)
+        if not listed and not declared:
+            cells = as_measured(cells, samples, notices)
+        candidates.append(Candidate(with_ties(cells, notices), listed, declared))
+    candidates = without_empty(candidates, notices)
+    return with_derived_times(candidates, options.derive, samples) if options.derive else candidates
 
 
 def _check_count(tables: int, group_by: str | None, single: bool) -> None:
@@ -114,10 +123,10 @@ def _check_size(table: Table, sample: str) -> None:
 def _as_they_are(
     tables: Sequence[Table], labels: tuple[str, ...], columns: Sequence[str] | None, named: bool
 ) -> Encoded | None:
-    """The tables' own blocks, uncopied, if they hold the same complete numeric columns."""
+    """The tables' own blocks if they hold the same complete numbers: uncopied, unless some tie."""
     names = tables[0].names
     for table in tables:
-        if any(c.type != "numeric" or c.missing or c.infinite for c in table.columns):
+        if any(c.type != "numeric" or c.levels or c.missing or c.infinite for c in table.columns):
             return None
         if table.names != names:
             return None
@@ -128,15 +137,26 @@ def _as_they_are(
     pruning = named and columns is None
     if pruning and (any(map(is_frame_index, names)) or may_label_rows(names, tables[0].numbers)):
         return None
+    if _names_codes(names):
+        return None
+    storages = zip(*([column.storage for column in table.columns] for table in tables), strict=True)
+    samples, notices = tie(
+        [table.numbers for table in tables], names, list(map(coarsest, storages))
+    )
     rates = (0.0,) * len(tables)
     return Encoded(
         names=labels,
-        samples=tuple([table.numbers for table in tables]),
+        samples=samples,
         features=_value_features(names),
         columns=tuple([ColumnInfo(name, "numeric", rates, {}) for name in names]),
         rows_dropped=(0,) * len(tables),
-        warnings=(),
+        warnings=tuple(notices),
     )
+
+
+@lru_cache(maxsize=16)
+def _names_codes(names: tuple[str, ...]) -> bool:
+    return any(map(Hint.CODE.fits, names))
 
 
 @lru_cache(maxsize=16)
@@ -154,84 +174,20 @@ def _group_column(header: Header, name: str) -> int:
     return found[0]
 
 
-def _categorical(headers: Sequence[Header], names: Sequence[str]) -> set[int]:
-    """The first table's columns that ``categorical`` names. Each must be in some table."""
-    for name in names:
-        if not any(header.expand(name) for header in headers):
-            headers[0].require(name, "categorical")
-    return {index for name in names for index in headers[0].expand(name)}
-
-
-def _without_empty(candidates: list[_Candidate], notices: list[Notice]) -> list[_Candidate]:
-    empty = dict.fromkeys(c for c in candidates if c.cells.missing.all())
-    if empty:
-        message = (
-            f"Left out as empty in every sample: {listing([c.cells.name for c in empty], 50)}."
-        )
-        notices.append(Notice(code="empty_columns", message=message))
-    return [candidate for candidate in candidates if candidate not in empty]
-
-
-def _without_labels(
-    candidates: list[_Candidate],
-    indexes: list[str],
-    samples: Samples,
-    notices: list[Notice],
-    named: bool,
-    missingness: bool,
-) -> list[_Candidate]:
-    """Leave out ids and their like, but for their missingness, which can change like any other."""
-    for candidate in candidates:
-        if not candidate.categorical:
-            candidate.label = label_kind(candidate.cells, samples, named=named)
-    if all(candidate.label for candidate in candidates):
-        for candidate in candidates:  # With nothing else to test, 1, 2, 3 … is the data.
-            if candidate.label == "a row counter":
-                candidate.label = None
-    labelled = [candidate for candidate in candidates if candidate.label]
-    partly = [c for c in labelled if missingness and c.cells.missing.any()]
-    reasons = [f"{quote(name)} (a saved index)" for name in indexes]
-    reasons += [f"{quote(c.cells.name)} ({c.label})" for c in labelled]
-    if reasons:
-        message = (
-            f"Left out, since any two samples would differ in them: {', '.join(reasons)}. "
-            "To test one, name it in `columns`."
-        )
-        if partly:
-            message += f" Missingness is still tested in {listing([c.cells.name for c in partly])}."
-        notices.append(Notice(code="columns_left_out", message=message))
-    return [c for c in candidates if c.label is None or c in partly]
-
-
-def _settle(candidate: _Candidate, samples: Samples, notices: list[Notice], single: bool) -> Cells:
-    """The column as finite numbers or as categories."""
-    cells = candidate.cells
-    if cells.levels is None and (infinite := np.isinf(cells.values)).any():
-        problem = (
-            "the value is infinite, or too large for a 64-bit float. Correct it, or count it as "
-            'missing with `missing_values`: ["inf", "-inf"].'
-        )
-        raise samples.fault_at(int(infinite.argmax()), cells.name, "infinite_value", problem)
-    if candidate.categorical or candidate.declared:
-        cells = as_levels(cells)
-    elif cells.type == "timestamp":
-        cells = as_seconds(cells, samples)
-    elif cells.type == "text":
-        notices += check_text(cells, samples)
-    if single and cells.levels is not None:
-        problem = "`null_model` describes numbers, not categories. List the others in `columns`."
-        raise fault("not_numeric", problem, column=cells.name, option="null_model")
-    return cells
-
-
 def _assemble(
-    candidates: list[_Candidate],
+    candidates: list[Candidate],
     samples: Samples,
     options: Options,
     notices: list[Notice],
     single: bool,
 ) -> Encoded:
-    pooled = [candidate.cells for candidate in candidates]
+    if all(candidate.label for candidate in candidates):
+        reasons = " ".join(notice.message for notice in notices)
+        remedy = "Give one that is neither ignored nor the grouping."
+        raise fault(
+            "no_columns", f"no column is left to test. {reasons or remedy}", option="columns"
+        )
+    pooled = [c.cells if c.label else settle(c, samples, notices, single) for c in candidates]
     slices = samples.slices
     rates = [tuple(float(cells.take(rows).missing.mean()) for rows in slices) for cells in pooled]
     gappy = [cells for cells, own in zip(pooled, rates, strict=True) if any(own)]

@@ -29,6 +29,13 @@ class Hint(Enum):
     STAMP = r"(?:.* )?(?:timestamp|ts|date|datetime|epoch|unix|unixtime)(?: .*)?|.* at|day"
     DATE = r"(?:.* )?date(?: .*)?|day"
     TIME = r"(?:.* )?(?:time|created|updated|modified)(?: .*)?"
+    DURATION = (
+        r"(?!.* (?:at|start|end|from|until|date)$)(?:.* )?"
+        r"(?:duration|dur|elapsed|wait|waiting|delay|latency|length|pace|lap|interval|timeout"
+        r"|(?:up|down|over|run|wait)time|time (?:spent|taken|on|to|in)"
+        r"|(?:chip|cycle|handle|handling|hold|idle|lead|net|processing|queue|resolution|response"
+        r"|ride|run|service|talk|total|travel|trip|watch) time)(?: .*)?"
+    )
 
     def fits(self, name: str) -> bool:
         return re.fullmatch(self.value, " ".join(_WORD.findall(name)).lower()) is not None

@@ -1,20 +1,28 @@
 """Columns that label rows and measure nothing, so that any two samples differ in them."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
 from eotcore.arrays import Floats
+from eotcore.result import Notice
+from eotcore.tables.decimals import EXACT_INTEGERS
 from eotcore.tables.hints import Hint
 from eotcore.tables.mixed import stray_words
 from eotcore.tables.samples import Samples
 from eotcore.tables.table import Cells
+from eotcore.wording import listing
 
 Label = Literal["an id", "a row counter", "a timestamp", "free text"]
+ALL_VALUES_NEW = "all_values_new"
 
 _MIN_RUN = 10  # A shorter 1, 2, 3 … is as likely to be someone's data.
 _MIN_NEIGHBOURS = 30
 _MIN_DISTINCT = 12
+_RECURRING = 0.8  # distinct values a row, below which rows share their ids
+_CARRIED_OVER = 0.05  # of a sample's ids, up to which they count as all new
+_DAY = 86_400
 
 
 def may_label_rows(names: tuple[str, ...], numbers: Floats) -> bool:
@@ -43,7 +51,7 @@ def _is_named_id(cells: Cells, samples: Samples) -> bool:
     if not certain and not Hint.KEY.fits(cells.name):
         return False
     parts = [part for part in _present(cells, samples) if len(part)]
-    if certain and cells.levels is None and min(part.min() for part in parts) > 2**53:
+    if certain and cells.levels is None and min(part.min() for part in parts) > EXACT_INTEGERS:
         return True  # Too long for a float, which merges neighbours.
     distinct = [np.unique(part) for part in parts]
     pooled = len(np.unique(np.concatenate(distinct)))
@@ -52,8 +60,29 @@ def _is_named_id(cells: Cells, samples: Samples) -> bool:
         return pooled > 2
     # Several rows per order or session: many values in each sample, and next to none in two.
     counts = [len(values) for values in distinct]
-    apart = len(parts) > 1 and sum(counts) - pooled <= 0.05 * min(counts)
+    apart = len(parts) > 1 and sum(counts) - pooled <= _CARRIED_OVER * min(counts)
     return certain and apart and min(counts) >= 2 * _MIN_DISTINCT
+
+
+def replaced_values(ids: Sequence[Cells], samples: Samples) -> list[Notice]:
+    """Of ids that recur within samples and not between them: new stores, or just other users?"""
+    names, shared = [], 0
+    for cells in ids:
+        parts = [part for part in _present(cells, samples) if len(part)]
+        distinct = [np.unique(part) for part in parts]
+        counts = [len(values) for values in distinct]
+        carried = sum(counts) - len(np.unique(np.concatenate(distinct)))
+        recurring = len(parts) > 1 and sum(counts) <= _RECURRING * sum(map(len, parts))
+        if recurring and carried <= _CARRIED_OVER * min(counts):
+            names.append(cells.name)
+            shared += carried
+    them = "it was" if len(names) == 1 else "they were"
+    message = (
+        f"{'Nearly every' if shared else 'Every'} value of {listing(names)} is new, and {them} not "
+        "tested: if that is a change, such as new stores, name the column in `columns`; if these "
+        "are just other users or orders, name it in `cluster_by`."
+    )
+    return [Notice(code=ALL_VALUES_NEW, message=message)] if names else []
 
 
 def _present(cells: Cells, samples: Samples) -> list[Floats]:
@@ -65,10 +94,9 @@ def _number_kind(cells: Cells, samples: Samples) -> Label | None:
     values = cells.values[~cells.missing]
     if not np.isfinite(values).all():
         return None
-    whole = all((part == np.floor(part)).all() for part in (values[:32], values))
-    if _is_epoch(cells.name, values, whole):
+    if epoch_seconds(cells) is not None:
         return "a timestamp"
-    if not whole:
+    if not _is_whole(cells):
         return None
     if _is_named_id(cells, samples):
         return "an id"
@@ -100,18 +128,35 @@ def _counts_rows(parts: list[Floats]) -> bool:
     return neighbours >= _MIN_NEIGHBOURS
 
 
-def _is_epoch(name: str, values: Floats, whole: bool) -> bool:
-    """Whether name and size both say Unix time (seconds to nanoseconds) or a date."""
-    stamp = Hint.STAMP.fits(name)
-    if not stamp and not (whole and Hint.TIME.fits(name)):
-        return False
-    low, high = values.min(), values.max()
-    if stamp and whole and low >= 19_000_101 and high <= 21_001_231:
-        return True
-    if low >= 32_874 and high <= 54_789 and Hint.DATE.fits(name):
-        return True  # A spreadsheet's day numbers, 1990 to 2050.
+def epoch_seconds(cells: Cells) -> Floats | None:
+    """Numbers as seconds since 1970, if name and size both say Unix time or a date."""
+    stamp = Hint.STAMP.fits(cells.name)
+    if not stamp and not (Hint.TIME.fits(cells.name) and _is_whole(cells)):
+        return None
+    values = cells.values
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    if stamp and low >= 19_000_101 and high <= 21_001_231 and _is_whole(cells):
+        digits = np.nan_to_num(values).astype(np.int64)
+        months = (12 * (digits // 10_000 - 1970) + digits // 100 % 100 - 1).astype("datetime64[M]")
+        return np.asarray(_DAY * (months.astype("datetime64[D]").astype(int) + values % 100 - 1))
+    if low >= 32_874 and high <= 54_789 and Hint.DATE.fits(cells.name):
+        # A spreadsheet's day numbers, 1990 to 2050.
+        return np.asarray(np.round(_DAY * (values - 25_569), 3))
     earliest = 1e8 if stamp else 1.2e9
-    return any(earliest * unit <= low and high <= 4.2e9 * unit for unit in (1, 1e3, 1e6, 1e9))
+    units = (unit for unit in (1, 1e3, 1e6, 1e9) if earliest * unit <= low and high <= 4.2e9 * unit)
+    return next((values / unit for unit in units), None)
+
+
+def _is_whole(cells: Cells) -> bool:
+    return not any((part > np.floor(part)).any() for part in (cells.values[:32], cells.values))
+
+
+def holds_codes(cells: Cells) -> bool:
+    """Whether numbers name things, as those of stations do, and recur enough to be levels."""
+    if cells.type != "numeric" or not Hint.CODE.fits(cells.name) or not _is_whole(cells):
+        return False
+    values = cells.values[~cells.missing]
+    return len(np.unique(values)) <= max(2 * _MIN_DISTINCT, _RECURRING * len(values))
 
 
 def _text_kind(cells: Cells, samples: Samples) -> Label | None:

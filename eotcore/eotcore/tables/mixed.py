@@ -1,13 +1,14 @@
 """Telling numbers with a stray word from categories that look like numbers."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
 
 from eotcore.arrays import Bools
+from eotcore.errors import InputError
 from eotcore.result import Notice
+from eotcore.tables.durations import holds_durations
 from eotcore.tables.hints import Hint
 from eotcore.tables.samples import Samples
 from eotcore.tables.table import Cells
@@ -20,7 +21,7 @@ _AMOUNT = re.compile(r"([-+−(]?[$€£¥]? ?-?\d[\d.,' \xa0]*)([%$€£]|[^\W\
 
 def stray_words(cells: Cells, samples: Sequence[slice] = ()) -> Bools | None:
     """The cells that are not plain numbers, if this text column is meant to hold numbers."""
-    if Hint.CODE.fits(cells.name):
+    if Hint.CODE.fits(cells.name) or holds_durations(cells):
         return None
     levels, counts = cells.levels or (), cells.counts
     amounts = _are_amounts(levels)
@@ -62,20 +63,11 @@ def check_text(cells: Cells, samples: Samples) -> list[Notice]:
     levels = cells.levels or ()
     stray = stray_words(cells, samples.slices)
     if stray is not None:
-        index, others = int(stray.argmax()), int(stray.sum()) - 1
-        more = f" (nor {'is' if others == 1 else 'are'} {count(others, 'other cell')})"
-        raise samples.fault_at(
-            index,
-            cells.name,
-            "stray_text",
-            f"the column holds numbers, but {quote(levels[cells.values[index]])} is not a plain "
-            f"number{more if others else ''}. Correct it, add it to `missing_values`, or list "
-            "the column in `categorical`.",
-        )
+        raise stray_fault(cells, stray, samples, "numbers", "a plain number")
     numeric = cells.lookup(~np.isnan(level_numbers(levels)), False)
     words = ~numeric & ~cells.missing
     if not numeric.sum() > words.sum() > 0:
-        return _lookalike_levels(cells)
+        return []
     message = (
         f"Column {quote(cells.name)} mixes numbers with text such as "
         f"{quote(levels[cells.values[words.argmax()]])}, and is tested as categories. "
@@ -84,14 +76,15 @@ def check_text(cells: Cells, samples: Samples) -> list[Notice]:
     return [Notice(code="mixed_column", message=message)]
 
 
-def _lookalike_levels(cells: Cells) -> list[Notice]:
-    seen: dict[str, str] = {}
-    for level in sorted((cells.levels or ())[:1000]):
-        other = seen.setdefault(unicodedata.normalize("NFKC", level).casefold(), level)
-        if other != level:
-            message = (
-                f"In column {quote(cells.name)}, {quote(other)} and {quote(level)} count as "
-                "different levels. If they mean the same, spell them alike."
-            )
-            return [Notice(code="similar_levels", message=message)]
-    return []
+def stray_fault(cells: Cells, stray: Bools, samples: Samples, holds: str, one: str) -> InputError:
+    """The refusal of a column for the first of its cells that are not what the others are."""
+    index, others = int(stray.argmax()), int(stray.sum()) - 1
+    more = f" (nor {'is' if others == 1 else 'are'} {count(others, 'other cell')})"
+    return samples.fault_at(
+        index,
+        cells.name,
+        "stray_text",
+        f"the column holds {holds}, but {quote((cells.levels or ())[cells.values[index]])} is not "
+        f"{one}{more if others else ''}. Correct it, add it to `missing_values`, or list the "
+        "column in `categorical`.",
+    )

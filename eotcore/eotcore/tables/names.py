@@ -1,8 +1,10 @@
 """Lining up the columns of several tables by name."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
+from eotcore.options import column_name
 from eotcore.tables.messages import fault
 from eotcore.tables.table import Table
 from eotcore.tables.text import clean
@@ -42,7 +44,7 @@ class Header:
         if len(alike) > 1:
             raise fault(
                 "duplicate_column",
-                f"{len(alike)} columns have this name. Rename them, or omit them from `columns`.",
+                f"{len(alike)} columns have this name. Rename them, or `ignore` them.",
                 sample=self.sample,
                 column=name,
             )
@@ -57,6 +59,11 @@ class Header:
         return self._vectors.get(fold(name)) or [
             i for key, found in self._folded.items() if key.startswith(prefix) for i in found
         ]
+
+    def matching(self, name: str) -> list[int]:
+        """As :meth:`expand`, but all the columns that share a name."""
+        alike = self._folded.get(fold(name), [])
+        return [i for i in alike if self.names[i] == clean(name)] or alike or self.expand(name)
 
     def require(self, name: str, option: str) -> list[int]:
         """As :meth:`expand`, for a name that the caller gave in ``option``."""
@@ -73,9 +80,16 @@ class Header:
         return found
 
 
+def named_in(headers: Sequence[Header], names: Sequence[str], option: str) -> list[set[int]]:
+    """Each table's columns that an option names. Every name must be in some table."""
+    for name in names:
+        if not any(header.matching(name) for header in headers):
+            headers[0].require(name, option)
+    return [{index for name in names for index in header.matching(name)} for header in headers]
+
+
 def name_columns(table: Table, columns: Sequence[str], sample: str | None = None) -> Table:
     """Name an unnamed table's columns, unless ``columns`` selects among their default names."""
-    check_selection(columns)
     if set(map(fold, columns)) <= set(map(fold, table.names)):
         return table
     if len(columns) != len(table.columns):
@@ -90,10 +104,13 @@ def name_columns(table: Table, columns: Sequence[str], sample: str | None = None
     return table.renamed([clean(name) for name in columns])
 
 
-def check_selection(columns: Sequence[str]) -> None:
-    if isinstance(columns, str) or not all(isinstance(name, str) for name in columns):
+def selection(given: Iterable[Any]) -> list[str]:
+    """The names in ``columns``, checked."""
+    listed = isinstance(given, Iterable) and not isinstance(given, str)
+    columns = [column_name(label) for label in given] if listed else []
+    if not listed or not all(isinstance(name, str) for name in columns):
         raise fault("invalid_option", "`columns` must be a list of names.", option="columns")
-    if not len(columns):
+    if not columns:
         problem = "`columns` is empty. Name a column, or leave `columns` out to test them all."
         raise fault("invalid_option", problem, option="columns")
     seen: set[str] = set()
@@ -102,6 +119,7 @@ def check_selection(columns: Sequence[str]) -> None:
             problem = "`columns` has this name twice. Give it once."
             raise fault("duplicate_column", problem, column=name, option="columns")
         seen.add(name)
+    return columns
 
 
 def share_names(
@@ -133,18 +151,19 @@ def share_names(
 
 
 def align(
-    headers: Sequence[Header], columns: Sequence[str] | None
+    headers: Sequence[Header], columns: Sequence[str] | None, ignore: Sequence[str]
 ) -> tuple[list[tuple[int, ...]], list[str]]:
     """Each selected column's index in every table, and the frame indexes left aside."""
     indexes: list[str] = []
     chosen: list[list[int]] = []
-    for header in headers:
+    for header, ignored in zip(headers, named_in(headers, ignore, "ignore"), strict=True):
         if columns is None:
-            indexes += [name for name in header.names if is_frame_index(name)]
-            chosen.append([i for i, name in enumerate(header.names) if not is_frame_index(name)])
+            kept = [(i, name) for i, name in enumerate(header.names) if i not in ignored]
+            indexes += [name for _, name in kept if is_frame_index(name)]
+            chosen.append([i for i, name in kept if not is_frame_index(name)])
         else:
             found = (i for name in columns for i in header.require(name, "columns"))
-            chosen.append(list(dict.fromkeys(found)))
+            chosen.append([i for i in dict.fromkeys(found) if i not in ignored])
     first = headers[0]
     names = [first.names[i] for i in chosen[0]]
     places = []
@@ -170,7 +189,7 @@ def _mismatch(first: Header, other: Header, absent: list[str], extra: list[str])
     error = fault(
         "column_mismatch",
         f"the samples have different columns: {only}. "
-        "Make the names agree, or list those to test in `columns`.",
+        "Make the names agree, leave these out with `ignore`, or list those to test in `columns`.",
     )
     error.sample = first.sample if absent else other.sample
     error.column = (absent or extra)[0]

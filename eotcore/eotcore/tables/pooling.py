@@ -6,15 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from eotcore.arrays import Ints
+from eotcore.tables.decimals import narrowed
 from eotcore.tables.samples import Samples
-from eotcore.tables.table import MISSING_CODE, Cells, ColumnType, without_unused_levels
+from eotcore.tables.table import MISSING_CODE, Cells, ColumnType, coarsest, without_unused_levels
 from eotcore.tables.text import (
     as_levels,
     clean,
     factorise,
     interpret,
     level_numbers,
-    number_label,
+    number_labels,
     reads_as_values,
     relabel,
     timestamp_seconds,
@@ -30,10 +31,13 @@ def blank_markers(cells: Cells, markers: Sequence[float | str]) -> Cells:
     if not markers:
         return cells
     words = {clean(str(marker)) for marker in markers}
-    numbers = level_numbers(list(words))
+    # A code too long for a float matches by its digits alone.
+    long = {clean(m) for m in markers if isinstance(m, str) and len(m) > 15 and m.isdecimal()}
+    numbers = level_numbers(list(words - long))
     if cells.levels is None:
-        with np.errstate(over="ignore"):  # A float32 column holds -999.9 only roughly.
-            marked = np.isin(cells.values, [*numbers, *numbers.astype(np.float32)])
+        # A narrow float holds -999.9 only roughly.
+        rough = np.concatenate([narrowed(numbers, kind) for kind in ("float32", cells.storage)])
+        marked = np.isin(cells.values, [*numbers, *rough[np.isfinite(rough)]])
         return replace(cells, values=np.where(marked, np.nan, cells.values))
     marked = np.isin(level_numbers(cells.levels), numbers)
     labels = [None if m or x in words else x for x, m in zip(cells.levels, marked, strict=True)]
@@ -60,14 +64,15 @@ def _join(parts: Sequence[Cells]) -> Cells:
         types = {part.type for part in parts if not part.missing.all()} or {"numeric"}
     kind: ColumnType = next(iter(types)) if len(types) == 1 else "text"
     if len(types) == 1 and all(part.levels is None for part in parts):
-        return Cells(name, kind, np.concatenate([part.values for part in parts]))
+        storage = coarsest(part.storage for part in parts)
+        return Cells(name, kind, np.concatenate([part.values for part in parts]), storage=storage)
     coded = [as_levels(part) for part in parts]
     labels = [level for part in coded for level in part.levels or ()]
     if "boolean" in types and all(label.lower() in _TRUTH for label in labels):
         kind, labels = "boolean", [_TRUTH[label.lower()] for label in labels]
     elif "numeric" in types:  # The text "1.0" and the number 1 are one level.
-        pairs = zip(labels, level_numbers(labels).tolist(), strict=True)
-        labels = [label if number != number else number_label(number) for label, number in pairs]
+        pairs = zip(labels, number_labels(labels, level_numbers(labels)), strict=True)
+        labels = [number or label for label, number in pairs]
     codes, levels = factorise(labels)
     ends = np.cumsum([len(part.levels or ()) for part in coded])
     values = [
@@ -92,6 +97,6 @@ def as_seconds(cells: Cells, samples: Samples) -> Cells:
             "ambiguous_date",
             f"{quote(cells.levels[cells.values[index]])} is not an ISO 8601 time. Write it as "
             "2024-01-31 or 2024-01-31T09:30:00, read the file with `date_order` set, or list the "
-            "column in `categorical`.",
+            "column in `categorical` or `ignore`.",
         )
     return Cells(cells.name, "numeric", seconds)

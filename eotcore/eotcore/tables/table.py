@@ -1,9 +1,10 @@
 """The stored form of a sample: a block of numbers and a block of codes."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,17 +13,22 @@ from eotcore.arrays import Bools, Floats, Ints
 
 # "categorical" is text whose frame declared it so, and which stays so though it spells numbers.
 ColumnType = Literal["numeric", "boolean", "text", "categorical", "timestamp"]
+Storage = Literal["float16", "float32", "float64"]
 MISSING_CODE = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """One column's contents: floats with NaN for missing, or codes into ``levels``."""
+    """One column's contents: floats with NaN for missing, or codes into ``levels``.
+
+    Numbers have levels if some are whole and too long for a float, since they may be labels.
+    """
 
     name: str
     type: ColumnType
     values: NDArray[Any]
     levels: tuple[str, ...] | None = None
+    storage: Storage = "float64"  # the type that the floats came in
 
     @property
     def missing(self) -> Bools:
@@ -54,6 +60,7 @@ class Column:
     infinite: int
     position: int  # in Table.numbers if levels is None, else in Table.codes
     levels: tuple[str, ...] | None
+    storage: Storage = "float64"
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +88,8 @@ class Table:
         """The contents of the column at ``index``."""
         column = self.columns[index]
         block = self.numbers if column.levels is None else self.codes
-        return Cells(column.name, column.type, block[:, column.position], column.levels)
+        values = block[:, column.position]
+        return Cells(column.name, column.type, values, column.levels, column.storage)
 
     def take(self, indices: Sequence[int] | Ints | Bools | slice) -> "Table":
         """The table of these rows, in this order."""
@@ -101,6 +109,18 @@ def default_name(index: int) -> str:
     return f"x{index + 1}"
 
 
+def storage_of(dtype: Any) -> Storage:
+    """The float type behind a NumPy, pandas, polars or Arrow type, or a list of it."""
+    name = str(getattr(dtype, "name", dtype)).lower()
+    if "float16" in name or "halffloat" in name:
+        return "float16"
+    return "float32" if re.search(r"float32|\bfloat\b", name) else "float64"
+
+
+def coarsest(storages: Iterable[Storage]) -> Storage:
+    return min(storages, key=get_args(Storage).index)
+
+
 def from_cells(cells: Sequence[Cells], *, named: bool = True) -> Table:
     """Gather columns of equal length."""
     rows = len(cells[0].values) if cells else 0
@@ -111,7 +131,9 @@ def from_cells(cells: Sequence[Cells], *, named: bool = True) -> Table:
         block: list[Any] = numbers if one.levels is None else codes
         missing = int(np.count_nonzero(one.missing))
         infinite = int(np.count_nonzero(np.isinf(one.values))) if one.levels is None else 0
-        columns.append(Column(one.name, one.type, missing, infinite, len(block), one.levels))
+        columns.append(
+            Column(one.name, one.type, missing, infinite, len(block), one.levels, one.storage)
+        )
         block.append(one.values)
     return Table(
         tuple(columns),
@@ -121,11 +143,11 @@ def from_cells(cells: Sequence[Cells], *, named: bool = True) -> Table:
     )
 
 
-def from_matrix(matrix: NDArray[Any]) -> Table:
+def from_matrix(matrix: NDArray[Any], storage: Storage = "float64") -> Table:
     """An unnamed table of a 2-d array of numbers. A C-ordered float64 array is not copied."""
     numbers = np.ascontiguousarray(matrix, dtype=np.float64).view()
     numbers.flags.writeable = False
-    columns = _complete_columns(numbers.shape[1])
+    columns = _complete_columns(numbers.shape[1], storage)
     if not np.isfinite(numbers).all():
         missing, infinite = np.isnan(numbers).sum(axis=0), np.isinf(numbers).sum(axis=0)
         columns = tuple(
@@ -146,8 +168,8 @@ def side_by_side(columns: Sequence[NDArray[Any]], rows: int, dtype: type) -> NDA
 
 
 @lru_cache(maxsize=16)
-def _complete_columns(width: int) -> tuple[Column, ...]:
-    return tuple(Column(default_name(i), "numeric", 0, 0, i, None) for i in range(width))
+def _complete_columns(width: int, storage: Storage) -> tuple[Column, ...]:
+    return tuple(Column(default_name(i), "numeric", 0, 0, i, None, storage) for i in range(width))
 
 
 def without_unused_levels(cells: Cells) -> Cells:

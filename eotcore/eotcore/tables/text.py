@@ -3,11 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
+from eotcore.tables.decimals import EXACT_INTEGERS
 from eotcore.tables.table import MISSING_CODE, Cells
 
 # Missing in any column, spelled exactly so: "Na" and "none" can be levels.
@@ -25,6 +27,7 @@ MISSING_AMONG_VALUES = frozenset(
 PADDING = " \t\r\n\v\f\xa0\u2007\u2009\u202f\u3000\u200b\ufeff"
 
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)", re.I | re.A)
+_WHOLE = re.compile(r"(?:\+|(-))?0*(\d+)(?:\.0*)?", re.A)
 _CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?(?: ?(?:[a-z]{1,4})?(?:[+-][\d:]+)?)"
 _MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]{0,6}\.?"
 _DAY = r"\d{1,2}(?:st|nd|rd|th|\.)?"
@@ -38,7 +41,7 @@ _DATES = (
     rf"[a-z]{{3}} {_MONTH} +{_DAY} {_CLOCK} \d{{4}}",
 )
 _TIMESTAMP = re.compile(rf"(?:{'|'.join(_DATES)})(?:(?:t|,? +|:){_CLOCK})?|{_CLOCK}", re.I)
-_TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?")
+_TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?(?: ?([ap])\.?m\.?)?", re.I)
 _PROBE = 200  # Levels looked at to tell whether a column holds timestamps.
 
 
@@ -68,7 +71,24 @@ def level_numbers(levels: Sequence[str]) -> Floats:
 
 def number_label(value: float) -> str:
     """The shortest spelling of a number: "7", not "7.0"."""
-    return str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
+    return str(int(value)) if value.is_integer() and abs(value) < 2**64 else repr(value)
+
+
+def has_long(numbers: Floats) -> bool:
+    """Whether any is so large that its float may also stand for a neighbouring whole number."""
+    ends = (extreme.reduce(numbers, axis=None, initial=0) for extreme in (np.fmin, np.fmax))
+    return bool(max(map(abs, ends)) >= EXACT_INTEGERS)
+
+
+def number_labels(levels: Sequence[str], numbers: Floats) -> list[str | None]:
+    """One spelling for each level's number, in which a whole number keeps every digit."""
+    labels: list[str | None] = []
+    for level, number in zip(levels, numbers.tolist(), strict=True):
+        if abs(number) >= EXACT_INTEGERS and (whole := _WHOLE.fullmatch(level)):
+            labels.append((whole[1] or "") + whole[2])
+        else:
+            labels.append(None if number != number else number_label(number))
+    return labels
 
 
 def timestamp_labels(seconds: Floats) -> list[str]:
@@ -81,7 +101,8 @@ def timestamp_labels(seconds: Floats) -> list[str]:
 def timestamp_seconds(text: str) -> float:
     """Seconds since 1970 of an ISO 8601 time, or since midnight of a time of day; else NaN."""
     if clock := _TIME_OF_DAY.fullmatch(text):
-        return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3] or 0)
+        hours = int(clock[1]) % 12 + 12 * (clock[4] in "pP") if clock[4] else int(clock[1])
+        return 3600 * hours + 60 * int(clock[2]) + float(clock[3] or 0)
     try:
         moment = datetime.fromisoformat(text + "-01" if len(text) == 7 else text)
     except ValueError:
@@ -124,6 +145,8 @@ def interpret(cells: Cells) -> Cells:
         numbers = level_numbers(levels)
         words = (levels[i] for i in np.flatnonzero(np.isnan(numbers)))
         if all(word.lower() in MISSING_AMONG_VALUES for word in words):
+            if _may_be_long_codes(levels, numbers):
+                return replace(relabel(cells, number_labels(levels, numbers)), type="numeric")
             return Cells(cells.name, "numeric", cells.lookup(numbers, np.nan))
     elif all(level.lower() in ("true", "false") for level in head) and len(levels) <= _PROBE:
         cells = relabel(cells, [level.lower() if level in head else None for level in levels])
@@ -132,6 +155,14 @@ def interpret(cells: Cells) -> Cells:
         cells = relabel(cells, [None if x.lower() in MISSING_AMONG_VALUES else x for x in levels])
         return Cells(cells.name, "timestamp", cells.values, cells.levels)
     return Cells(cells.name, "text", cells.values, levels)
+
+
+def _may_be_long_codes(levels: Sequence[str], numbers: Floats) -> bool:
+    """Whether all are whole, and some are spelled with more digits than a float holds."""
+    long = np.flatnonzero((np.abs(numbers) >= EXACT_INTEGERS) & np.isfinite(numbers)).tolist()
+    return (
+        any(_WHOLE.fullmatch(levels[i]) for i in long) and not (numbers > np.floor(numbers)).any()
+    )
 
 
 def reads_as_values(cells: Cells) -> bool:

@@ -6,7 +6,7 @@ from pydantic import Field, WithJsonSchema, model_validator
 
 from eot_services.webhooks import Webhook
 from eotcore import NullModel, Options
-from eotcore.options import Strict
+from eotcore.options import ColumnName, Strict
 
 _CELL = {"type": ["number", "string", "boolean", "null"]}
 _ROW = {
@@ -16,7 +16,7 @@ _ROW = {
 # Cells are checked by eotcore, which names the row and column and is far quicker at it.
 Rows = list[Annotated[Any, WithJsonSchema(_ROW)]]
 Label = Annotated[str, Field(max_length=200)]
-Columns = Annotated[list[str], Field(min_length=1)]
+Columns = Annotated[list[ColumnName], Field(min_length=1)]
 
 
 class Sample(Strict):
@@ -41,7 +41,7 @@ class TestRequest(Strict):
     samples: list[Sample] = Field(min_length=1)
     columns: Columns | None = None
     """Selects among named columns, or names those of array rows."""
-    group_by: str | None = None
+    group_by: ColumnName | None = None
     """Split the one sample by this column's values."""
     null_model: NullModel | None = None
     """Test the one sample against this distribution."""

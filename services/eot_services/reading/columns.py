@@ -8,7 +8,16 @@ import polars as pl
 from eot_services.reading.dates import read_dates
 from eot_services.reading.numbers import TextColumn, decimal_marks
 from eot_services.reading.options import Context
-from eotcore.tables import MISSING_CODE, Cells, Table, clean, from_cells, interpret, is_timestamp
+from eotcore.tables import (
+    MISSING_CODE,
+    Cells,
+    Table,
+    clean,
+    from_cells,
+    has_long,
+    interpret,
+    is_timestamp,
+)
 from eotcore.wording import listing
 
 
@@ -53,10 +62,14 @@ def _has_grouping_points(column: TextColumn) -> bool:
 
 def _number_cells(column: TextColumn, decimal: str) -> Cells:
     numbers = column.numbers(decimal)
-    if numbers is column.plain or numbers.null_count() == column.present.null_count():
+    long = has_long(numbers.to_numpy())
+    complete = numbers is column.plain or numbers.null_count() == column.present.null_count()
+    if complete and not long:
         return Cells(column.name, "numeric", numbers.to_numpy())
-    # Some cells are words. Keep those, and spell the numbers plainly for when they are settled.
+    # Keep the words, and spell the numbers plainly for when those are settled.
     spelled = numbers.cast(pl.String).str.strip_suffix(".0")
+    if long:  # and every digit of what may be a code
+        spelled = column.bare.str.extract(r"^([+-]?[0-9]{16,})(?:[.,]0)?$").fill_null(spelled)
     unread = column.text
     if decimal == ",":  # Left as it is, a "1.5" that broke the convention would pass as plain.
         plain = unread.str.strip_chars().cast(pl.Float64, strict=False).is_not_nan()

@@ -1,0 +1,69 @@
+"""Levels that differ only in how they are spelled."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from itertools import permutations
+
+import numpy as np
+
+from eotcore.arrays import Ints
+from eotcore.result import Notice
+from eotcore.tables.encoded import ColumnInfo
+from eotcore.wording import first_of, quote
+
+SPELLING_CHANGED = "spelling_changed"
+# Signs and marks beside digits carry meaning: "A-" is not "A", nor "1.5" "15", nor ">5" "<5".
+_LOOSE = re.compile(
+    r"""[\u0300-\u036f]|["'’`]|[.,;:!]+$|(?<=[^\W\d])[-_.,]+(?=\s*[^\W\d])|(?<!\d)\s+|\s+(?!\d)"""
+)
+_MAX_LEVELS = 1000  # the most frequent
+_MAX_FORMS = 8
+_MIN_ROWS = 2  # of each form. One is a slip, which explains no change.
+_SHOWN = 3
+
+
+def about_spelling(
+    columns: Sequence[ColumnInfo], codes: Sequence[Ints], samples: Sequence[str]
+) -> list[Notice]:
+    """``codes`` are each sample's, for ``columns``."""
+    notices, changes = [], []
+    for place, column in enumerate(columns):
+        size = len(column.levels) + 1
+        counts = np.array([np.bincount(own[:, place] + 1, minlength=size)[1:] for own in codes])
+        pairs = _lookalikes(column.levels, counts.sum(axis=0))
+        if not pairs:
+            continue
+        first, second = (quote(column.levels[code]) for code in pairs[0])
+        message = (
+            f"In column {quote(column.name)}, {first} and {second} count as different levels. "
+            "If they mean the same, spell them alike."
+        )
+        notices.append(Notice(code="similar_levels", message=message))
+        if split := [(sides, pair) for pair in pairs if (sides := _sides(*counts[:, pair].T))]:
+            sides, pair = min(split, key=lambda found: found[0])
+            forms = (
+                f"{quote(column.levels[code])} in {quote(samples[side])}"
+                for code, side in zip(pair, sides, strict=True)
+            )
+            changes.append(f"{quote(column.name)} has {' and '.join(forms)}")
+    if changes:
+        message = f"The spelling differs, which counts as a change: {first_of(changes, _SHOWN)}."
+        notices.append(Notice(code=SPELLING_CHANGED, message=message))
+    return notices
+
+
+def _lookalikes(levels: Sequence[str], counts: Ints) -> list[tuple[int, ...]]:
+    """Pairs of levels, each both ways round, the most frequent first."""
+    forms: dict[str, list[int]] = {}
+    for code in np.argsort(-counts, kind="stable")[:_MAX_LEVELS].tolist():
+        plain = _LOOSE.sub("", unicodedata.normalize("NFKD", levels[code]).casefold())
+        forms.setdefault(plain or levels[code], []).append(code)
+    return [pair for same in forms.values() for pair in permutations(sorted(same[:_MAX_FORMS]), 2)]
+
+
+def _sides(one: Ints, other: Ints) -> tuple[int, int] | None:
+    """A sample with the one form alone, and another that mostly has the other, if there are."""
+    without = np.flatnonzero((one >= _MIN_ROWS) & (other == 0))
+    mostly = np.flatnonzero((other >= _MIN_ROWS) & (other >= one))
+    return (int(without[0]), int(mostly[0])) if len(without) and len(mostly) else None
