@@ -34,6 +34,7 @@ def create_app(settings: Settings) -> FastAPI:
         version=__version__,
         description=spec.DESCRIPTION,
         lifespan=lifespan,
+        servers=[{"url": settings.root_path}] if settings.root_path else None,
         docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,

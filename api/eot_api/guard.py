@@ -1,8 +1,9 @@
-"""What every request passes first: the Host and Origin checks and the cap on its body."""
+"""What every request passes first: a proxy's prefix, the Host and Origin checks, a size cap."""
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from eot_api import proxy
 from eot_api.access import check_host, check_origin
 from eot_api.problems import ApiError, respond
 from eot_services.settings import Settings
@@ -20,17 +21,22 @@ class Guard:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
+        received = Headers(scope=scope)
+        scope = proxy.unwrap(self.settings, scope)
         headers = Headers(scope=scope)
 
         async def send_marked(message: Message) -> None:
             if message["type"] == "http.response.start":
                 answer = MutableHeaders(scope=message)
                 answer.setdefault("X-Content-Type-Options", "nosniff")
+                if "location" in answer:
+                    answer["Location"] = proxy.outward(self.settings, answer["location"])
                 if scope["path"].startswith("/v1/"):
                     answer.setdefault("Cache-Control", "no-store")
             await send(message)
 
         try:
+            check_host(self.settings, received)  # A page on a proxy's machine can forge the other.
             check_host(self.settings, headers)
             check_origin(self.settings, scope["method"], headers)
         except ApiError as error:

@@ -5,22 +5,31 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, SecretStr, ValidationError, field_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    IPvAnyNetwork,
+    SecretStr,
+    ValidationError,
+    field_validator,
+)
+from pydantic_core import PydanticUseDefault
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict, SettingsError
 
 from eot_services.errors import SetupError
 from eot_services.reading import ReadLimits
+from eot_services.redis_url import normalise
 
 ANONYMOUS = "anonymous"
 """The owner of everything when no API keys are set."""
 
 GIB = 2**30
 _READ_ELSEWHERE = ("url", "api_key", "redis_password", "redis_memory", "publish")  # client, compose
-_REDIS_URL = re.compile(
-    r"redis://[^/?#]+(/\d*)?"
-    r"|rediss://[^/?#]+(/\d*)?(\?(ssl_\w+=[^&]+&?)+)?"
-    r"|unix://([^/?#]*@)?/[^?#]+(\?db=\d+)?"
-)
+# Kubernetes announces a service named eot or eot-something in variables like these.
+_SERVICE_LINK = re.compile(r"EOT_(\w+_)?(SERVICE_(HOST|PORT)\w*|PORT(_\d+_\w+)?)")
+_LINK_SCHEMES = ("tcp://", "udp://", "sctp://")
+_PREFIX = re.compile(r"(/(?!\.\.?(/|$))[A-Za-z0-9_.~-]+)*")
+_OWN_PATHS = ("v1", "ui", "docs", "openapi.json", "healthz", "readyz", "metrics")
 _KEY_NAME = re.compile(r"[A-Za-z0-9_.-]{1,64}")
 
 
@@ -80,6 +89,10 @@ class Settings(BaseSettings):
     """Host names accepted without keys, beside the loopback ones."""
     allowed_origins: Names = ()
     """Other sites whose pages may send requests."""
+    root_path: str = ""
+    """The path prefix under which a proxy publishes the service."""
+    trusted_proxies: Annotated[tuple[IPvAnyNetwork, ...], NoDecode, BeforeValidator(_split)] = ()
+    """Addresses and networks whose X-Forwarded-Host and X-Forwarded-Proto are believed."""
     webhook_hosts: Names = ()
     """Hosts that webhooks may be sent to: `host` for any port, or `host:port`."""
     webhook_retry_seconds: Annotated[
@@ -145,12 +158,24 @@ class Settings(BaseSettings):
     @field_validator("redis_url")
     @classmethod
     def _understood_by_both_clients(cls, url: SecretStr | None) -> SecretStr | None:
-        if url and not _REDIS_URL.fullmatch(url.get_secret_value()):
-            raise ValueError(
-                "write it as redis://:password@host:6379/0 (rediss:// for TLS, with any ssl_ "
-                "parameters) or unix:///path, and percent-encode signs in the password"
-            )
-        return url
+        return url and SecretStr(normalise(url.get_secret_value()))
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _not_a_service_link(cls, value: Any) -> Any:
+        if isinstance(value, str) and value.startswith(_LINK_SCHEMES):
+            raise PydanticUseDefault
+        return value
+
+    @field_validator("root_path")
+    @classmethod
+    def _plain_prefix(cls, path: str) -> str:
+        path = path.rstrip("/")
+        if not _PREFIX.fullmatch(path):
+            raise ValueError("write it as /eot or /tools/eot, in letters, digits and _.~-")
+        if path and (first := path.split("/")[1]) in _OWN_PATHS:
+            raise ValueError(f"/{first} is one of the service's own paths; start with another")
+        return path
 
 
 def load_settings(**overrides: Any) -> Settings:
@@ -159,7 +184,7 @@ def load_settings(**overrides: Any) -> Settings:
         return Settings(**{name: value for name, value in overrides.items() if value is not None})
     except ValidationError as error:
         first = error.errors()[0]
-        name = "EOT_" + "__".join(map(str, first["loc"])).upper()
+        name = "EOT_" + "__".join(part for part in first["loc"] if isinstance(part, str)).upper()
         raise SetupError(f"{name}: {first['msg'].removeprefix('Value error, ')}.") from None
     except SettingsError as error:
         raise SetupError(f"An EOT_ variable is malformed: {error}.") from None
@@ -171,5 +196,7 @@ def unknown_variables() -> list[str]:
     return [
         name
         for name in os.environ
-        if name.startswith("EOT_") and name[4:].split("__")[0].lower() not in known
+        if name.startswith("EOT_")
+        and name[4:].split("__")[0].lower() not in known
+        and not _SERVICE_LINK.fullmatch(name)
     ]

@@ -39,6 +39,14 @@ def test_environment_and_overrides(monkeypatch):
         ("EOT_REDIS_URL", "redis://:hunter2/x@127.0.0.1"),
         ("EOT_REDIS_URL", "redis://:hunter2@127.0.0.1/first"),
         ("EOT_REDIS_URL", "redis://:hunter2@127.0.0.1:port"),
+        ("EOT_REDIS_URL", "rediss://127.0.0.1?ssl_cert_reqs=hunter2"),
+        ("EOT_REDIS_URL", "rediss://127.0.0.1?ssl_pasword=hunter2"),
+        ("EOT_PORT", "http"),
+        ("EOT_ROOT_PATH", "eot"),
+        ("EOT_ROOT_PATH", "//example.org"),
+        ("EOT_ROOT_PATH", "/a/../b"),
+        ("EOT_ROOT_PATH", "/v1"),
+        ("EOT_TRUSTED_PROXIES", "127.0.0.1,gateway"),
         ("EOT_WORKERS", "0"),
         ("EOT_LEASE_SECONDS", "nan"),
     ],
@@ -55,6 +63,15 @@ def test_misspelt_variable_is_noticed(monkeypatch):
     for name in names:
         monkeypatch.setenv(name, "1")
     assert names.intersection(unknown_variables()) == {"EOT_WORKER"}
+
+
+def test_what_kubernetes_says_about_services_is_ignored(monkeypatch):
+    links = dict.fromkeys(("EOT_PORT", "EOT_PORT_80_TCP", "EOT_REDIS_PORT"), "tcp://127.0.0.1:80")
+    links |= {"EOT_SERVICE_HOST": "127.0.0.1", "EOT_API_SERVICE_PORT_HTTP": "80"}
+    for name, value in links.items():
+        monkeypatch.setenv(name, value)
+    assert (load_settings().port, load_settings(port=1).port) == (8000, 1)
+    assert not links.keys() & unknown_variables()
 
 
 def test_every_setting_is_documented():

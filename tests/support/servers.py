@@ -161,9 +161,9 @@ class Valkey(Process):
 
 
 class RedisServer(Process):
-    """The system's redis-server, over TCP with a password."""
+    """The system's redis-server, over TCP with a password, and with any other options."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, *more):
         port = free_port()
         self.url = f"redis://:test-password@127.0.0.1:{port}/1"
         options = f"--bind 127.0.0.1 --port {port} --requirepass test-password"
@@ -172,6 +172,7 @@ class RedisServer(Process):
             program("redis-server"),
             *options.split(),
             *durable.split(),
+            *map(str, more),
             "--dir",
             str(folder),
         ]

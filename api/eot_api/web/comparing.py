@@ -19,6 +19,7 @@ from eot_api.web.pages import (
     go_to,
     page,
     page_router,
+    root_of,
     with_datasets,
 )
 from eot_api.web.session import Visitor
@@ -104,7 +105,7 @@ def _start(request: Request, owner: str, datasets: Sequence[Dataset], form: Form
     except InputError as error:
         if from_script(request):
             # The files are stored: the script posts here to get the page, and uploads no more.
-            return JSONResponse({"post": with_datasets("/ui/compare", ids)})
+            return JSONResponse({"post": root_of(request) + with_datasets("/ui/compare", ids)})
         return _setup_page(request, datasets, form, str(error))
     return go_to(request, with_datasets(f"/ui/tests/{job.id}", ids) + forms.as_query(form))
 

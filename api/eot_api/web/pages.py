@@ -9,6 +9,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse, JSONResponse, RedirectResponse
 from fastapi.routing import APIRoute
 
+from eot_api.gateway import gateway_of
 from eot_api.problems import describe, respond
 from eot_services.report.document import template_environment
 
@@ -39,8 +40,14 @@ _TEMPLATES = template_environment("eot_api.web")
 _TEMPLATES.filters.update(moment=_moment, with_datasets=with_datasets)
 
 
+def root_of(request: Request) -> str:
+    """What goes before a path in a page or in a script's answer. The guard does so for Location."""
+    return gateway_of(request).settings.root_path
+
+
 def page(request: Request, template: str, status: int = 200, **values: Any) -> Response:
     html = _TEMPLATES.get_template(template).render(
+        root=root_of(request),
         path=request.url.path,
         query=request.url.query,
         signed_in=getattr(request.state, "signed_in", None),
@@ -56,7 +63,7 @@ def from_script(request: Request) -> bool:
 def go_to(request: Request, location: str) -> Response:
     """Redirect, or tell the page's script where to go."""
     if from_script(request):
-        return JSONResponse({"location": location})
+        return JSONResponse({"location": root_of(request) + location})
     return RedirectResponse(location, 303)
 
 

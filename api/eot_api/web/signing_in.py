@@ -9,7 +9,7 @@ from eot_api.access import authenticate
 from eot_api.gateway import gateway_of
 from eot_api.problems import ApiError
 from eot_api.web import session
-from eot_api.web.pages import go_to, page, page_router
+from eot_api.web.pages import go_to, page, page_router, root_of
 
 router = page_router()
 
@@ -32,9 +32,10 @@ async def sign_in(request: Request) -> Response:
         response.set_cookie(
             session.COOKIE,
             session.issue(settings, owner, time.time()),
+            path=root_of(request) or "/",
             httponly=True,
             samesite="lax",
-            # Behind a proxy that ends TLS, only the browser's Origin tells the scheme.
+            # Behind a proxy that is not trusted, only the browser's Origin tells the scheme.
             secure=request.headers.get("origin", str(request.url)).startswith("https:"),
         )
     return response
@@ -43,5 +44,5 @@ async def sign_in(request: Request) -> Response:
 @router.post("/ui/sign-out")
 def sign_out(request: Request) -> Response:
     response = go_to(request, "/")
-    response.delete_cookie(session.COOKIE)
+    response.delete_cookie(session.COOKIE, path=root_of(request) or "/")
     return response

@@ -67,6 +67,7 @@ def serve_http(settings: Settings, listener: socket.socket) -> None:
         log_config=None,
         access_log=False,
         server_header=False,
+        proxy_headers=False,  # The application reads them, from EOT_TRUSTED_PROXIES only.
         timeout_keep_alive=30,
         timeout_graceful_shutdown=int(settings.drain_seconds),
     )

@@ -44,8 +44,8 @@ def launch(
             server = EmbeddedServer(settings.data_dir, settings.embedded_memory_bytes)
             stack.enter_context(server)
             settings = settings.model_copy(update={"redis_url": SecretStr(server.url)})
-        elif not _store_answers(settings):
-            log.warning("the server at EOT_REDIS_URL is not answering yet")
+        elif cause := _store_outage(settings):
+            log.warning("the server at EOT_REDIS_URL is not answering yet", extra={"cause": cause})
 
         supervisor = stack.enter_context(Supervisor(settings.drain_seconds))
         if server:
@@ -64,8 +64,8 @@ def launch(
             listener.close()
 
 
-def _store_answers(settings: Settings) -> bool:
-    """Raises SetupError for a store that will never do."""
+def _store_outage(settings: Settings) -> str | None:
+    """Why the store does not answer yet. Raises SetupError for one that will never do."""
     with contextlib.closing(Store(settings)) as store:
         try:
             store.open()
@@ -73,17 +73,17 @@ def _store_answers(settings: Settings) -> bool:
             raise
         except UnavailableError as error:
             if isinstance(error.__cause__, redis.AuthenticationError):
-                raise SetupError("Redis refused the password in EOT_REDIS_URL.") from None
-            return False
+                raise SetupError("Redis refused the user or password in EOT_REDIS_URL.") from None
+            return str(error.__cause__ or error)
         except redis.ResponseError as error:
             raise SetupError(f"The server at EOT_REDIS_URL cannot be used: {error}") from None
-    return True
+    return None
 
 
 def _start_embedded(supervisor: Supervisor, server: EmbeddedServer, settings: Settings) -> None:
     child = Child("store", server.run, stop_last=True)
     supervisor.start(child)
-    while not (supervisor.stopping or _store_answers(settings)):
+    while not supervisor.stopping and _store_outage(settings):
         if not supervisor.alive(child):
             raise SetupError(f"The embedded server did not start. See {server.log_file}.")
         time.sleep(0.02)

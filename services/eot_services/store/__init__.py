@@ -38,6 +38,7 @@ from eot_services.store.connection import (
 from eot_services.store.datasets import Datasets
 from eot_services.store.followups import Followups
 from eot_services.store.jobs import Jobs
+from eot_services.store.server_check import check_server
 from eot_services.store.tasks import ClaimedTask, Tasks
 from eot_services.store.transaction import Transaction
 from eot_services.store.upgrade import upgrade
@@ -81,14 +82,7 @@ class Store:
 
     def open(self) -> None:
         """Refuse a store that this release cannot use, and upgrade an earlier release's."""
-        with available():
-            server = self.redis.info()
-        if int(str(server["redis_version"]).split(".")[0]) < 7:
-            raise SetupError(f"Redis {server['redis_version']} is too old: use 7 or later.")
-        if server.get("maxmemory") and server.get("maxmemory_policy") != "noeviction":
-            raise SetupError(
-                "Redis would drop jobs when it is full. Set its maxmemory-policy to noeviction."
-            )
+        check_server(self.redis)
         upgrade(self.redis)
 
     def vitals(self) -> Vitals:
