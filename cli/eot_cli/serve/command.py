@@ -62,6 +62,9 @@ def _add_role(
 
 
 def _run(args: argparse.Namespace, *, api: bool, workers: bool) -> int:
+    if not hasattr(os, "fork"):
+        print("eot: The service needs Linux or macOS. Run it in WSL or Docker.", file=sys.stderr)
+        return 2
     # Read when NumPy loads. Processes are the parallelism; threads on top would fight for cores.
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     from eot_cli.serve.run import launch
