@@ -25,7 +25,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from eot_services.broker import Broker
-from eot_services.errors import SetupError
+from eot_services.errors import NotFoundError, SetupError
 from eot_services.settings import Settings
 from eot_services.store import policy
 from eot_services.store.connection import (
@@ -112,7 +112,12 @@ class Store:
         """Run ``change`` until its writes are applied, and return its value. Works when full."""
         while True:
             transaction = Transaction(self.redis)
-            value = change(transaction)
+            try:
+                value = change(transaction)
+            except NotFoundError:
+                if transaction.overtaken():  # What it missed may have gone between two reads.
+                    continue
+                raise
             if not transaction.writes or self._run("transact", transaction=transaction.argument):
                 return value
 

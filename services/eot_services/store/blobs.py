@@ -14,7 +14,7 @@ from eot_services.store.connection import Actions, Chunks, RedisClient, availabl
 
 # Redis adds a header to a value. With it, a whole mebibyte would take jemalloc's next size, 1.25.
 CHUNK_BYTES = 2**20 - 64
-_UPLOAD_SECONDS = 600
+_UPLOAD_SECONDS = 120
 
 Blobs = Mapping[str, bytes]
 

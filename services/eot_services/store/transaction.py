@@ -4,16 +4,21 @@ Redis's own MULTI is refused at the memory limit, where accepted work must still
 """
 
 import secrets
+from collections.abc import Sequence
 from typing import Any
 
 from redis import Redis
 
 from eot_services.store.connection import available
 
-REVISION = "revision"
+_REVISION = "revision"
 """The field of a watched hash that each transaction renews."""
 
 Word = str | int | float
+
+
+def _text(reply: bytes | int | None) -> str:
+    return reply.decode() if isinstance(reply, bytes) else "" if reply is None else str(reply)
 
 
 class Transaction:
@@ -27,26 +32,32 @@ class Transaction:
 
     def expect(self, reply: bytes | int | None, *command: str) -> None:
         """Depend on this command giving this reply."""
-        text = reply.decode() if isinstance(reply, bytes) else "" if reply is None else str(reply)
-        self._expected.append((text, list(command)))
+        self._expected.append((_text(reply), list(command)))
 
     def read(self, *command: str) -> Any:
         """The single value that a command gives, on which the transaction then depends."""
-        with available():
-            reply = self._redis.execute_command(*command)
+        reply = self._ask(command)
         self.expect(reply, *command)
         return reply
 
     def watch(self, key: str) -> bool:
         """Depend on no other transaction changing this hash. Returns whether it exists."""
         self._watched.append(key)
-        return bool(self.read("HGET", key, REVISION) or self.read("EXISTS", key))
+        return bool(self.read("HGET", key, _REVISION) or self.read("EXISTS", key))
 
     def write(self, *command: Word) -> None:
         self.writes.append([str(word) for word in command])
 
+    def overtaken(self) -> bool:
+        """Whether something that it depends on has changed."""
+        return any(_text(self._ask(command)) != reply for reply, command in self._expected)
+
     @property
     def argument(self) -> dict[str, Any]:
         """The transaction as the scripts take it."""
-        revisions = [["HSET", key, REVISION, secrets.token_hex(8)] for key in self._watched]
+        revisions = [["HSET", key, _REVISION, secrets.token_hex(8)] for key in self._watched]
         return {"expected": self._expected, "writes": revisions + self.writes}
+
+    def _ask(self, command: Sequence[str]) -> Any:
+        with available():
+            return self._redis.execute_command(*command)
