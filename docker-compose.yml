@@ -31,7 +31,7 @@ services:
       - --save
       - ""
       - --maxmemory
-      - ${EOT_REDIS_MEMORY:-4gb}
+      - ${EOT_REDIS_MEMORY:-8gb} # Twice one key's EOT_MAX_STORED_BYTES.
       - --maxmemory-policy
       - noeviction
     environment:

@@ -9,7 +9,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from eot_services.errors import UnavailableError
 from eot_services.monitors import History, record_window
 from support.gateway import QUICK, refusal, rows
-from support.servers import until
+from support.servers import traffic, until
 
 SAME, DRIFTED = rows(0)[::-1], rows(1, 4)
 KEY = {"Idempotency-Key": "k"}
@@ -202,3 +202,17 @@ def test_the_latest_values_are_gauges(api):
     assert gauges["eot_monitor_p_value"] == latest["p_value"]
     assert gauges["eot_monitor_effect_size"] == latest["effect_size"]["estimate"]
     assert [gauges[f"eot_monitor_{n}"] for n in ("alarm", "streak", "windows")] == [1, 2, 3]
+
+
+def test_a_page_of_windows_does_not_read_the_whole_backlog(api):
+    body = {"reference": {"rows": rows(0)}, "options": QUICK}
+    path = f"/v1/monitors/{api.made('/v1/monitors', body)['id']}/windows"
+
+    def cost_after(windows):
+        for _ in range(windows):
+            api.made(path, {"rows": rows(1)})
+        with traffic(api.store) as sent:
+            assert len(api.read(path, limit=2, order="desc")["items"]) == 2
+        return sent["bytes"]
+
+    assert 1.1 * cost_after(20) > cost_after(20)

@@ -23,6 +23,7 @@ from eotcore.codec import dumps, loads
 from eotcore.result import Record
 
 _MOST_DROPPED_AT_ONCE = 100
+_CAUGHT_UP_AT_ONCE = 20
 
 
 class _Note(Record):
@@ -156,35 +157,42 @@ class History:
         unjudged = _load(self._redis, monitor_id, range(state.judged, state.accepted))
         return [window.job for window in unjudged if not window.ended]
 
-    def catch_up(self, owner: str, monitor_id: str) -> list[StoredJob]:
-        """Enter the jobs that ended ahead of their hook, and return those still to end.
+    def catch_up(self, owner: str, monitor_id: str) -> State:
+        """Enter the jobs that ended ahead of their hook, as far as the alarm can follow them."""
+        while True:
+            _, state = read(self._redis, owner, monitor_id)
+            due = range(state.judged, state.accepted)[:_CAUGHT_UP_AT_ONCE]
+            windows = self._current(owner, monitor_id, due)
+            if not (windows and all(window.ended for window in windows)):
+                return read(self._redis, owner, monitor_id)[1] if windows else state
 
-        A caller who has seen a job end then finds it in the history.
-        """
-        waiting = self.unfinished(owner, monitor_id)
-        jobs = [job for job in self._store.jobs.get_many(owner, waiting) if job]
-        for job in jobs:
-            if job.ended:
+    def _current(self, owner: str, monitor_id: str, indices: Sequence[int]) -> list[Window]:
+        """These windows as their jobs now stand: a caller who has seen one end finds it so."""
+        windows = _load(self._redis, monitor_id, indices)
+        waiting = [window.job for window in windows if not window.ended]
+        jobs = {job.id: job for job in self._store.jobs.get_many(owner, waiting) if job}
+        if ended := [job for job in jobs.values() if job.ended]:
+            for job in ended:
                 self.record(job)
-        return [job for job in jobs if not job.ended]
+            windows = _load(self._redis, monitor_id, indices)
+        return [
+            window.model_copy(update={"status": jobs[window.job].status})
+            if window.job in jobs and not window.ended
+            else window
+            for window in windows
+        ]
 
     def page(
         self, owner: str, monitor_id: str, limit: int, cursor: str | None, *, newest_first: bool
     ) -> Page[Window]:
         """A cursor is the index of a page's first window."""
-        statuses = {job.id: job.status for job in self.catch_up(owner, monitor_id)}
-        _, state = read(self._redis, owner, monitor_id)
+        state = self.catch_up(owner, monitor_id)
         if newest_first:
             start = min(int(cursor), state.accepted - 1) if cursor else state.accepted - 1
             indices = range(start, state.first - 1, -1)
         else:
             indices = range(max(int(cursor or 0), state.first), state.accepted)
-        items = [
-            window.model_copy(update={"status": statuses[window.job]})
-            if window.job in statuses and not window.ended
-            else window
-            for window in _load(self._redis, monitor_id, indices[:limit])
-        ]
+        items = self._current(owner, monitor_id, indices[:limit])
         return Page[Window](
             items=items, next_cursor=str(indices[limit]) if indices[limit:] else None
         )
