@@ -74,5 +74,6 @@ if __name__ == "__main__":
         fill(store)
         encoded = [[base64.b64encode(part).decode() for part in each] for each in commands(store)]
     target = TESTS / "services" / "store" / f"format-{FORMAT_VERSION}.json.gz"
-    target.write_bytes(gzip.compress(json.dumps(encoded).encode(), mtime=0))
+    with target.open("xb") as file:  # A released format's recording is never replaced.
+        file.write(gzip.compress(json.dumps(encoded).encode(), mtime=0))
     print(f"Wrote {target} ({target.stat().st_size:,} bytes).")

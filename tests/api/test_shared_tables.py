@@ -28,9 +28,10 @@ def stored_bytes(api):
     return int(api.store.redis.hget("eot:usage:anonymous", "bytes") or 0)
 
 
-def assert_is_the_librarys(result, samples):
+def assert_is_the_librarys(result, samples, columns=None):
     options = OPTIONS | {"seed": result["settings"]["seed"]}
-    expected = eotcore.compare(*samples, **options)
+    named = [dict(zip("abc", sample.T, strict=True)) for sample in samples]
+    expected = eotcore.compare(*named, columns=columns, **options)
     assert (result["statistic"], result["p_value"]) == (expected.statistic, expected.p_value)
 
 
@@ -58,8 +59,7 @@ def test_rows_outlive_their_dataset_until_the_last_job_ends(open_api, settings):
     api.work()
 
     result = api.read(f"/v1/tests/{kept}")["result"]
-    order = ["abc".index(column["name"]) for column in result["columns"]]
-    assert_is_the_librarys(result, SAMPLES[:, :, order])
+    assert_is_the_librarys(result, SAMPLES, ["c", "a"])
     api.delete(f"/v1/tests/{kept}")
     assert (stored_bytes(api), len(api.keys("eot:table:*"))) == (successor["bytes"], 1)
 

@@ -11,7 +11,7 @@ from typing import TypeVar
 import eotcore
 from eot_services.errors import NotFoundError, UnavailableError
 from eot_services.models import JobError
-from eot_services.recipe import Recipe, StoredTable
+from eot_services.raw_problem import RawProblem, StoredTable
 from eot_services.store import ClaimedTask, Store
 from eot_worker.heartbeat import Holding
 from eotcore import Block, ConvergenceError, Fit, InputError, Problem, Result, Table, pack, unpack
@@ -138,13 +138,13 @@ class Runner:
     def _problem(self, task: ClaimedTask) -> Problem:
         if data := _patiently(partial(self._tasks.read, task, "problem")):
             return unpack(data, Problem)
-        recipe = unpack(self._read(task, "recipe"), Recipe)
-        self._tables = {table: self._tables[table] for table in self._tables.keys() & recipe.stored}
-        for table in recipe.stored:
+        raw = unpack(self._read(task, "raw"), RawProblem)
+        self._tables = {table: self._tables[table] for table in self._tables.keys() & raw.stored}
+        for table in raw.stored:
             if table not in self._tables:
                 load = partial(self._datasets.load, table)
                 self._tables[table] = self._required(task, "table", load)
-        return recipe.problem(self._tables.__getitem__)
+        return raw.prepare(self._tables.__getitem__)
 
     def _fit(self, task: ClaimedTask) -> Fit:
         known = self._fits.pop((task.job, task.created), None)

@@ -30,11 +30,11 @@ class Tests:
             return Job.of(job)
         context = webhook_context(request.webhook, self._store.settings)
         samples = SampleReader(self._store, owner)
-        recipe = samples.recipe(request, request.options)
+        raw = samples.raw_problem(request, request.options)
         job, _ = self._jobs.submit(
             owner,
-            recipe.problem(samples.load),
-            recipe,
+            raw.prepare(samples.load),
+            raw,
             label=request.label,
             context=context,
             idempotency=idempotency,

@@ -96,11 +96,11 @@ class Batches:
         options = test.options.model_copy(
             update={name: value for name, value in defaults.items() if name not in given}
         )
-        recipe = samples.recipe(test, options)
+        raw = samples.raw_problem(test, options)
         return draft(
             self._store.settings,
-            recipe.problem(samples.load),
-            recipe,
+            raw.prepare(samples.load),
+            raw,
             among=header.total,
             label=test.label,
             context=context,

@@ -1,12 +1,12 @@
-"""From a request's samples to its recipe."""
+"""From a request's samples to its raw problem."""
 
 from collections.abc import Sequence
 from functools import cache, lru_cache, partial
 
 from eot_services.errors import NotFoundError
 from eot_services.intake.requests import Sample, TestRequest
+from eot_services.raw_problem import RawProblem, StoredTable
 from eot_services.reading import rows_to_table
-from eot_services.recipe import Recipe, StoredTable
 from eot_services.store import Store
 from eotcore import InputError, Options, Table, to_table
 
@@ -52,7 +52,7 @@ class SampleReader:
             return to_table(self.load(source), columns=columns, sample=name)
         return source
 
-    def recipe(self, request: TestRequest, options: Options) -> Recipe:
+    def raw_problem(self, request: TestRequest, options: Options) -> RawProblem:
         names = [sample.name or f"sample {i}" for i, sample in enumerate(request.samples, 1)]
         if len(names) > self._limits.max_groups:
             raise InputError(
@@ -61,7 +61,7 @@ class SampleReader:
                 code="too_many_groups",
             )
         pairs = zip(request.samples, names, strict=True)
-        return Recipe(
+        return RawProblem(
             tuple(self.source(sample, name, request.columns) for sample, name in pairs),
             tuple(names),
             options,

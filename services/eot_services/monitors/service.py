@@ -11,7 +11,7 @@ from eot_services.monitors.history import History, window_context
 from eot_services.monitors.models import Definition, Monitor, Reference, Window
 from eot_services.monitors.records import MonitorRecords
 from eot_services.monitors.requests import MonitorRequest, WindowRequest
-from eot_services.recipe import Recipe
+from eot_services.raw_problem import RawProblem
 from eot_services.store import Store
 from eot_services.webhooks import check_allowed
 from eotcore import prepare
@@ -104,7 +104,7 @@ class Monitors:
         name = request.name or _window_name(reference)
         samples = SampleReader(self._store, owner)
         window = samples.table(request, name, definition.columns)
-        recipe = Recipe(
+        raw = RawProblem(
             (self._store.datasets.find_table(owner, definition.dataset), window),
             (reference, name),
             definition.options,
@@ -113,8 +113,8 @@ class Monitors:
         )
         job, _ = self._store.jobs.submit(
             owner,
-            recipe.problem(samples.load),
-            recipe,
+            raw.prepare(samples.load),
+            raw,
             label=request.label,
             context=window_context(definition, request.time, window.rows),
             idempotency=idempotency,

@@ -6,7 +6,7 @@ from typing import Any
 
 from eot_services.errors import NotFoundError
 from eot_services.models import Page, StoredDataset, new_id
-from eot_services.recipe import StoredTable
+from eot_services.raw_problem import StoredTable
 from eot_services.settings import Settings
 from eot_services.store import blobs, paging, policy
 from eot_services.store.connection import (

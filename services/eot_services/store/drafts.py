@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from eot_services.models import Lane, new_id
-from eot_services.recipe import Recipe
+from eot_services.raw_problem import RawProblem
 from eot_services.settings import Settings
 from eot_services.store.connection import micros
 from eotcore import Problem, block_sizes, check_cost, pack
@@ -25,9 +25,9 @@ class Draft:
     """For the job's hash."""
     seconds: float
     input: Mapping[str, bytes]
-    """One blob, ``problem`` or ``recipe``."""
+    """One blob, ``problem`` or ``raw``."""
     tables: Sequence[str]
-    """The keys of the stored tables that the recipe names."""
+    """The keys of the stored tables that the raw problem names."""
 
     @property
     def size(self) -> int:
@@ -58,14 +58,14 @@ def shard_sizes(blocks: Sequence[int], stride: int) -> list[int]:
 def draft(
     settings: Settings,
     problem: Problem,
-    recipe: Recipe | None = None,
+    raw: RawProblem | None = None,
     *,
     among: int = 1,
     job_id: str | None = None,
     label: str | None = None,
     context: Mapping[str, str] | None = None,
 ) -> Draft:
-    """``recipe`` is what made the problem, one of ``among`` that may name the same tables."""
+    """``raw`` is what made the problem, one of ``among`` that may name the same tables."""
     cost = check_cost(
         problem,
         max_seconds=settings.max_job_seconds,
@@ -82,16 +82,16 @@ def draft(
         "label": None if label is None else json.dumps(label),
         "context": json.dumps(dict(context)) if context else None,
     }
-    if recipe and _worth_sharing(problem, recipe, among):
-        seeded = recipe.options.model_copy(update={"seed": problem.options.seed})
-        blob = {"recipe": pack(replace(recipe, options=seeded))}
-        tables = [table.key for table in recipe.stored]
+    if raw and _worth_sharing(problem, raw, among):
+        seeded = raw.options.model_copy(update={"seed": problem.options.seed})
+        blob = {"raw": pack(replace(raw, options=seeded))}
+        tables = [table.key for table in raw.stored]
     else:
         blob, tables = {"problem": pack(problem)}, []
     return Draft(job_id or new_id("job"), lane, fields, cost.seconds, blob, tables)
 
 
-def _worth_sharing(problem: Problem, recipe: Recipe, among: int) -> bool:
+def _worth_sharing(problem: Problem, raw: RawProblem, among: int) -> bool:
     copy = sum(sample.nbytes for sample in problem.data.samples)
-    stored = sum(table.bytes for table in recipe.stored)
+    stored = sum(table.bytes for table in raw.stored)
     return stored > 0 and copy > _SMALL_COPY_BYTES and among * copy > _NARROWEST_SHARE * stored

@@ -9,7 +9,7 @@ from typing import TypeVar
 from eot_services.broker import Broker
 from eot_services.errors import ConflictError, IdempotencyError, NotFoundError, UnavailableError
 from eot_services.models import LANES, Idempotency, JobError, Page, Status, StoredJob
-from eot_services.recipe import Recipe
+from eot_services.raw_problem import RawProblem
 from eot_services.settings import Settings
 from eot_services.store import blobs, paging, policy
 from eot_services.store.connection import (
@@ -89,14 +89,14 @@ class Jobs:
         self,
         owner: str,
         problem: Problem,
-        recipe: Recipe | None = None,
+        raw: RawProblem | None = None,
         *,
         label: str | None = None,
         context: Mapping[str, str] | None = None,
         idempotency: Idempotency | None = None,
     ) -> tuple[StoredJob, bool]:
         """Store a job and wake a worker. Returns it, and whether this call created it."""
-        job = draft(self._settings, problem, recipe, label=label, context=context)
+        job = draft(self._settings, problem, raw, label=label, context=context)
         transaction = Transaction(self._redis)
         if idempotency:
             key, fingerprint = _idempotency_key(owner, idempotency), idempotency.fingerprint

@@ -78,7 +78,7 @@ class Tasks:
             self._broker.wake("large", task.job)
 
     def read(self, task: ClaimedTask, name: str) -> bytearray | None:
-        """The job's ``problem`` or ``recipe``, ``fit`` or ``block-<index>``, if it is there."""
+        """The job's ``problem`` or ``raw``, ``fit`` or ``block-<index>``, if it is there."""
         return blobs.read(self._redis, f"eot:job:{task.job}:work", name)
 
     def commit_fit(self, task: ClaimedTask, fit: bytes, blocks: Sequence[int]) -> bool:

@@ -17,12 +17,12 @@ end
 function actions.restart(a)
   for _, id in ipairs(a.ids) do
     local work = job_key(id, 'work')
-    if call('HEXISTS', work, 'problem') + call('HEXISTS', work, 'recipe') > 0
+    if call('HEXISTS', work, 'problem') + call('HEXISTS', work, 'raw') > 0
       and call('HEXISTS', work, 'fit') == 1 then
       halt(id)
       for _, field in ipairs(call('HKEYS', work)) do
         local blob = string.match(field, '[^/]*')
-        if blob ~= 'problem' and blob ~= 'recipe' then call('HDEL', work, field) end
+        if blob ~= 'problem' and blob ~= 'raw' then call('HDEL', work, field) end
       end
       call('HSET', job_key(id), 'done', 0, 'shards_done', 0)
       offer(id, 'fit', 'RPUSH')

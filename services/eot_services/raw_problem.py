@@ -15,7 +15,7 @@ class StoredTable:
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class RawProblem:
     """The arguments of :func:`eotcore.prepare`."""
 
     sources: tuple[Table | StoredTable, ...]
@@ -31,7 +31,7 @@ class Recipe:
         """The stored tables that it names, each once."""
         return list(dict.fromkeys(s for s in self.sources if isinstance(s, StoredTable)))
 
-    def problem(self, load: Callable[[StoredTable], Table]) -> Problem:
+    def prepare(self, load: Callable[[StoredTable], Table]) -> Problem:
         tables = [
             to_table(load(source), columns=self.columns, sample=name)
             if isinstance(source, StoredTable)
