@@ -43,6 +43,12 @@ def narrowed(values: Floats, dtype: str) -> NDArray[Any]:
         return values.astype(dtype)
 
 
+def as_stored(values: Floats, dtype: str) -> Floats:
+    """Rounded as ``dtype`` would store them. Those beyond it are kept."""
+    stored = narrowed(values, dtype)
+    return np.where(np.isfinite(stored), stored, values)
+
+
 def plainest(values: Floats, dtype: str) -> Floats:
     """The shortest decimals that ``dtype`` stores as it does these. Those beyond it are kept.
 
@@ -58,6 +64,8 @@ def plainest(values: Floats, dtype: str) -> Floats:
             own = stored[left]
             plain[start + left] = decimal = rounded(own.astype(np.float64), digits)
             left = left[narrowed(decimal, dtype) != own]
+            if not len(left):
+                break
     return plain
 
 

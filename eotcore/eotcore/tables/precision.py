@@ -13,6 +13,7 @@ from eotcore.arrays import Bools, Floats
 from eotcore.result import Notice
 from eotcore.tables.decimals import (
     EXACT_INTEGERS,
+    as_stored,
     digit_counts,
     is_simple_fraction,
     narrowed,
@@ -20,7 +21,7 @@ from eotcore.tables.decimals import (
     rounded,
 )
 from eotcore.tables.storage import detect_storage
-from eotcore.tables.table import Storage, coarsest
+from eotcore.tables.table import Storage
 from eotcore.wording import listing
 
 
@@ -39,6 +40,7 @@ _SLACK: dict[Storage, _Slack] = {
 _MAX_TWINS = 8
 _ISOLATION = 1000  # Twins are this many times further from any other value than they may be apart.
 _FORMS = 4  # A number has fewer stored forms than this. If more merge, they were different.
+_SCREENED_ROWS = 8192  # of each sample
 _PROBE = 512
 _CHUNK = 2**18  # cells
 
@@ -50,22 +52,17 @@ def tie(
 
     ``declared`` is the narrowest type that each column is known to have been stored in.
     """
-    cuts = np.cumsum([len(sample) for sample in samples])
+    cuts = np.cumsum([len(sample) for sample in samples])[:-1]
     tied, blurred = tuple(samples), []
-    width = max(1, _CHUNK // int(cuts[-1]))
-    for start in range(0, len(names), width):
-        lines = np.concatenate([sample[:, start : start + width].T for sample in samples], axis=1)
-        ordered = np.array(lines, order="C")
-        ordered.sort(axis=1)
-        narrow = np.array(declared[start : start + width]) != "float64"
-        for k in np.flatnonzero(narrow | _doubtful(ordered)).tolist():
-            values, merged = _tie_column(lines[k], _distinct(ordered[k]), declared[start + k])
-            if merged:
-                blurred.append(names[start + k])
-            if values is not None:
-                tied = tuple(s.copy() for s in samples) if tied[0] is samples[0] else tied
-                for sample, part in zip(tied, np.split(values, cuts[:-1]), strict=True):
-                    sample[:, start + k] = part
+    for k in np.flatnonzero(_doubtful(samples, declared)).tolist():
+        values = np.concatenate([sample[:, k] for sample in samples])
+        plain, merged = _tie_column(values, declared[k])
+        if merged:
+            blurred.append(names[k])
+        if plain is not values and not np.array_equal(plain, values, equal_nan=True):
+            tied = tuple(sample.copy() for sample in samples) if tied[0] is samples[0] else tied
+            for sample, part in zip(tied, np.split(plain, cuts), strict=True):
+                sample[:, k] = part
     message = (
         f"Some values of {listing(blurred)} were stored as 32-bit or 16-bit floats, so all are "
         "compared at that precision, which merges most of them. To see finer differences, store "
@@ -74,14 +71,30 @@ def tie(
     return tied, [Notice(code="coarse_storage", message=message)] if blurred else []
 
 
-def _doubtful(ordered: Floats) -> Bools:
-    """A quick screen of sorted columns (d, rows): False where there is nothing to tie."""
-    if ordered.shape[1] > 32 * _PROBE:  # Beside the sort, a closer look costs nothing.
-        return np.ones(len(ordered), np.bool_)
-    close = _are_close(ordered, _SLACK["float32"].twin) & (ordered[:, 1:] != ordered[:, :-1])
+def _doubtful(samples: Sequence[Floats], declared: Sequence[Storage]) -> Bools:
+    """A quick screen on rows spread over the samples: False for a column with nothing to tie."""
+    doubtful = np.array(declared) != "float64"
+    some = [sample[:: 1 + len(sample) // _SCREENED_ROWS] for sample in samples]
+    width = max(1, _CHUNK // sum(map(len, some)))
+    for start in range(0, len(declared), width):
+        here = slice(start, start + width)
+        if not doubtful[here].all():
+            lines = np.ascontiguousarray(np.concatenate([rows[:, here] for rows in some]).T)
+            doubtful[here] |= _shows_storage(np.sort(lines))
+    return np.asarray(doubtful)
+
+
+def _shows_storage(ordered: Floats) -> Bools:
+    """Which sorted columns (d, rows) have near twins, or long values that are nearly short."""
+    steps = ordered[:, 1:] != ordered[:, :-1]
+    twins, narrow_twins = (
+        np.count_nonzero(steps & _are_close(ordered, slack.twin), axis=1)
+        for slack in (_SLACK["float64"], _SLACK["float32"])
+    )
     probe, slack = ordered[:, :: 1 + ordered.shape[1] // _PROBE], _SLACK["float64"]
     traces = (narrowed(probe, "float32") == probe) | _is_near_decimal(probe, slack)
-    return np.asarray(close.any(axis=1) | (traces & (rounded(probe, 7) != probe)).any(axis=1))
+    traced = (traces & (rounded(probe, 7) != probe)).any(axis=1)
+    return np.asarray(traced | (twins > 0) | (100 * narrow_twins > steps.sum(axis=1)))
 
 
 def _are_close(ordered: Floats, slack: float) -> Bools:
@@ -96,23 +109,22 @@ def _distinct(ordered: Floats) -> Floats:
     return finite if steps.all() else finite[np.append(True, steps)]
 
 
-def _tie_column(values: Floats, distinct: Floats, declared: Storage) -> tuple[Floats | None, bool]:
-    """The new values, or None if none changes, and whether different numbers have merged."""
-    if not len(distinct):
-        return None, False
-    storage = coarsest([declared, detect_storage(distinct)])
-    before, tied = len(distinct), values
+def _tie_column(values: Floats, declared: Storage) -> tuple[Floats, bool]:
+    """The plain values, and whether different numbers have merged."""
+    distinct = _distinct(np.sort(values))
+    if not (before := len(distinct)):
+        return values, False
+    storage = detect_storage(distinct, declared)
     if storage != "float64":
-        tied = plainest(values, storage)
-        distinct = _distinct(np.sort(tied))
+        values, distinct = as_stored(values, storage), _distinct(as_stored(distinct, storage))
     merged = before > _FORMS * len(distinct)
     if slack := _SLACK.get(storage):
-        probe = distinct[:: 1 + len(distinct) // _PROBE]
-        if _is_near_decimal(probe, slack).mean() >= 0.9 and (_snapped(probe, slack) != probe).any():
-            tied = _snapped(tied, slack)
-            distinct = _distinct(np.sort(tied))
-        tied = _with_twins_joined(tied, distinct, slack)
-    return None if tied is values or np.array_equal(tied, values, equal_nan=True) else tied, merged
+        if _is_near_decimal(distinct[:: 1 + len(distinct) // _PROBE], slack).mean() >= 0.9:
+            snapped = _snapped(distinct, slack)
+            if not np.array_equal(snapped, distinct):
+                values, distinct = _snapped(values, slack), _distinct(np.sort(snapped))
+        values = _with_twins_joined(values, distinct, slack)
+    return values if storage == "float64" else plainest(values, storage), merged
 
 
 def _is_meant(values: Floats) -> Bools:
@@ -134,6 +146,8 @@ def _snapped(values: Floats, slack: _Slack) -> Floats:
 def _with_twins_joined(values: Floats, distinct: Floats, slack: _Slack) -> Floats:
     """With the shortest of each few numbers that nearly coincide, far from all others."""
     close = _are_close(distinct, slack.twin)
+    if not close.any():
+        return values
     near = _are_close(distinct, _ISOLATION * slack.twin)
     if np.count_nonzero(close) <= 20 * np.count_nonzero(near) / _ISOLATION:
         return values  # Among so many values, a few are that close by chance.

@@ -12,7 +12,7 @@ from eotcore.tables.spelling import about_spelling
 from eotcore.tables.text import number_label
 from eotcore.wording import first_of, listing, quote
 
-_CHANCE = 0.01  # A rare flag is often constant in one sample. Below this chance it is news.
+_CHANCE = 1e-6  # Of many rare flags, one is often constant in a sample. Below this it is news.
 _BAND = 256
 
 

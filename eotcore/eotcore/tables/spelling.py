@@ -7,7 +7,7 @@ from itertools import permutations
 
 import numpy as np
 
-from eotcore.arrays import Ints
+from eotcore.arrays import Floats, Ints
 from eotcore.result import Notice
 from eotcore.tables.encoded import ColumnInfo
 from eotcore.wording import first_of, quote
@@ -19,7 +19,7 @@ _LOOSE = re.compile(
 )
 _MAX_LEVELS = 1000  # the most frequent
 _MAX_FORMS = 8
-_MIN_ROWS = 2  # of each form. One is a slip, which explains no change.
+_MIN_ROWS = 5  # of each form, or a fifth of a small sample. A slip explains no change.
 _SHOWN = 3
 
 
@@ -28,6 +28,7 @@ def about_spelling(
 ) -> list[Notice]:
     """``codes`` are each sample's, for ``columns``."""
     notices, changes = [], []
+    enough = np.clip([len(own) / 5 for own in codes], 2, _MIN_ROWS)
     for place, column in enumerate(columns):
         size = len(column.levels) + 1
         counts = np.array([np.bincount(own[:, place] + 1, minlength=size)[1:] for own in codes])
@@ -40,7 +41,7 @@ def about_spelling(
             "If they mean the same, spell them alike."
         )
         notices.append(Notice(code="similar_levels", message=message))
-        if split := [(sides, pair) for pair in pairs if (sides := _sides(*counts[:, pair].T))]:
+        if split := [(sides, pair) for pair in pairs if (sides := _sides(counts[:, pair], enough))]:
             sides, pair = min(split, key=lambda found: found[0])
             forms = (
                 f"{quote(column.levels[code])} in {quote(samples[side])}"
@@ -62,8 +63,9 @@ def _lookalikes(levels: Sequence[str], counts: Ints) -> list[tuple[int, ...]]:
     return [pair for same in forms.values() for pair in permutations(sorted(same[:_MAX_FORMS]), 2)]
 
 
-def _sides(one: Ints, other: Ints) -> tuple[int, int] | None:
+def _sides(counts: Ints, enough: Floats) -> tuple[int, int] | None:
     """A sample with the one form alone, and another that mostly has the other, if there are."""
-    without = np.flatnonzero((one >= _MIN_ROWS) & (other == 0))
-    mostly = np.flatnonzero((other >= _MIN_ROWS) & (other >= one))
+    one, other = counts.T
+    without = np.flatnonzero((one >= enough) & (other == 0))
+    mostly = np.flatnonzero((other >= enough) & (other >= one))
     return (int(without[0]), int(mostly[0])) if len(without) and len(mostly) else None

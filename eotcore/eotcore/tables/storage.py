@@ -19,18 +19,19 @@ from eotcore.tables.decimals import (
 from eotcore.tables.table import Storage
 
 _PROBE = 2048  # distinct values looked at
+_SPELLED = 256  # of those, whose digits are counted
 _WITNESSES = 8  # One float32 in 8,192 is also a float16: a probe has so many once in 10^10.
 _SURPRISE = 11.5  # −log of the chance at which digits are taken to be printed float32
 
 
-def detect_storage(distinct: Floats) -> Storage:
+def detect_storage(distinct: Floats, declared: Storage) -> Storage:
     """The narrowest type that some of these sorted, finite, distinct values have come through."""
     probe = np.ascontiguousarray(distinct[:: 1 + len(distinct) // _PROBE])
     if fits_bits(probe, 24).all() and (rounded(probe, 11) == probe).all():
-        return "float64"  # As likely to be 1,024ths, and nothing is there to tie them with.
-    if _is_widened(probe, "float16"):
+        return declared  # As likely to be 1,024ths, and nothing is there to tie them with.
+    if declared == "float16" or _is_widened(probe, "float16"):
         return "float16"
-    if _is_widened(probe, "float32") or _is_printed(probe, distinct):
+    if declared == "float32" or _is_widened(probe, "float32") or _is_printed(probe, distinct):
         return "float32"
     return "float64"
 
@@ -41,12 +42,15 @@ def _is_widened(probe: Floats, storage: Storage) -> bool:
     Counts and binary fractions fill it too, but as many of them go a bit or two beyond.
     """
     bits = np.finfo(storage).nmant + 1
-    exact = probe[narrowed(probe, storage) == probe]
-    odd = exact[(plainest(exact, storage) != exact) & ~fits_bits(exact, bits - bits // 3)]
+    exact = probe[fits_bits(probe, bits)]
+    odd = exact[(narrowed(exact, storage) == exact) & ~fits_bits(exact, bits - bits // 3)]
+    odd = odd[plainest(odd, storage) != odd]
     if not len(odd):
         return False
     beyond = probe[fits_bits(probe, bits + 2) & ~fits_bits(probe, bits)]
     fine, finer = (int(np.sum(~is_simple_fraction(values))) for values in (odd, beyond))
+    if storage == "float16" and fine < len(probe) / 20:
+        return False  # Differences of wider floats are short too, and this rounding is coarse.
     if fine >= max(min(_WITNESSES, len(probe) / 4), 20 * finer):
         return True
     # A large float32 is a simple fraction, so only the last bit of many shows it.
@@ -60,7 +64,8 @@ def _is_printed(probe: Floats, distinct: Floats) -> bool:
     probe = probe[(rounded(probe, 6) != probe) & (np.abs(probe) < np.finfo(np.float32).max)]
     stored = probe.astype(np.float32)
     exact = stored == probe
-    kept = np.where(exact, ~is_simple_fraction(probe), rounded(probe, 15) == probe)
+    kept = np.flatnonzero(np.where(exact, ~is_simple_fraction(probe), rounded(probe, 15) == probe))
+    kept = kept[:: 1 + len(kept) // _SPELLED]
     probe, stored, exact = probe[kept], stored[kept], exact[kept]
     digits = digit_counts(probe)
     places = digits - 1 - exponents(probe)

@@ -214,6 +214,11 @@ def test_whole_numbers_named_as_codes_are_categories(name, kind):
     assert kinds(encoded(x, single=True)) == {name: "numeric"}
 
 
+def test_a_slip_of_the_pen_is_no_change_of_spelling():
+    x, y = ({"c": [slip] * 2 + ["other"] * 98} for slip in ("Ian", "ian"))
+    assert list(warnings(encoded(x, y))) == ["similar_levels"]
+
+
 def test_a_column_constant_in_one_sample_is_said():
     flag = np.arange(N) == 7
     x = {"t": NOISE, "c": np.resize(["u", "v"], N), "flag": flag, "k": np.ones(N)}

@@ -95,6 +95,12 @@ def test_categories_groups_gaps_and_markers_tie_too():
     assert encoded(table, group_by="price").names == ("4.99", "9.99", "19.99")
 
 
+def test_a_few_rows_of_another_storage_among_many():
+    many = np.resize(PRICES, 200_000)
+    assert np.array_equal(columns(many, COPIES["float32, widened"](PRICES[:5]))[1], PRICES[:5])
+    assert np.array_equal(columns(np.r_[many, 0.3], [0.1 + 0.2] * 5)[1], [0.3] * 5)
+
+
 def test_the_verdict():
     assert eotcore.compare(PRICES, PRICES.astype(np.float32), seed=1).p_value > 0.9
     assert eotcore.compare([0.3] * 50, [0.1 + 0.2] * 50, seed=1).p_value == 1
