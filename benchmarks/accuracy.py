@@ -1,6 +1,6 @@
 """False alarms, power and coverage, seeded. Prints the tables of docs/accuracy.md.
 
-python benchmarks/accuracy.py [STUDY ...] [--data FOLDER] [--cache FOLDER] [--fraction F]
+python benchmarks/accuracy.py [STUDY ...] [--cache FOLDER] [--fraction F]
 """
 
 import argparse
@@ -11,12 +11,14 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads: the processes fill the cores
+# Before numpy loads: the processes fill the cores.
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 import numpy as np
 
 from simulation import Cell, Outcomes, gather, record
-from studies import STUDIES, Context
+from studies import STUDIES
+from study import Context
 
 
 def measure(pool: ProcessPoolExecutor, args: argparse.Namespace, cell: Cell) -> Outcomes:
@@ -35,7 +37,6 @@ def measure(pool: ProcessPoolExecutor, args: argparse.Namespace, cell: Cell) -> 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
-    parser.add_argument("--data", type=Path, help="a folder of real CSV files to split at random")
     parser.add_argument("--cache", type=Path, help="keep finished cells here, and resume from them")
     parser.add_argument("--fraction", type=float, default=1.0, help="of each cell's tests to run")
     parser.add_argument("--images", type=Path, default=Path(__file__).parents[1] / "docs/images")
@@ -43,7 +44,7 @@ def main() -> None:
     if unknown := set(args.studies) - set(STUDIES):
         parser.error(f"unknown study {unknown.pop()!r}: choose from {', '.join(STUDIES)}")
     with ProcessPoolExecutor() as pool:
-        context = Context(partial(measure, pool, args), args.data, args.images)
+        context = Context(partial(measure, pool, args), args.images)
         for name in args.studies or STUDIES:
             print(f"## {name}\n", flush=True)
             for line in STUDIES[name](context):

@@ -39,3 +39,11 @@ BEST = {
     ("deformation", 2): (0.4, "map test", 0.639),
     ("deformation", 5): (0.7, "Sinkhorn", 0.878),
 }
+
+# From Biggs, Schrab and Gretton, "MMD-FUSE" (2023): that test's power at 1,000 rows a sample.
+# (first law, second law, columns): power
+MMD_FUSE = {
+    ("corners 1", "corners 1.3", 2): 0.38,
+    ("bumps 0", "bumps 0.2", 1): 0.43,
+    ("bumps 0", "bumps 0.4", 2): 0.43,
+}

@@ -1,6 +1,7 @@
 """The distributions that the accuracy study draws from."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -71,9 +72,54 @@ def clusters(present: int) -> Law:
     return draw
 
 
-def blobs(rho: float) -> Law:
+def blobs(rho: float, apart: float = 5.0) -> Law:
     """A 3 × 3 grid of blobs, each with correlation ``rho``."""
-    return lambda rng, n, d: 5.0 * rng.integers(3, size=(n, d)) + correlated(rho)(rng, n, d)
+    return lambda rng, n, d: apart * rng.integers(3, size=(n, d)) + correlated(rho)(rng, n, d)
+
+
+def corners(sigma: float) -> Law:
+    """Unit Gaussians at ±20 in every column, of which one has this deviation."""
+
+    def draw(rng: Generator, n: int, d: int) -> Rows:
+        centres = rng.choice([-20.0, 20.0], (n, d))
+        spreads = np.where((centres > 0).all(axis=1, keepdims=True), sigma, 1)
+        return centres + spreads * gaussian(rng, n, d)
+
+    return draw
+
+
+def bumps(height: float) -> Law:
+    """Uniform on the unit cube, with a wave of random sign in each half-width cell."""
+
+    def draw(rng: Generator, n: int, d: int) -> Rows:
+        signs = rng.choice([-1, 1], (2,) * d)
+        rows = rng.random((4 * n, d))
+        quarters, within = np.divmod(4 * rows, 1)
+        waves = (1 - 2 * (quarters % 2)) * np.exp(1 - 1 / (1 - (2 * within - 1) ** 2 + 1e-12))
+        density = 1 + height * signs[tuple((quarters // 2).astype(int).T)] * waves.prod(axis=1)
+        return rows[rng.random(4 * n) * (1 + height) < density][:n]
+
+    return draw
+
+
+def zipf(kept: float) -> Law:
+    """300 levels with Zipf's frequencies, shuffled among all but the first so many."""
+
+    def draw(rng: Generator, n: int, d: int) -> Any:
+        chances = 1 / np.arange(1, 301)
+        rng.shuffle(chances[int(kept) :])
+        return np.char.add("level ", rng.choice(300, (n, d), p=chances / chances.sum()).astype(str))
+
+    return draw
+
+
+def digits_without_a_class(rng: Generator, n: int) -> list[Rows]:
+    """Two samples of scikit-learn's handwritten digits. The second lacks a random digit."""
+    from sklearn.datasets import load_digits
+
+    images, digits = load_digits(return_X_y=True)
+    first, rest = np.split(rng.permutation(len(images)), [n])
+    return [images[first], images[rest[digits[rest] != rng.integers(10)][:n]]]
 
 
 def autoregressive(rho: float) -> Law:
@@ -105,6 +151,9 @@ PLAIN: dict[str, Law] = {
     "90% identical": lambda rng, n, d: gaussian(rng, n, d) * (rng.random((n, 1)) < 0.1),
     "Gaussian mixture": mixture(1.0),
     "embedding": embedding,
+    "rare counts": lambda rng, n, d: 1.0 * rng.poisson(0.01, (n, d)),
+    # Skewed and tied, with repeated rows, so that every part of the test applies.
+    "related counts": lambda rng, n, d: 1.0 * rng.poisson(rng.lognormal(3, 1, (n, 1)), (n, d)),
     # These three have the standard Gaussian's mean and covariance.
     "uniform": lambda rng, n, d: rng.uniform(-(3**0.5), 3**0.5, (n, d)),
     "unit-variance t": lambda rng, n, d: student(rng, n, d) * 0.6**0.5,
@@ -121,6 +170,10 @@ FAMILIES: dict[str, Callable[..., Law]] = {
     "deformation": deformed,
     "clusters": lambda present: clusters(int(present)),
     "blobs": blobs,
+    "far blobs": lambda rho: blobs(rho, 10.0),
+    "corners": corners,
+    "bumps": bumps,
+    "Zipf": zipf,
     "AR(1)": autoregressive,
 }
 

@@ -3,53 +3,61 @@
 import json
 import zlib
 from dataclasses import dataclass, field
-from functools import cache
-from pathlib import Path
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 import eotcore
-from scenarios import law
+from faults import CASES
+from peers import PEERS
+from real_tables import TABLES, table
+from scenarios import digits_without_a_class, law
 
 Outcomes = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
 class Cell:
-    """Samples of ``rows`` from ``laws`` (one law serves them all), or random splits of a file."""
+    """Samples of ``rows`` from ``laws`` (one law serves them all).
+
+    A single law may also be a table of `real_tables` to split at random, or a case of `faults`.
+    With ``peer``, that test of `peers` runs in place of ours.
+    """
 
     laws: tuple[str, ...]
     rows: tuple[int, ...]
     width: int = 0
     options: dict[str, Any] = field(default_factory=dict)
     tests: int = 1000
-    file: Path | None = None
+    peer: str = ""
 
 
-@cache
-def _table(path: Path) -> eotcore.Table:
-    from eot_services.reading import read_table
+def draw(cell: Cell, number: int) -> tuple[list[Any], int, np.ndarray | None]:
+    """The samples, a seed, and the planted rows of a fault.
 
-    return read_table(path.read_bytes()).table
-
-
-def one_test(cell: Cell, number: int) -> eotcore.Result:
-    """The seed depends on the samples' description alone, so other options see the same rows."""
+    They depend on the samples' description alone, so other options and tests see the same rows.
+    """
     key = zlib.crc32(json.dumps([cell.laws, cell.rows, cell.width]).encode())
-    rng = np.random.default_rng([key, number])
-    if cell.file:
-        table = _table(cell.file)
-        chosen = rng.choice(table.rows, sum(cell.rows), replace=False)
-        samples = [table.take(part) for part in np.split(chosen, np.cumsum(cell.rows)[:-1])]
+    rng, planted = np.random.default_rng([key, number]), None
+    if cell.laws[0] in CASES:
+        *samples, planted = CASES[cell.laws[0]].draw(rng, cell.rows[0])
+    elif cell.laws == ("digits",):
+        samples = digits_without_a_class(rng, cell.rows[0])
+    elif cell.laws[0] in TABLES:
+        chosen = table(cell.laws[0]).sample(sum(cell.rows), random_state=rng)
+        samples = [chosen[a:b] for a, b in pairwise(np.cumsum([0, *cell.rows]))]
     else:
         names = cell.laws * len(cell.rows) if len(cell.laws) == 1 else cell.laws
         samples = [law(name)(rng, n, cell.width) for name, n in zip(names, cell.rows, strict=True)]
-    return eotcore.compare(*samples, seed=int(rng.integers(2**32)), **cell.options)
+    return samples, int(rng.integers(2**32)), planted
 
 
 def record(cell: Cell, number: int) -> dict[str, Any]:
-    result = one_test(cell, number)
+    samples, seed, _ = draw(cell, number)
+    if cell.peer:
+        return {"p": PEERS[cell.peer](*samples, np.random.default_rng(seed))}
+    result = eotcore.compare(*samples, seed=seed, **cell.options)
     contributions = [column.contribution for column in result.columns]
     return {
         "p": result.p_value,

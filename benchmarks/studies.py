@@ -1,41 +1,16 @@
 """The cells of the accuracy study and their tables. Each study yields lines of Markdown."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Callable
 
 import numpy as np
 
 import published
-from simulation import Cell, Outcomes, rate
+from fault_studies import clean_splits, drills, held_out, local_structure, tuned
+from simulation import Cell, rate
+from study import Context, G, Lines, head, row, sizes
 
-G = "Gaussian"
 PAPER = {"preset": "paper"}
 SIZES = [(15, 15), (500, 30), (200, 200), (2000, 2000)]
-Lines = Iterator[str]
-
-
-@dataclass(frozen=True)
-class Context:
-    measure: Callable[[Cell], Outcomes]
-    data: Path | None
-    images: Path
-
-    def against(self, name: str, width: int, rows: int = 200, **options: object) -> Outcomes:
-        """A standard Gaussian sample against one from the named law."""
-        return self.measure(Cell((G, name), (rows, rows), width, options))
-
-
-def row(*cells: object) -> str:
-    return "| " + " | ".join(f"{c:.3f}" if isinstance(c, float) else str(c) for c in cells) + " |"
-
-
-def head(*titles: str) -> str:
-    return row(*titles) + "\n" + "|---" * len(titles) + "|"
-
-
-def sizes(rows: tuple[int, ...]) -> str:
-    return "/".join(f"{count:,}" for count in rows)
 
 
 def beside(ours: np.ndarray, theirs: float) -> str:
@@ -44,16 +19,6 @@ def beside(ours: np.ndarray, theirs: float) -> str:
     error = np.sqrt(mine * (1 - mine) / len(ours) + theirs * (1 - theirs) / 1000)
     text = f"{mine:.3f} ({theirs:.3f})"
     return f"**{text}**" if abs(mine - theirs) > 2.58 * error else text
-
-
-def level(context: Context, cell: Cell, measure: Callable[[Outcomes], float] | None = None) -> str:
-    """A false-alarm rate. One above 0.065 is followed by its value over six times the tests."""
-    measure = measure or (lambda outcomes: rate(outcomes["p"]))
-    first = measure(context.measure(cell))
-    if first <= 0.065:
-        return f"{first:.3f}"
-    longer = replace(cell, tests=6 * cell.tests)
-    return f"{first:.3f}, and {measure(context.measure(longer)):.3f} in {longer.tests:,} tests"
 
 
 def paper_size(context: Context) -> Lines:
@@ -86,21 +51,9 @@ def false_alarms(context: Context) -> Lines:
     yield head("Law", *map(sizes, SIZES))
     for name, chosen in widths.items():
         cells = [Cell((name,), rows, width) for rows, width in zip(SIZES, chosen, strict=True)]
-        yield row(name, *(f"{level(context, cell)} (d = {cell.width})" for cell in cells))
-
-
-def real_files(context: Context) -> Lines:
-    if context.data is None:
-        yield "Skipped: no --data folder."
-        return
-    yield head("File", "Rows", "False alarms")
-    for place, path in enumerate(sorted(context.data.glob("*.csv"))):
-        half = (len(path.read_bytes().splitlines()) - 1) // 2
-        fitting = [rows for rows in SIZES if sum(rows) <= 2 * half] + [(half, half)] * (half < 200)
-        chosen = {fitting[place % len(fitting)], fitting[(place + 1) % len(fitting)]}
-        for rows in sorted(chosen | ({SIZES[-1]} if 2000 <= half < 5000 else set())):
-            outcomes = context.measure(Cell((path.name,), rows, file=path))
-            yield row(path.name, sizes(rows), rate(outcomes["p"]))
+        yield row(
+            name, *(f"{rate(context.measure(cell)['p']):.3f} (d = {cell.width})" for cell in cells)
+        )
 
 
 def more_samples(context: Context) -> Lines:
@@ -115,11 +68,11 @@ def more_samples(context: Context) -> Lines:
     ]:
         yield row(name, sizes(rows), width, rate(context.measure(Cell((name,), rows, width))["p"]))
     odd = Cell((G, G, "location 0.5"), (200, 200, 200), 2)
-    wrong = level(context, odd, lambda outcomes: float(outcomes["null_pair_flagged"].mean()))
+    wrong = context.measure(odd)["null_pair_flagged"].mean()
     yield (
         f"\nWith the third of three samples shifted by 0.5, power is "
         f"{rate(context.measure(odd)['p']):.3f}. The "
-        f"first two are called different in {wrong}."
+        f"first two are called different in {wrong:.3f}."
     )
 
 
@@ -152,7 +105,7 @@ def calibrations(context: Context) -> Lines:
         (G, (400, 200), 10),
     ]:
         forced, auto = (
-            context.measure(Cell((name,), rows, width, {**options, "replicates": 199}))
+            context.measure(Cell((name,), rows, width, {**options, "replicates": 199}, 400))
             for options in ({"calibration": "bootstrap"}, {"test": "l2"})
         )
         chosen = f"{rate(auto['p']):.3f} ({auto['calibration'][0]})"
@@ -160,31 +113,24 @@ def calibrations(context: Context) -> Lines:
 
 
 def spectral(context: Context) -> Lines:
-    yield head(
-        "Law", "Rows", "Columns", "Tests", "α = 0.05", "α = 0.01", "α = 0.001", "l2, α = 0.001"
-    )
-    for name, rows, width, tests in [
-        (G, (1000, 1000), 2, 10_000),
-        ("log-normal", (4000, 1000), 1, 10_000),
-        ("Student-t", (1000, 1000), 5, 5000),
+    yield head("Law", "Rows", "Columns", "α = 0.05", "α = 0.01", "α = 0.001", "l2, α = 0.001")
+    for name, rows, width in [
+        (G, (1000, 1000), 2),
+        ("log-normal", (4000, 1000), 1),
+        ("rare counts", (1000, 1000), 2),
+        ("related counts", (4000, 1000), 3),
     ]:
-        found = context.measure(Cell((name,), rows, width, {"calibration": "spectral"}, tests))
-        rates = [f"{rate(found['p'], alpha):.4f}" for alpha in (0.05, 0.01, 0.001)]
-        yield row(
-            name,
-            sizes(rows),
-            width,
-            f"{len(found['p']):,}",
-            *rates,
-            f"{rate(found['l2'], 0.001):.4f}",
-        )
+        found = context.measure(Cell((name,), rows, width, {"calibration": "spectral"}, 5000))
+        rates = [rate(found["p"], alpha) for alpha in (0.05, 0.01, 0.001)]
+        rates.append(rate(found["l2"], 0.001))
+        yield row(name, sizes(rows), width, *(f"{value:.4f}" for value in rates))
 
 
 def wide(context: Context) -> Lines:
-    yield head("Law", "Rows", "Columns", "Tests", "False alarms")
-    for rows, tests in [((40, 40), 400), ((10_000, 10_000), 60)]:
-        found = context.measure(Cell(("embedding",), rows, 768, tests=tests))["p"]
-        yield row("embedding", sizes(rows), 768, len(found), rate(found))
+    yield head("Law", "Rows", "Columns", "False alarms")
+    for rows in [(40, 40), (1000, 1000)]:
+        found = context.measure(Cell(("embedding",), rows, 768, tests=60))["p"]
+        yield row("embedding", sizes(rows), 768, rate(found))
 
 
 def power(context: Context) -> Lines:
@@ -222,7 +168,7 @@ def other_changes(context: Context) -> Lines:
         ("blobs 0", "blobs 0.8", 2),
     ]:
         found = context.measure(
-            Cell((first, second), (200, 200), width, {"compare_with": ("mmd", "knn")})
+            Cell((first, second), (200, 200), width, {"compare_with": ("mmd", "knn")}, 200)
         )
         yield row(first, second, width, rate(found["p"]), rate(found["mmd"]), rate(found["knn"]))
 
@@ -306,13 +252,17 @@ def curves(context: Context) -> Lines:
 STUDIES: dict[str, Callable[[Context], Lines]] = {
     study.__name__: study
     for study in (
+        drills,
+        held_out,
+        tuned,
+        local_structure,
         power,
         false_alarms,
         dependent_rows,
         effects,
         more_samples,
         goodness_of_fit,
-        real_files,
+        clean_splits,
         other_changes,
         spectral,
         calibrations,

@@ -116,6 +116,7 @@ class Result(Record):
     l2: L2
     effect_size: EffectSize
     components: Components
+    parts: dict[str, float] = {}
     columns: list[ColumnResult]
     pairs: list[Pair]
     eigenvalues: list[float] | None

@@ -155,6 +155,8 @@ class Result(Record):
     l2: L2
     effect_size: EffectSize
     components: Components
+    parts: dict[str, float] = {}
+    """The unadjusted p-value of each part of the adaptive test that applies to these rows."""
     columns: list[ColumnResult]
     """In the order of the first sample's columns."""
     pairs: list[Pair]

@@ -18,6 +18,7 @@ class Stream(IntEnum):
     BASELINE = 7
     STABILITY = 8
     EXCERPT = 9
+    ROWS = 10
 
 
 def generator(seed: int, stream: Stream, *path: int) -> np.random.Generator:

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
+from faults import DRILLS
 from simulation import Cell, rate, simulate
+from support.needs import public_data
 
 G = "Gaussian"
 
@@ -53,3 +55,18 @@ def test_the_shifted_column_is_singled_out():
     found = run((G, "location 0.5"), (500, 500), 10, 20)
     assert found["first_leads"].all()
     assert found["other_flagged"].mean() <= 0.2
+
+
+@pytest.mark.parametrize(
+    "case", [c for c in DRILLS if c.table in ("wine", "bike")], ids=lambda c: c.name
+)
+def test_faults_in_real_tables_are_seen(case):
+    public_data("winequality-white.csv" if case.table == "wine" else "hour.csv")
+    assert rate(simulate(Cell((case.name,), (500, 500), tests=4))["p"]) >= 0.75
+
+
+def test_clean_splits_of_a_real_table_are_quiet():
+    public_data("hour.csv")
+    found = run(("bike",), (100, 100), 0, 40)
+    assert rate(found["p"]) <= 0.125
+    assert 0.25 < rate(found["p"], 0.5) < 0.75

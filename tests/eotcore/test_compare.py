@@ -107,10 +107,12 @@ def test_auto_calibration(rows, options, expected):
     assert problem(*(normal(n, 2) for n in rows), **options).plan.calibration == expected
 
 
-def test_rare_values_are_permuted():
+def test_rare_values_are_permuted_unless_two_samples_are_alike_in_size():
     x, y = normal(3000, 2), normal(3000, 2, 1)
     x[:, 1], y[:, 1] = x[:, 1] > 2.7, y[:, 1] > 2.7
-    assert problem(x, y).plan.calibration == "permutation"
+    assert problem(x, y[:1500]).plan.calibration == "permutation"
+    assert problem(x, y, test="l2").plan.calibration == "permutation"
+    assert problem(x, y).plan.calibration == "spectral"
 
 
 def test_spectral_reaches_far_below_the_replicates_and_reports_eigenvalues():
@@ -300,7 +302,7 @@ def test_a_default_fit_does_not_grow_with_the_rows():
     st.booleans(),
     st.integers(0, 2**32),
 )
-def test_results_are_well_formed_and_ranks_ignore_monotone_changes(rows, width, mode, tied, seed):
+def test_results_are_well_formed_and_maps_ignore_monotone_changes(rows, width, mode, tied, seed):
     samples = [normal(n, width, seed + k) for k, n in enumerate(rows)]
     samples = [np.round(s) for s in samples] if tied else samples
     options = {**mode, "scaling": "rank", "replicates": 39, "seed": seed}
@@ -310,7 +312,8 @@ def test_results_are_well_formed_and_ranks_ignore_monotone_changes(rows, width, 
     assert result.reject == (result.p_value <= result.alpha)
     assert 0 <= result.effect_size.low <= result.effect_size.estimate <= result.effect_size.high
     bent = compare(*(np.exp(s) * 1e6 for s in samples), **options)
-    assert (bent.p_value, bent.statistic) == (result.p_value, result.statistic)
+    assert (bent.l2, bent.components) == (result.l2, result.components)
+    assert bent.statistic == result.statistic
 
 
 def test_the_docstring_example():

@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 
 import eotcore
 from eotcore.calibration.units import Units
-from eotcore.parts.fields import unit_fields
+from eotcore.pooled.fields import unit_fields
 from eotcore.seeds import Stream, generator
 from eotcore.transport import geometry, solver
 from eotcore.transport.components import COMPONENTS, Basis

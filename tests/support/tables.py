@@ -1,5 +1,8 @@
 """Tables as plain values, to assert on."""
 
+import numpy as np
+import pandas as pd
+
 from eotcore import Options, to_table
 from eotcore.tables import encode
 from eotcore.tables.text import as_levels
@@ -26,3 +29,22 @@ def contents(table):
 
 def types(table):
     return [column.type for column in table.columns]
+
+
+def orders(rows, seed):
+    """A mixed table with gaps, a formula, a look-up and a column that nothing explains."""
+    rng = np.random.default_rng([rows, seed])
+    city = rng.integers(40, size=rows)
+    price, items = rng.lognormal(3, 0.6, rows).round(2), 1.0 + rng.poisson(2, rows)
+    return pd.DataFrame(
+        {
+            "shop": rng.choice(["north", "south", "east", "west", "web"], rows),
+            "city": [f"city {k}" for k in city],
+            "region": [f"region {k % 5}" for k in city],
+            "latitude": (40 + np.sin(city)).round(4),
+            "price": price,
+            "items": items,
+            "total": (price * items).round(2),
+            "weight": np.where(rng.random(rows) < 0.05, np.nan, rng.gamma(9, 0.5, rows).round(3)),
+        }
+    )

@@ -4,6 +4,7 @@ Every part is built from the pooled rows, without their labels, so permuting uni
 test and a replicate costs a few small matrix products.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
@@ -11,10 +12,13 @@ import numpy as np
 
 from eotcore.arrays import Floats, Ints
 from eotcore.calibration.forms import Form
+from eotcore.calibration.panels import Panel
 from eotcore.calibration.scans import Scan
 from eotcore.calibration.units import Units
 from eotcore.result import Change
 from eotcore.transport.components import COMPONENTS
+
+_LEAST = -100.0  # the statistic of a part without probes
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +35,14 @@ class Part:
     """One thing the test looks at. Its statistic is the largest of its probes'."""
 
     weight: float  # in the adaptive score Σ weight / p
-    probes: Form | Scan
+    probes: Form | Scan | Panel
     marginals: Marginals | None = None
+
+    @cached_property
+    def offset(self) -> float:
+        """What puts its probes' statistics on one scale with other parts': 2 log of a prior."""
+        handicaps = np.zeros(1) if isinstance(self.probes, Form) else self.probes.handicaps
+        return 2 * math.log(self.weight / (float(np.exp(-handicaps / 2).sum()) or 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +55,9 @@ class Analysis:
     def pair(self, first: int, second: int) -> "Analysis":
         """The same parts on two of the samples."""
         units, kept = self.units.pair(first, second)
-        parts = {name: replace(p, probes=p.probes.take(kept)) for name, p in self.parts.items()}
+        parts = {
+            name: replace(p, probes=p.probes.take(kept, units)) for name, p in self.parts.items()
+        }
         return Analysis(units, parts)
 
     def draw(self, count: int, bootstrap: bool, rng: np.random.Generator) -> Floats:
@@ -66,11 +78,11 @@ class Analysis:
         columns = np.full((weights.shape[1], len(self.tested)), -np.inf)
         for name, part in self.parts.items():
             probes = part.probes(weights)
-            values[name] = probes.max(axis=1, initial=0).astype(np.float64)
+            values[name] = probes.max(axis=1, initial=_LEAST).astype(np.float64)
             if part.marginals and probes.size:
                 starts = np.flatnonzero(np.diff(part.marginals.columns, prepend=-1))
                 places = np.searchsorted(self.tested, part.marginals.columns[starts])
-                largest = np.maximum.reduceat(probes, starts, axis=1)
+                largest = np.maximum.reduceat(probes, starts, axis=1) + part.offset
                 columns[:, places] = np.maximum(columns[:, places], largest)
         if values.keys() >= set(COMPONENTS):
             values["l2"] = np.sum([values[name] for name in COMPONENTS], axis=0)

@@ -25,10 +25,8 @@ class Form:
     def gram(self) -> Floats:
         return self.matrix if self.is_gram else self.matrix @ self.matrix.T
 
-    def take(self, units: Ints) -> "Form":
-        return Form(
-            self.matrix[np.ix_(units, units)] if self.is_gram else self.matrix[units], self.is_gram
-        )
+    def take(self, kept: Ints, units: Units) -> "Form":
+        return Form(self.matrix[np.ix_(kept, kept) if self.is_gram else kept], self.is_gram)
 
     def __call__(self, weights: Floats) -> Floats:
         """The statistic (B, 1) of each replicate, for weights of shape (K − 1, B, M)."""

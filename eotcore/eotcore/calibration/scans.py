@@ -1,4 +1,4 @@
-"""A statistic that is the largest of many χ² values, each of one function of the rows."""
+"""Probes that are each one function of the rows, measured by a χ² between the samples."""
 
 from dataclasses import dataclass, replace
 
@@ -19,6 +19,7 @@ class Scan:
 
     sums: Floats  # (M, P), float32, of variance 1 per row as the units show it
     handicaps: Floats  # (P,)
+    skews: Floats | None = None  # (P,): of each probe's null law, if that is allowed for
 
     @classmethod
     def of(cls, sums: Floats, handicaps: Floats, units: Units) -> "Scan":
@@ -27,13 +28,34 @@ class Scan:
         standard = sums / np.sqrt(np.maximum(variance, 1e-3))
         return cls(np.ascontiguousarray(standard, np.float32), handicaps)
 
-    def take(self, units: Ints) -> "Scan":
-        return replace(self, sums=self.sums[units])
+    def tempered(self, units: Units) -> "Scan":
+        """Allow for small counts: a few marked rows can all fall in a small sample by chance."""
+        if units.skew < 0.1:
+            return self
+        terms = self.sums / np.sqrt(units.sizes, dtype=np.float32)[:, None]
+        squares = terms * terms
+        total = squares.sum(axis=0) + 1e-20
+        third = np.einsum("mp,mp->p", squares, terms) ** 2 / total / total / total
+        fourth = np.einsum("mp,mp->p", squares, squares) / total / total - 3 / len(terms)
+        skews = units.skew * np.sqrt(np.maximum(third, fourth))
+        return replace(self, skews=np.maximum(skews, 0.02).astype(np.float32))
+
+    def take(self, kept: Ints, units: Units) -> "Scan":
+        """The same probes on the ``kept`` ones of the units, which form ``units``."""
+        return Scan.of(units.centre(self.sums[kept]), self.handicaps, units).tempered(units)
 
     def __call__(self, weights: Floats) -> Floats:
         """Each probe's statistic (B, P), for weights (K − 1, B, M)."""
-        image = weights @ self.sums
-        values: Floats = np.einsum("jbf,jbf->bf", image, image) - self.handicaps.astype(np.float32)
+        values: Floats = np.zeros((weights.shape[1], self.sums.shape[1]), np.float32)
+        for contrast in weights:
+            image = contrast @ self.sums
+            values += np.square(image, out=image)
+        if self.skews is not None:
+            # The deviance of a Poisson count with this skewness, as in Bennett's inequality
+            # (JASA 57, 1962). It tends to the χ² itself as the skewness vanishes.
+            excess = np.sqrt(values) * self.skews
+            values = ((1 + excess) * np.log1p(excess) - excess) * (2 / self.skews**2)
+        values -= self.handicaps.astype(np.float32)
         return values
 
     def tail(self, value: float, units: Units) -> float:

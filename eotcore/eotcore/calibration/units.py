@@ -6,6 +6,7 @@ at a cost independent of their number. For dependent rows the groups are runs of
 rows, which makes it a block permutation.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -46,6 +47,12 @@ class Units:
     def strata(self) -> list[slice]:
         edges = [0, *(np.flatnonzero(np.diff(self.sizes)) + 1).tolist(), len(self.sizes)]
         return [slice(start, stop) for start, stop in pairwise(edges)]
+
+    @cached_property
+    def skew(self) -> float:
+        """The skewness of whether a unit falls in the sample that has the fewest."""
+        share = float(np.bincount(self.labels).min()) / len(self.labels)
+        return (1 - 2 * share) / math.sqrt(share * (1 - share))
 
     @cached_property
     def _table(self) -> Floats:

@@ -64,7 +64,7 @@ def _shift(fit: Fit, feature: int) -> float | None:
 def _column_change(fit: Fit, column: int) -> Change:
     """What the column's strongest probe looks for."""
     probes = [
-        (own.strengths[k], own.changes[k])
+        (own.strengths[k] + part.offset, own.changes[k])
         for part in fit.analysis.parts.values()
         if (own := part.marginals)
         for k in np.flatnonzero(own.columns == column)

@@ -6,8 +6,24 @@ To add one, write a module with a ``build`` function and list it in ``PARTS``.
 from typing import Protocol
 
 from eotcore.calibration.analysis import Analysis, Part
-from eotcore.parts import columns, fine, location, scale, shape, shear, tails
-from eotcore.parts.pool import Pool
+from eotcore.parts import (
+    columns,
+    extremes,
+    fine,
+    local,
+    location,
+    precision,
+    relations,
+    repeats,
+    scale,
+    segments,
+    shape,
+    shear,
+    tails,
+    ties,
+    values,
+)
+from eotcore.pooled.pool import Pool
 from eotcore.transport.components import COMPONENTS
 
 
@@ -24,6 +40,14 @@ PARTS: dict[str, Builder] = {
     "fine": fine.build,
     "tails": tails.build,
     "columns": columns.build,
+    "relations": relations.build,
+    "segments": segments.build,
+    "values": values.build,
+    "extremes": extremes.build,
+    "precision": precision.build,
+    "ties": ties.build,
+    "repeats": repeats.build,
+    "local": local.build,
 }
 
 

@@ -6,11 +6,11 @@ from eotcore.arrays import Bools, Floats
 from eotcore.calibration.analysis import Marginals, Part
 from eotcore.calibration.scans import Scan
 from eotcore.calibration.units import Units
-from eotcore.parts.pool import Pool
+from eotcore.pooled.pool import Pool
 from eotcore.result import Change
 from eotcore.tables.encoded import Feature
 
-_WEIGHT = 1.2  # finds one changed column among many, which location dilutes
+_WEIGHT = 1.3  # finds one changed column among many, which location dilutes
 # Per coordinate: mean, spread, skew and tail weight. The rarer kinds have the larger handicaps.
 _HANDICAPS = np.array([0.0, 1.0, 3.0, 3.0])
 _BY_ORDER: tuple[Change, ...] = ("shift", "spread", "shape", "shape")

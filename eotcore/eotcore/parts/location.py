@@ -2,9 +2,9 @@
 
 from eotcore.calibration.analysis import Part
 from eotcore.calibration.forms import Form
-from eotcore.parts.pool import Pool
+from eotcore.pooled.pool import Pool
 
-_WEIGHT = 5.0  # keeps power against a pure shift close to the paper's test
+_WEIGHT = 4.0  # keeps power against a pure shift close to the paper's test
 
 
 def build(pool: Pool) -> Part:

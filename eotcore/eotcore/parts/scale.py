@@ -2,9 +2,9 @@
 
 from eotcore.calibration.analysis import Part
 from eotcore.calibration.forms import Form
-from eotcore.parts.pool import Pool
+from eotcore.pooled.pool import Pool
 
-_WEIGHT = 1.1  # one degree of freedom, so a small share of alpha goes far
+_WEIGHT = 1.2  # one degree of freedom, so a small share of alpha goes far
 
 
 def build(pool: Pool) -> Part:

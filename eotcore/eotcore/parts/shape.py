@@ -2,7 +2,7 @@
 
 from eotcore.calibration.analysis import Part
 from eotcore.calibration.forms import Form
-from eotcore.parts.pool import Pool
+from eotcore.pooled.pool import Pool
 
 _WEIGHT = 0.2  # the fine part sees most of the same changes better
 

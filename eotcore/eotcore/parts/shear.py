@@ -2,9 +2,9 @@
 
 from eotcore.calibration.analysis import Part
 from eotcore.calibration.forms import Form
-from eotcore.parts.pool import Pool
+from eotcore.pooled.pool import Pool
 
-_WEIGHT = 1.3  # carries the paper's correlation and deformation cases
+_WEIGHT = 1.5  # carries the paper's correlation and deformation cases
 
 
 def build(pool: Pool) -> Part:

@@ -1,16 +1,35 @@
 """What a test will take, estimated before it runs."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 from eotcore import baselines
 from eotcore.calibration.units import segments
 from eotcore.errors import InputError
 from eotcore.options import Baseline
+from eotcore.planning.limits import PANEL_CELLS, most_rows
 from eotcore.planning.problem import Plan, Problem
 from eotcore.planning.schedule import schedule
 from eotcore.transport.solver import is_streamed
 
-_FLOPS = 6e10  # float32 matrix products on one ordinary core
+# Seconds for one of each, on one ordinary core. `python benchmarks/cost.py` fits them again.
+RATES = {
+    "solve": 2e-3,  # the fixed work of fitting a map or taking its derivative
+    "cell": 1.5e-7,  # encoding and ranking a value
+    "kernel entry": 2e-8,  # over all passes of a fit
+    "kernel product": 3e-10,  # an entry's term for one coordinate, likewise
+    "array entry": 3e-9,  # a pass over one number
+    "flop": 1 / 6e10,  # in a float32 matrix product
+    "draw": 3e-8,  # a random label or weight
+    "column": 4e-3,  # the fixed work of the parts on one column
+    "probed cell": 1e-6,  # a value in the parts that look past the maps
+    "distance": 2e-8,  # in a comparison test's matrix
+    "plan entry": 5e-8,  # in one of its transport problems
+}
+_PROBES, _MOST_PROBES = 12, 20_000  # for each pair of columns, and in all
+_FORMS = 10  # besides one for each column's ties
+Work: TypeAlias = Counter[str]
 _REMEDIES = {
     "fit": "use fewer reference_points, rows or columns",
     "eot": "use fewer replicates, reference_points or samples, or the default test and calibration",
@@ -78,35 +97,80 @@ def _units(plan: Plan) -> int:
 
 def _seconds(plan: Plan) -> dict[str, float]:
     """Seconds by stage."""
-    options, samples, units = plan.options, len(plan.rows), _units(plan)
+    return {
+        stage: sum(RATES[name] * amount for name, amount in amounts.items())
+        for stage, amounts in work(plan).items()
+    }
+
+
+def work(plan: Plan) -> dict[str, Work]:
+    """By stage, how much of each thing in ``RATES`` a test does."""
+    options = plan.options
+    found = {"fit": _fit_work(plan), "eot": _times(options.replicates, _replicate_work(plan))}
+    for name in options.compare_with:
+        found[name] = _baseline_work(name, plan)
+    if stability := options.stability:
+        once = [stage for size in stability.sizes for stage in work(_resized(plan, size)).values()]
+        found["stability"] = _times(stability.repeats, sum(once, Counter()))
+    return found
+
+
+def _times(factor: int, amounts: Work) -> Work:
+    return Counter({name: factor * amount for name, amount in amounts.items()})
+
+
+def _fit_work(plan: Plan) -> Work:
+    units, adaptive = _units(plan), plan.options.test == "adaptive"
     rows, width, count = sum(plan.rows), len(plan.coordinates), plan.reference_points
-    fit = 2e-3 * samples + 1.5e-7 * rows * width + rows * count * (2e-8 + 3e-10 * width)
-    replicate = units * (3e-8 + samples * width * 12 / _FLOPS)
+    amounts = Counter({"solve": len(plan.rows), "cell": rows * width})
+    amounts.update({"kernel entry": rows * count, "kernel product": rows * count * width})
     if plan.linearises:
-        epsilons = 2 if options.test == "adaptive" else 1
         flops = 2 * count * width * (rows + count * (min(rows, 2048) + 2 * units) + units**2)
-        fit += epsilons * (
-            3e-3 + 3e-9 * count * (rows + 4 * units * width) + (flops + 8 * count**3) / _FLOPS
-        )
-        replicate += (samples + 1) * units * 6 * units / _FLOPS
-        replicate += len(plan.pairs) * 2e-8 * units
+        entries = count * (rows + 4 * units * width)
+        once = Counter({"solve": 1, "array entry": entries, "flop": flops + 8 * count**3})
+        amounts += _times(1 + adaptive, once)
+    if adaptive:
+        amounts.update({"column": width, "probed cell": _probed_rows(plan) * (width + 4)})
+    return amounts
+
+
+def _replicate_work(plan: Plan) -> Work:
+    samples, units = len(plan.rows), _units(plan)
+    rows, width, count = sum(plan.rows), len(plan.coordinates), plan.reference_points
+    forms, probes = _statistics(plan)
+    # A pair of samples has one contrast, on its own share of the units.
+    passes = samples - 1 + 2 * len(plan.pairs) // samples
+    amounts = Counter({"draw": units * (1 + 2 * len(plan.pairs) // samples)})
+    amounts["flop"] = 2 * passes * units * (forms * units + probes)
+    amounts["array entry"] = (samples - 1 + len(plan.pairs)) * probes
     if plan.resolves:
         solved = rows * (1 if plan.calibration == "bootstrap" else samples)
-        replicate += (
-            solved * (2e-8 + count * (2 * width + 24) / _FLOPS) + 4e-9 * samples * count * width
-        )
-    seconds = {"fit": fit, "eot": replicate * options.replicates}
-    for name in options.compare_with:
-        seconds[name] = _baseline_seconds(name, rows, width, options.replicates)
-    if stability := options.stability:
-        once = sum(sum(_seconds(_resized(plan, size)).values()) for size in stability.sizes)
-        seconds["stability"] = stability.repeats * once
-    return seconds
+        amounts.update({"draw": solved, "flop": solved * count * (2 * width + 24)})
+        amounts["array entry"] += samples * count * width
+    return amounts
 
 
-def _baseline_seconds(name: Baseline, rows: int, width: int, replicates: int) -> float:
-    setup = rows**2 * (2e-8 + 5e-10 * width) + (1e-10 * rows**3 if name == "ot_rank" else 0)
-    return setup + replicates * rows**2 * (5e-8 if name in baselines.ONE_SOLVE_EACH else 6e-11)
+def _statistics(plan: Plan) -> tuple[int, int]:
+    """About how many quadratic forms and scan probes a replicate evaluates."""
+    width = len(plan.coordinates)
+    if plan.options.test == "l2":
+        return 3 * plan.linearises, 4 * width
+    panels = PANEL_CELLS // (_units(plan) ** 2 * (len(plan.rows) - 1))
+    return _FORMS + min(width, panels), 4 * width + min(_PROBES * width**2, _MOST_PROBES)
+
+
+def _probed_rows(plan: Plan) -> int:
+    return min(sum(plan.rows), most_rows(len(plan.coordinates)))
+
+
+def _baseline_work(name: Baseline, plan: Plan) -> Work:
+    rows, replicates = sum(plan.rows), plan.options.replicates
+    amounts = Counter({"distance": rows**2, "kernel product": 2 * rows**2 * len(plan.coordinates)})
+    if name == "ot_rank":  # its assignment problem
+        amounts["flop"] = 6 * rows**3
+    if name in baselines.ONE_SOLVE_EACH:
+        return amounts + Counter({"plan entry": replicates * rows**2})
+    return amounts + Counter({"flop": 4 * replicates * rows**2})
 
 
 def _memory(plan: Plan, columns: int) -> int:
@@ -117,6 +181,10 @@ def _memory(plan: Plan, columns: int) -> int:
     total = 32 * rows * (width + 2) + 16 * count * held + 40 * len(plan.rows) * count * width
     if plan.linearises:
         total += 16 * units * width * count + (4 * width + 32) * count**2 + 80 * units**2
+    if options.test == "adaptive":
+        forms, probes = _statistics(plan)
+        total += 16 * units * width * count + 8 * forms * units**2 + 16 * probes * (units + 256)
+        total += _probed_rows(plan) * (1200 + 250 * width)
     if plan.resolves:
         size = schedule(plan)[0].size
         total += 4 * count * rows + size * (24 * rows + 8 * count * width) * len(plan.rows)

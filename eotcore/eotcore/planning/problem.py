@@ -18,6 +18,7 @@ from eotcore.transport.geometry import default_count
 _SPECTRAL_ROWS = 1000
 _BOOTSTRAP_ROWS = 200
 _RARE_ROWS = 50
+_EVEN = 1.5  # the larger sample's rows over the smaller's
 _LARGEST_UNSCALED = 1e100
 
 
@@ -165,7 +166,11 @@ def _choose(options: Options, data: Encoded, width: int) -> Calibration:
     """Permutation is exact. The others are taken only where they were measured to hold."""
     rows = [len(sample) for sample in data.samples]
     fewest, imbalance = min(rows), max(rows) / min(rows)
-    if fewest < _BOOTSTRAP_ROWS or options.block_length is not None or _has_rare_values(data):
+    # Between two like samples a count has lighter tails than a normal, however small it is.
+    even = options.test == "adaptive" and len(rows) == 2 and imbalance <= _EVEN
+    if fewest < _BOOTSTRAP_ROWS or options.block_length is not None:
+        return "permutation"
+    if not even and _has_rare_values(data):
         return "permutation"
     if fewest >= _SPECTRAL_ROWS and (imbalance <= 8 or options.test == "l2"):
         return "spectral"

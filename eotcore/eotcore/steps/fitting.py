@@ -12,12 +12,13 @@ from eotcore.calibration.units import group
 from eotcore.explain import cautions
 from eotcore.options import DEFAULT_EPSILON_SCALE
 from eotcore.parts import analyse
-from eotcore.parts.pool import Pool
 from eotcore.planning.problem import Plan, Problem
+from eotcore.pooled.pool import Pool
 from eotcore.result import Notice
 from eotcore.seeds import Stream, generator
 from eotcore.state.excerpt import Excerpt
 from eotcore.state.fit import Fit
+from eotcore.tables.recording import as_recorded
 from eotcore.transport import geometry
 from eotcore.transport.batched import Effort
 from eotcore.transport.kernel import Kernel
@@ -30,6 +31,8 @@ def fit(problem: Problem) -> Fit:
     plan, data, options, model = problem.plan, problem.data, problem.options, problem.model
     if model is not None:
         simulated = model.draw(plan.rows[1], generator(plan.seed, Stream.MODEL))
+        if options.test == "adaptive":
+            simulated = as_recorded(simulated, data.samples[0])
         name = "the model" if data.names[0] == "model" else "model"
         data = replace(data, names=(*data.names, name), samples=(*data.samples, simulated))
     points = pool(data.samples, plan.coordinates)

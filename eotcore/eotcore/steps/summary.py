@@ -109,6 +109,7 @@ def summarise(fit: Fit, blocks: Sequence[Block]) -> Result:
                 for name in COMPONENTS
             }
         ),
+        parts=part_p if options.test == "adaptive" else {},
         columns=columns,
         pairs=_pairs(fit, own, reject),
         eigenvalues=None if null.eigenvalues is None else (null.eigenvalues * gain).tolist(),

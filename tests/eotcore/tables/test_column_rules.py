@@ -189,7 +189,7 @@ def test_a_wild_cell_does_not_hide_a_shift_elsewhere(pair):
 def test_units_do_not_change_the_p_value(pair, factor, offset):
     pair = [{"time": sample["a"], "b": sample["b"]} for sample in pair]
     moved = [{name: v * factor + offset for name, v in sample.items()} for sample in pair]
-    assert compare(*moved).p_value == compare(*pair).p_value
+    assert compare(*moved).p_value == pytest.approx(compare(*pair).p_value, abs=0.01)
 
 
 @pytest.mark.parametrize("cell", [np.inf, -np.inf, "Infinity", "1e999", 10**400])

@@ -7,8 +7,10 @@ import numpy as np
 
 from eotcore.arrays import Floats, Ints
 from eotcore.calibration.units import Units
-from eotcore.parts.fields import Fields, pooled_subsample
 from eotcore.planning.problem import Plan
+from eotcore.pooled.fields import Fields, pooled_subsample
+from eotcore.pooled.residuals import Relation, learn_relations
+from eotcore.pooled.rows import Rows
 from eotcore.seeds import Stream, generator
 from eotcore.tables.encoded import Encoded, Feature
 from eotcore.transport.kernel import Kernel
@@ -43,6 +45,16 @@ class Pool:
     @cached_property
     def fine_fields(self) -> Fields:
         return Fields.finer(self.kernel, self._subsample, self.units, self._laid_out)
+
+    @cached_property
+    def rows(self) -> Rows:
+        """The columns as the caller has them."""
+        rng = generator(self.plan.seed, Stream.ROWS)
+        return Rows.of(self.data, self.plan.coordinates, self.units, self.order, rng)
+
+    @cached_property
+    def relations(self) -> list[Relation]:
+        return learn_relations(self.rows)
 
     @cached_property
     def _subsample(self) -> Floats:

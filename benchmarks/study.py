@@ -1,0 +1,32 @@
+"""What the studies share: running a cell, and writing a table in Markdown."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from simulation import Cell, Outcomes
+
+G = "Gaussian"
+Lines = Iterator[str]
+
+
+@dataclass(frozen=True)
+class Context:
+    measure: Callable[[Cell], Outcomes]
+    images: Path
+
+    def against(self, name: str, width: int, rows: int = 200, **options: object) -> Outcomes:
+        """A standard Gaussian sample against one from the named law."""
+        return self.measure(Cell((G, name), (rows, rows), width, options))
+
+
+def row(*cells: object) -> str:
+    return "| " + " | ".join(f"{c:.3f}" if isinstance(c, float) else str(c) for c in cells) + " |"
+
+
+def head(*titles: str) -> str:
+    return row(*titles) + "\n" + "|---" * len(titles) + "|"
+
+
+def sizes(rows: tuple[int, ...]) -> str:
+    return "/".join(f"{count:,}" for count in rows)

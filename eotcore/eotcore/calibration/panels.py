@@ -1,0 +1,66 @@
+"""Probes that each ask whether like rows lie in the same sample more often than by chance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from eotcore.arrays import Floats, Ints
+from eotcore.calibration.units import Units
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """P sums over pairs of units, each put on the scale of a χ² with one degree of freedom.
+
+    A sum is taken to be a centred, scaled χ² with its variance and kurtosis (after Liu, Tang and
+    Zhang, Computational Statistics and Data Analysis 53, 2009). The probe's statistic is that
+    law's signed deviance, less a handicap as in a scan.
+    """
+
+    likeness: Floats  # (P, M, M), float32, without a diagonal, scaled to that χ²
+    degrees: Floats  # (P,), of that χ² for two samples
+    handicaps: Floats  # (P,)
+
+    @classmethod
+    def of(cls, grams: Sequence[Floats], handicaps: Floats, units: Units) -> "Panel":
+        """From each probe's products (M, M) of centred unit sums."""
+        many = len(units.sizes)
+        roots = np.sqrt(np.outer(units.sizes, units.sizes), dtype=np.float32) * many
+        likeness, degrees = np.array(grams, np.float32), np.ones(len(grams))
+        for k, pairs in enumerate(likeness):
+            _hollow(pairs, units)
+            operator = pairs / roots
+            size = float(np.linalg.norm(operator))
+            if size > 1e-9:
+                operator /= size
+                scale = float(np.linalg.norm(operator @ operator.T))
+                # A few like pairs can all fall in a small sample, which skews the sum further.
+                scale += units.skew**2 * max(0.0, float(np.vdot(operator**2, operator))) / 2
+                pairs /= scale * size
+                degrees[k] = scale**-2
+        return cls(likeness, degrees, handicaps)
+
+    def take(self, kept: Ints, units: Units) -> "Panel":
+        """The same probes on the ``kept`` ones of the units, which form ``units``."""
+        return Panel.of([p[np.ix_(kept, kept)] for p in self.likeness], self.handicaps, units)
+
+    def __call__(self, weights: Floats) -> Floats:
+        """Each probe's statistic (B, P), for weights (K − 1, B, M)."""
+        sums = [np.einsum("jbm,jbm->b", weights @ pairs, weights) for pairs in self.likeness]
+        degrees = len(weights) * self.degrees
+        excess = np.maximum(np.transpose(sums) / degrees, -0.99)
+        values: Floats = np.sign(excess) * degrees * (excess - np.log1p(excess)) - self.handicaps
+        return values
+
+    def tail(self, value: float, units: Units) -> float:
+        """A union bound on the chance that any probe reaches ``value``."""
+        return min(1.0, float(ndtr(-np.sqrt(np.maximum(value + self.handicaps, 0))).sum()))
+
+
+def _hollow(pairs: Floats, units: Units) -> None:
+    """Drop each unit's likeness to itself, and centre what is left, in place."""
+    np.fill_diagonal(pairs, 0)
+    units.centre(units.centre(pairs).T)
+    np.fill_diagonal(pairs, 0)

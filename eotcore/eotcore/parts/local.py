@@ -1,0 +1,99 @@
+"""Local structure: clusters that appear, vanish or change their form.
+
+Rows are spread softly over their nearest landmarks. The principal components of those shares
+are the smoothest functions on the data, as in diffusion maps (Coifman and Lafon, 2006), and
+bands of them look at the rows on several scales at a cost linear in their number.
+"""
+
+import numpy as np
+
+from eotcore.arrays import Floats
+from eotcore.calibration.analysis import Part
+from eotcore.calibration.panels import Panel
+from eotcore.pooled.pool import Pool
+from eotcore.pooled.probes import share_out
+
+_LANDMARKS, _NEAREST, _LLOYD_STEPS = 128, 8, 2
+_FEWEST_ROWS = 48
+_BANDS = {(0, 6): 1.0, (0, 24): 1.0, (6, 40): 1.0, (24, 72): 0.3}  # priors, by components
+_HEAVY = 5.0  # kurtosis above which a column's own values would crowd into a corner
+_CHUNK = 4096
+# Normal columns have no clusters, and change in the moments that other parts test better. Other
+# columns earn more weight, and more again where rows are dense enough to show fine waves.
+_WEIGHT, _NOT_NORMAL, _DENSE = 1.0, 2.5, 8.0
+_CLEARLY_BENT = 0.015  # 1 − the correlation of values and normal scores; uniform ones have 0.023
+_DENSE_ROWS = 1000  # for each coordinate
+
+
+def build(pool: Pool) -> Part | None:
+    rows = pool.rows
+    if len(rows) < _FEWEST_ROWS:
+        return None
+    points, bent = _space(pool)
+    landmarks = _landmarks(points[rows.learning], min(_LANDMARKS, len(rows) // 3))
+    shares = np.vstack(
+        [_shares(points[k : k + _CHUNK], landmarks) for k in range(0, len(rows), _CHUNK)]
+    )
+    shares /= np.sqrt(shares.mean(axis=0) + 1e-6)
+    values, vectors = np.linalg.eigh(np.cov(shares[rows.learning].T))
+    smooth = np.flatnonzero(values > 1e-4)[::-1]
+    bands = {band: prior for band, prior in _BANDS.items() if band[0] < len(smooth)}
+    if not bands:
+        return None
+    sums = rows.sums(shares.T) @ (vectors[:, smooth] / np.sqrt(values[smooth])).astype(np.float32)
+    _, handicaps = share_out(list(bands.values()), 1)
+    grams = [sums[:, start:stop] @ sums[:, start:stop].T for start, stop in bands]
+    return Part(_weight(len(rows), points.shape[1], bent), Panel.of(grams, handicaps, rows.units))
+
+
+def _weight(rows: int, width: int, bent: float) -> float:
+    not_normal = np.clip((bent - 2 / rows) / _CLEARLY_BENT, 0, 1)  # chance alone bends 1 / rows
+    return float(_WEIGHT + not_normal * (_NOT_NORMAL + _DENSE * min(1, rows / width / _DENSE_ROWS)))
+
+
+def _space(pool: Pool) -> tuple[Floats, float]:
+    """Points (rows, d), and how far from normal their numbers are.
+
+    Ranks would bend clusters, so numbers with light tails keep their own spacing.
+    """
+    points = pool.scores[:, pool.rows.places]
+    places = {f.column: k for k, f in enumerate(pool.features) if f.kind == "value"}
+    bent = []
+    for variable in pool.rows.numeric:
+        assert variable.numbers is not None
+        shares = variable.counts / variable.counts.sum()
+        values = variable.numbers / np.abs(variable.numbers).max()
+        values -= shares @ values
+        values /= np.sqrt(shares @ values**2)
+        own, place = variable.by_row(values, 0), places[variable.column]
+        bent.append(
+            1 - own @ variable.scores / np.sqrt(own @ own) / np.linalg.norm(variable.scores)
+        )
+        if shares @ np.square(values**2) < _HEAVY:
+            points[place] = own
+    return np.ascontiguousarray(points.T), float(np.mean(bent)) if bent else 0.0
+
+
+def _landmarks(points: Floats, count: int) -> Floats:
+    """A few steps of k-means from the first points, which are in random order."""
+    landmarks = points[:count]
+    for _ in range(_LLOYD_STEPS):
+        members = np.eye(count, dtype=np.float32)[_distances(points, landmarks).argmin(axis=1)]
+        landmarks = (members.T @ points + 1e-3 * landmarks) / (members.sum(axis=0) + 1e-3)[:, None]
+    return landmarks
+
+
+def _distances(points: Floats, landmarks: Floats) -> Floats:
+    """Squared distances, each row's up to a constant."""
+    distances: Floats = points @ (-2 * landmarks.T) + np.einsum("ld,ld->l", landmarks, landmarks)
+    return distances
+
+
+def _shares(points: Floats, landmarks: Floats) -> Floats:
+    """A Gaussian kernel on each row's own scale: that of its nearest few landmarks."""
+    distances = _distances(points, landmarks)
+    ordered = np.sort(distances, axis=1)
+    distances -= ordered[:, :1]
+    distances *= -2 / (ordered[:, [_NEAREST]] - ordered[:, :1] + 1e-4)
+    shares: Floats = np.exp(np.maximum(distances, -20, out=distances), out=distances)
+    return shares

@@ -1,0 +1,1 @@
+"""The pooled rows, and all that the parts learn from them without their labels."""

@@ -1,0 +1,137 @@
+"""Robust, sparse regressions of every number on the other columns, all at once."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from eotcore.arrays import Bools, Floats, Ints
+from eotcore.pooled.guess import Guess
+from eotcore.pooled.rows import Variable
+
+Terms = Callable[[Variable], list[Floats]]  # of a number: the first is also what is predicted
+
+_MOST_TERMS = 14  # in one regression
+_LEVELS, _LEVEL_ROWS = 16, 10  # a category's commonest levels are terms, if seen this often
+_EXPLAINED = 0.2  # R² below which a residual says little that the column does not
+_MOSTLY = 0.8  # of a column's values must be positive for its logarithm to be tried
+_TAME, _WILD = 2.0, 6.0  # in ranges of the middle 90%: rows beyond start, and stay, without weight
+_ROUNDS = 5  # of reweighting, which finds an exact formula despite a fifth of broken rows
+_CLEAN = 0.7  # the quantile of the residuals' sizes that serves as their scale
+_EXACT = 1e-6  # of a column's range: a smaller residual is rounding
+_NEGLIGIBLE = 0.25  # of the residuals' scale: a term that adds less is not a predictor
+
+
+def as_scores(variable: Variable) -> list[Floats]:
+    """Normal scores and smooth functions of them: any steady or U-shaped relation."""
+    scores = variable.scores.astype(np.float64)
+    own = np.where(variable.present, scores, np.nan)
+    bounded = np.tanh(0.8 * scores)
+    return [own, bounded, scores**2, bounded**2] if len(variable.counts) > 2 else [own]
+
+
+def as_values(variable: Variable) -> list[Floats]:
+    """Sums and differences are exact here."""
+    return [variable.values / 2]  # halves cannot overflow in a difference
+
+
+def as_logarithms(variable: Variable) -> list[Floats]:
+    """Products and ratios are exact here."""
+    if len(variable.counts) <= 2:
+        return as_values(variable)
+    positive = variable.values > 0
+    if np.count_nonzero(positive) < _MOSTLY * variable.counts.sum():
+        return []
+    return [np.log(np.where(positive, variable.values, np.nan))]
+
+
+def regress(variables: Sequence[Variable], learning: Ints, terms_of: Terms) -> Iterator[Guess]:
+    """A guess for each number that the others explain, fitted to the ``learning`` rows."""
+    blocks = [_level_terms(v) if v.numbers is None else terms_of(v) for v in variables]
+    owners = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
+    firsts = np.flatnonzero(np.diff(owners, prepend=-1))
+    targets = firsts[[variables[owners[k]].numbers is not None for k in firsts]]
+    if len(firsts) < 2 or not targets.size:
+        return
+    terms = _scaled(np.array([term for block in blocks for term in block]), learning)
+    gaps = np.isnan(terms)
+    terms[gaps] = 0
+    sample = terms[:, learning]
+    covariance = np.cov(np.clip(sample, -_TAME, _TAME), bias=True)
+    chosen, unexplained = _select(covariance, owners, targets)
+    # Choosing terms explains some of any column: about three times what as many fixed ones would.
+    worthwhile = unexplained < 1 - _EXPLAINED - 3 * chosen.shape[1] / len(learning)
+    targets, chosen = targets[worthwhile], chosen[worthwhile]
+    if not targets.size:
+        return
+    design = sample[chosen] * (chosen >= 0)[:, :, None]
+    fits, scales = _fit(design, sample[targets], ~gaps[np.ix_(targets, learning)])
+    for target, used, fitted, scale in zip(targets, chosen, fits, scales, strict=True):
+        effects = np.abs(fitted[1:]) * np.sqrt(np.diag(covariance)[used])
+        actual = np.where(gaps[target], np.nan, terms[target])
+        expected = fitted[0] + fitted[1:] @ terms[used]
+        expected[gaps[used[effects > scale]].any(axis=0)] = np.nan
+        expected = np.where(np.abs(actual - expected) < _EXACT, actual, expected)
+        telling = max(1, np.count_nonzero(effects > _NEGLIGIBLE * scale))
+        columns = dict.fromkeys(owners[used[np.argsort(-effects)[:telling]]].tolist())
+        yield Guess(variables[owners[target]], [variables[k] for k in columns], actual, expected)
+
+
+def _level_terms(variable: Variable) -> list[Floats]:
+    common = np.argsort(-variable.counts, kind="stable")[:_LEVELS]
+    return [1.0 * (variable.codes == k) for k in common if variable.counts[k] >= _LEVEL_ROWS]
+
+
+def _scaled(terms: Floats, learning: Ints) -> Floats:
+    """Terms less their median, over the range of their middle 90%, or else their whole range."""
+    ordered = np.sort(terms[:, learning], axis=1)
+    last = np.maximum(np.count_nonzero(~np.isnan(ordered), axis=1) - 1, 0)
+    places = (last[:, None] * np.array([0, 0.05, 0.5, 0.95, 1])).astype(np.intp)
+    least, low, middle, high, most = np.take_along_axis(ordered, places, axis=1).T[:, :, None]
+    spread = np.where(high > low, high - low, np.where(most > least, most - least, 1))
+    with np.errstate(over="ignore"):
+        scaled: Floats = np.clip((terms - middle) / spread, -1e12, 1e12)
+    return scaled
+
+
+def _select(covariance: Floats, owners: Ints, targets: Ints) -> tuple[Ints, Floats]:
+    """Forward selection: each target's terms (-1 for none), and the variance share they leave.
+
+    Each step is a row of a pivoted Cholesky factor, so it needs the covariance alone.
+    """
+    each, steps = np.arange(len(targets)), min(_MOST_TERMS, len(covariance) - 1)
+    whole = np.diag(covariance)
+    variances, links = np.tile(whole, (len(targets), 1)), covariance[targets]
+    factor = np.zeros((len(targets), steps, len(covariance)))
+    chosen = np.full((len(targets), steps), -1)
+    foreign = owners != owners[targets][:, None]
+    for step in range(steps):
+        free = foreign & (variances > 1e-7 * whole + 1e-15)
+        best = np.where(free, links**2 / np.maximum(variances, 1e-15), -1).argmax(axis=1)
+        row = covariance[best] - np.einsum("tk,tkp->tp", factor[each, :, best], factor)
+        row *= (free[each, best] / np.sqrt(np.maximum(variances[each, best], 1e-15)))[:, None]
+        factor[:, step] = row
+        variances -= row**2
+        links -= row * row[each, targets][:, None]
+        chosen[:, step] = np.where(free[each, best], best, -1)
+    return chosen, (variances[each, targets] + 1e-15) / (whole[targets] + 1e-15)
+
+
+def _fit(design: Floats, targets: Floats, known: Bools) -> tuple[Floats, Floats]:
+    """Coefficients (T, 1 + terms) and residual scales (T,), by reweighted least squares.
+
+    The weights are Geman and McClure's, under which a far row has no pull at all.
+    """
+    reach = np.abs(design).max(axis=1)
+    usable = known & (reach < _WILD)
+    weights: Floats = 1.0 * (usable & (reach <= _TAME) & (np.abs(targets) <= _TAME))
+    design = np.concatenate([np.ones_like(targets)[:, None], design], axis=1)
+    ridge = 1e-9 * np.eye(design.shape[1])
+    place = (_CLEAN * usable.sum(axis=1, keepdims=True)).astype(np.intp)
+    for _ in range(_ROUNDS):
+        weighted = design * weights[:, None]
+        normal = weighted @ design.transpose(0, 2, 1) + ridge
+        fits = np.linalg.solve(normal, weighted @ targets[:, :, None]).transpose(0, 2, 1)
+        sizes = np.where(usable, np.abs(targets - (fits @ design)[:, 0]), 1e30)
+        scales = np.maximum(np.take_along_axis(np.sort(sizes, axis=1), place, 1), _EXACT / 10)
+        weights = usable / np.square(1 + np.square(sizes / (3 * scales)))
+    return fits[:, 0], scales[:, 0]

@@ -1,0 +1,237 @@
+"""The pooled rows in the caller's own columns, for the parts that look past the maps."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.special import ndtri
+
+from eotcore.arrays import Bools, Floats, Ints
+from eotcore.calibration.units import Units
+from eotcore.planning.limits import most_rows
+from eotcore.tables.encoded import Encoded
+
+FEWEST = 6  # marked rows: fewer could all fall in one of two equal samples by chance
+TAIL = 0.1  # of a column's rows: a larger group moves its moments
+_GAP, _SPACINGS = 10.0, 20  # a gap is this many times the mean of the next so many spacings
+_LEARNING_ROWS = 4096  # that models are fitted to: they only shape the statistic
+_MOST_LINKED, _MOST_COMPARED = 80, 2048  # columns; work on pairs of them grows as the square
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """One column. Numbers and categories alike are codes into their distinct values."""
+
+    column: int  # in Encoded.columns
+    name: str
+    codes: Ints  # -1 for missing
+    numbers: Floats | None  # the distinct ones, ascending; None for categories
+    levels: Sequence[str] = ()
+
+    @classmethod
+    def numeric(cls, column: int, name: str, values: Floats) -> "Variable":
+        numbers, codes = np.unique(np.where(np.isnan(values), np.inf, values), return_inverse=True)
+        if np.isinf(numbers[-1]):
+            numbers = numbers[:-1]
+            codes[codes == len(numbers)] = -1
+        return cls(column, name, codes, numbers)
+
+    def holding(self, values: Floats) -> "Variable":
+        """Some function of the rows that belongs to this column, such as its residuals."""
+        return Variable.numeric(self.column, self.name, values)
+
+    @cached_property
+    def present(self) -> Bools:
+        return self.codes >= 0
+
+    @cached_property
+    def counts(self) -> Ints:
+        """Rows for each distinct value."""
+        distinct = len(self.levels if self.numbers is None else self.numbers)
+        return np.bincount(self.codes + 1, minlength=distinct + 1)[1:]
+
+    @cached_property
+    def values(self) -> Floats:
+        assert self.numbers is not None
+        return self.by_row(self.numbers, np.nan)
+
+    @cached_property
+    def mid_ranks(self) -> Floats:
+        """Of each distinct value, between 0 and 1."""
+        ranks: Floats = (np.cumsum(self.counts) - self.counts / 2) / max(1, self.counts.sum())
+        return ranks
+
+    @cached_property
+    def scores(self) -> Floats:
+        """Normal scores in float32, 0 where the value is missing."""
+        return self.by_row(ndtri(self.mid_ranks), 0).astype(np.float32)
+
+    def by_row(self, per_value: Floats | Bools, missing: float) -> Floats:
+        """Each row's entry in an array that has one per distinct value."""
+        found: Floats = np.append(per_value, missing)[self.codes]
+        return found
+
+    def centred(self, per_value: Floats | Bools) -> Floats:
+        """As :meth:`by_row`, less the mean, so that a change in missingness does not show in it."""
+        return self.by_row(per_value - self.counts @ per_value / self.counts.sum(), 0)
+
+    def gap(self, side: int) -> int | None:
+        """The innermost code of a group that a gap sets apart, at the low (1) or high (-1) end.
+
+        In an exponential tail, the k-th spacing times k has one law for all k (Rényi, 1953).
+        """
+        assert self.numbers is not None
+        beyond = np.cumsum(self.counts[::side])
+        cuts = np.flatnonzero((beyond >= FEWEST) & (beyond <= TAIL * beyond[-1]))
+        cuts = cuts[cuts + _SPACINGS + 1 < len(beyond)]
+        if not cuts.size:
+            return None
+        numbers = self.numbers[::side][: cuts[-1] + _SPACINGS + 2] / np.abs(self.numbers).max()
+        spacings = np.abs(np.diff(numbers)) * np.arange(1, len(numbers))
+        usual = np.convolve(spacings, np.ones(_SPACINGS) / _SPACINGS, "valid")[cuts + 1]
+        ratios = spacings[cuts] / (usual + 1e-300)
+        cut = int(cuts[ratios.argmax()])
+        return None if ratios.max() < _GAP else cut if side > 0 else len(beyond) - 1 - cut
+
+    def bins(self, count: int) -> Ints:
+        """Each row's bin among so many of about equal mass, or -1."""
+        return self.by_row(np.floor(self.mid_ranks * count), -1).astype(np.intp)
+
+    def code_at(self, share: float) -> int:
+        """The code of this quantile."""
+        return int(np.searchsorted(np.cumsum(self.counts), share * self.counts.sum()))
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Rows laid out unit by unit."""
+
+    variables: list[Variable]
+    units: Units
+    kept: Ints  # (M,): how many of each unit's rows are here
+    places: Ints  # of these rows among all that are laid out
+    learning: Ints  # some of these rows, in random order
+
+    @classmethod
+    def of(
+        cls,
+        data: Encoded,
+        coordinates: Sequence[int],
+        units: Units,
+        order: Ints,
+        rng: np.random.Generator,
+    ) -> "Rows":
+        columns = list(dict.fromkeys(data.features[k].column for k in coordinates))
+        kept = _thinned(units.sizes, most_rows(len(columns)))
+        within = np.arange(kept.sum()) - np.repeat(np.cumsum(kept) - kept, kept)
+        starts, sizes = (
+            np.repeat(a, kept) for a in (np.cumsum(units.sizes) - units.sizes, units.sizes)
+        )
+        places = starts + within * sizes // np.repeat(kept, kept)
+        learning = rng.choice(len(places), min(len(places), _LEARNING_ROWS), replace=False)
+        return cls(list(_variables(data, columns, order[places])), units, kept, places, learning)
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    @cached_property
+    def numeric(self) -> list[Variable]:
+        return [v for v in self.variables if v.numbers is not None and len(v.numbers) > 1]
+
+    @cached_property
+    def linked(self) -> list[Variable]:
+        """The columns that are set against each other: on a wide table, the most correlated."""
+        varying = [v for v in self.variables if np.count_nonzero(v.counts) > 1][:_MOST_COMPARED]
+        if len(varying) <= _MOST_LINKED:
+            return varying
+        scores = np.array([v.scores[self.learning[:1024]] for v in varying])
+        scores -= scores.mean(axis=1, keepdims=True)
+        scores /= np.linalg.norm(scores, axis=1, keepdims=True) + 1e-9
+        ties = np.abs(scores @ scores.T - np.eye(len(scores), dtype=np.float32)).max(axis=1)
+        return [varying[k] for k in np.sort(np.argsort(-ties, kind="stable")[:_MOST_LINKED])]
+
+    @cached_property
+    def owners(self) -> Ints:
+        """Each row's unit."""
+        return np.repeat(np.arange(len(self.kept)), self.kept)
+
+    @cached_property
+    def gains(self) -> Floats:
+        """How many of its unit's rows each row here stands for, (M, 1)."""
+        gains: Floats = (self.units.sizes / self.kept)[:, None].astype(np.float32)
+        return gains
+
+    def by_unit(self, marks: Floats) -> Iterator[Floats]:
+        """Marks (P, rows) as pieces (units, P, rows of each), one for each size of unit."""
+        at = 0
+        for stratum in self.units.strata:
+            many, size = stratum.stop - stratum.start, int(self.kept[stratum.start])
+            yield marks[:, at : at + many * size].reshape(-1, many, size).transpose(1, 0, 2)
+            at += many * size
+
+    def sums(self, marks: Floats) -> Floats:
+        """Centred unit sums (M, P) of float32 marks (P, rows)."""
+        sums = np.vstack(
+            [piece @ np.ones(piece.shape[2], np.float32) for piece in self.by_unit(marks)]
+        )
+        return self.units.centre(sums * self.gains)
+
+    def likeness(self, codes: Ints) -> Floats:
+        """For each two units (M, M), their pairs of rows with one code, each over the code's count.
+
+        Summed over units, that is Pearson's χ² of the table of codes by samples.
+        """
+        counts = np.bincount(codes + 1)
+        counts[0] = 0
+        shared = np.flatnonzero(counts[codes + 1] > 1)
+        weights = (counts[codes[shared] + 1] ** -0.5).astype(np.float32)
+        repeated, own = np.unique(codes[shared], return_inverse=True)
+        table = sparse.csr_array(
+            (weights, (self.owners[shared], own)), (len(self.kept), len(repeated))
+        )
+        if len(repeated) <= 4 * len(self.kept):
+            dense = table.toarray()
+            products = dense @ dense.T
+        else:
+            products = (table @ table.T).toarray()
+        likeness: Floats = products * self.gains * self.gains.T
+        return likeness
+
+
+def _thinned(sizes: Ints, most: int) -> Ints:
+    """The sizes, cut to the largest limit that leaves at most this many rows."""
+    ascending = np.sort(sizes)
+    left = most - (np.cumsum(ascending) - ascending)
+    limit = np.max(np.minimum(ascending, left // np.arange(len(sizes), 0, -1)))
+    kept: Ints = np.minimum(sizes, max(1, limit))
+    return kept
+
+
+def _variables(data: Encoded, columns: Sequence[int], pooled: Ints) -> Iterator[Variable]:
+    """The columns whose values are tested, at these pooled row numbers."""
+    numbers = _gather(data.samples, pooled)
+    codes = _gather(data.codes, pooled) if data.codes else None
+    valued = {f.column: k for k, f in enumerate(data.features) if f.kind == "value"}
+    coded = np.cumsum([bool(info.levels) for info in data.columns]) - 1
+    for column in columns:
+        info = data.columns[column]
+        if column in valued:
+            yield Variable.numeric(column, info.name, numbers[:, valued[column]])
+        elif info.levels and codes is not None:
+            yield Variable(
+                column, info.name, codes[:, coded[column]].astype(np.intp), None, info.levels
+            )
+
+
+def _gather(samples: Sequence[NDArray[Any]], pooled: Ints) -> NDArray[Any]:
+    gathered = np.empty((len(pooled), samples[0].shape[1]), samples[0].dtype)
+    start = 0
+    for sample in samples:
+        own = np.flatnonzero((pooled >= start) & (pooled < start + len(sample)))
+        gathered[own] = sample[pooled[own] - start]
+        start += len(sample)
+    return gathered
