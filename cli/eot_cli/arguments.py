@@ -15,6 +15,7 @@ from eot_client.client import DEFAULT_URL
 from eot_services.reading import ReadOptions
 from eotcore import InputError, NullModel, Options, parse_options
 from eotcore.null_models import parse_null_model
+from eotcore.options import column_name
 
 _OWN = ("columns", "group_by", "null_model")
 SETTING_NAMES = (*_OWN, *flags.flat_names(Options), *flags.flat_names(ReadOptions))
@@ -114,8 +115,9 @@ def as_list(value: Any) -> list[str] | None:
     """Names, given as a list or as comma-separated text."""
     if isinstance(value, str):
         return flags.split_list(value)
-    if value is None or (isinstance(value, list) and all(isinstance(v, str) for v in value)):
-        return value
+    names = [column_name(label) for label in value] if isinstance(value, list) else value
+    if names is None or (isinstance(names, list) and all(isinstance(v, str) for v in names)):
+        return names
     raise InputError(f"Expected a list of names, not {value!r}.")
 
 

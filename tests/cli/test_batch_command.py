@@ -232,3 +232,9 @@ def test_a_broken_manifest_sends_nothing(content, message, relay):
     run = eot("batch", "tests.csv")
     assert (run.code, relay.requests) == (2, [])
     assert message in run.err
+
+
+def test_a_manifest_names_columns_by_number():
+    Path("tests.json").write_text(json.dumps([ROW | {"columns": [0, 2], "categorical": [0]}]))
+    recipe = read_manifest(Path("tests.json"), {})[0].test.recipe
+    assert (recipe.columns, recipe.options.categorical) == (["0", "2"], ("0",))

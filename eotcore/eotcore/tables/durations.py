@@ -32,7 +32,7 @@ _ISO = re.compile(
     f"(-)?P(?=.)(?:({_AMOUNT})W)?(?:({_AMOUNT})D)?(?:T(?:({_AMOUNT})H)?(?:({_AMOUNT})M)?(?:({_AMOUNT})S)?)?"
 )
 # A bare "01:12:09" may be a time of day, and "20s" or "5m" anything.
-_UNMISTAKABLE = re.compile(r"^-?P.*T|[a-z],? ?\+?\d|\d\.\d+:|^-\d+:")
+_UNMISTAKABLE = re.compile(r"^-?P.*T|[a-z],?\s*\+?\d|\d\.\d+:|^-\d+:")
 _LIKELY = re.compile(r"[a-z]{2}|^-?P|^(?:2[5-9]|[3-9]\d|\d{3,}):")
 _FEW = 12  # Up to this many, such as "7 days" and "30 days", can be the levels of a category.
 _PROBE = 200
@@ -44,6 +44,7 @@ def duration_seconds(text: str) -> float:
     >>> [duration_seconds(text) for text in ("0 days 00:08:25", "PT8M25S", "8m25s", "8:25")]
     [505.0, 505.0, 505.0, 505.0]
     """
+    text = " ".join(text.split())
     found = len(text) < 64 and (_ISO.fullmatch(text) or _SPOKEN.fullmatch(text))
     if not found or not any(found.groups()[1:]):
         return np.nan

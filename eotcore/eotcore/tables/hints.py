@@ -27,7 +27,7 @@ class Hint(Enum):
         rf"{_ID}|(?:.* )?(?:(?<!of )code|zip|zipcode|postcode|sku|(?:{_PLACES}) (?:no|nr|number))"
     )
     STAMP = r"(?:.* )?(?:timestamp|ts|date|datetime|epoch|unix|unixtime)(?: .*)?|.* at|day"
-    DATE = r"(?:.* )?date(?: .*)?|day"
+    DATE = r"(?:.* )?(?:date|datetime|timestamp)(?: .*)?|.* at|day"
     TIME = r"(?:.* )?(?:time|created|updated|modified)(?: .*)?"
     DURATION = (
         r"(?!.* (?:at|start|end|from|until|date)$)(?:.* )?"

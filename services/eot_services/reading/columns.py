@@ -20,8 +20,6 @@ from eotcore.tables import (
 )
 from eotcore.wording import listing
 
-_LONG_CODE = r"^([+-]?[0-9]{16,})(?:[.,]0)?$"
-
 
 def type_columns(columns: list[TextColumn], context: Context) -> list[Cells]:
     marks = decimal_marks(columns, context)
@@ -64,14 +62,13 @@ def _has_grouping_points(column: TextColumn) -> bool:
 
 def _number_cells(column: TextColumn, decimal: str) -> Cells:
     numbers = column.numbers(decimal)
-    long = has_long(numbers.to_numpy()) and column.bare.str.contains(_LONG_CODE).any()
+    codes = column.long_codes(decimal) if has_long(numbers.to_numpy()) else None
     complete = numbers is column.plain or numbers.null_count() == column.present.null_count()
-    if complete and not long:
+    if complete and (codes is None or not codes.count()):
         return Cells(column.name, "numeric", numbers.to_numpy())
     # Keep the words, and spell the numbers plainly for when those are settled.
     spelled = numbers.cast(pl.String).str.strip_suffix(".0")
-    if long:  # and every digit of what may be a code
-        spelled = column.bare.str.extract(_LONG_CODE).fill_null(spelled)
+    spelled = spelled if codes is None else codes.fill_null(spelled)
     unread = column.text
     if decimal == ",":  # Left as it is, a "1.5" that broke the convention would pass as plain.
         plain = unread.str.strip_chars().cast(pl.Float64, strict=False).is_not_nan()

@@ -103,11 +103,19 @@ class TextColumn:
         counts = {".": point & ~comma, ",": comma & ~point, "either": either}
         return {mark: int(cells.sum()) for mark, cells in counts.items()}
 
+    def _ungrouped(self, decimal: str) -> pl.Series:
+        return self.bare.str.replace_many({_OTHER[decimal]: "", " ": "", "'": "", decimal: "."})
+
+    def long_codes(self, decimal: str) -> pl.Series:
+        """The digits of whole numbers that may be too long for a float, null in other cells."""
+        codes = self._ungrouped(decimal).str.extract(r"^([+-]?[0-9]{16,})(?:\.0*)?$")
+        return codes.set(~self.fits(decimal), None)
+
     def numbers(self, decimal: str) -> pl.Series:
         """The numbers under this decimal mark, null where a cell is none."""
         if decimal == "." and self.plain is not None:
             return self.plain
-        digits = self.bare.str.replace_many({_OTHER[decimal]: "", " ": "", "'": "", decimal: "."})
+        digits = self._ungrouped(decimal)
         numbers = digits.cast(pl.Float64, strict=False).set(~self.fits(decimal), None)
         if self.symbol == "%":
             percent = self._ascii.str.contains("%", literal=True).fill_null(False)

@@ -57,6 +57,7 @@ FORMS = {
     "typed": lambda times: times,
     "text": lambda times: times.astype(str),
     "zoned": lambda times: times.dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo"),
+    "spreadsheet": lambda times: (times - pd.Timestamp("1899-12-30")) / pd.Timedelta("1D"),
     "unix ms": lambda times: (times - pd.Timestamp(0)) // pd.Timedelta("1ms"),
     "unix ns": lambda times: ((times - pd.Timestamp(0)) // pd.Timedelta("1ns")).astype("Int64"),
 }

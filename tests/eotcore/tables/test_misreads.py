@@ -82,6 +82,7 @@ SPELLINGS = {
         f"{'-' * (s < 0)}{abs(s) // 3600:02}:{abs(s) // 60 % 60:02}:{abs(s) % 60:02}"
     ),
     "go": lambda s: f"{'-' * (s < 0)}{abs(s) // 60}m{abs(s) % 60}s".removeprefix("0m"),
+    "pasted": lambda s: str(pd.Timedelta(seconds=s)).replace(" ", "\xa0"),
     "r": lambda s: f"{s} secs",
 }
 

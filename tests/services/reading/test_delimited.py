@@ -238,7 +238,14 @@ def test_any_bytes_give_a_table_or_a_message(data):
         assert str(error).endswith(".")
 
 
-@pytest.mark.parametrize("text", ["ad,v\n{},1.5\n,2\n{},3\n", "ad;v\n {} ;1,5\nn/a;2\n+{};3\n"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ad,v\n{},1.5\n,2\n{},3\n",
+        "ad;v\n {} ;1,5\nn/a;2\n+{};3\n",
+        'ad,v\n"{:,}",1.5\n,2\n{}.0,3\n',
+    ],
+)
 def test_long_codes_keep_every_digit(text):
     codes = [120210000000000001, 10**30 + 1]
     assert contents(read(text.format(*codes)).table)["ad"] == [codes[0], None, codes[1]]
