@@ -3,14 +3,13 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing
 
-from anyio import CapacityLimiter
 from fastapi import FastAPI
 from starlette.middleware.cors import CORSMiddleware
 
 from eot_api import problems, spec, web
-from eot_api.bodies import LARGE_BODIES_AT_ONCE
 from eot_api.gateway import Gateway
 from eot_api.guard import Guard
+from eot_api.offload import Offload
 from eot_api.routes import batches, datasets, monitors, operations, tests
 from eot_services.settings import Settings
 from eot_services.store import Store
@@ -24,8 +23,8 @@ def create_app(settings: Settings) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        app.state.large_bodies = CapacityLimiter(LARGE_BODIES_AT_ONCE)
-        with closing(store):
+        app.state.offload = Offload(app.state.gateway)
+        with closing(store), closing(app.state.offload):
             async with app.state.watcher:
                 yield
 

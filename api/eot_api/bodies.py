@@ -10,12 +10,12 @@ from contextlib import contextmanager
 from tempfile import SpooledTemporaryFile
 from typing import Any, BinaryIO, TypeVar, cast
 
-from anyio import CapacityLimiter, to_thread
 from fastapi import Request
 from starlette.datastructures import UploadFile
 
 from eot_api.gateway import gateway_of
 from eot_api.guard import capped
+from eot_api.offload import Work, offload_of
 from eot_api.problems import ApiError
 from eot_api.schemas import UploadParameters, validate
 from eot_services.reading import ReadLimits, check_json
@@ -23,13 +23,12 @@ from eotcore import InputError
 
 T = TypeVar("T")
 
-LARGE_BODIES_AT_ONCE = 2
-_LARGE_BYTES = 2**20
+_IN_MEMORY_BYTES = 2**20
 _SURROGATE = re.compile(rb"\\u[dD][89a-fA-F]")
 _LONGEST_INTEGER = 40
 
 
-async def with_json(request: Request, work: Callable[[bytes], T]) -> T:
+async def with_json(request: Request, work: Work[T]) -> T:
     """Pass the body to ``work`` whatever its Content-Type: `curl -d` claims to send a form."""
     limit = gateway_of(request).settings.max_json_bytes
     refusal = (
@@ -41,11 +40,11 @@ async def with_json(request: Request, work: Callable[[bytes], T]) -> T:
 
 
 async def with_file(
-    request: Request, query: UploadParameters, work: Callable[[bytes, UploadParameters], T]
+    request: Request, query: UploadParameters, work_for: Callable[[UploadParameters], Work[T]]
 ) -> T:
-    """Pass ``work`` a bare body or a form's one file, and the parameters from query and form."""
+    """Pass a bare body or a form's one file to the work for the parameters in query and form."""
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        return await _with_bare_body(request, lambda data: work(data, query))
+        return await _with_bare_body(request, work_for(query))
     with _room_on_disk():
         form = await request.form(max_files=2, max_fields=50, max_part_size=4096)
     try:
@@ -58,30 +57,18 @@ async def with_file(
         fields = {name: part for name, part in form.multi_items() if isinstance(part, str)}
         given = query.model_dump(include=set(request.query_params))
         parameters = validate(UploadParameters, {"filename": files[0].filename} | fields | given)
-        return await _off_loop(request, files[0], lambda data: work(data, parameters))
+        return await offload_of(request).run(work_for(parameters), files[0])
     finally:
         await form.close()
 
 
-async def _with_bare_body(request: Request, work: Callable[[bytes], T]) -> T:
-    with SpooledTemporaryFile(_LARGE_BYTES) as spool:
+async def _with_bare_body(request: Request, work: Work[T]) -> T:
+    with SpooledTemporaryFile(_IN_MEMORY_BYTES) as spool:
         body = UploadFile(cast(BinaryIO, spool), size=0)
         with _room_on_disk():
             async for chunk in request.stream():
                 await body.write(chunk)
-        return await _off_loop(request, body, work)
-
-
-async def _off_loop(request: Request, body: UploadFile, work: Callable[[bytes], T]) -> T:
-    """Large bodies wait their turn on disk, so that memory does not grow with their number."""
-
-    def read_and_work() -> T:
-        body.file.seek(0)
-        return work(body.file.read())
-
-    turns: CapacityLimiter = request.app.state.large_bodies
-    large = (body.size or 0) >= _LARGE_BYTES
-    return await to_thread.run_sync(read_and_work, limiter=turns if large else None)
+        return await offload_of(request).run(work, body)
 
 
 @contextmanager
@@ -101,10 +88,8 @@ def parse_json(body: bytes, limits: ReadLimits) -> Any:
     """NaN and infinities pass, so that whoever meets one can name its row, column or option."""
     check_json(body, limits)
     try:
-        # Hooks written in Python let other threads run; the bare C parser would hold them all up.
         value = json.loads(
             body.decode("utf-8-sig"),
-            parse_float=lambda text: float(text),
             parse_int=lambda text: int(text) if len(text) <= _LONGEST_INTEGER else float(text),
             object_pairs_hook=_without_repeats,
         )

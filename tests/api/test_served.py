@@ -1,13 +1,11 @@
 """What needs real HTTP and real workers: waiting, streams, and restarts."""
 
 import json
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
 import pytest
 
-from eot_services.reading import read_table
 from support.gateway import QUICK, pair, rows
 from support.jobs import ENDLESS, submit
 from support.receiver import Receiver
@@ -65,26 +63,6 @@ def test_more_waiters_than_threads_hold_nothing_up(service):
         assert not any(waiter.done() for waiter in waiters)
         service.http.post(f"{path}/cancel")
         assert {waiter.result().json()["status"] for waiter in waiters} == {"canceled"}
-
-
-def test_other_requests_are_answered_while_large_files_are_read(api, monkeypatch):
-    reading, release, read = threading.Semaphore(0), threading.Event(), read_table
-
-    def held(data, **keywords):
-        reading.release()
-        assert release.wait(30)
-        return read(data[:40], **keywords)
-
-    monkeypatch.setattr("eot_api.gateway.uploads.read_table", held)
-    with ThreadPoolExecutor(3) as pool:
-        large = b"1,2\n" * 300_000
-        uploads = [pool.submit(api.post, "/v1/datasets", content=large) for _ in range(3)]
-        assert reading.acquire(timeout=30) and reading.acquire(timeout=30)
-        assert api.get("/healthz").status_code == 200
-        assert api.post("/v1/tests", json=pair()).status_code == 202
-        assert not reading.acquire(blocking=False), "the third upload waits for its turn"
-        release.set()
-        assert [upload.result().status_code for upload in uploads] == [201] * 3
 
 
 def test_a_monitor_and_its_undelivered_alarm_survive_a_kill_of_everything(start_service):

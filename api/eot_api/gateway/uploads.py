@@ -1,7 +1,8 @@
 """Uploaded tables."""
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
+from eot_api.gateway.weight import light_limits
 from eot_api.schemas import Dataset
 from eot_services.errors import NotFoundError
 from eot_services.intake.repeats import check_same, fingerprint_of, id_for
@@ -29,7 +30,9 @@ class Uploads:
         *,
         filename: str | None = None,
         idempotency: Idempotency | None = None,
+        light: bool = False,
     ) -> Dataset:
+        """With ``light``, a file that turns out to be large raises HeavyError."""
         dataset_id = id_for("data", owner, idempotency)
         dataset = None
         if idempotency:
@@ -38,7 +41,10 @@ class Uploads:
         if dataset is None:
             self._store.check_quota(owner, size=1)
             limits = self._store.settings.limits
-            reading = read_table(data, options=options, limits=limits, filename=filename or name)
+            with light_limits(limits) if light else nullcontext(limits) as limits:
+                reading = read_table(
+                    data, options=options, limits=limits, filename=filename or name
+                )
             dataset = self._store.datasets.put(
                 owner,
                 reading.table,

@@ -1,9 +1,10 @@
 """Parameters and steps that the routes share."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Annotated, TypeVar
+from typing import Annotated, Generic, TypeVar
 
 from fastapi import Depends, Header, Query, Request, Response
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
@@ -12,6 +13,7 @@ from pydantic import BaseModel
 from eot_api.access import authenticate
 from eot_api.bodies import parse_json, with_json
 from eot_api.gateway import Gateway, gateway_of
+from eot_api.gateway.weight import require_light
 from eot_api.schemas import validate
 from eot_services.errors import UnavailableError
 from eot_services.intake.repeats import idempotency_of
@@ -21,12 +23,31 @@ from eot_services.watch import Watcher
 M = TypeVar("M", bound=BaseModel)
 T = TypeVar("T")
 
+_DATASET = re.compile(rb'"dataset"\s*:\s*"([\w-]{1,128})"')
 _bearer = HTTPBearer(
     auto_error=False,
     scheme_name="apiKey",
     description="The secret of an entry in `EOT_API_KEYS`. Not needed when that is empty.",
 )
 Credentials = Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
+
+
+@dataclass(frozen=True)
+class _Submission(Generic[M, T]):
+    gateway: Gateway
+    owner: str
+    model: type[M]
+    act: Callable[[str, M, Idempotency | None], T]
+    key: str | None
+    path: str
+    datasets: Sequence[str]
+
+    def __call__(self, body: bytes, /, *, light: bool) -> T:
+        if light:
+            named = map(bytes.decode, _DATASET.findall(body))
+            require_light(self.gateway.store, self.owner, {*self.datasets, *named})
+        given = validate(self.model, parse_json(body, self.gateway.settings.limits))
+        return self.act(self.owner, given, idempotency_of(self.key, self.path, body))
 
 
 @dataclass(frozen=True)
@@ -47,15 +68,19 @@ class Call:
         return watcher
 
     async def with_body(
-        self, model: type[M], key: str | None, act: Callable[[str, M, Idempotency | None], T]
+        self,
+        model: type[M],
+        key: str | None,
+        act: Callable[[str, M, Idempotency | None], T],
+        *,
+        datasets: Sequence[str] = (),
     ) -> T:
-        """Parse the JSON body and pass it to ``act``, all in one thread."""
-        limits = self.gateway.settings.limits
+        """Parse the JSON body and pass it to ``act``, which may run in a child process.
 
-        def work(body: bytes) -> T:
-            given = validate(model, parse_json(body, limits))
-            return act(self.owner, given, idempotency_of(key, self.request.scope["path"], body))
-
+        ``datasets`` are those that it loads beside the ones that the body names.
+        """
+        path = self.request.scope["path"]
+        work = _Submission(self.gateway, self.owner, model, act, key, path, datasets)
         return await with_json(self.request, work)
 
     def locate(self, path: str, status: int) -> None:

@@ -1,17 +1,40 @@
 """/v1/datasets"""
 
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query
 
 from eot_api import examples
 from eot_api.bodies import with_file
+from eot_api.gateway.uploads import Uploads
 from eot_api.routes.common import Caller, Cursor, Key, Limit
 from eot_api.schemas import Dataset, Page, UploadParameters
 from eot_api.spec import created, file_body, refusals
 from eot_services.intake.repeats import idempotency_of
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
+
+
+def _store(
+    datasets: Uploads,
+    owner: str,
+    key: str | None,
+    given: UploadParameters,
+    data: bytes,
+    *,
+    light: bool,
+) -> Dataset:
+    stated = given.model_dump_json().encode()
+    return datasets.create(
+        owner,
+        data,
+        given.read_options,
+        given.name,
+        filename=given.filename,
+        idempotency=idempotency_of(key, router.prefix, stated, data),
+        light=light,
+    )
 
 
 @router.post(
@@ -28,19 +51,10 @@ async def create_dataset(
     The format is sniffed: CSV, TSV, JSON, JSON Lines, Parquet, Arrow, npy, xlsx, or gzip of a
     text form. The parameters settle what a file leaves ambiguous.
     """
-
-    def store(data: bytes, given: UploadParameters) -> Dataset:
-        stated = given.model_dump_json().encode()
-        return call.gateway.datasets.create(
-            call.owner,
-            data,
-            given.read_options,
-            given.name,
-            filename=given.filename,
-            idempotency=idempotency_of(key, router.prefix, stated, data),
-        )
-
-    dataset = await with_file(call.request, query, store)
+    datasets = call.gateway.datasets
+    dataset = await with_file(
+        call.request, query, lambda given: partial(_store, datasets, call.owner, key, given)
+    )
     call.locate(f"/v1/datasets/{dataset.id}", 201)
     return dataset
 

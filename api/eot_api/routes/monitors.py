@@ -1,6 +1,7 @@
 """/v1/monitors"""
 
 from contextlib import suppress
+from functools import partial
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query
@@ -11,6 +12,8 @@ from eot_api.routes.common import Caller, Cursor, Key, Limit, Wait
 from eot_api.schemas import Monitor, MonitorRequest, Page, Window, WindowJob, WindowRequest
 from eot_api.spec import accepted, created, json_body, refusals
 from eot_services.errors import UnavailableError
+from eot_services.models import Idempotency, StoredJob
+from eot_services.monitors import Monitors
 
 router = APIRouter(prefix="/v1/monitors", tags=["monitors"])
 
@@ -48,6 +51,12 @@ def delete_monitor(call: Caller, id: str) -> None:
     call.gateway.monitors.delete(call.owner, id)
 
 
+def _submit_window(
+    monitors: Monitors, id: str, owner: str, given: WindowRequest, idempotency: Idempotency | None
+) -> tuple[StoredJob, Window]:
+    return monitors.submit_window(owner, id, given, idempotency)
+
+
 @router.post(
     "/{id}/windows",
     status_code=202,
@@ -57,10 +66,9 @@ def delete_monitor(call: Caller, id: str) -> None:
 async def create_window(call: Caller, id: str, wait: Wait = 0, key: Key = None) -> WindowJob:
     """Test a sample against the reference, and add it to the history."""
     monitors = call.gateway.monitors
+    reference = await run_in_threadpool(monitors.reference_id, call.owner, id)
     job, window = await call.with_body(
-        WindowRequest,
-        key,
-        lambda owner, given, idempotency: monitors.submit_window(owner, id, given, idempotency),
+        WindowRequest, key, partial(_submit_window, monitors, id), datasets=[reference]
     )
     later = await call.wait_for_accepted(job, wait)
     if later is not job:

@@ -9,12 +9,13 @@ from fastapi.sse import EventSourceResponse, ServerSentEvent
 
 from eot_api import examples
 from eot_api.problems import describe
+from eot_api.reports import draw_report
 from eot_api.routes.common import Call, Caller, Cursor, Key, Limit, Wait
 from eot_api.schemas import Job, MapField, Page, TestRequest
 from eot_api.spec import accepted, json_body, refusals
 from eot_services.errors import ServiceError
 from eot_services.models import Status
-from eot_services.report import REPORT_POLICY
+from eot_services.report import REPORT_POLICY, render_report
 
 router = APIRouter(prefix="/v1/tests", tags=["tests"])
 
@@ -58,7 +59,7 @@ def get_field(call: Caller, id: str) -> Response:
 @router.get("/{id}/report", response_class=HTMLResponse, responses=refusals(409))
 def get_report(call: Caller, id: str) -> Response:
     """One self-contained HTML page."""
-    report = call.gateway.tests.report(call.owner, id)
+    report = draw_report(call.request, call.owner, id, render_report)
     return HTMLResponse(report, headers={"Content-Security-Policy": REPORT_POLICY})
 
 

@@ -1,16 +1,18 @@
 """From dropped files to a running test."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Annotated
 
-from anyio import to_thread
 from fastapi import Query, Request, Response
 from fastapi.responses import JSONResponse
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import FormData, UploadFile
 
-from eot_api.gateway import gateway_of
-from eot_api.schemas import Dataset
+from eot_api.gateway import Gateway, gateway_of
+from eot_api.gateway.weight import require_light
+from eot_api.offload import offload_of
+from eot_api.schemas import Dataset, Job, TestRequest
 from eot_api.web import forms
 from eot_api.web.pages import (
     PAGE_SIZE,
@@ -48,14 +50,13 @@ def home(request: Request, owner: Visitor) -> Response:
 @router.post("/ui/files")
 async def upload(request: Request, owner: Visitor) -> Response:
     async with request.form(max_files=MOST_FILES + 1) as form:
-        turns = request.app.state.large_bodies  # Shared with the API's uploads, to bound memory.
-        datasets = await to_thread.run_sync(_store_files, request, owner, form, limiter=turns)
+        datasets = await _store_files(request, owner, form)
     if len(datasets) == 1 or "review" in form:
         return go_to(request, with_datasets("/ui/compare", (dataset.id for dataset in datasets)))
-    return await run_in_threadpool(_start, request, owner, datasets, FormData())
+    return await _start(request, owner, datasets, FormData())
 
 
-def _store_files(request: Request, owner: str, form: FormData) -> list[Dataset]:
+async def _store_files(request: Request, owner: str, form: FormData) -> list[Dataset]:
     """All of the form's files, or none of them."""
     datasets = gateway_of(request).datasets
     files = [f for f in form.getlist("file") if isinstance(f, UploadFile) and f.filename]
@@ -66,10 +67,11 @@ def _store_files(request: Request, owner: str, form: FormData) -> list[Dataset]:
     for file in files:
         name = (file.filename or "")[-200:]
         try:
-            stored.append(datasets.create(owner, file.file.read(), options, name))
+            work = partial(datasets.create, owner, options=options, name=name)
+            stored.append(await offload_of(request).run(work, file))
         except Exception as error:
             for dataset in stored:
-                datasets.delete(owner, dataset.id)
+                await run_in_threadpool(datasets.delete, owner, dataset.id)
             if isinstance(error, InputError) and name not in str(error):
                 error.args = (f"{name}: {error}",)
             raise
@@ -88,7 +90,7 @@ async def compare(request: Request, owner: Visitor, ids: DatasetIds) -> Response
     datasets = await run_in_threadpool(_datasets, request, owner, ids)
     widths = sum(len(dataset.columns) for dataset in datasets)
     form = await request.form(max_files=0, max_fields=widths + 20, max_part_size=1024)
-    return await run_in_threadpool(_start, request, owner, datasets, form)
+    return await _start(request, owner, datasets, form)
 
 
 def _datasets(request: Request, owner: str, ids: Sequence[str]) -> list[Dataset]:
@@ -97,17 +99,26 @@ def _datasets(request: Request, owner: str, ids: Sequence[str]) -> list[Dataset]
     return [gateway_of(request).datasets.get(owner, id) for id in ids]
 
 
-def _start(request: Request, owner: str, datasets: Sequence[Dataset], form: FormData) -> Response:
+async def _start(
+    request: Request, owner: str, datasets: Sequence[Dataset], form: FormData
+) -> Response:
     """Submit the test, or say why not on the page where the choices can be changed."""
     ids = [dataset.id for dataset in datasets]
     try:
-        job = gateway_of(request).tests.submit(owner, forms.comparison(datasets, form))
+        test = await run_in_threadpool(forms.comparison, datasets, form)
+        job = await offload_of(request).run(partial(_submit, gateway_of(request), owner, test))
     except InputError as error:
         if from_script(request):
             # The files are stored: the script posts here to get the page, and uploads no more.
             return JSONResponse({"post": root_of(request) + with_datasets("/ui/compare", ids)})
-        return _setup_page(request, datasets, form, str(error))
+        return await run_in_threadpool(_setup_page, request, datasets, form, str(error))
     return go_to(request, with_datasets(f"/ui/tests/{job.id}", ids) + forms.as_query(form))
+
+
+def _submit(gateway: Gateway, owner: str, test: TestRequest, _: bytes, *, light: bool) -> Job:
+    if light:
+        require_light(gateway.store, owner, [s.dataset for s in test.samples if s.dataset])
+    return gateway.tests.submit(owner, test)
 
 
 def _setup_page(

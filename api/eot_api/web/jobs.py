@@ -6,12 +6,13 @@ from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, JSONResponse
 
 from eot_api.gateway import gateway_of
+from eot_api.reports import draw_report
 from eot_api.schemas import Job
 from eot_api.web.comparing import DatasetIds
 from eot_api.web.pages import PAGE_SIZE, Cursor, go_to, page, page_router
 from eot_api.web.session import Visitor
 from eot_services.errors import NotFoundError
-from eot_services.report import REPORT_POLICY, render_body
+from eot_services.report import REPORT_POLICY, render_body, render_report
 
 router = page_router()
 
@@ -29,10 +30,7 @@ def show(request: Request, owner: Visitor, id: str, ids: DatasetIds) -> Response
     datasets = []
     with suppress(NotFoundError):  # A report outlives the files it was made from.
         datasets = [gateway.datasets.get(owner, dataset) for dataset in ids]
-    report = None
-    if job.result is not None:
-        _, result, figures = gateway.tests.evidence(owner, id)
-        report = render_body(result, figures, title=job.label)
+    report = None if job.result is None else draw_report(request, owner, id, render_body)
     return page(request, "job.html", job=job, state=_state(job), report=report, datasets=datasets)
 
 
@@ -54,7 +52,7 @@ def _state(job: Job) -> str:
 
 @router.get("/ui/tests/{id}/report.html")
 def download_report(request: Request, owner: Visitor, id: str) -> Response:
-    report = gateway_of(request).tests.report(owner, id)
+    report = draw_report(request, owner, id, render_report)
     return HTMLResponse(
         report, headers={"Content-Security-Policy": REPORT_POLICY} | _saved_as(f"{id}.html")
     )

@@ -1,6 +1,7 @@
 """The API's socket and its uvicorn process."""
 
 import errno
+import gc
 import ipaddress
 import logging
 import socket
@@ -51,6 +52,7 @@ def serve_http(settings: Settings, listener: socket.socket) -> None:
     from eot_api.app import create_app
 
     app = create_app(settings)
+    gc.freeze()  # A full collection stops every request, so spare it the imported modules.
 
     class Server(uvicorn.Server):
         async def startup(self, sockets: list[socket.socket] | None = None) -> None:

@@ -86,6 +86,10 @@ class Monitors:
             with suppress(NotFoundError):
                 self._store.jobs.cancel(owner, job_id)
 
+    def reference_id(self, owner: str, monitor_id: str) -> str:
+        """The dataset that holds the monitor's reference."""
+        return self._records.definition(owner, monitor_id).dataset
+
     def submit_window(
         self,
         owner: str,

@@ -5,14 +5,15 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, takewhile, zip_longest
 from typing import TYPE_CHECKING
 
 import polars as pl
 
-from eot_services.reading.grid import grid_table, warn_of_footer
+from eot_services.reading.grid import grid_table, may_be_footer, warn_of_footer
 from eot_services.reading.layout import HEAD_ROWS, Row, find_layout, kind
 from eot_services.reading.options import Context
+from eot_services.reading.sizing import count_records
 from eotcore.tables import Table, clean, fault
 from eotcore.wording import count, quote
 
@@ -25,6 +26,7 @@ _COMMENT_MARK = re.compile(r"^# +(?!of\b)")  # numpy.savetxt puts it before the 
 _ONE_DECIMAL = re.compile(r"[-+]?\d[\d.]*(?:,\d+)?")
 _NOTE = re.compile(r"^[(#*©]|: | \S+ ")
 _HEAD_BYTES = 2**21
+_CLOSING_LINES = 40  # More than the notes and totals that are left out, with blank lines between.
 _BATCH_CELLS = 500_000
 
 csv.field_size_limit(max(csv.field_size_limit(), 2**24))
@@ -55,6 +57,7 @@ def read_delimited(data: bytes, context: Context) -> Table:
         width = needed = widths.most_common(1)[0][0]
     else:
         width, needed = len(names), max(i + 1 for i, name in enumerate(names) if name)
+    _check_size(data, offset, delimiter, names or [], head[layout.start :], context)
     body = _without_notes(data[offset:], delimiter, width, context)
     frame = _read_fast(body, delimiter, width, context)
     if frame is None:
@@ -139,6 +142,23 @@ def _name_row_labels(head: list[Row]) -> None:
         rows[0].insert(0, "")
 
 
+def _check_size(
+    data: bytes, offset: int, delimiter: str, names: Row, top: list[Row], context: Context
+) -> None:
+    """Refuse a body that is over a limit even without the lines that may prove to be no data."""
+    limits = context.limits
+    columns = sum(map(any, zip_longest(names, *top)))
+    if data.count(b"\n", offset) < min(limits.max_rows, limits.max_cells // max(columns, 1)):
+        return
+    rows = count_records(data, offset, delimiter)
+    if names:
+        rows -= data.count(data[data.rfind(b"\n", 0, offset - 1) + 1 : offset], offset)
+    tail = data[-_HEAD_BYTES:].decode(errors="ignore").rstrip().rsplit("\n", _CLOSING_LINES)[1:]
+    closing = (list(map(clean, line.replace('"', "").split(delimiter))) for line in reversed(tail))
+    rows -= len(list(takewhile(may_be_footer, filter(any, closing))))
+    limits.check_shape(rows, columns)
+
+
 def _without_notes(body: bytes, delimiter: str, width: int, context: Context) -> bytes:
     """Without blank lines at the end, nor closing notes such as "(24 rows)"."""
     end = len(body.rstrip(b"\n "))
@@ -168,7 +188,7 @@ def _read_fast(body: bytes, delimiter: str, width: int, context: Context) -> pl.
             body = body.replace(b"\n\n", b"\n")
     lines = body.count(b"\n") + 1
     if not quoted:
-        limits.check_shape(lines - 1, width - 1)  # Less a total and an empty column.
+        limits.check_shape(lines - _CLOSING_LINES, width - 1)  # Blank rows take memory too.
     elif lines > limits.max_rows or lines * width > limits.max_cells:
         return None
     if delimiter == " " or (quoted and (b' "' in body and _loosely_quoted(body, mark))):

@@ -100,6 +100,12 @@ def _rows_where(body: pl.DataFrame, cells: Row) -> Bools:
     return found
 
 
+def may_be_footer(row: Row) -> bool:
+    """Whether this trimmed, filled last row could be a total or a note, whatever is above it."""
+    first, *others = filter(None, row)
+    return kind(first) == "word" and bool(not others or first[0] == "#" or _TOTAL.fullmatch(first))
+
+
 def _is_footer(body: pl.DataFrame, index: int, blank: Bools) -> bool:
     """Whether this last row is a total or a note."""
     cells = [(i, clean(cell)) for i, cell in enumerate(body.row(index)) if cell and clean(cell)]

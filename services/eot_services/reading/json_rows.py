@@ -6,9 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from eot_services.reading.options import Context, ReadLimits
+from eot_services.reading.sizing import check_json
 from eotcore.tables import Table, fault, to_table
 from eotcore.wording import listing, quote
 
@@ -17,10 +16,6 @@ _START = re.compile(
     rb"""\s*(?:\{\s*["'}]|\[\s*(?:[\[{"\]]|[-\d][\d.eE+-]*\s*[,\]]|null|true|false|NaN))"""
 )
 _BETWEEN = re.compile(r"[\s,\x1e]*")
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{},'))
-_STEP = np.zeros(256, np.int8)
-_STEP[list(b"[{")], _STEP[list(b"]}")] = 1, -1
-_CHUNK = 2**20
 
 
 def looks_like_json(data: bytes) -> bool:
@@ -30,32 +25,6 @@ def looks_like_json(data: bytes) -> bool:
 def _after_comments(data: bytes) -> int:
     found = _COMMENTS.match(data)
     return found.end() if found else 0
-
-
-def check_json(data: bytes, limits: ReadLimits) -> None:
-    """Refuse UTF-8 JSON that is nested too deep or holds too many values, before parsing it."""
-    if b"\\" in data:
-        data = data.replace(b"\\\\", b"").replace(b'\\"', b"")
-    depth = quotes = commas = containers = 0
-    for start in range(0, len(data), _CHUNK):
-        marks = np.frombuffer(
-            data[start : start + _CHUNK].translate(None, _NOT_STRUCTURE), np.uint8
-        )
-        seen = quotes + np.cumsum(marks == ord('"'))
-        quotes = int(seen[-1]) if len(seen) else quotes
-        outside = marks[seen % 2 == 0]
-        steps = _STEP[outside]
-        if depth + np.cumsum(steps).max(initial=0) > limits.max_json_depth:
-            raise fault(
-                "too_deep",
-                f"the JSON is nested more than {limits.max_json_depth} deep. "
-                "Flatten it, or raise EOT_LIMITS__MAX_JSON_DEPTH.",
-            )
-        depth += int(steps.sum())
-        commas += int(np.count_nonzero(outside == ord(",")))
-        containers += int(np.count_nonzero(steps > 0))
-        if max(commas, containers) > limits.max_cells + 1000:  # Some belong to no cell.
-            raise limits.exceeded("max_cells", "cells")
 
 
 def rows_to_table(

@@ -69,8 +69,9 @@ class ReadOptions(Strict):
 class TooLargeError(InputError):
     """The file is over one of the limits."""
 
-    def __init__(self, message: str) -> None:
+    def __init__(self, message: str, limit: str = "max_bytes") -> None:
         super().__init__(message, code="too_large")
+        self.limit = limit
 
 
 class ReadLimits(Strict):
@@ -104,7 +105,8 @@ class ReadLimits(Strict):
     def exceeded(self, limit: str, unit: str) -> TooLargeError:
         return TooLargeError(
             f"The data has more than {getattr(self, limit):,} {unit}. "
-            f"Send a part of it, or raise EOT_LIMITS__{limit.upper()}."
+            f"Send a part of it, or raise EOT_LIMITS__{limit.upper()}.",
+            limit,
         )
 
 

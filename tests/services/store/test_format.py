@@ -14,6 +14,7 @@ from eot_api.gateway import Gateway
 from eot_api.schemas import WindowRequest
 from eot_services.errors import UnavailableError
 from eot_services.models import LANES, Idempotency
+from eot_services.report import render_report
 from eot_services.webhooks import Outbox
 from eot_worker.heartbeat import Holding
 from eot_worker.runner import Runner
@@ -47,7 +48,8 @@ def test_fixture_opens_and_its_jobs_finish(store, name):
         assert job.result.statistic == pytest.approx(jobs["finished"].result.statistic, rel=1e-3)
         assert store.jobs.field("ann", job.id).maps.shape == (2, 8, 1)
         assert store.jobs.figures("ann", job.id).coordinates == ("x",)
-        assert job.label in Gateway(store).tests.report("ann", job.id)
+        _, result, figures = Gateway(store).tests.evidence("ann", job.id)
+        assert job.label in render_report(result, figures, title=job.label)
 
     gateway = Gateway(store)
     (listed,) = gateway.batches.page("bob", 10, None).items

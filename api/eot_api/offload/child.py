@@ -1,0 +1,51 @@
+"""The child process: it is sent the settings, then runs calls until its input closes."""
+
+import os
+import resource
+import signal
+import sys
+import traceback
+from contextlib import suppress
+
+from eot_api.gateway import Gateway
+from eot_api.offload.messages import Order, Reply, receive, send
+from eot_api.problems import describe
+from eot_services.logs import configure_logging
+from eot_services.store import Store
+
+_BLOATED_BYTES = 2**29
+
+
+def _answer(order: Order) -> Reply:
+    peak, value, fault = _peak_bytes(), None, None
+    body = [] if order.size is None else [sys.stdin.buffer.read(order.size)]
+    if body and len(body[0]) != order.size:
+        raise EOFError  # The API has died, and part of a file must not pass for the whole.
+    try:
+        value = order.call(*body)
+    except Exception as error:
+        sent = error if describe(error) else RuntimeError(traceback.format_exc())
+        fault = (type(sent), sent.args, vars(sent))
+    return Reply(value, fault, bloated=_peak_bytes() > max(peak, _BLOATED_BYTES))
+
+
+def _peak_bytes() -> int:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+
+
+def main() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):  # The API drains first, then ends this process.
+        signal.signal(number, signal.SIG_IGN)
+    replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # A stray print must not enter a reply.
+    with suppress(EOFError, BrokenPipeError), replies:
+        settings = receive(sys.stdin.buffer)
+        configure_logging(settings)
+        gateway = Gateway(Store(settings))
+        while True:
+            send(replies, _answer(receive(sys.stdin.buffer, gateway)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,127 @@
+"""Where a piece of work runs: in a thread if it is light, and otherwise in a child process."""
+
+import io
+import os
+import shutil
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any, BinaryIO, Protocol, TypeVar
+
+from anyio import CapacityLimiter, to_thread
+from starlette.datastructures import UploadFile
+from starlette.requests import Request
+
+from eot_api.gateway import Gateway
+from eot_api.gateway.weight import LIGHT_BYTES, HeavyError
+from eot_api.offload.messages import Order, Reply, receive, send
+from eot_api.problems import ApiError
+
+T = TypeVar("T")
+T_co = TypeVar("T_co", covariant=True)
+
+_AT_ONCE = 2
+
+
+class Work(Protocol[T_co]):
+    """Can be pickled. With ``light``, it may raise HeavyError before it changes anything."""
+
+    def __call__(self, body: bytes, /, *, light: bool) -> T_co: ...
+
+
+class _Child:
+    def __init__(self, gateway: Gateway) -> None:
+        self._gateway = gateway
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "eot_api.offload.child"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+        )
+        assert self._process.stdin is not None and self._process.stdout is not None
+        self._stdin, self._stdout = self._process.stdin, self._process.stdout
+        with suppress(BrokenPipeError):  # The first call reports it.
+            send(self._stdin, gateway.settings)
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    def ask(self, call: Callable[..., Any], body: BinaryIO | None) -> Reply | None:
+        """None if the process ends first."""
+        size = None if body is None else body.seek(0, os.SEEK_END)
+        with suppress(BrokenPipeError, EOFError):
+            send(self._stdin, Order(call, size), self._gateway)
+            if body is not None:
+                body.seek(0)
+                shutil.copyfileobj(body, self._stdin)
+                self._stdin.flush()
+            reply: Reply = receive(self._stdout)
+            return reply
+        return None
+
+    def close(self) -> None:
+        with suppress(BrokenPipeError), self._process:
+            self._process.kill()
+
+
+class Offload:
+    """Children start on first need and then stay, since starting one takes a second or two."""
+
+    def __init__(self, gateway: Gateway) -> None:
+        self._gateway = gateway
+        self._turns = CapacityLimiter(_AT_ONCE)
+        self._drawing = threading.Lock()
+        self._idle: list[_Child] = []
+
+    async def run(self, work: Work[T], body: UploadFile | None = None) -> T:
+        """Heavy work waits its turn with its body on disk, so memory does not grow with a queue."""
+        file = io.BytesIO() if body is None else body.file
+        if body is None or (body.size or 0) <= LIGHT_BYTES:
+            file.seek(0)
+            with suppress(HeavyError):
+                return await to_thread.run_sync(lambda: work(file.read(), light=True))
+        heavy = partial(work, light=False)
+        return await to_thread.run_sync(lambda: self._in_child(heavy, file), limiter=self._turns)
+
+    def draw(self, call: Callable[[], T]) -> T:
+        """Blocks. Drawings take turns among themselves, and do not wait for uploads."""
+        with self._drawing:
+            return self._in_child(call, None)
+
+    def close(self) -> None:
+        while self._idle:
+            self._idle.pop().close()
+
+    def _in_child(self, call: Callable[..., T], body: BinaryIO | None) -> T:
+        child, reply = self._take(), None
+        try:
+            reply = child.ask(call, body)
+        finally:
+            if reply is None or reply.bloated:
+                child.close()
+        if reply is None:
+            raise ApiError(
+                503,
+                "process_lost",
+                "The process that worked on this request ended, most likely for lack of memory. "
+                "Retry with the same Idempotency-Key, send less, or give the API more memory.",
+            )
+        self._idle.append(_Child(self._gateway) if reply.bloated else child)
+        value: T = reply.unwrap()
+        return value
+
+    def _take(self) -> _Child:
+        with suppress(IndexError):
+            while not (child := self._idle.pop()).alive:
+                child.close()
+            return child
+        return _Child(self._gateway)
+
+
+def offload_of(request: Request) -> Offload:
+    offload: Offload = request.app.state.offload
+    return offload
