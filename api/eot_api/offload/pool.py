@@ -5,7 +5,6 @@ import os
 import shutil
 import subprocess
 import sys
-import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -74,7 +73,6 @@ class Offload:
     def __init__(self, gateway: Gateway) -> None:
         self._gateway = gateway
         self._turns = CapacityLimiter(_AT_ONCE)
-        self._drawing = threading.Lock()
         self._idle: list[_Child] = []
 
     async def run(self, work: Work[T], body: UploadFile | None = None) -> T:
@@ -85,18 +83,14 @@ class Offload:
             with suppress(HeavyError):
                 return await to_thread.run_sync(lambda: work(file.read(), light=True))
         heavy = partial(work, light=False)
-        return await to_thread.run_sync(lambda: self._in_child(heavy, file), limiter=self._turns)
-
-    def draw(self, call: Callable[[], T]) -> T:
-        """Blocks. Drawings take turns among themselves, and do not wait for uploads."""
-        with self._drawing:
-            return self._in_child(call, None)
+        return await to_thread.run_sync(lambda: self.in_child(heavy, file), limiter=self._turns)
 
     def close(self) -> None:
         while self._idle:
             self._idle.pop().close()
 
-    def _in_child(self, call: Callable[..., T], body: BinaryIO | None) -> T:
+    def in_child(self, call: Callable[..., T], body: BinaryIO | None = None) -> T:
+        """Blocks, and takes no turn: the caller bounds how many run at once."""
         child, reply = self._take(), None
         try:
             reply = child.ask(call, body)
