@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import eotcore
-from faults import CASES
+from faults import CASES, Case
 from peers import PEERS
 from real_tables import TABLES, table
 from scenarios import digits_without_a_class, law
@@ -54,7 +54,7 @@ def draw(cell: Cell, number: int) -> tuple[list[Any], int, np.ndarray | None]:
 
 
 def record(cell: Cell, number: int) -> dict[str, Any]:
-    samples, seed, _ = draw(cell, number)
+    samples, seed, planted = draw(cell, number)
     if cell.peer:
         return {"p": PEERS[cell.peer](*samples, np.random.default_rng(seed))}
     result = eotcore.compare(*samples, seed=seed, **cell.options)
@@ -70,6 +70,21 @@ def record(cell: Cell, number: int) -> dict[str, Any]:
         "first_leads": int(np.argmax(contributions)) == 0,
         "other_flagged": any(column.change for column in result.columns[1:]),
         "null_pair_flagged": any(pair.reject for pair in result.pairs[:1]),
+        "changed_share": result.changed_share,
+        **({} if planted is None else _explained(result, CASES[cell.laws[0]], planted)),
+    }
+
+
+def _explained(result: eotcore.Result, case: Case, planted: np.ndarray) -> dict[str, Any]:
+    """How well the findings and the typical rows match the planted fault."""
+    about = [case.column in f.columns if case.column else not f.columns for f in result.findings]
+    top = np.array(result.rows[1].numbers[:20], int) - 1
+    return {
+        "column_named": any(about[:1]),
+        "kind_named": any(about[:1]) and result.findings[0].kind == case.kind,
+        "unrelated": not all(about),
+        "rows_planted": planted[top].sum() / 20,
+        "planted_share": planted.mean(),
     }
 
 

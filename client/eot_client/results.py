@@ -87,6 +87,7 @@ class Settings(Record):
     reference_points: int
     missing: str
     tolerance: float
+    min_share: float = 0.0
     block_length: int | None
     null_model: str | None
     sample_names: list[str]
@@ -104,6 +105,16 @@ class Convergence(Record):
     stabilised: int
 
 
+class Finding(Record):
+    kind: str
+    columns: list[str]
+    where: str | None
+    text: str
+    p_value: float
+    figures: dict[str, float]
+    samples: list[str]
+
+
 class Result(Record):
     """The verdict and its diagnostics."""
 
@@ -116,6 +127,9 @@ class Result(Record):
     l2: L2
     effect_size: EffectSize
     components: Components
+    verdict: str = ""
+    findings: list[Finding] = []
+    changed_share: float = 0.0
     parts: dict[str, float] = {}
     columns: list[ColumnResult]
     pairs: list[Pair]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from eotcore.arrays import Floats
+from eotcore.arrays import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +42,28 @@ class MapField:
 
 
 @dataclass(frozen=True, eq=False)
-class Figures:
-    """What a report draws: two samples on the c = min(d, 2) leading coordinates.
+class ColumnPreview:
+    """A column at some rows of each sample. The same rows are taken of every column."""
 
-    With more than two samples, these are the two whose maps lie furthest apart.
+    name: str
+    levels: tuple[str, ...] | None  # of a category, whose values are places in this
+    values: tuple[Floats, ...]  # NaN if missing
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """What shows a finding, at some rows of its two samples."""
+
+    columns: tuple[ColumnPreview, ...]  # its subject, then its segment's column or its predictor
+    marked: tuple[Bools, ...]  # the rows that it is about, or its segment. Empty if there are none
+
+
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """What a report draws.
+
+    The maps are those of two samples on the c = min(d, 2) leading coordinates. With more than two
+    samples, these are the two whose maps lie furthest apart.
     """
 
     samples: tuple[str, ...]  # 2 names
@@ -58,3 +76,5 @@ class Figures:
     maps_original: Floats  # the same in the columns' own units
     rows: tuple[Floats, ...]  # per sample, up to 5,000 rows (rows, c), own units, NaN if missing
     null_statistics: Floats  # up to 10,000 null draws of the paper's statistic
+    proofs: tuple[Proof, ...] = ()  # one for each finding
+    columns: tuple[ColumnPreview, ...] = ()  # those that contribute most, for all samples

@@ -79,6 +79,8 @@ class Options(Strict):
     """Extra markers of a missing value, such as -999."""
     tolerance: float = Field(default=0.0, ge=0, le=1e100)
     """Above 0, reject only if the effect size exceeds it."""
+    min_share: float = Field(default=0.0, ge=0, lt=1)
+    """Above 0, reject only if `changed_share` exceeds it."""
     block_length: Annotated[int, Field(ge=1, le=10**9)] | Literal["auto"] | None = None
     """Resample runs of this many rows, for serially dependent data."""
     compare_with: tuple[Baseline, ...] = ()

@@ -13,8 +13,8 @@ from eotcore.result import Result
 from eotcore.state.block import Block
 from eotcore.state.fit import Fit
 from eotcore.steps.blocks import baseline_block, map_block
-from eotcore.steps.fitting import fit
-from eotcore.steps.summary import summarise
+from eotcore.steps.fitting import fit_and_defer
+from eotcore.steps.summary import conclude
 from eotcore.tables import to_table
 
 
@@ -33,14 +33,14 @@ def replicate_block(fitted: Fit, index: int) -> Block:
 
 def run(problem: Problem, progress: Callable[[int, int], None] | None = None) -> Result:
     """Run a prepared test. ``progress`` gets the replicates done and their total."""
-    fitted = fit(problem)
+    fitted, account = fit_and_defer(problem)
     blocks, done, total = [], 0, sum(planned.size for planned in fitted.schedule)
     for index, planned in enumerate(fitted.schedule):
         blocks.append(replicate_block(fitted, index))
         done += planned.size
         if progress:
             progress(done, total)
-    return summarise(fitted, blocks)
+    return conclude(fitted, blocks, account)
 
 
 def compare(

@@ -1,14 +1,31 @@
 """What a test reports."""
 
 from collections.abc import Callable
+from html import escape
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, PrivateAttr
+from pydantic import BaseModel, ConfigDict, PrivateAttr, computed_field
 
 from eotcore.field import Figures, MapField
 from eotcore.options import Baseline, Calibration, Scaling
+from eotcore.verdict import Verdict, verdict_of
+from eotcore.wording import p_clause, p_value
 
 Change = Literal["shift", "spread", "dependence", "shape", "levels", "missingness"]
+Kind = Literal[
+    "shift",
+    "spread",
+    "shape",
+    "levels",
+    "missingness",
+    "value",
+    "extremes",
+    "precision",
+    "relation",
+    "segment",
+    "repeats",
+    "local",
+]
 
 
 class Record(BaseModel):
@@ -71,6 +88,33 @@ class ColumnResult(Record):
     """By sample name, levels that no other sample has."""
 
 
+class Finding(Record):
+    """One thing that happened, in the data's own words."""
+
+    kind: Kind
+    columns: list[str]
+    """Those it is about, the main one first. Empty for whole repeated rows."""
+    where: str | None
+    """The condition on the rows for which it holds, such as `hr >= 20`."""
+    text: str
+    p_value: float
+    """With family-wise control over everything that the test looked at."""
+    figures: dict[str, float]
+    """The numbers of `text`, unrounded and with shares as fractions."""
+    samples: list[str]
+    """The two samples that `text` goes from and to, whose figures are `first` and `second`."""
+
+
+class SampleRows(Record):
+    """One sample's rows that are most typical of the change, the most typical first."""
+
+    sample: str
+    numbers: list[int]
+    """In the caller's table, counting data rows from 1."""
+    scores: list[float]
+    """How far each lies to this sample's side of the findings, in standard deviations."""
+
+
 class Pair(Record):
     """Two of three or more samples."""
 
@@ -118,6 +162,7 @@ class Settings(Record):
     reference_points: int
     missing: str
     tolerance: float
+    min_share: float = 0.0
     block_length: int | None
     null_model: str | None
     sample_names: list[str]
@@ -148,6 +193,11 @@ class Result(Record):
     reject: bool
     alpha: float
     summary: str
+    findings: list[Finding] = []
+    """What happened, the most important first. Empty without a detected change."""
+    changed_share: float = 0.0
+    """With 95% confidence, at least this share of rows would have to be replaced to make the
+    samples alike. 0 without a detected change."""
     changes: list[Change]
     """The kinds of change found, the main one first. Empty unless `reject`."""
     statistic: float
@@ -171,6 +221,20 @@ class Result(Record):
 
     _field: MapField | None = PrivateAttr(default=None)
     _figures: Callable[[], Figures] | None = PrivateAttr(default=None)
+    _rows: list[SampleRows] | None = PrivateAttr(default=None)
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def verdict(self) -> Verdict:
+        """`inconclusive` if there were too few rows, blocks or replicates to see a change."""
+        return verdict_of(self)
+
+    @property
+    def rows(self) -> list[SampleRows]:
+        """For each sample, the rows most typical of the change. Not part of the JSON form."""
+        if self._rows is None:
+            raise AttributeError("a result read from JSON has no rows")
+        return self._rows
 
     @property
     def field(self) -> MapField:
@@ -185,6 +249,27 @@ class Result(Record):
         if self._figures is None:
             raise AttributeError("a result read from JSON has no figures")
         return self._figures()
+
+    def __str__(self) -> str:
+        lines = [f"- {f.text} ({p_clause(f.p_value, self.alpha)})" for f in self.findings]
+        lines += [f"Warning ({warning.code}): {warning.message}" for warning in self.warnings]
+        return "\n".join([f"[{self.verdict}] {self.summary}", *lines])
+
+    def _repr_html_(self) -> str:
+        """A compact table, for notebooks."""
+        rows: list[tuple[str, str, str]] = [
+            (self.verdict, self.summary, p_value(self.p_value, self.alpha))
+        ]
+        rows += [(f.kind, f.text, p_value(f.p_value, self.alpha)) for f in self.findings]
+        rows += [("warning", warning.message, "") for warning in self.warnings]
+        cells = "".join(
+            f'<tr><th>{kind}</th><td style="text-align:left">{escape(text)}</td>'
+            f"<td>{escape(p)}</td></tr>"
+            for kind, text, p in rows
+        )
+        head = "<tr><th></th><th></th><th>p</th></tr>"
+        # The classes keep a notebook from reading dollar signs in the data as mathematics.
+        return f'<table class="tex2jax_ignore mathjax_ignore">{head}{cells}</table>'
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Result) and self.__dict__ == other.__dict__

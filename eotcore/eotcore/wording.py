@@ -68,6 +68,39 @@ def percent(share: float, decimals: int = 0) -> str:
     return f"{share:.{decimals}%}"
 
 
+def exact(value: float) -> str:
+    """A value as its cell would hold it.
+
+    >>> exact(129.0), exact(0.1 + 0.2), exact(-1234567.25), exact(2013.0)
+    ('129', '0.3', '-1,234,567.25', '2013')
+    """
+    return f"{value:{',' if abs(value) >= 10_000 else ''}.15g}"
+
+
+def numbers(first: float, second: float) -> tuple[str, str]:
+    """Two numbers, with enough digits to show how far apart they are.
+
+    >>> numbers(17, 33.04), numbers(40.71958, 40.72101)
+    (('17', '33'), ('40.7196', '40.721'))
+    """
+    size, gap = max(abs(first), abs(second)), abs(second / 2 - first / 2)
+    digits = min(15, max(3, math.ceil(math.log10(size / gap) + 0.7))) if gap else 3
+    return number(first, digits), number(second, digits)
+
+
+def percents(*shares: float) -> list[str]:
+    """Shares to two digits, or to as many as tell them apart.
+
+    >>> percents(0.084, 0.006, 0.11, 0, 1), percents(0.502, 0.499), percents(0.9996)
+    (['8.4%', '0.6%', '11%', '0%', '100%'], ['50.2%', '49.9%'], ['99.96%'])
+    """
+    for digits in range(2, 9):
+        texts = [f"{number(100 * share, digits)}%" for share in shares]
+        if len({*texts, "100%"}) == len({*shares, 1}):
+            break
+    return texts
+
+
 def count(how_many: int, noun: str) -> str:
     """A number of things whose plural ends in s.
 

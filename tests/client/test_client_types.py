@@ -67,7 +67,10 @@ def test_a_field_added_on_the_server_is_noticed():
         power: float
         alpha: str
 
-    ours, theirs = eot_client.Result.model_json_schema(), Newer.model_json_schema()
+    ours, theirs = (
+        eot_client.Result.model_json_schema(),
+        Newer.model_json_schema(mode="serialization"),
+    )
     assert sorted(differences(ours, theirs, (ours, theirs))) == [
         ".alpha: {'number'} against {'string'}",
         ".power: on one side only",

@@ -153,7 +153,7 @@ def correlated(rows):
 def test_the_kind_of_change_is_named(x, y, expected):
     result = compare(x, y, seed=1)
     assert result.changes == [expected]
-    assert expected in result.summary
+    assert result.findings[0].text.lower() in result.summary.lower()
     assert sum(part.share for _, part in result.components) == pytest.approx(1)
 
 

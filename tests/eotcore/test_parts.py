@@ -15,7 +15,7 @@ from eotcore import compare
 from eotcore.calibration.panels import Panel
 from eotcore.calibration.scans import Scan
 from eotcore.calibration.units import Units, group
-from eotcore.parts import analyse
+from eotcore.parts import look_at
 from eotcore.pooled.rows import Rows
 from eotcore.steps import fitting
 from scenarios import law
@@ -115,15 +115,15 @@ def test_normal_rows_spend_nothing_on_parts_that_do_not_apply():
 
 def test_no_part_depends_on_the_labels(monkeypatch):
     pools = []
-    monkeypatch.setattr(fitting, "analyse", lambda pool: pools.append(pool) or analyse(pool))
+    monkeypatch.setattr(fitting, "look_at", lambda pool: pools.append(pool) or look_at(pool))
     tables = [eotcore.to_table(rows) for rows in (faulty("repeats", 200), faulty("extremes", 300))]
     own = eotcore.fit(eotcore.prepare(tables, eotcore.Options(seed=1))).analysis
     labels = own.units.permutations(1, np.random.default_rng(0))[0]
-    other = analyse(replace(pools[0], units=replace(own.units, labels=labels)))
-    assert len(own.parts) == len(other.parts) == len(eotcore.parts.PARTS)
+    other = look_at(replace(pools[0], units=replace(own.units, labels=labels)))
+    assert len(own.parts) == len(other) == len(eotcore.parts.PARTS)
     for name, part in own.parts.items():
-        assert eotcore.pack(part.probes) == eotcore.pack(other.parts[name].probes), name
-        assert part.weight == other.parts[name].weight
+        assert eotcore.pack(part.probes) == eotcore.pack(other[name].part.probes), name
+        assert part.weight == other[name].part.weight
 
 
 def test_likeness_sums_to_pearsons_chi_square():

@@ -15,7 +15,7 @@ from eot_cli.output.exits import Exit, conclude
 from eot_cli.output.progress import Meter
 from eot_cli.output.terminal import note
 from eot_client import Batch, Client, NotFoundError
-from eotcore.explain.verdict import powerless
+from eotcore.verdict import powerless
 
 _STDOUT = "-"
 

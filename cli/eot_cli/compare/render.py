@@ -2,7 +2,8 @@
 
 from eot_cli.output.terminal import print_table, say
 from eot_client.results import ColumnResult, Result
-from eotcore.explain.verdict import WORDS, verdict_of
+from eotcore.explain.phrases import WORDS
+from eotcore.verdict import verdict_of
 from eotcore.wording import count, first_of, number, p_value, percent, signed
 
 _COLOURS = {"changed": "red", "no_change": "green", "inconclusive": "yellow"}

@@ -15,7 +15,7 @@ from eot_cli.output.terminal import note, print_json
 from eot_client import Result
 from eot_services.settings import load_settings
 from eotcore import InputError
-from eotcore.explain.verdict import verdict_of
+from eotcore.verdict import verdict_of
 
 
 @dataclass

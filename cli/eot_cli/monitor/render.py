@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from eot_cli.output.exits import Exit
 from eot_cli.output.terminal import print_json, say
 from eot_client import InvalidInputError, JobFailedError, Monitor, Window
-from eotcore.explain.verdict import WORDS, verdict_of
+from eotcore.explain.phrases import WORDS
 from eotcore.tables import (
     Slice,
 )
+from eotcore.verdict import verdict_of
 from eotcore.wording import count, first_of, p_value
 
 

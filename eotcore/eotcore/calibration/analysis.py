@@ -38,11 +38,14 @@ class Part:
     probes: Form | Scan | Panel
     marginals: Marginals | None = None
 
+    @property
+    def handicaps(self) -> Floats:
+        return np.zeros(1) if isinstance(self.probes, Form) else self.probes.handicaps
+
     @cached_property
     def offset(self) -> float:
         """What puts its probes' statistics on one scale with other parts': 2 log of a prior."""
-        handicaps = np.zeros(1) if isinstance(self.probes, Form) else self.probes.handicaps
-        return 2 * math.log(self.weight / (float(np.exp(-handicaps / 2).sum()) or 1))
+        return 2 * math.log(self.weight / (float(np.exp(-self.handicaps / 2).sum()) or 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +96,11 @@ class Analysis:
         """As :meth:`statistics`, for the samples as they are."""
         parts, columns = self.statistics(self.units.observed())
         return {name: float(values[0]) for name, values in parts.items()}, columns[0]
+
+    def column_tail(self, value: float) -> float:
+        """A union bound on the chance that any column's statistic reaches ``value``."""
+        marginal = (part for part in self.parts.values() if part.marginals)
+        return sum(part.probes.tail(value - part.offset, self.units) for part in marginal)
 
     @cached_property
     def whole(self) -> Form:

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from eotcore.arrays import Floats
+from eotcore.arrays import Floats, Ints
 from eotcore.calibration import ranks
 from eotcore.calibration.analysis import Analysis
 from eotcore.calibration.spectral import SMALLEST_P, combined_tail
+from eotcore.calibration.stepdown import step_down_p_values
 
 _RESOLVED = 10  # replicates beyond a value, below which the spectral tail takes over
 
@@ -18,7 +19,9 @@ class Significance:
     def __init__(self, analysis: Analysis, replicates: Mapping[str, Floats], spectral: bool):
         self._analysis, self._replicates, self._spectral = analysis, replicates, spectral
         self.observed, _ = analysis.observed
-        self._limit = _RESOLVED / (len(next(iter(replicates.values()))) + 1)
+        self.weights = {name: part.weight for name, part in analysis.parts.items()}
+        self._count = len(next(iter(replicates.values())))
+        self._limit = _RESOLVED / (self._count + 1)
         self._parts: dict[str, float] = {}
 
     def part(self, name: str) -> float:
@@ -32,9 +35,28 @@ class Significance:
             self._parts[name] = p_value
         return self._parts[name]
 
+    def probe(self, name: str, value: float) -> float:
+        """The chance that any of a part's probes reaches ``value``.
+
+        Where no replicate does, the union bound tells how far beyond them it lies.
+        """
+        replicates = self._replicates[name]
+        ranked = ranks.p_value(value, replicates)
+        tail = self._analysis.parts[name].probes.tail(value, self._analysis.units)
+        return max(min(ranked, tail), SMALLEST_P) if value > replicates.max() else ranked
+
+    def columns(self, counts: Ints) -> Floats:
+        """The tested columns' family-wise p-values, from the step-down counts of all blocks."""
+        observed = self._analysis.observed[1]
+        p_values = step_down_p_values(observed, counts, self._count)
+        for k in np.flatnonzero(self._spectral & (p_values <= 1 / (self._count + 1))):
+            tail = self._analysis.column_tail(observed[k])
+            p_values[k] = max(min(p_values[k], tail), SMALLEST_P)
+        return p_values
+
     def adaptive(self) -> float:
         """The p-value of the combined score."""
-        weights = {name: part.weight for name, part in self._analysis.parts.items()}
+        weights = self.weights
         ranked = ranks.combine(self.observed, self._replicates, weights)
         if not self._wants_tail(ranked):
             return ranked

@@ -9,12 +9,15 @@ from eotcore.calibration.units import Units
 from eotcore.planning.problem import Plan
 from eotcore.result import Notice
 from eotcore.tables.encoded import Encoded
+from eotcore.wording import p_clause
 
 # As an epsilon_scale on columns of unit variance. In the paper's tables false alarms double at
 # 0.06, and at 10,000 only means are seen.
 _SMALLEST_EPSILON = 0.075
 _LARGEST_EPSILON = 10.0
-CANNOT_REJECT = ("too_few_replicates", "too_few_rows")
+TOLERATED = "change_tolerated"
+# A test that only the most extreme split of all could reject has next to no power.
+_ROOM = 2  # times the smallest possible p-value must reach alpha
 
 
 def dependent_rows(
@@ -34,6 +37,14 @@ def short_blocks(wanted: int, used: int) -> Notice:
         code="dependent_rows",
         message=f"The dependence between rows calls for blocks of {wanted:,} rows, and the "
         f"smallest sample allows {used:,}, so p-values may still be too small. Use longer samples.",
+    )
+
+
+def tolerated(p_value: float, alpha: float) -> Notice:
+    return Notice(
+        code=TOLERATED,
+        message=f"Without tolerance and min_share the verdict would be a change "
+        f"({p_clause(p_value, alpha)}). The findings say what it is.",
     )
 
 
@@ -81,12 +92,12 @@ def about_calibration(plan: Plan, units: Units) -> list[Notice]:
         counts = [np.bincount(units.labels[stratum]) for stratum in units.strata]
         log_splits = sum(gammaln(c.sum() + 1) - gammaln(c + 1).sum() for c in counts)
         mirrored = max(plan.rows.count(rows) for rows in plan.rows)  # equal samples swap freely
-        if gammaln(mirrored + 1) - log_splits > math.log(options.alpha) + 1e-9:
+        if gammaln(mirrored + 1) - log_splits > math.log(options.alpha / _ROOM) + 1e-9:
             found.append(
                 Notice(
                     code="too_few_rows",
-                    message="The samples can be split in so few ways that no difference can "
-                    f"reach alpha {options.alpha:g}: use more rows, or shorter blocks.",
+                    message="The samples can be split in so few ways that a difference can "
+                    f"hardly reach alpha {options.alpha:g}: use more rows, or shorter blocks.",
                 )
             )
     elif min(plan.rows) < 100 or np.bincount(units.labels).min() < min(16, min(plan.rows) // 20):

@@ -4,11 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from eotcore.arrays import Floats, Ints
-from eotcore.calibration.stepdown import step_down_p_values
+from eotcore.arrays import Floats
 from eotcore.calibration.units import contrasts
 from eotcore.options import DEFAULT_EPSILON_SCALE
-from eotcore.result import Change, ColumnResult
+from eotcore.result import Change, ColumnResult, Finding
 from eotcore.seeds import Stream, generator
 from eotcore.state.fit import Fit
 from eotcore.transport import geometry
@@ -27,14 +26,14 @@ _LEFT_AFTER_ALIGNMENT = 0.35  # of its energy, for a component to be more than a
 _ALIGNED_ROWS = 2000  # a sample: enough to tell that share, and quick to solve
 
 
-def describe_columns(fit: Fit, counts: Ints) -> list[ColumnResult]:
-    """Each column's contribution, adjusted p-value and shift."""
+def describe_columns(fit: Fit, tested: Floats) -> list[ColumnResult]:
+    """Each column's contribution, p-value and shift. ``tested`` are the varying ones' p-values."""
     data, options, analysis = fit.data, fit.plan.options, fit.analysis
     owners = [data.features[k].column for k in fit.plan.coordinates]
     energy = np.bincount(owners, np.sum(fit.contrasts**2, axis=(0, 2)), len(data.columns))
     contributions = energy / (energy.sum() or 1)
     p_values = np.ones(len(data.columns))
-    p_values[analysis.tested] = step_down_p_values(analysis.observed[1], counts, options.replicates)
+    p_values[analysis.tested] = tested
     values = {f.column: k for k, f in enumerate(data.features) if f.kind == "value"}
     return [
         ColumnResult(
@@ -81,6 +80,7 @@ def kinds_of_change(
     excess: Mapping[str, float],
     p_values: Mapping[str, float],
     columns: Sequence[ColumnResult],
+    findings: Sequence[Finding],
 ) -> list[Change]:
     """Name a detected change, from each component's energy beyond noise and each part's p-value."""
     total = sum(max(value, 0) for value in excess.values()) or 1
@@ -106,7 +106,8 @@ def kinds_of_change(
             kinds.append(_shear_kind(fit, excess["shear"]) if "spread" in flagged else "dependence")
         else:
             kinds.append("spread" if name == "scale" else "shape")
-    return list(dict.fromkeys(kinds or flagged[:1] or ["shape"]))
+    between = any(finding.kind in ("relation", "segment") for finding in findings[:1])
+    return list(dict.fromkeys(kinds or flagged[:1] or ["dependence" if between else "shape"]))
 
 
 def _location_kinds(fit: Fit, columns: Sequence[ColumnResult]) -> list[Change]:

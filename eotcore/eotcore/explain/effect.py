@@ -13,6 +13,7 @@ from eotcore.calibration.units import Units
 
 # The direction of the difference is itself an estimate, which costs about a point of coverage.
 _MARGIN = 1.1
+_UNSEEN = 1.0  # units
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ class Noise:
         variance = 2 * float(np.sum(mixing**2 * products / np.outer(freed, freed)))
         linear = float(np.sum(weights @ gram * weights))
         pulls = np.sum(weights.T * (half @ weights.T), axis=1)
-        along = float(pulls**2 @ (rows / freed)[units.labels]) / linear if linear > 0 else 0.0
+        spread = float(pulls**2 @ (rows / freed)[units.labels]) + _unseen(pulls, weights, units)
+        along = spread / linear if linear > 0 else 0.0
         # Variances estimated from few units: widen as Student's t does the normal.
         freedom = max(
             2.0, float(np.min(rows**2 / (units.sizes.astype(np.float64) ** 2 @ member))) - 1
@@ -92,3 +94,16 @@ class Noise:
         return float(
             brentq(lambda x: self.below(statistic, x) - level, 0, reach, xtol=1e-12 * reach)
         )
+
+
+def _unseen(pulls: Floats, weights: Floats, units: Units) -> float:
+    """What each sample's variance would gain from one more unit of the kind that makes it.
+
+    A small sample may hold none of the rare values that its error comes from. This is Agresti
+    and Coull's remedy for proportions (The American Statistician 52, 1998), for any values.
+    """
+    levers = np.sum(weights**2, axis=0) * units.sizes
+    squares = pulls**2 / levers
+    telling = float(squares @ squares) / (float(squares.sum()) or 1)
+    firsts = [np.median(levers[units.labels == k]) for k in range(len(units.sample_rows))]
+    return _UNSEEN * telling * float(np.sum(firsts))

@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 
 from eotcore.arrays import Floats
 from eotcore.calibration.spectral import Spectrum
-from eotcore.field import Figures, MapField
+from eotcore.field import Figures, MapField, Proof
 from eotcore.seeds import Stream, generator
 from eotcore.state.fit import Fit
 from eotcore.transport.kernel import Kernel
@@ -26,7 +26,7 @@ def map_field(fit: Fit) -> MapField:
     )
 
 
-def figures(fit: Fit, null: Floats | Spectrum, gain: float) -> Figures:
+def figures(fit: Fit, null: Floats | Spectrum, gain: float, proofs: tuple[Proof, ...]) -> Figures:
     """The maps on a regular grid, evaluated through the fitted potentials.
 
     ``null`` is the statistic's null distribution, and ``gain`` takes it to the result's units.
@@ -50,6 +50,8 @@ def figures(fit: Fit, null: Floats | Spectrum, gain: float) -> Figures:
         maps_original=fit.scale.original(maps, shown),
         rows=tuple(excerpt.original[k][:, order] for k in excerpt.pair),
         null_statistics=null[:10_000] * gain,
+        proofs=proofs,
+        columns=fit.previews,
     )
 
 

@@ -5,7 +5,6 @@ To add one, write a module with a ``build`` function and list it in ``PARTS``.
 
 from typing import Protocol
 
-from eotcore.calibration.analysis import Analysis, Part
 from eotcore.parts import (
     columns,
     extremes,
@@ -24,11 +23,12 @@ from eotcore.parts import (
     values,
 )
 from eotcore.pooled.pool import Pool
+from eotcore.pooled.probes import Look
 from eotcore.transport.components import COMPONENTS
 
 
 class Builder(Protocol):
-    def __call__(self, pool: Pool, /) -> Part | None:
+    def __call__(self, pool: Pool, /) -> Look | None:
         """The part for these rows, or None if it does not apply. It must not use their labels."""
 
 
@@ -51,11 +51,10 @@ PARTS: dict[str, Builder] = {
 }
 
 
-def analyse(pool: Pool) -> Analysis:
+def look_at(pool: Pool) -> dict[str, Look]:
     """The parts that the plan asks for and that apply."""
     plan = pool.plan
     names = list(PARTS)
     if plan.options.test == "l2":  # its result still reports the columns and the components
         names = [*(COMPONENTS if plan.linearises else ()), "columns"]
-    built = {name: PARTS[name](pool) for name in names}
-    return Analysis(pool.units, {name: part for name, part in built.items() if part})
+    return {name: look for name in names if (look := PARTS[name](pool))}

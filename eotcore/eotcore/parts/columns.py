@@ -7,7 +7,9 @@ from eotcore.calibration.analysis import Marginals, Part
 from eotcore.calibration.scans import Scan
 from eotcore.calibration.units import Units
 from eotcore.pooled.pool import Pool
+from eotcore.pooled.probes import Look, Probe
 from eotcore.result import Change
+from eotcore.stories.coordinate import tell_coordinate
 from eotcore.tables.encoded import Feature
 
 _WEIGHT = 1.3  # finds one changed column among many, which location dilutes
@@ -16,9 +18,10 @@ _HANDICAPS = np.array([0.0, 1.0, 3.0, 3.0])
 _BY_ORDER: tuple[Change, ...] = ("shift", "spread", "shape", "shape")
 # Gaps also move a column's other coordinates, so missingness wins a close call.
 _MISSING_FAVOUR = 1.5
+_FAVOURS = {"missingness": 3.0, "levels": 2.2, "shift": 1.6, "spread": 1.2, "shape": 1.0}
 
 
-def build(pool: Pool) -> Part:
+def build(pool: Pool) -> Look:
     units = pool.units
     sums, kept = _orthonormal_sums(pool.scores, units)
     coordinates, orders = np.nonzero(kept)
@@ -31,7 +34,18 @@ def build(pool: Pool) -> Part:
     strengths = np.sum((units.observed()[:, 0] @ sums[kept].T) ** 2, axis=0)
     strengths *= np.where(np.array(changes) == "missingness", _MISSING_FAVOUR, 1)
     marginals = Marginals(owners, changes, strengths - handicaps)
-    return Part(_WEIGHT, Scan.of(sums[kept].T, handicaps, units), marginals)
+    part = Part(_WEIGHT, Scan.of(sums[kept].T, handicaps, units), marginals)
+    return Look(part, lambda k: _probe(pool, int(coordinates[k]), int(orders[k])))
+
+
+def _probe(pool: Pool, coordinate: int, order: int) -> Probe:
+    feature, scores = pool.features[coordinate], pool.marks(coordinate)
+    terms = _terms(scores[None])[0].astype(np.float64)
+    lower = np.vstack([np.ones(len(scores)), terms[:order]])
+    marks = terms[order] - np.linalg.lstsq(lower @ lower.T, lower @ terms[order])[0] @ lower
+    change = _change(feature, order)
+    tell = tell_coordinate(pool, coordinate, order)
+    return Probe(marks, 1.0, tell, feature.column, change, favour=_FAVOURS[change])
 
 
 def _change(feature: Feature, order: int) -> Change:

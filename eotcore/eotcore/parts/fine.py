@@ -3,9 +3,10 @@
 from eotcore.calibration.analysis import Part
 from eotcore.calibration.forms import Form
 from eotcore.pooled.pool import Pool
+from eotcore.pooled.probes import Look
 
 _WEIGHT = 0.4  # changes of shape alone are rarer than those of the first two moments
 
 
-def build(pool: Pool) -> Part:
-    return Part(_WEIGHT, Form.of(pool.fine_fields.components["shape"]))
+def build(pool: Pool) -> Look:
+    return Look(Part(_WEIGHT, Form.of(pool.fine_fields.components["shape"])))

@@ -11,7 +11,7 @@ from eotcore.arrays import Floats
 from eotcore.calibration.analysis import Part
 from eotcore.calibration.panels import Panel
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.probes import share_out
+from eotcore.pooled.probes import Look, share_out
 
 _LANDMARKS, _NEAREST, _LLOYD_STEPS = 128, 8, 2
 _FEWEST_ROWS = 48
@@ -25,7 +25,7 @@ _CLEARLY_BENT = 0.015  # 1 − the correlation of values and normal scores; unif
 _DENSE_ROWS = 1000  # for each coordinate
 
 
-def build(pool: Pool) -> Part | None:
+def build(pool: Pool) -> Look | None:
     rows = pool.rows
     if len(rows) < _FEWEST_ROWS:
         return None
@@ -43,7 +43,9 @@ def build(pool: Pool) -> Part | None:
     sums = rows.sums(shares.T) @ (vectors[:, smooth] / np.sqrt(values[smooth])).astype(np.float32)
     _, handicaps = share_out(list(bands.values()), 1)
     grams = [sums[:, start:stop] @ sums[:, start:stop].T for start, stop in bands]
-    return Part(_weight(len(rows), points.shape[1], bent), Panel.of(grams, handicaps, rows.units))
+    return Look(
+        Part(_weight(len(rows), points.shape[1], bent), Panel.of(grams, handicaps, rows.units))
+    )
 
 
 def _weight(rows: int, width: int, bent: float) -> float:

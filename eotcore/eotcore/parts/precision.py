@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from eotcore.arrays import Bools, Floats
-from eotcore.calibration.analysis import Part
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.probes import Probe, scan_part
+from eotcore.pooled.probes import Look, Probe, scan
 from eotcore.pooled.rows import FEWEST, Rows, Variable
+from eotcore.stories.story import Sides, Story
 from eotcore.tables.decimals import exponents
+from eotcore.wording import count, exact
 
 _MOST_WEIGHT, _PRIOR = 0.7, 0.2  # a change of precision is seldom faint
 _DECIMAL = np.array([1.0, 2.0, 2.5, 5.0])  # times a power of ten
@@ -19,11 +20,12 @@ _MATERIAL_STEP, _MATERIAL_DIGIT = 1e-5, 1e-3
 _FINEST = 1e-11  # of a column's largest value: finer steps drown in float64's own
 _STANDS_OUT, _EXCESS = 3.0, 0.01  # deviations, and share of rows, above what chance puts on a step
 _SCREENED = 1024  # rows
+_FAVOUR = 1.8  # just below a pile-up's, which at a round value also looks like a step
 
 
-def build(pool: Pool) -> Part | None:
+def build(pool: Pool) -> Look | None:
     probes = [probe for variable in pool.rows.numeric for probe in _probes(variable, pool.rows)]
-    return scan_part(pool.rows, probes, _MOST_WEIGHT)
+    return scan(pool.rows, probes, _MOST_WEIGHT)
 
 
 def on_step(values: Floats, step: float | Floats) -> Bools:
@@ -44,16 +46,34 @@ def _probes(variable: Variable, rows: Rows) -> Iterator[Probe]:
     spread = values[-1 - edge] / 2 - values[edge] / 2
     decades = 10.0 ** (exponents(np.array(spread)) - np.arange(8))
     steps = np.unique(np.append(np.outer(decades, _DECIMAL), _CALENDAR))
-    found = [
-        on_step(variable.numbers, s) for s in _favoured(values, steps, spread * _MATERIAL_STEP)
-    ]
+    for step in _favoured(values, steps, spread * _MATERIAL_STEP):
+        words = f"in steps of {exact(step)}"
+        yield _probe(variable, on_step(variable.numbers, step), words, {"step": step})
     if np.ptp(exponents(values)) > 0:
-        digits = _favoured(_mantissas(values), 10.0 ** np.arange(-5, 1), _MATERIAL_DIGIT)
-        found += [on_step(_mantissas(variable.numbers), step) for step in digits]
+        for step in _favoured(_mantissas(values), 10.0 ** np.arange(-5, 1), _MATERIAL_DIGIT):
+            digits = 1 - round(np.log10(step))
+            words, marked = (
+                f"with {count(digits, 'significant digit')}",
+                on_step(_mantissas(variable.numbers), step),
+            )
+            yield _probe(variable, marked, words, {"digits": digits})
+
+
+def _probe(variable: Variable, marked: Bools, manner: str, figure: dict[str, float]) -> Probe:
+    """``marked`` are those of the distinct values that come in this ``manner``."""
     counted = variable.numbers != 0
-    for marked in found:
-        share = variable.counts @ marked / (variable.counts @ counted)
-        yield Probe(variable.by_row((marked - share) * counted, 0), _PRIOR, variable)
+
+    def tell(sides: Sides) -> Story:
+        rows = variable.by_row(marked | ~counted, 0) > 0
+        words, figures = sides.within(variable.present).share(rows, " of its values")
+        change = "now comes" if figures["second"] == 1 else "comes"
+        change = "no longer always comes" if figures["first"] == 1 else change
+        text = f"{sides.name(variable.column)} {change} {manner}: {words}"
+        return Story("precision", [variable.column], text, figures | figure, rows)
+
+    share = variable.counts @ marked / (variable.counts @ counted)
+    marks = variable.by_row((marked - share) * counted, 0)
+    return Probe(marks, _PRIOR, tell, variable.column, "shape", favour=_FAVOUR)
 
 
 def _mantissas(values: Floats) -> Floats:
@@ -73,4 +93,4 @@ def _favoured(values: Floats, steps: Floats, material: float) -> list[float]:
     # Of two steps with the same multiples, the coarser one says it.
     favoured &= ~np.any(divides & (counts[:, None] == counts), axis=0)
     favoured &= (counts <= len(values) - FEWEST) & (steps >= material)
-    return [float(step) for step in steps[favoured]]
+    return [float(f"{step:.6g}") for step in steps[favoured]]

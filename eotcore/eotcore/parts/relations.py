@@ -1,41 +1,53 @@
 """Relations between columns breaking: values joined to the wrong rows, or a formula changed."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from eotcore.arrays import Floats
-from eotcore.calibration.analysis import Part
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.probes import Probe, scan_part
+from eotcore.pooled.probes import Look, Probe, scan
 from eotcore.pooled.residuals import Relation
 from eotcore.pooled.rows import FEWEST, Variable
+from eotcore.stories import related
 
 _MOST_WEIGHT = 4.0  # real columns depend on each other, so most faults show here
 _APART, _MOVED, _ODD, _ONE_SIDED = 0.5, 0.2, 0.1, 0.03  # priors
 _ODD_SHARES = (0.015, 0.04, 0.1, 0.3)  # of the rows: the best is near the share that is broken
 _SIDE_SHARES = (0.02, 0.08)
+# Misjoined rows also flatten a relation within segments. A segment's fault is one-sided.
+_FAVOUR, _SIDE_FAVOUR = 1.3, 0.9
 
 
-def build(pool: Pool) -> Part | None:
+def build(pool: Pool) -> Look | None:
     probes = [probe for relation in pool.relations for probe in _probes(relation)]
-    return scan_part(pool.rows, probes, _MOST_WEIGHT)
+    return scan(pool.rows, probes, _MOST_WEIGHT)
 
 
 def _probes(relation: Relation) -> Iterator[Probe]:
     odd, signed = relation.oddness, relation.signed
-    known = odd.counts.sum()
+    known, against = odd.counts.sum(), [other.column for other in relation.predictors]
+    broken = partial(
+        Probe,
+        tell=partial(related.broken, relation),
+        column=odd.column,
+        against=against,
+        favour=_FAVOUR,
+    )
     for share in _ODD_SHARES:
         if share * known >= FEWEST:
-            yield Probe(_outermost(odd, 1 - odd.mid_ranks, share), _ODD)
+            yield broken(_outermost(odd, 1 - odd.mid_ranks, share), _ODD)
     if (cut := odd.gap(-1)) is not None:
-        yield Probe(odd.centred(np.arange(len(odd.counts)) >= cut), _APART)
+        yield broken(odd.centred(np.arange(len(odd.counts)) >= cut), _APART)
     if relation.guess:
-        yield Probe(signed.scores, _MOVED)
+        yield Probe(
+            signed.scores, _MOVED, partial(related.moved, relation), odd.column, None, against
+        )
         for share in _SIDE_SHARES:
             for ranks in (signed.mid_ranks, 1 - signed.mid_ranks):
                 if share * known >= FEWEST:
-                    yield Probe(_outermost(signed, ranks, share), _ONE_SIDED)
+                    yield broken(_outermost(signed, ranks, share), _ONE_SIDED, favour=_SIDE_FAVOUR)
 
 
 def _outermost(variable: Variable, ranks: Floats, share: float) -> Floats:

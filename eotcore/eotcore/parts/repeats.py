@@ -1,18 +1,21 @@
 """Whole rows that are delivered more than once."""
 
+from functools import partial
+
 import numpy as np
 
 from eotcore.arrays import Ints
-from eotcore.calibration.analysis import Part
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.probes import Probe, panel_part
+from eotcore.pooled.probes import Look, Probe, panel
 from eotcore.pooled.rows import FEWEST, Rows
+from eotcore.stories.story import Sides, Story
 
 _MOST_WEIGHT = 2.0
 _RARE, _COMMON = 2.0, 0.2  # priors where most rows are distinct, and where repeats are the rule
+_FAVOURS = {_RARE: 5.0, _COMMON: 0.2}  # a replayed row is also a pile-up in every column
 
 
-def build(pool: Pool) -> Part | None:
+def build(pool: Pool) -> Look | None:
     rows = pool.rows
     if len(rows.variables) < 2:  # the ties of its one column
         return None
@@ -20,12 +23,31 @@ def build(pool: Pool) -> Part | None:
     counts = np.bincount(codes)
     if len(rows) - len(counts) < FEWEST - 1:
         return None
-    probes = [Probe(codes, _RARE if 2 * len(counts) > len(rows) else _COMMON)]
+    prior = _RARE if 2 * len(counts) > len(rows) else _COMMON
+    kept = [codes]
     if counts.max() >= FEWEST and np.count_nonzero(counts > 1) > 1:
         # A row that is replayed over and over should not drown among rows that repeat by nature.
-        often = counts[codes] >= max(FEWEST, counts.max() / 2)
-        probes.append(Probe(np.where(often, codes, -1), probes[0].prior))
-    return panel_part(rows, probes, _MOST_WEIGHT)
+        kept.append(np.where(counts[codes] >= max(FEWEST, counts.max() / 2), codes, -1))
+    tell, favour = partial(_tell, codes, pool.order[rows.places]), _FAVOURS[prior]
+    # Where rows repeat by nature, any change in a column changes which of them do.
+    against = [variable.column for variable in rows.variables] if prior == _COMMON else []
+    probes = [Probe(own, prior, tell, against=against, favour=favour) for own in kept]
+    return panel(rows, probes, _MOST_WEIGHT)
+
+
+def _tell(codes: Ints, numbers: Ints, sides: Sides) -> Story:
+    """``numbers`` give the order in which the rows came."""
+    order = np.argsort(numbers)
+    own = np.where(sides.second, 2 * codes + 1, np.where(sides.first, 2 * codes, -1))
+    copies = own >= 0
+    copies[order[np.unique(own[order], return_index=True)[1]]] = False
+    words, figures = sides.share(copies)
+    text = f"copies of an earlier row make up {words}"
+    times = np.bincount(own + 1)[own + 1] * (own >= 0)
+    if times.max() >= FEWEST:
+        text += f", and one row occurs {times.max():,} times"
+        figures["times"] = float(times.max())
+    return Story("repeats", [], text, figures, times > 1, copies * np.sqrt(times))
 
 
 def row_codes(rows: Rows) -> Ints:

@@ -3,9 +3,10 @@
 from eotcore.calibration.analysis import Part
 from eotcore.calibration.forms import Form
 from eotcore.pooled.pool import Pool
+from eotcore.pooled.probes import Look
 
 _WEIGHT = 1.2  # one degree of freedom, so a small share of alpha goes far
 
 
-def build(pool: Pool) -> Part:
-    return Part(_WEIGHT, Form.of(pool.fields.components["scale"]))
+def build(pool: Pool) -> Look:
+    return Look(Part(_WEIGHT, Form.of(pool.fields.components["scale"])))

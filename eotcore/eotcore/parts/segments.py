@@ -1,16 +1,22 @@
 """Changes within a segment: a level of a category, a range of a number, or a column's gaps."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from eotcore.arrays import Bools, Floats
+from eotcore.arrays import Floats
 from eotcore.calibration.analysis import Part
 from eotcore.calibration.scans import Scan
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.probes import share_out
+from eotcore.pooled.probes import Look, Probe, share_out
+from eotcore.pooled.residuals import Relation
 from eotcore.pooled.rows import Variable
+from eotcore.stories import related, single
+from eotcore.stories.coordinate import tell_coordinate
+from eotcore.stories.segment import Segment, within
+from eotcore.stories.story import Sides, Story
 
 # Columns that explain each other are the sign of a real table. Without them, a change within a
 # segment is mostly one of correlation, which the shear part has.
@@ -23,33 +29,31 @@ _LEVELS = 12  # a column's commonest, or all of a number that has no more values
 _LEVEL, _CODED_LEVEL, _GAPS = 1.0, 0.4, 0.5  # priors of those segments
 _OWN = ("value", "missing", "level")  # these say nothing new in their own column's segments
 _RESPONSES = {"residual": 1.0, "missing": 0.8, "value": 0.4, "level": 0.1, "oddness": 0.1}
-
-
-@dataclass(frozen=True, eq=False)
-class _Segment:
-    variable: Variable
-    rows: Bools
-    prior: float
+# Odd rows gather in some segment whatever their cause.
+_FAVOURS = {"residual": 1.0, "missing": 2.5, "value": 1.0, "level": 0.8, "oddness": 0.6}
+_PLAIN_TO_SEE = 3.0  # standard errors
 
 
 @dataclass(frozen=True, eq=False)
 class _Response:
     kind: str
-    column: int
     marks: Floats
+    tell: Callable[[Sides], Story]
+    column: int
+    against: Sequence[int] = ()
 
     @property
     def prior(self) -> float:
         return _RESPONSES[self.kind]
 
 
-def build(pool: Pool) -> Part | None:
+def build(pool: Pool) -> Look | None:
     rows = pool.rows
     load = len(rows.units.sizes) * (len(rows.units.sample_rows) - 1)
     most = int(np.clip(_MOST_SEGMENTS * _FULL_LOAD // load, _FEWEST_SEGMENTS, _MOST_SEGMENTS))
-    found = (segment for variable in rows.linked for segment in _segments(variable))
+    found = {s: prior for variable in rows.linked for s, prior in _segments(variable)}
     sized = [s for s in found if _FEWEST_ROWS <= s.rows.sum() <= _LARGEST_SHARE * len(rows)]
-    segments = sorted(sized, key=lambda s: (-s.prior, abs(s.rows.mean() - 0.15)))[:most]
+    segments = sorted(sized, key=lambda s: (-found[s], abs(s.rows.mean() - 0.15)))[:most]
     if not segments or len(pool.data.columns) < 2:
         return None
     responses = sorted(_responses(pool), key=lambda r: -r.prior)[:_MOST_RESPONSES]
@@ -71,31 +75,67 @@ def build(pool: Pool) -> Part | None:
     if not kept.any():
         return None
     standard = rows.units.centre(sums[:, kept] * rows.gains / np.sqrt(variances[kept] / len(rows)))
-    priors = np.outer([s.prior for s in segments], [r.prior for r in responses])[kept]
+    priors = np.outer([found[s] for s in segments], [r.prior for r in responses])[kept]
     _, handicaps = share_out(priors, _WEIGHT)
     scan = Scan.of(standard, handicaps, rows.units).tempered(rows.units)
-    return Part(_WEIGHT if pool.relations else _UNRELATED_WEIGHT, scan)
+    pairs = np.argwhere(kept)
+    return Look(
+        Part(_WEIGHT if pool.relations else _UNRELATED_WEIGHT, scan),
+        lambda k: _probe(segments[pairs[k, 0]], responses[pairs[k, 1]], priors[k]),
+    )
 
 
-def _segments(variable: Variable) -> Iterator[_Segment]:
-    codes, numeric = variable.codes, variable.numbers is not None
+def _probe(segment: Segment, response: _Response, prior: float) -> Probe:
+    marks = (response.marks - response.marks[segment.rows].mean()) * segment.rows
+    tell = partial(within, segment, response.marks, response.tell)
+    against = [segment.variable.column, *response.against]
+    favour = _FAVOURS[response.kind]
+    if response.kind == "value" and _are_twins(response.marks, segment.variable.scores):
+        favour /= 2
+    return Probe(marks, prior, tell, response.column, None, against, favour)
+
+
+def _are_twins(first: Floats, second: Floats) -> bool:
+    """A change in a segment of a column's near copy is better told as a change in the column."""
+    return bool(abs(first @ second) > 0.95 * np.linalg.norm(first) * np.linalg.norm(second))
+
+
+def _segments(variable: Variable) -> Iterator[tuple[Segment, float]]:
+    """With their priors."""
+    numeric = variable.numbers is not None
     ordered = numeric and len(variable.counts) > 4
     if not numeric or len(variable.counts) <= _LEVELS:
-        for code in np.argsort(-variable.counts, kind="stable")[:_LEVELS]:
-            yield _Segment(variable, codes == code, _CODED_LEVEL if ordered else _LEVEL)
-    if ordered:
-        lows = {variable.code_at(share): prior for share, prior in reversed(_RANGES.items())}
-        highs = {variable.code_at(1 - share): prior for share, prior in reversed(_RANGES.items())}
-        yield from (_Segment(variable, (codes <= k) & variable.present, p) for k, p in lows.items())
-        yield from (_Segment(variable, codes >= k, p) for k, p in highs.items())
-    yield _Segment(variable, ~variable.present, _GAPS)
+        for code in np.argsort(-variable.counts, kind="stable")[:_LEVELS].tolist():
+            yield Segment(variable, code), _CODED_LEVEL if ordered else _LEVEL
+    for side in (-1, 1) if ordered else ():
+        cuts = {
+            variable.code_at(1 - share if side > 0 else share): prior
+            for share, prior in reversed(_RANGES.items())
+        }
+        yield from ((Segment(variable, code, side), prior) for code, prior in cuts.items())
+    yield Segment(variable, -1), _GAPS
 
 
 def _responses(pool: Pool) -> Iterator[_Response]:
     for relation in pool.relations:
-        column = relation.variable.column
+        columns = relation.variable.column, [other.column for other in relation.predictors]
         if relation.guess:
-            yield _Response("residual", column, relation.signed.scores)
-        yield _Response("oddness", column, np.square(np.maximum(relation.oddness.scores, 0)))
-    for feature, scores in zip(pool.features, pool.scores, strict=True):
-        yield _Response(feature.kind, feature.column, scores[pool.rows.places])
+            yield _Response(
+                "residual", relation.signed.scores, partial(_tell_move, relation), *columns
+            )
+        oddness = np.square(np.maximum(relation.oddness.scores, 0))
+        yield _Response("oddness", oddness, partial(related.broken, relation), *columns)
+    for k, feature in enumerate(pool.features):
+        yield _Response(feature.kind, pool.marks(k), partial(_tell_own, pool, k), feature.column)
+
+
+def _tell_own(pool: Pool, coordinate: int, sides: Sides) -> Story:
+    return tell_coordinate(pool, coordinate)(sides)
+
+
+def _tell_move(relation: Relation, sides: Sides) -> Story:
+    """By the column's own median, if that shows it."""
+    variable, rise = relation.variable, sides.z(relation.signed.scores)
+    if sides.within(variable.present).z(variable.scores) * np.sign(rise) > _PLAIN_TO_SEE:
+        return single.shift(variable, sides)
+    return related.moved(relation, sides)

@@ -3,9 +3,10 @@
 from eotcore.calibration.analysis import Part
 from eotcore.calibration.forms import Form
 from eotcore.pooled.pool import Pool
+from eotcore.pooled.probes import Look
 
 _WEIGHT = 1.5  # carries the paper's correlation and deformation cases
 
 
-def build(pool: Pool) -> Part:
-    return Part(_WEIGHT, Form.of(pool.fields.components["shear"]))
+def build(pool: Pool) -> Look:
+    return Look(Part(_WEIGHT, Form.of(pool.fields.components["shear"])))

@@ -10,16 +10,17 @@ from eotcore.arrays import Floats
 from eotcore.calibration.analysis import Part
 from eotcore.calibration.forms import Form
 from eotcore.pooled.pool import Pool
+from eotcore.pooled.probes import Look
 
 _WEIGHT = 0.4  # as for the fine part
 _ROUNDING = 1e-3  # a smaller remainder is float32 noise
 
 
-def build(pool: Pool) -> Part:
+def build(pool: Pool) -> Look:
     fine, coarse = pool.fine_fields.components["scale"], pool.fields.components["scale"]
     weighted = coarse[:, 0] / pool.units.sizes
     slope = float(weighted @ fine[:, 0]) / (float(weighted @ coarse[:, 0]) + 1e-30)
     rest: Floats = fine - np.float32(slope) * coarse
     if np.linalg.norm(rest) <= _ROUNDING * np.linalg.norm(fine):
         rest[:] = 0
-    return Part(_WEIGHT, Form.of(rest))
+    return Look(Part(_WEIGHT, Form.of(rest)))

@@ -1,25 +1,28 @@
 """Pile-ups: one value, such as a default or a limit, becoming more or less common."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
-from eotcore.calibration.analysis import Part
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.probes import Probe, scan_part
+from eotcore.pooled.probes import Look, Probe, scan
 from eotcore.pooled.rows import FEWEST, Variable
+from eotcore.result import Change
+from eotcore.stories import single
 
 _MOST_WEIGHT = 1.2  # evidence grows as 2 to the number of rows, so little alpha is needed
 _SPIKE, _PLAIN = 0.5, 0.01  # priors of a value that stands out from its neighbours, and of others
 _STANDS_OUT = 3.5  # standard deviations of a Poisson count
 _NEIGHBOURS = 4  # on each side
 _PER_COLUMN = 24
+_FAVOUR = 2.0  # a default also breaks relations, and is the plainer thing to say
 
 
-def build(pool: Pool) -> Part | None:
+def build(pool: Pool) -> Look | None:
     probes = [probe for variable in pool.rows.variables for probe in _probes(variable)]
-    return scan_part(pool.rows, probes, _MOST_WEIGHT)
+    return scan(pool.rows, probes, _MOST_WEIGHT)
 
 
 def _probes(variable: Variable) -> Iterator[Probe]:
@@ -32,7 +35,9 @@ def _probes(variable: Variable) -> Iterator[Probe]:
     ranked = np.argsort(-(heights if numeric else counts)[common], kind="stable")
     for code in common[ranked[:_PER_COLUMN]]:
         prior = _SPIKE if heights[code] > _STANDS_OUT else _PLAIN
-        yield Probe(variable.codes == code, prior, variable)
+        tell = partial(single.value, variable, int(code))
+        change: Change = "shape" if numeric else "levels"
+        yield Probe(variable.codes == code, prior, tell, variable.column, change, favour=_FAVOUR)
 
 
 def _heights(counts: Ints) -> Floats:

@@ -27,6 +27,7 @@ class Pool:
     ranked: Floats  # the same as normal scores
     units: Units
     order: Ints  # the pooled row numbers, unit by unit
+    simulated: bool = False  # whether the last sample is a null model's
 
     @cached_property
     def features(self) -> list[Feature]:
@@ -51,6 +52,10 @@ class Pool:
         """The columns as the caller has them."""
         rng = generator(self.plan.seed, Stream.ROWS)
         return Rows.of(self.data, self.plan.coordinates, self.units, self.order, rng)
+
+    def marks(self, coordinate: int) -> Floats:
+        """A coordinate's normal scores at :attr:`rows`."""
+        return np.asarray(self.scores[coordinate].take(self.rows.places))
 
     @cached_property
     def relations(self) -> list[Relation]:

@@ -4,7 +4,7 @@ A probe's prior is the weight that it would have as a part of its own. It follow
 the pooled rows look, so a table without ties, say, spends nothing on looking for them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,8 +16,9 @@ from eotcore.calibration.analysis import Marginals, Part
 from eotcore.calibration.panels import Panel
 from eotcore.calibration.scans import Scan
 from eotcore.planning.limits import PANEL_CELLS
-from eotcore.pooled.rows import Rows, Variable
+from eotcore.pooled.rows import Rows
 from eotcore.result import Change
+from eotcore.stories.story import Sides, Story
 
 _MOST_PROBES = 2048  # in a part; those with the largest priors are kept
 _FEWEST_PANELS = 4
@@ -25,14 +26,26 @@ _FEWEST_PANELS = 4
 
 @dataclass(frozen=True, eq=False)
 class Probe:
-    """``marks`` are a number for each row in a scan, and each row's code in a panel."""
+    """One way in which the samples might differ."""
 
-    marks: NDArray[Any]
+    marks: NDArray[Any]  # a number for each row in a scan, and each row's code in a panel
     prior: float
-    variable: Variable | None = None  # the column whose own distribution this tests
+    tell: Callable[[Sides], Story]  # what it saw. Only this may look at the labels
+    column: int | None = None  # that it is about
+    change: Change | None = None  # if it tests that column's own distribution, for what
+    against: Sequence[int] = ()  # other columns whose faults it would see too
+    favour: float = 1.0  # times its χ², in ranking findings: a cause goes before its echoes
 
 
-def scan_part(rows: Rows, probes: Sequence[Probe], most_weight: float) -> Part | None:
+@dataclass(frozen=True, eq=False)
+class Look:
+    """A part, and while the rows are at hand, its probes by number."""
+
+    part: Part
+    probe: Callable[[int], Probe] | None = None
+
+
+def scan(rows: Rows, probes: Sequence[Probe], most_weight: float) -> Look | None:
     """The part that asks whether the mean of any probe's marks differs between the samples."""
     probes = _strongest(probes, _MOST_PROBES)
     if not probes:
@@ -47,11 +60,11 @@ def scan_part(rows: Rows, probes: Sequence[Probe], most_weight: float) -> Part |
     sums = np.hstack(pieces)
     weight, handicaps = share_out([probe.prior for probe in probes], most_weight)
     strengths = np.sum((rows.units.observed()[:, 0] @ sums) ** 2, axis=0) - handicaps
-    scan = Scan.of(sums, handicaps, rows.units).tempered(rows.units)
-    return Part(weight, scan, _marginals(probes, strengths))
+    statistic = Scan.of(sums, handicaps, rows.units).tempered(rows.units)
+    return Look(Part(weight, statistic, _marginals(probes, strengths)), probes.__getitem__)
 
 
-def panel_part(rows: Rows, probes: Sequence[Probe], most_weight: float) -> Part | None:
+def panel(rows: Rows, probes: Sequence[Probe], most_weight: float) -> Look | None:
     """The part that asks whether rows with one code share a sample."""
     units = rows.units
     cells = len(units.sizes) ** 2 * (len(units.sample_rows) - 1)
@@ -59,8 +72,9 @@ def panel_part(rows: Rows, probes: Sequence[Probe], most_weight: float) -> Part 
     if not probes:
         return None
     weight, handicaps = share_out([probe.prior for probe in probes], most_weight)
-    panel = Panel.of([rows.likeness(probe.marks) for probe in probes], handicaps, units)
-    return Part(weight, panel, _marginals(probes, panel(units.observed())[0]))
+    statistic = Panel.of([rows.likeness(probe.marks) for probe in probes], handicaps, units)
+    marginals = _marginals(probes, statistic(units.observed())[0])
+    return Look(Part(weight, statistic, marginals), probes.__getitem__)
 
 
 def share_out(priors: Sequence[float] | Floats, most_weight: float) -> tuple[float, Floats]:
@@ -76,8 +90,6 @@ def _strongest(probes: Sequence[Probe], most: int) -> list[Probe]:
 
 
 def _marginals(probes: Sequence[Probe], strengths: Floats) -> Marginals | None:
-    variables = [probe.variable for probe in probes if probe.variable]
-    if not variables:
-        return None
-    changes: list[Change] = ["levels" if v.numbers is None else "shape" for v in variables]
-    return Marginals(np.array([v.column for v in variables]), tuple(changes), strengths)
+    changes = tuple(probe.change for probe in probes if probe.change)
+    columns = np.array([probe.column for probe in probes])
+    return Marginals(columns, changes, strengths) if changes else None

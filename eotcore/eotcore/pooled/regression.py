@@ -18,7 +18,7 @@ _TAME, _WILD = 2.0, 6.0  # in ranges of the middle 90%: rows beyond start, and s
 _ROUNDS = 5  # of reweighting, which finds an exact formula despite a fifth of broken rows
 _CLEAN = 0.7  # the quantile of the residuals' sizes that serves as their scale
 _EXACT = 1e-6  # of a column's range: a smaller residual is rounding
-_NEGLIGIBLE = 0.25  # of the residuals' scale: a term that adds less is not a predictor
+_NEGLIGIBLE = 0.25  # of the residuals' scale, or of a tenth of the main term: less is no predictor
 
 
 def as_scores(variable: Variable) -> list[Floats]:
@@ -71,7 +71,7 @@ def regress(variables: Sequence[Variable], learning: Ints, terms_of: Terms) -> I
         expected = fitted[0] + fitted[1:] @ terms[used]
         expected[gaps[used[effects > scale]].any(axis=0)] = np.nan
         expected = np.where(np.abs(actual - expected) < _EXACT, actual, expected)
-        telling = max(1, np.count_nonzero(effects > _NEGLIGIBLE * scale))
+        telling = max(1, np.count_nonzero(effects > _NEGLIGIBLE * max(scale, effects.max() / 10)))
         columns = dict.fromkeys(owners[used[np.argsort(-effects)[:telling]]].tolist())
         yield Guess(variables[owners[target]], [variables[k] for k in columns], actual, expected)
 

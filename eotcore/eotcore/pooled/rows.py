@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from functools import cached_property
 from typing import Any
 
@@ -70,7 +71,7 @@ class Variable:
         """Normal scores in float32, 0 where the value is missing."""
         return self.by_row(ndtri(self.mid_ranks), 0).astype(np.float32)
 
-    def by_row(self, per_value: Floats | Bools, missing: float) -> Floats:
+    def by_row(self, per_value: NDArray[Any], missing: float) -> Floats:
         """Each row's entry in an array that has one per distinct value."""
         found: Floats = np.append(per_value, missing)[self.codes]
         return found
@@ -96,6 +97,21 @@ class Variable:
         ratios = spacings[cuts] / (usual + 1e-300)
         cut = int(cuts[ratios.argmax()])
         return None if ratios.max() < _GAP else cut if side > 0 else len(beyond) - 1 - cut
+
+    def edge(self, code: int, side: int) -> float:
+        """The roundest limit that takes in this value and none below (side 1) or above (-1)."""
+        assert self.numbers is not None
+        own = float(self.numbers[code])
+        if not 0 <= code - side < len(self.numbers) or not own:
+            return own
+        excluded = float(self.numbers[code - side])
+        for digits in range(1, 16):
+            limit = Context(digits, ROUND_FLOOR if side > 0 else ROUND_CEILING).create_decimal(
+                repr(own)
+            )
+            if side * float(limit) > side * excluded:
+                return float(limit)
+        return own
 
     def bins(self, count: int) -> Ints:
         """Each row's bin among so many of about equal mass, or -1."""
@@ -138,6 +154,9 @@ class Rows:
     def __len__(self) -> int:
         return len(self.places)
 
+    def variable(self, column: int) -> Variable:
+        return next(variable for variable in self.variables if variable.column == column)
+
     @cached_property
     def numeric(self) -> list[Variable]:
         return [v for v in self.variables if v.numbers is not None and len(v.numbers) > 1]
@@ -158,6 +177,11 @@ class Rows:
     def owners(self) -> Ints:
         """Each row's unit."""
         return np.repeat(np.arange(len(self.kept)), self.kept)
+
+    @cached_property
+    def labels(self) -> Ints:
+        """Each row's sample, for telling what was found. No part may be built from this."""
+        return self.units.labels[self.owners]
 
     @cached_property
     def gains(self) -> Floats:

@@ -1,20 +1,23 @@
 """The outcome of the first step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial.distance import pdist, squareform
 
 from eotcore import baselines
 from eotcore.arrays import Floats
 from eotcore.calibration.analysis import Analysis
 from eotcore.calibration.resolved import Resolver
 from eotcore.calibration.units import contrasts
+from eotcore.field import ColumnPreview
 from eotcore.options import Baseline
 from eotcore.planning.problem import Plan, Problem
 from eotcore.planning.schedule import BlockPlan, schedule
 from eotcore.result import Notice
 from eotcore.seeds import Stream, generator
+from eotcore.state.account import Account
 from eotcore.state.excerpt import Excerpt
 from eotcore.tables.encoded import Encoded
 from eotcore.transport.batched import Effort
@@ -48,6 +51,8 @@ class Fit:
     warnings: tuple[Notice, ...]
     scaled_rows: Floats | None  # for compare_with
     problem: Problem | None  # for stability
+    previews: tuple[ColumnPreview, ...] = ()
+    account: Account = field(default_factory=Account)
 
     @cached_property
     def schedule(self) -> list[BlockPlan]:
@@ -64,6 +69,12 @@ class Fit:
         return np.tensordot(contrasts(self.plan.rows), self.maps - self.maps[0], 1).transpose(
             0, 2, 1
         )
+
+    @cached_property
+    def distances(self) -> Floats:
+        """The mean squared distance between each two maps, (K, K)."""
+        flat = self.maps.reshape(len(self.maps), -1)
+        return np.asarray(squareform(pdist(flat, "sqeuclidean")) / self.plan.reference_points)
 
     @cached_property
     def pairs(self) -> list[Analysis]:

@@ -1,21 +1,26 @@
 """Step one: scale the samples, fit their maps, and prepare what replicates need."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from eotcore.arrays import Floats
 from eotcore.calibration import serial
+from eotcore.calibration.analysis import Analysis
 from eotcore.calibration.resolved import Resolver
 from eotcore.calibration.units import group
 from eotcore.explain import cautions
+from eotcore.explain.accounting import account_for
+from eotcore.explain.previews import previews
 from eotcore.options import DEFAULT_EPSILON_SCALE
-from eotcore.parts import analyse
+from eotcore.parts import look_at
 from eotcore.planning.problem import Plan, Problem
 from eotcore.pooled.pool import Pool
 from eotcore.result import Notice
 from eotcore.seeds import Stream, generator
+from eotcore.state.account import Account
 from eotcore.state.excerpt import Excerpt
 from eotcore.state.fit import Fit
 from eotcore.tables.recording import as_recorded
@@ -28,6 +33,12 @@ from eotcore.transport.solver import solve_rows
 
 def fit(problem: Problem) -> Fit:
     """Fit every sample's map. Raises :class:`ConvergenceError` if one cannot be solved."""
+    fitted, account = fit_and_defer(problem)
+    return replace(fitted, account=account())
+
+
+def fit_and_defer(problem: Problem) -> tuple[Fit, Callable[[], Account]]:
+    """The fit without its account, which a test that finds no change can do without."""
     plan, data, options, model = problem.plan, problem.data, problem.options, problem.model
     if model is not None:
         simulated = model.draw(plan.rows[1], generator(plan.seed, Stream.MODEL))
@@ -55,8 +66,9 @@ def fit(problem: Problem) -> Fit:
     warnings += cautions.about_epsilon(kernel.epsilon / median, median, plan)
 
     units, order = group(plan.rows, run, generator(plan.seed, Stream.UNITS))
-    pooled = Pool(plan, data, kernel, points, scores, units, order)
-    analysis = analyse(pooled)
+    pooled = Pool(plan, data, kernel, points, scores, units, order, model is not None)
+    looks = look_at(pooled)
+    analysis = Analysis(units, {name: look.part for name, look in looks.items()})
     fine = pooled.fine_fields if options.test == "adaptive" else None
     for fields in filter(None, [pooled.fields if plan.linearises else None, fine]):
         effort += fields.effort
@@ -67,7 +79,7 @@ def fit(problem: Problem) -> Fit:
         resolver = Resolver(kernel, points, plan.rows, run or 1, starts, bootstrap)
     potentials = [solution.potential for solution in solutions]
     rng = generator(plan.seed, Stream.EXCERPT)
-    return Fit(
+    fitted = Fit(
         plan=plan,
         data=replace(data, samples=()),
         null_model=None if model is None else model.family,
@@ -86,7 +98,9 @@ def fit(problem: Problem) -> Fit:
         warnings=(*data.warnings, *warnings),
         scaled_rows=points.T * scale.unit if options.compare_with else None,
         problem=problem if options.stability else None,
+        previews=previews(pooled, maps),
     )
+    return fitted, partial(account_for, pooled, looks, fitted.distances, run is not None)
 
 
 def _kernel(plan: Plan, median: float, scale: Scale) -> Kernel:

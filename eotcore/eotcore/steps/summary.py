@@ -1,7 +1,7 @@
 """Step three: from a fit and its blocks to the result."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import version
@@ -12,8 +12,10 @@ from eotcore.arrays import Floats
 from eotcore.calibration import ranks
 from eotcore.calibration.significance import Significance
 from eotcore.calibration.spectral import Spectrum
-from eotcore.explain import cautions, diagnosis, pictures, verdict
+from eotcore.explain import cautions, diagnosis, phrases, pictures, tolerance
 from eotcore.explain.effect import Noise
+from eotcore.explain.findings import confirmed
+from eotcore.explain.pairs import describe_pairs
 from eotcore.options import DEFAULT_EPSILON_SCALE, Baseline
 from eotcore.planning import stability
 from eotcore.result import (
@@ -23,10 +25,11 @@ from eotcore.result import (
     Components,
     Convergence,
     EffectSize,
-    Pair,
     Result,
+    SampleRows,
     Settings,
 )
+from eotcore.state.account import Account
 from eotcore.state.block import Block
 from eotcore.state.fit import Fit
 from eotcore.transport.batched import Effort
@@ -51,6 +54,11 @@ class _Null:
 
 def summarise(fit: Fit, blocks: Sequence[Block]) -> Result:
     """Combine all of a fit's blocks, given in any order."""
+    return conclude(fit, blocks, lambda: fit.account)
+
+
+def conclude(fit: Fit, blocks: Sequence[Block], explain: Callable[[], Account]) -> Result:
+    """As :func:`summarise`. ``explain`` is called only if a change is detected."""
     blocks = sorted(blocks, key=lambda block: block.index)
     if [block.index for block in blocks] != list(range(len(fit.schedule))):
         raise ValueError(
@@ -82,15 +90,28 @@ def summarise(fit: Fit, blocks: Sequence[Block]) -> Result:
     estimate, low, high = (
         math.sqrt(x / weight) * fit.scale.unit for x in noise.interval(statistic)
     )
-    p_value = significance.adaptive() if options.test == "adaptive" else null.p_value
+    detection = significance.adaptive() if options.test == "adaptive" else null.p_value
+    account = explain() if detection <= options.alpha else Account()
+    leads = confirmed(account.leads, significance, part_p, detection, options.alpha)
+    findings = [lead.finding for lead in leads]
+    p_value = detection
     if options.tolerance:
-        p_value = max(p_value, _beyond_tolerance(fit, noise, statistic, weight))
+        p_value = max(p_value, tolerance.beyond(fit, noise, statistic))
+    if (
+        options.min_share
+        and detection <= options.alpha
+        and account.changed_share <= options.min_share
+    ):
+        p_value = 1.0
     reject = p_value <= options.alpha
+    warnings = [*fit.warnings, *cautions.about_calibration(plan, fit.analysis.units)]
+    if detection <= options.alpha < p_value:
+        warnings.append(cautions.tolerated(detection, options.alpha))
 
     counts = np.sum(
         [block.column_counts for block in own if block.column_counts is not None], axis=0
     )
-    columns = diagnosis.describe_columns(fit, counts)
+    columns = diagnosis.describe_columns(fit, significance.columns(counts))
     # Against a null model the paper's factor is n, where two samples have nm / (n + m).
     gain = fit.scale.unit**2 * (rows[0] / weight if fit.null_model else 1)
     effort = sum((block.effort for block in own), Effort())
@@ -99,7 +120,9 @@ def summarise(fit: Fit, blocks: Sequence[Block]) -> Result:
         reject=reject,
         alpha=options.alpha,
         summary="",
-        changes=diagnosis.kinds_of_change(fit, excess, part_p, columns) if reject else [],
+        findings=findings,
+        changed_share=account.changed_share,
+        changes=diagnosis.kinds_of_change(fit, excess, part_p, columns, findings) if reject else [],
         statistic=statistic * gain,
         l2=L2(p_value=null.p_value, critical_value=null.critical_value * gain),
         effect_size=EffectSize(estimate=estimate, low=low, high=high),
@@ -111,7 +134,9 @@ def summarise(fit: Fit, blocks: Sequence[Block]) -> Result:
         ),
         parts=part_p if options.test == "adaptive" else {},
         columns=columns,
-        pairs=_pairs(fit, own, reject),
+        pairs=describe_pairs(
+            fit, list(map(_joined, zip(*(b.pairs for b in own), strict=True))), reject
+        ),
         eigenvalues=None if null.eigenvalues is None else (null.eigenvalues * gain).tolist(),
         comparisons={
             name: _comparison(fit, name, by_method[name]) for name in options.compare_with
@@ -128,11 +153,18 @@ def summarise(fit: Fit, blocks: Sequence[Block]) -> Result:
             replicate_marginal_error=effort.error,
             stabilised=fit.effort.stabilised + effort.stabilised,
         ),
-        warnings=[*fit.warnings, *cautions.about_calibration(plan, fit.analysis.units)],
+        warnings=warnings,
     )
-    result = result.model_copy(update={"summary": verdict.summary(result)})
+    first, second = (fit.data.names[k] for k in fit.excerpt.pair)
+    result = result.model_copy(update={"summary": phrases.summary(result, (first, second))})
+    names = fit.data.names[: -1 if fit.null_model else None]
+    result._rows = list(account.rows) or [
+        SampleRows(sample=name, numbers=[], scores=[]) for name in names
+    ]
     result._field = pictures.map_field(fit)
-    result._figures = partial(pictures.figures, fit, null.law, gain)
+    result._figures = partial(
+        pictures.figures, fit, null.law, gain, tuple(lead.proof for lead in leads)
+    )
     return result
 
 
@@ -181,41 +213,6 @@ def _calibrate(
     return _Null(significance.part("l2"), ranks.critical_value(draws, alpha), draws)
 
 
-def _pairs(fit: Fit, blocks: Sequence[Block], reject: bool) -> list[Pair]:
-    plan, options, p_values = fit.plan, fit.plan.options, []
-    distances = [
-        float(np.sum((fit.maps[a] - fit.maps[b]) ** 2)) / plan.reference_points
-        for a, b in plan.pairs
-    ]
-    for place, (analysis, distance) in enumerate(zip(fit.pairs, distances, strict=True)):
-        replicates = _joined(block.pairs[place] for block in blocks)
-        significance = Significance(analysis, replicates, plan.calibration == "spectral")
-        p_value = significance.adaptive() if options.test == "adaptive" else significance.part("l2")
-        if options.tolerance:
-            weight = 1 / float(np.sum(1 / analysis.units.sample_rows))
-            noise = Noise.from_units(analysis.whole, analysis.units, weight * distance)
-            p_value = max(p_value, _beyond_tolerance(fit, noise, weight * distance, weight))
-        p_values.append(p_value)
-    return [
-        Pair(
-            first=fit.data.names[a],
-            second=fit.data.names[b],
-            p_value=p_value,
-            reject=reject and p_value <= options.alpha,
-            distance=math.sqrt(distance) * fit.scale.unit,
-        )
-        for (a, b), p_value, distance in zip(
-            plan.pairs, ranks.adjust(p_values), distances, strict=True
-        )
-    ]
-
-
-def _beyond_tolerance(fit: Fit, noise: Noise, statistic: float, weight: float) -> float:
-    """The p-value of an effect no larger than the tolerance."""
-    tolerance = min(fit.plan.options.tolerance / fit.scale.unit, 1e30)
-    return 1 - noise.below(statistic, weight * tolerance**2)
-
-
 def _comparison(fit: Fit, name: Baseline, blocks: Sequence[Block]) -> Comparison:
     values = _joined(block.values for block in blocks)[name]
     p_value = ranks.p_value(values[0], values[1:], 1e-6)
@@ -241,6 +238,7 @@ def _settings(fit: Fit) -> Settings:
         reference_points=plan.reference_points,
         missing=options.missing,
         tolerance=options.tolerance,
+        min_share=options.min_share,
         block_length=fit.block_length,
         null_model=fit.null_model,
         sample_names=list(fit.data.names),

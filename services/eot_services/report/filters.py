@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from eotcore import wording
-from eotcore.explain import verdict
+from eotcore.explain import phrases
+from eotcore.verdict import verdict_of
 
 
 def _typeset(word: Callable[..., str]) -> Callable[..., str]:
@@ -37,8 +38,8 @@ FILTERS: dict[str, Callable[..., str]] = {
     "percent": wording.percent,
     "counted": wording.count,
     "versus": versus,
-    "kinds": verdict.kinds,
-    "verdict": verdict.verdict_of,
-    "headline": verdict.headline,
-    "tag": verdict.tag,
+    "kinds": phrases.kinds,
+    "verdict": verdict_of,
+    "headline": phrases.headline,
+    "tag": phrases.tag,
 }

@@ -1,0 +1,135 @@
+"""The probes that stand out, before it is settled which are causes and which are echoes."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from eotcore.arrays import Bools, Floats, Ints
+from eotcore.calibration.panels import Panel
+from eotcore.pooled.pool import Pool
+from eotcore.pooled.probes import Look, Probe
+from eotcore.stories.story import Sides
+
+_PER_PART, _PER_COLUMN, _TRIED = 24, 3, 120  # probes
+_PROMISING = 20  # times alpha: these p-values are union bounds, and permutation may do better
+
+
+@dataclass(frozen=True, eq=False)
+class Clue:
+    probe: Probe
+    parts: tuple[str, ...]
+    statistic: float | None  # as a lead's
+    prior: float  # its share of the whole test's alpha
+    pair: tuple[int, int]
+    sides: Sides
+    bound: float  # roughly its p-value, adjusted for every other probe
+    coded: bool = False  # its marks are codes
+    fitted: float = 0.0  # how much of its χ² comes from having been fitted to the labels
+
+    @cached_property
+    def marks(self) -> Floats:
+        """A number for each row. Of codes, how far its code's others lean to the second side."""
+        codes, sides = self.probe.marks, self.sides
+        if not self.coded:
+            return np.asarray(codes, np.float32)
+        first, second = (np.append(counts, 0)[codes] for counts in sides.counts(codes))
+        first, second = first - sides.first, second - sides.second
+        share = sides.second.sum() / (sides.first | sides.second).sum()
+        return np.asarray((second - share * (first + second)) / (first + second + 2) * (codes >= 0))
+
+    @cached_property
+    def strength(self) -> float:
+        """Its χ² by the variance of single rows, which unlike the units' has no ceiling."""
+        if self.coded:
+            return _deviance(self.probe.marks, self.sides)
+        return self.sides.z(self.marks) ** 2 - self.fitted
+
+    def beyond(self, cause: Floats, marked: Bools | None) -> float:
+        """Its strength once another clue's marks, or the rows it marks, are allowed for."""
+        if self.coded:
+            return (
+                self.strength
+                if marked is None
+                else _deviance(self.probe.marks, self.sides.within(~marked))
+            )
+        cause = cause - cause.mean()
+        rest = self.marks - cause * (self.marks @ cause / (cause @ cause + 1e-20))
+        left = rest.std() > 1e-3 * self.marks.std()
+        return self.sides.z(rest) ** 2 - self.fitted if left else 0.0
+
+
+def gather(pool: Pool, looks: Mapping[str, Look]) -> Iterator[Clue]:
+    """Each part's best probe, and its others that may prove significant."""
+    total = sum(look.part.weight for look in looks.values())
+    for name, look in looks.items():
+        if look.probe is None:
+            continue
+        part, coded = look.part, isinstance(look.part.probes, Panel)
+        taken: list[int | None] = []
+        statistics = part.probes(pool.units.observed())[0].astype(np.float64)
+        for k in np.argsort(-statistics, kind="stable")[:_TRIED].tolist():
+            bound = part.probes.tail(statistics[k], pool.units) * total / part.weight
+            if taken and (
+                bound > min(1, _PROMISING * pool.plan.options.alpha) or len(taken) == _PER_PART
+            ):
+                break
+            probe = look.probe(k)
+            if taken.count(probe.column) < _PER_COLUMN:
+                taken.append(probe.column)
+                pair = (
+                    _apart_in_codes(pool, probe.marks)
+                    if coded
+                    else furthest_apart(pool, probe.marks)
+                )
+                prior = math.exp((part.offset - part.handicaps[k]) / 2) / total
+                yield Clue(
+                    probe, (name,), statistics[k], prior, pair, sides_of(pool, pair), bound, coded
+                )
+
+
+def sides_of(pool: Pool, pair: tuple[int, int]) -> Sides:
+    names = [column.name for column in pool.data.columns]
+    return Sides(names, pool.rows.labels == pair[0], pool.rows.labels == pair[1])
+
+
+def furthest_apart(pool: Pool, marks: NDArray[Any]) -> tuple[int, int]:
+    """The two samples whose mean marks differ most clearly."""
+    sizes = np.bincount(pool.rows.labels)
+    means = np.bincount(pool.rows.labels, marks) / sizes
+    return clearest(pool, np.subtract.outer(means, means) ** 2)
+
+
+def clearest(pool: Pool, distances: Floats) -> tuple[int, int]:
+    """Of the squared distances (K, K) between the samples. A model comes before the data."""
+    if pool.simulated:
+        return 1, 0
+    noise = 1 / pool.units.sample_rows
+    firsts, seconds = np.triu_indices(len(noise), 1)
+    best = np.argmax((distances / np.add.outer(noise, noise))[firsts, seconds])
+    return int(firsts[best]), int(seconds[best])
+
+
+def _apart_in_codes(pool: Pool, codes: Ints) -> tuple[int, int]:
+    labels, counts = pool.rows.labels, np.bincount(codes + 1)[codes + 1]
+    shared = (codes >= 0) & (counts > 1)
+    table = sparse.csr_array(
+        (counts[shared] ** -0.5, (labels[shared], codes[shared])),
+        (labels.max() + 1, codes.max() + 1),
+    )
+    sizes = np.bincount(labels)
+    products = (table @ table.T).toarray() / np.outer(sizes, sizes)
+    return clearest(pool, np.add.outer(np.diag(products), np.diag(products)) - 2 * products)
+
+
+def _deviance(codes: Ints, sides: Sides) -> float:
+    """Pearson's χ² over the codes that repeat, on the scale of one degree of freedom."""
+    first, second = sides.counts(codes)
+    rises = sides.count_z(first, second)[first + second > 1]
+    excess = max(0.0, float(rises @ rises) / max(1, len(rises)) - 1)
+    return len(rises) * (excess - math.log1p(excess))

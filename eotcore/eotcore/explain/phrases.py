@@ -1,0 +1,137 @@
+"""All the words in which results, reports, pages and commands give a verdict."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+from eotcore.explain.cautions import TOLERATED
+from eotcore.result import Change, Result
+from eotcore.tables.identifiers import ALL_VALUES_NEW
+from eotcore.tables.spelling import SPELLING_CHANGED
+from eotcore.verdict import Verdict
+from eotcore.wording import count, number, p_clause, percents, quote
+
+
+class Words(NamedTuple):
+    """A test that does not reject has not shown the samples to be the same."""
+
+    banner: str
+    """The first line of a command's output."""
+    cell: str
+    """In a command's table."""
+    tag: str
+    """In a page's table."""
+    headline: str
+    """Of a report."""
+    model_headline: str
+    """Of a report on one sample against a model."""
+
+
+WORDS: dict[Verdict, Words] = {
+    "changed": Words(
+        banner="CHANGE DETECTED",
+        cell="change",
+        tag="changed",
+        headline="The samples differ",
+        model_headline="The sample does not fit the model",
+    ),
+    "no_change": Words(
+        banner="NO CHANGE DETECTED",
+        cell="no change",
+        tag="none detected",
+        headline="No difference detected",
+        model_headline="No misfit detected",
+    ),
+    "inconclusive": Words(
+        banner="INCONCLUSIVE",
+        cell="inconclusive",
+        tag="inconclusive",
+        headline="Inconclusive",
+        model_headline="Inconclusive",
+    ),
+}
+# Each kind of change in a table, and in a sentence.
+_KINDS: dict[Change, tuple[str, str]] = {
+    "shift": ("shift", "a shift in location"),
+    "spread": ("spread", "a change in spread (scale)"),
+    "dependence": ("dependence", "a change in the dependence between columns"),
+    "shape": ("shape", "a change in shape"),
+    "levels": ("category mix", "a change in category frequencies"),
+    "missingness": ("missing values", "a change in missingness"),
+}
+_ROOM = 260  # characters for a summary's findings, of which the first is always given
+
+
+def tag(verdict: Verdict, tolerance: float) -> str:
+    return "not past tolerance" if verdict == "no_change" and tolerance else WORDS[verdict].tag
+
+
+def headline(result: Result) -> str:
+    verdict, settings = result.verdict, result.settings
+    if verdict == "no_change" and (settings.tolerance or settings.min_share):
+        return "No change beyond the tolerance"
+    return WORDS[verdict].model_headline if settings.null_model else WORDS[verdict].headline
+
+
+def kinds(changes: Sequence[Change]) -> str:
+    return ", ".join(_KINDS[change][0] for change in changes)
+
+
+def summary(result: Result, furthest: tuple[str, str]) -> str:
+    """``furthest`` names the two samples whose maps are furthest apart."""
+    detected = result.reject or any(warning.code == TOLERATED for warning in result.warnings)
+    said = (ALL_VALUES_NEW, SPELLING_CHANGED) if detected else (ALL_VALUES_NEW,)
+    sentences = [
+        _verdict(result, detected),
+        *([_findings(result)] if detected else []),
+        _size(result, furthest if detected else None),
+        *(warning.message for warning in result.warnings if warning.code in said),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _verdict(result: Result, detected: bool) -> str:
+    settings, p = result.settings, p_clause(result.p_value, result.alpha)
+    if result.verdict == "changed":
+        subject = (
+            "The sample departs from the model" if settings.null_model else "The samples differ"
+        )
+        return f"{subject} ({p})."
+    if result.verdict == "inconclusive":
+        return (
+            "Inconclusive: with so few rows, blocks or replicates, a difference could hardly reach "
+            f"alpha {result.alpha:g} ({p})."
+        )
+    found = "departure from the model" if settings.null_model else "change"
+    if not detected:
+        return f"No {found} was detected ({p})."
+    limit = f"the tolerance of {settings.tolerance:g}"
+    if settings.min_share and result.changed_share <= settings.min_share:
+        limit = f"the min_share of {settings.min_share:g}"
+    return f"A {found} was detected, but it is not shown to exceed {limit}."
+
+
+def _findings(result: Result) -> str:
+    if not result.findings:  # a fit of format 1 has none
+        return f"It is mainly {_KINDS[result.changes[0]][1]}." if result.changes else ""
+    texts = [finding.text for finding in result.findings]
+    shown = max(1, sum(length <= _ROOM for length in accumulate(map(len, texts))))
+    text = "; ".join(texts[:shown])
+    if more := len(texts) - shown:
+        text += f"; and {count(more, 'more finding')}"
+    names = result.findings[0].samples
+    if len(result.settings.sample_names) == 2 and names != ["sample 1", "sample 2"]:
+        text = f"from {quote(names[0])} to {quote(names[1])}, {text}"
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def _size(result: Result, furthest: tuple[str, str] | None) -> str:
+    effect, sentences = result.effect_size, []
+    if result.changed_share:
+        sentences.append(f"At least {percents(result.changed_share)[0]} of the rows changed.")
+    if furthest and not effect.low:  # the maps are smooth, and many faults leave them as they are
+        return " ".join([*sentences, f"The effect size is at most {number(effect.high)}."])
+    size = f"{number(effect.estimate)} (95% interval {number(effect.low)} to {number(effect.high)})"
+    if furthest and result.pairs:
+        size += f", most of all between {quote(furthest[0])} and {quote(furthest[1])}"
+    return " ".join([*sentences, f"The effect size is {size}."])

@@ -1,0 +1,1 @@
+"""What a probe has seen, in the words and units of the data."""

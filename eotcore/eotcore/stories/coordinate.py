@@ -1,0 +1,21 @@
+"""The story that goes with a coordinate of the maps."""
+
+from collections.abc import Callable
+from functools import partial
+
+from eotcore.pooled.pool import Pool
+from eotcore.stories import single
+from eotcore.stories.story import Sides, Story
+
+_BY_ORDER = (single.shift, single.spread, single.shape, single.shape)
+
+
+def tell_coordinate(pool: Pool, coordinate: int, order: int = 0) -> Callable[[Sides], Story]:
+    """``order`` is that of the moment which changed: 0 for the mean, 1 for the spread."""
+    feature, marks = pool.features[coordinate], pool.marks(coordinate)
+    if feature.kind == "missing":
+        return partial(single.missingness, feature.column, marks > marks.min())
+    variable = pool.rows.variable(feature.column)
+    if feature.kind == "level":
+        return partial(single.among, variable, marks > marks.min())
+    return partial(_BY_ORDER[order], variable)

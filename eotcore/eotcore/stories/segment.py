@@ -1,0 +1,60 @@
+"""Stories that hold within a segment."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from eotcore.arrays import Bools, Floats
+from eotcore.pooled.rows import Variable
+from eotcore.stories.story import Sides, Story
+from eotcore.wording import exact, quote
+
+_CUTS = np.linspace(0.04, 0.96, 47)  # quantiles at which a range might really end
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """The rows whose code is ``code`` (side 0), at most that (-1) or at least that (1)."""
+
+    variable: Variable
+    code: int  # -1 for the missing ones
+    side: int = 0
+
+    @cached_property
+    def rows(self) -> Bools:
+        codes = self.variable.codes
+        if not self.side:
+            return np.asarray(codes == self.code)
+        return np.asarray((self.side * (codes - self.code) >= 0) & self.variable.present)
+
+    def condition(self) -> tuple[str, dict[str, float]]:
+        """Its words after the column's name, and their figure."""
+        if self.code < 0:
+            return "is missing", {}
+        if self.variable.numbers is None:
+            return f"= {quote(self.variable.levels[self.code])}", {}
+        limit = float(self.variable.numbers[self.code])
+        limit = self.variable.edge(self.code, self.side) if self.side else limit
+        return f"{('=', '>=', '<=')[self.side]} {exact(limit)}", {"where": limit}
+
+
+def within(segment: Segment, marks: Floats, tell: Callable[[Sides], Story], sides: Sides) -> Story:
+    """The story of some marks in a segment. A range is cut anew where that is clearest."""
+    if segment.side:
+        codes = {segment.variable.code_at(share) for share in _CUTS} | {segment.code}
+        ranges = (replace(segment, code=code) for code in sorted(codes))
+        segment = max(ranges, key=lambda s: abs(sides.within(s.rows).z(marks)))
+    story, (words, figures) = tell(sides.within(segment.rows)), segment.condition()
+    column = segment.variable.column
+    return replace(
+        story,
+        kind="segment",
+        text=f"where {sides.name(column)} {words}, {story.text}",
+        figures=story.figures | figures,
+        where=f"{sides.names[column]} {words}",
+        marked=segment.rows,
+        typical=(marks - marks[segment.rows].mean()) * segment.rows,
+        beside=[column],
+    )
