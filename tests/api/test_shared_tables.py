@@ -77,9 +77,10 @@ def test_windows_share_their_monitors_reference(api):
 
 
 def test_a_narrow_slice_is_copied_so_that_no_worker_loads_the_rest(api):
-    dataset = upload(api, np.random.default_rng(1).integers(100, size=(5000, 40)))
-    api.made("/v1/tests", request_on([dataset] * 2, columns=["a"]))
-    api.delete(f"/v1/datasets/{dataset['id']}")
+    wide = eotcore.to_table(np.random.default_rng(1).normal(size=(5000, 40)))
+    dataset = api.store.datasets.put("anonymous", wide.renamed(ascii_letters[:40]))
+    api.made("/v1/tests", request_on([{"id": dataset.id}] * 2, columns=["a"]))
+    api.delete(f"/v1/datasets/{dataset.id}")
     assert api.keys("eot:table:*") == set()
 
 
