@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.stats import norm
 
 import published
 from faults import DRILLS, HELD_OUT, TUNED, Case
 from peers import PEERS
 from real_tables import TABLES, table
 from simulation import Cell, rate
-from study import Context, Lines, head, row
+from study import Context, G, Lines, head, row
 
 ROWS = (500, 500)
 
@@ -61,3 +62,35 @@ def clean_splits(context: Context) -> Lines:
         found.append(rate(context.measure(Cell((name,), ROWS, tests=300))["p"]))
         yield row(name, table(name).shape[1], found[-1])
     yield row("mean", "", float(np.mean(found)))
+
+
+def findings(context: Context) -> Lines:
+    """Among the rejections at 1,000 rows."""
+    yield head("Fault", "Column first", "And its kind", "Unrelated finding", "Top 20 rows planted")
+    for name, cases, tests in [("drills", DRILLS, 40), ("held-out faults", HELD_OUT, 10)]:
+        lines = []
+        for case in cases:
+            found = context.measure(Cell((case.name,), (1000, 1000), tests=tests))
+            measures = ("column_named", "kind_named", "unrelated", "rows_planted")
+            lines.append([found[measure][found["p"] <= 0.05] for measure in measures])
+            if found["planted_share"].mean() > 0.5:  # then any rows would do
+                lines[-1][-1] = np.empty(0)
+            if cases is DRILLS:
+                yield row(case.name, *(own.mean() if own.size else "" for own in lines[-1]))
+        pooled = (np.concatenate(own).mean() for own in zip(*lines, strict=True))
+        yield row(f"all {len(cases)} {name}", *pooled)
+
+
+def changed_shares(context: Context) -> Lines:
+    yield head("Change", "Rows", "Columns", "Total variation", "Mean bound", "Bound too high")
+    for laws, rows, width, truth in [
+        ((G, G), 500, 3, 0.0),
+        ((G, "location 0.2"), 1000, 1, 2 * norm.cdf(0.1) - 1),
+        ((G, "location 1"), 1000, 1, 2 * norm.cdf(0.5) - 1),
+        ((G, "location 1"), 1000, 5, 2 * norm.cdf(0.5) - 1),
+        ((G, "default 0.08"), 5000, 3, 0.08),
+        (("levels 0", "levels 30"), 1000, 1, 0.2),
+        (("levels 0", "levels 150"), 500, 1, 1.0),
+    ]:
+        bounds = context.measure(Cell(laws, (rows, rows), width, tests=200))["changed_share"]
+        yield row(laws[1], f"{rows:,}", width, truth, bounds.mean(), np.mean(bounds > truth))

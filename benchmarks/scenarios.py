@@ -1,6 +1,6 @@
 """The distributions that the accuracy study draws from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -113,6 +113,24 @@ def zipf(kept: float) -> Law:
     return draw
 
 
+def levels(first: float) -> Law:
+    """150 equally common levels, numbered from ``first``."""
+    return lambda rng, n, d: np.char.add(
+        "level ", rng.integers(first, first + 150, (n, d)).astype(str)
+    )
+
+
+def defaulted(share: float) -> Law:
+    """This share of the first column holds one value."""
+
+    def draw(rng: Generator, n: int, d: int) -> Rows:
+        rows = gaussian(rng, n, d)
+        rows[rng.random(n) < share, 0] = 0.25
+        return rows
+
+    return draw
+
+
 def digits_without_a_class(rng: Generator, n: int) -> list[Rows]:
     """Two samples of scikit-learn's handwritten digits. The second lacks a random digit."""
     from sklearn.datasets import load_digits
@@ -120,6 +138,29 @@ def digits_without_a_class(rng: Generator, n: int) -> list[Rows]:
     images, digits = load_digits(return_X_y=True)
     first, rest = np.split(rng.permutation(len(images)), [n])
     return [images[first], images[rest[digits[rest] != rng.integers(10)][:n]]]
+
+
+def users(
+    rng: Generator, counts: Sequence[int], uneven: float, shared: float, shift: float = 0
+) -> list[Any]:
+    """Samples of so many users. A value is a user's effect plus noise, and the last is shifted.
+
+    Users have 10 rows, or a log-normal number with deviation ``uneven``. That ``shared`` part of
+    the smallest sample's users is in every sample.
+    """
+    common, samples = round(shared * min(counts)), []
+    effects = rng.standard_normal((sum(counts), 2))
+    activity = 10 * rng.lognormal(-(uneven**2) / 2, uneven, sum(counts))
+    for k, count in enumerate(counts):
+        present = np.append(np.arange(common), sum(counts[:k]) + np.arange(common, count))
+        rows = 1 + rng.poisson(activity[present]) if uneven else 10
+        ids = rng.permutation(np.repeat(present, rows))
+        values = effects[ids] + gaussian(rng, len(ids), 2)
+        moved = shift * (k == len(counts) - 1)
+        samples.append(
+            {"user_id": ids, "a": values[:, 0] + moved, "b": np.exp(values[:, 1]).round()}
+        )
+    return samples
 
 
 def autoregressive(rho: float) -> Law:
@@ -174,6 +215,9 @@ FAMILIES: dict[str, Callable[..., Law]] = {
     "corners": corners,
     "bumps": bumps,
     "Zipf": zipf,
+    "binary": lambda share: lambda rng, n, d: 1.0 * (rng.random((n, d)) < share),
+    "default": defaulted,
+    "levels": levels,
     "AR(1)": autoregressive,
 }
 

@@ -12,7 +12,7 @@ import eotcore
 from faults import CASES, Case
 from peers import PEERS
 from real_tables import TABLES, table
-from scenarios import digits_without_a_class, law
+from scenarios import digits_without_a_class, law, users
 
 Outcomes = dict[str, np.ndarray]
 
@@ -42,6 +42,8 @@ def draw(cell: Cell, number: int) -> tuple[list[Any], int, np.ndarray | None]:
     rng, planted = np.random.default_rng([key, number]), None
     if cell.laws[0] in CASES:
         *samples, planted = CASES[cell.laws[0]].draw(rng, cell.rows[0])
+    elif cell.laws[0].startswith("users "):  # ``rows`` count users
+        samples = users(rng, cell.rows, *map(float, cell.laws[0].split()[1:]))
     elif cell.laws == ("digits",):
         samples = digits_without_a_class(rng, cell.rows[0])
     elif cell.laws[0] in TABLES:
@@ -66,7 +68,9 @@ def record(cell: Cell, number: int) -> dict[str, Any]:
         **result.effect_size.model_dump(),
         "calibration": result.settings.calibration,
         "change": result.changes[0] if result.changes else "",
-        "warned": any(warning.code == "dependent_rows" for warning in result.warnings),
+        "warned": any(
+            warning.code in ("dependent_rows", "clustered_rows") for warning in result.warnings
+        ),
         "first_leads": int(np.argmax(contributions)) == 0,
         "other_flagged": any(column.change for column in result.columns[1:]),
         "null_pair_flagged": any(pair.reject for pair in result.pairs[:1]),

@@ -1,12 +1,21 @@
 """The cells of the accuracy study and their tables. Each study yields lines of Markdown."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 import published
-from fault_studies import clean_splits, drills, held_out, local_structure, tuned
-from simulation import Cell, rate
+from fault_studies import (
+    changed_shares,
+    clean_splits,
+    drills,
+    findings,
+    held_out,
+    local_structure,
+    tuned,
+)
+from simulation import Cell, Outcomes, rate
 from study import Context, G, Lines, head, row, sizes
 
 PAPER = {"preset": "paper"}
@@ -187,36 +196,60 @@ def dependent_rows(context: Context) -> Lines:
         yield row(name, width, length or "none", rate(found["p"]), float(found["warned"].mean()))
 
 
-def effects(context: Context) -> Lines:
-    yield head("Change", "Rows", "Columns", "True effect", "Mean estimate", "Coverage")
-    for name, rows, width in [
-        (G, (200, 200), 2),
-        ("location 0.1", (200, 200), 5),
-        ("location 0.2", (200, 200), 2),
-        ("location 0.4", (200, 200), 5),
-        ("location 0.3", (2000, 2000), 1),
-        ("location 0.5", (15, 15), 2),
-        ("scale 1.2", (200, 200), 2),
-        ("correlation 0.4", (200, 200), 2),
+def clusters(context: Context) -> Lines:
+    yield head("Users", "Sizes", "In every sample", "False alarms", "Coverage, shift 0.5")
+    options = {"cluster_by": "user_id", "replicates": 199}
+    for counts, uneven, shared in [
+        ((50, 50), 0, 0),
+        ((50, 50), 1.5, 0),
+        ((100, 20), 1.5, 0),
+        ((50, 50), 1.5, 1),
+        ((100, 20), 1.5, 0.5),
     ]:
-        large = Cell((G, name), (500_000, 500_000), width, tests=4)
-        truth = 0.0 if name == G else float(context.measure(large)["estimate"].mean())
-        found = context.measure(Cell((G, name), rows, width))
-        covered = (found["low"] <= truth) & (truth <= found["high"])
-        yield row(
-            name, sizes(rows), width, truth, float(found["estimate"].mean()), float(covered.mean())
-        )
-    plain, tolerant = (
-        rate(
-            context.measure(Cell((G, "location 0.05"), (20_000,) * 2, 2, {"tolerance": t}, 100))[
-                "p"
-            ]
-        )
-        for t in (0.0, 0.2)
+        name = f"users {uneven} {shared}"
+        null = context.measure(Cell((name,), counts, 0, options, 500))
+        shifted = Cell((f"{name} 0.5",), counts, 0, options, 500)
+        many = replace(shifted, rows=tuple(400 * count for count in counts), tests=2)
+        covered = coverage(context.measure(shifted), context.measure(many)["estimate"].mean())
+        kind = "log-normal" if uneven else "equal"
+        yield row(sizes(counts), kind, f"{shared:.0%}", rate(null["p"]), covered)
+    plain = context.measure(Cell(("users 0 0",), (50, 50), tests=200))
+    yield (
+        f"\nWithout cluster_by, the first row has {rate(plain['p']):.2f} false alarms, and "
+        f"{plain['warned'].mean():.2f} of 200 tests get the warning."
     )
-    yield f"\nA shift of 0.05 at 20,000 rows: {plain:.2f} reject at tolerance 0,"
-    yield f"{tolerant:.2f} at 0.2."
-    one = context.against("location 0.5", 20, rows=500)
+
+
+def coverage(found: Outcomes, truth: float) -> float:
+    return float(np.mean((found["low"] <= truth) & (truth <= found["high"])))
+
+
+def effects(context: Context) -> Lines:
+    yield head("Change", "Rows", "Columns", "True effect", "Mean estimate", "Coverage", "Tolerance")
+    for laws, rows, width in [
+        ((G, G), (200, 200), 2),
+        ((G, "location 0.1"), (200, 200), 5),
+        ((G, "location 0.4"), (200, 200), 5),
+        ((G, "location 0.3"), (2000, 2000), 1),
+        ((G, "location 0.5"), (15, 15), 2),
+        ((G, "scale 1.2"), (200, 200), 2),
+        ((G, "correlation 0.4"), (200, 200), 2),
+        (("binary 0.2", "binary 0.05"), (500, 30), 1),
+        (("binary 0.05", "binary 0.2"), (500, 30), 1),
+        (("binary 0.01", "binary 0.04"), (200, 200), 2),
+        (("log-normal", "90% identical"), (500, 30), 2),
+    ]:
+        large = Cell(laws, tuple(600_000 * n // sum(rows) for n in rows), width, tests=2)
+        truth = float(context.measure(large)["estimate"].mean()) if laws != (G, G) else 0.0
+        found = context.measure(
+            Cell(laws, rows, width, {"tolerance": truth, "replicates": 199}, 500)
+        )
+        name = laws[1] if laws[0] == G else " to ".join(laws)
+        estimate = float(found["estimate"].mean())
+        yield row(
+            name, sizes(rows), width, truth, estimate, coverage(found, truth), rate(found["p"])
+        )
+    one = context.measure(Cell((G, "location 0.5"), (500, 500), 20, tests=200))
     yield (
         f"\n1 of 20 columns shifted by 0.5 at 500 rows: it ranks first in "
         f"{one['first_leads'].mean():.3f}, another is flagged in {one['other_flagged'].mean():.3f}."
@@ -237,7 +270,8 @@ def curves(context: Context) -> Lines:
     for axes, (family, values) in zip(panels, grids.items(), strict=True):
         names = [G, *(f"{family} {value:g}" for value in values[1:])]
         for label, options in [("defaults", {}), ('preset "paper"', PAPER)]:
-            rates = [rate(context.against(name, 5, **options)["p"]) for name in names]
+            cells = [Cell((G, name), (200, 200), 5, options, 200) for name in names]
+            rates = [rate(context.measure(cell)["p"]) for cell in cells]
             axes.plot(values, rates, marker="o", label=label)
         theirs = {v: p for v, p in published.POWER.get((family, 5), {}).items() if v in values}
         axes.plot(list(theirs), list(theirs.values()), "kx", markersize=9, label="published")
@@ -259,7 +293,10 @@ STUDIES: dict[str, Callable[[Context], Lines]] = {
         power,
         false_alarms,
         dependent_rows,
+        clusters,
         effects,
+        findings,
+        changed_shares,
         more_samples,
         goodness_of_fit,
         clean_splits,

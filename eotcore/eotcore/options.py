@@ -83,6 +83,8 @@ class Options(Strict):
     """Above 0, reject only if `changed_share` exceeds it."""
     block_length: Annotated[int, Field(ge=1, le=10**9)] | Literal["auto"] | None = None
     """Resample runs of this many rows, for serially dependent data."""
+    cluster_by: ColumnName | None = None
+    """A column of user, device or site ids. The rows of one id are resampled together."""
     compare_with: tuple[Baseline, ...] = ()
     """Other two-sample tests to run on the same scaled rows."""
     stability: Stability | None = None

@@ -164,6 +164,7 @@ class Settings(Record):
     tolerance: float
     min_share: float = 0.0
     block_length: int | None
+    cluster_by: str | None = None
     null_model: str | None
     sample_names: list[str]
     sample_sizes: list[int]

@@ -11,6 +11,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
+from eotcore.calibration.clusters import ClusterUnits
 from eotcore.calibration.forms import Form
 from eotcore.calibration.panels import Panel
 from eotcore.calibration.scans import Scan
@@ -52,7 +53,7 @@ class Part:
 class Analysis:
     """The parts that apply to some samples, and the units whose labels are resampled."""
 
-    units: Units
+    units: Units | ClusterUnits
     parts: dict[str, Part]
 
     def pair(self, first: int, second: int) -> "Analysis":
@@ -67,7 +68,7 @@ class Analysis:
         """The unit weights of ``count`` replicates."""
         if bootstrap:
             return self.units.bootstrap(count, rng)
-        return self.units.weigh(self.units.permutations(count, rng))
+        return self.units.shuffled(count, rng)
 
     @cached_property
     def tested(self) -> Ints:

@@ -27,7 +27,7 @@ class Panel:
     def of(cls, grams: Sequence[Floats], handicaps: Floats, units: Units) -> "Panel":
         """From each probe's products (M, M) of centred unit sums."""
         many = len(units.sizes)
-        roots = np.sqrt(np.outer(units.sizes, units.sizes), dtype=np.float32) * many
+        roots = np.sqrt(np.outer(units.scales, units.scales), dtype=np.float32) * many
         likeness, degrees = np.array(grams, np.float32), np.ones(len(grams))
         for k, pairs in enumerate(likeness):
             _hollow(pairs, units)
@@ -60,7 +60,7 @@ class Panel:
 
 
 def _hollow(pairs: Floats, units: Units) -> None:
-    """Drop each unit's likeness to itself, and centre what is left, in place."""
-    np.fill_diagonal(pairs, 0)
+    """Drop the likeness of units that resampling never parts, and centre the rest, in place."""
+    pairs[units.together] = 0
     units.centre(units.centre(pairs).T)
-    np.fill_diagonal(pairs, 0)
+    pairs[units.together] = 0

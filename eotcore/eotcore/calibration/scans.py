@@ -24,15 +24,14 @@ class Scan:
     @classmethod
     def of(cls, sums: Floats, handicaps: Floats, units: Units) -> "Scan":
         """From centred unit sums of functions whose variance over single rows is 1."""
-        variance = np.mean(sums**2 / units.sizes[:, None], axis=0)
-        standard = sums / np.sqrt(np.maximum(variance, 1e-3))
+        standard = sums / np.sqrt(np.maximum(units.variances(sums), 1e-3))
         return cls(np.ascontiguousarray(standard, np.float32), handicaps)
 
     def tempered(self, units: Units) -> "Scan":
         """Allow for small counts: a few marked rows can all fall in a small sample by chance."""
         if units.skew < 0.1:
             return self
-        terms = self.sums / np.sqrt(units.sizes, dtype=np.float32)[:, None]
+        terms = self.sums / np.sqrt(units.scales, dtype=np.float32)[:, None]
         squares = terms * terms
         total = squares.sum(axis=0) + 1e-20
         third = np.einsum("mp,mp->p", squares, terms) ** 2 / total / total / total

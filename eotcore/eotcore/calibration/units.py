@@ -13,11 +13,12 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy.special import gammaln
 
-from eotcore.arrays import Floats, Ints
+from eotcore.arrays import Bools, Floats, Ints
 
-_UNITS = 256  # aimed at, over all samples
-_FEWEST = 32  # in a sample that has that many rows
+UNITS = 256  # aimed at, over all samples
+FEWEST_UNITS = 32  # in a sample that has that many rows
 _MOST = 640  # of one size, in a sample much larger than the smallest
 _CHUNK_CELLS = 1 << 18
 
@@ -55,6 +56,24 @@ class Units:
         return (1 - 2 * share) / math.sqrt(share * (1 - share))
 
     @cached_property
+    def together(self) -> Bools:
+        """Which units (M, M) are never resampled apart."""
+        return np.eye(len(self.sizes), dtype=bool)
+
+    @cached_property
+    def scales(self) -> Floats:
+        """What the variances of the units' sums are in proportion to, in rows."""
+        return self.sizes.astype(np.float64)
+
+    @property
+    def log_splits(self) -> float:
+        """The logarithm of how many different splits resampling can give."""
+        counts = [np.bincount(self.labels[stratum]) for stratum in self.strata]
+        mirrored = np.unique(self.sample_rows, return_counts=True)[1].max()  # these swap freely
+        ways = sum(gammaln(c.sum() + 1) - gammaln(c + 1).sum() for c in counts)
+        return float(ways - gammaln(mirrored + 1))
+
+    @cached_property
     def _table(self) -> Floats:
         return contrasts(self.sample_rows)
 
@@ -76,6 +95,14 @@ class Units:
 
     def observed(self) -> Floats:
         return self.weigh(self.labels[None])
+
+    def shuffled(self, count: int, rng: np.random.Generator) -> Floats:
+        """As :meth:`weigh`, for so many random permutations."""
+        return self.weigh(self.permutations(count, rng))
+
+    def variances(self, sums: Floats) -> Floats:
+        """Of each contrast of centred unit sums (M, r), under resampling."""
+        return np.asarray(np.mean(sums**2 / self.scales[:, None], axis=0))
 
     def bootstrap(self, count: int, rng: np.random.Generator) -> Floats:
         """As :meth:`weigh`, for Exp(1) multipliers centred at each sample's own mean."""
@@ -130,11 +157,11 @@ def group(rows: Sequence[int], run: int | None, rng: np.random.Generator) -> tup
 def segments(rows: Sequence[int], run: int | None) -> list[tuple[int, int, int]]:
     """The (sample, unit size, units) that :func:`group` makes."""
     left = list(rows)
-    fewest = min(_FEWEST, max(8, _UNITS // len(rows)))
+    fewest = min(FEWEST_UNITS, max(8, UNITS // len(rows)))
     found: list[tuple[int, int, int]] = []
     while any(left):
         active = [k for k, count in enumerate(left) if count]
-        target = max(_UNITS, fewest * len(active)) if len(active) > 1 else fewest
+        target = max(UNITS, fewest * len(active)) if len(active) > 1 else fewest
         size = min(-(-sum(left) // target), min(left[k] for k in active) // fewest)
         size = max(size, run or 1)
         for k in active:

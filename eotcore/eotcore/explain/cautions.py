@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import chdtri, gammaln
+from scipy.special import chdtri
 
 from eotcore.calibration.units import Units
 from eotcore.planning.problem import Plan
@@ -89,15 +89,13 @@ def about_calibration(plan: Plan, units: Units) -> list[Notice]:
             )
         )
     if plan.calibration == "permutation":
-        counts = [np.bincount(units.labels[stratum]) for stratum in units.strata]
-        log_splits = sum(gammaln(c.sum() + 1) - gammaln(c + 1).sum() for c in counts)
-        mirrored = max(plan.rows.count(rows) for rows in plan.rows)  # equal samples swap freely
-        if gammaln(mirrored + 1) - log_splits > math.log(options.alpha / _ROOM) + 1e-9:
+        if units.log_splits < math.log(_ROOM / options.alpha) - 1e-9:
             found.append(
                 Notice(
                     code="too_few_rows",
                     message="The samples can be split in so few ways that a difference can "
-                    f"hardly reach alpha {options.alpha:g}: use more rows, or shorter blocks.",
+                    f"hardly reach alpha {options.alpha:g}: "
+                    "use more rows or clusters, or shorter blocks.",
                 )
             )
     elif min(plan.rows) < 100 or np.bincount(units.labels).min() < min(16, min(plan.rows) // 20):

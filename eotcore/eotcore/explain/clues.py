@@ -17,6 +17,7 @@ from eotcore.pooled.probes import Look, Probe
 from eotcore.stories.story import Sides
 
 _PER_PART, _PER_COLUMN, _TRIED = 24, 3, 120  # probes
+_LINKED = 3.0  # standard errors of a correlation
 _PROMISING = 20  # times alpha: these p-values are union bounds, and permutation may do better
 
 
@@ -51,17 +52,23 @@ class Clue:
         return self.sides.z(self.marks) ** 2 - self.fitted
 
     def beyond(self, cause: Floats, marked: Bools | None) -> float:
-        """Its strength once another clue's marks, or the rows it marks, are allowed for."""
+        """Its strength once another clue's marks, or the rows that it marks, are allowed for.
+
+        Only how the two go together within a side counts: any two changes do so between the sides.
+        """
+        sides = self.sides
         if self.coded:
-            return (
-                self.strength
-                if marked is None
-                else _deviance(self.probe.marks, self.sides.within(~marked))
-            )
-        cause = cause - cause.mean()
-        rest = self.marks - cause * (self.marks @ cause / (cause @ cause + 1e-20))
-        left = rest.std() > 1e-3 * self.marks.std()
-        return self.sides.z(rest) ** 2 - self.fitted if left else 0.0
+            if marked is None or max(sides.means(marked)) > 0.5:
+                return self.strength
+            return _deviance(self.probe.marks, sides.within(~marked))
+        own, other = (
+            np.concatenate([s - s.mean() for s in sides.split(m)]) for m in (self.marks, cause)
+        )
+        link = float(own @ other)
+        if link**2 * len(own) <= _LINKED**2 * float(own @ own) * float(other @ other):
+            return self.strength
+        rest = self.marks - cause * (link / float(other @ other))
+        return sides.z(rest) ** 2 - self.fitted if rest.std() > 1e-3 * self.marks.std() else 0.0
 
 
 def gather(pool: Pool, looks: Mapping[str, Look]) -> Iterator[Clue]:

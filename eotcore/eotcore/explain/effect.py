@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 from scipy.special import gammainc, ndtri, stdtrit
 
 from eotcore.arrays import Floats
+from eotcore.calibration.clusters import ClusterUnits
 from eotcore.calibration.forms import Form
 from eotcore.calibration.units import Units
 
@@ -56,6 +57,9 @@ class Noise:
         pulls = np.sum(weights.T * (half @ weights.T), axis=1)
         spread = float(pulls**2 @ (rows / freed)[units.labels]) + _unseen(pulls, weights, units)
         along = spread / linear if linear > 0 else 0.0
+        if isinstance(units, ClusterUnits):
+            mean, variance, spread = _by_cluster(within, pulls, weights, units)
+            along = spread / linear if linear > 0 else 0.0
         # Variances estimated from few units: widen as Student's t does the normal.
         freedom = max(
             2.0, float(np.min(rows**2 / (units.sizes.astype(np.float64) ** 2 @ member))) - 1
@@ -107,3 +111,19 @@ def _unseen(pulls: Floats, weights: Floats, units: Units) -> float:
     telling = float(squares @ squares) / (float(squares.sum()) or 1)
     firsts = [np.median(levers[units.labels == k]) for k in range(len(units.sample_rows))]
     return _UNSEEN * telling * float(np.sum(firsts))
+
+
+def _by_cluster(
+    within: Floats, pulls: Floats, weights: Floats, units: Units
+) -> tuple[float, float, float]:
+    """The noise's mean, variance and pull from whole clusters, which may span samples.
+
+    A large cluster draws its sample's mean to itself, so its residual is scaled up: without
+    bias for the mean, and as by the jackknife for the spreads (Bell and McCaffrey, 2002).
+    """
+    free = np.maximum(1 - units.sizes / units.sample_rows[units.labels], 1e-3)
+    bundles = np.unique(units.together, axis=0).astype(np.float64)
+    products = within * (weights.T @ weights)
+    mean = float(np.sum(products * units.together / np.sqrt(np.outer(free, free))))
+    spread = (bundles / free) @ products @ (bundles / free).T
+    return mean, 2 * float(np.sum(spread**2)), float(np.sum((bundles @ (pulls / free)) ** 2))

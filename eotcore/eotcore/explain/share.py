@@ -27,7 +27,7 @@ def changed_share(
     pool: Pool, clues: Sequence[Clue], pair: tuple[int, int], dependent: bool
 ) -> float:
     """For the two samples that differ most. With ``dependent`` rows, units give the variance."""
-    doubt, folds = _DOUBT / math.comb(len(pool.plan.rows), 2), pool.rows.owners % _FOLDS
+    doubt, folds = _DOUBT / math.comb(len(pool.plan.rows), 2), _folds(pool)
     sides = sides_of(pool, pair)
     sets = [(_classified(pool, sides, folds), sides, _LINEAR)]
     for clue in clues:
@@ -36,6 +36,11 @@ def changed_share(
             sets += [(rows, clue.sides, (1 - _LINEAR) * clue.prior / 2) for rows in found]
     owners = pool.rows.owners if dependent else None
     return max(0.0, *(_lower_bound(rows, own, doubt * prior, owners) for rows, own, prior in sets))
+
+
+def _folds(pool: Pool) -> Ints:
+    """Each row's. Units that share a cluster share a fold."""
+    return np.asarray(pool.units.together.argmax(axis=1)[pool.rows.owners] % _FOLDS)
 
 
 def _either(marks: Floats) -> Iterator[Bools]:

@@ -41,7 +41,7 @@ class Plan:
     def resolves(self) -> bool:
         """Whether replicates solve their maps again, as the paper's do."""
         if self.calibration == "permutation":
-            return self.options.test == "l2"
+            return self.options.test == "l2" and self.options.cluster_by is None
         return self.calibration == "bootstrap"
 
     @property
@@ -118,6 +118,7 @@ def pose(data: Encoded, options: Options, model: NullModel | None) -> Problem:
         coordinates = tuple(range(model.width))
         rows += (max(rows[0], min(max(20 * rows[0], 1000), 2_000_000 // model.width)),)
     _check_baselines(options, rows)
+    _check_clusters(options, model)
     if isinstance(options.block_length, int) and 2 * options.block_length > min(rows):
         raise InputError(
             f"block_length {options.block_length:,} leaves fewer than two blocks in a sample of "
@@ -168,7 +169,7 @@ def _choose(options: Options, data: Encoded, width: int) -> Calibration:
     fewest, imbalance = min(rows), max(rows) / min(rows)
     # Between two like samples a count has lighter tails than a normal, however small it is.
     even = options.test == "adaptive" and len(rows) == 2 and imbalance <= _EVEN
-    if fewest < _BOOTSTRAP_ROWS or options.block_length is not None:
+    if fewest < _BOOTSTRAP_ROWS or options.block_length is not None or data.clusters:
         return "permutation"
     if not even and _has_rare_values(data):
         return "permutation"
@@ -209,6 +210,21 @@ def _check_model(model: NullModel, data: Encoded, options: Options) -> None:
             "A null_model describes independent rows, so block_length cannot be used with it.",
             option="block_length",
         )
+
+
+def _check_clusters(options: Options, model: NullModel | None) -> None:
+    conflicts = {
+        "block_length": options.block_length is not None,
+        "compare_with": bool(options.compare_with),
+        "null_model": model is not None,
+        f'calibration "{options.calibration}"': options.calibration not in ("auto", "permutation"),
+    }
+    for other, given in conflicts.items():
+        if given and options.cluster_by is not None:
+            raise InputError(
+                f"cluster_by permutes whole clusters, which {other} cannot: leave one of them out.",
+                option="cluster_by",
+            )
 
 
 def _check_stability(options: Options, data: Encoded) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from eotcore.arrays import Floats
 from eotcore.calibration import serial
 from eotcore.calibration.analysis import Analysis
+from eotcore.calibration.clusters import bundle
 from eotcore.calibration.resolved import Resolver
 from eotcore.calibration.units import group
 from eotcore.explain import cautions
@@ -61,11 +62,13 @@ def fit_and_defer(problem: Problem) -> tuple[Fit, Callable[[], Account]]:
     effort = sum(map(Effort.of, solutions), Effort())
 
     run, warnings = _block_length(plan, ranked)
-    if run is None and (found := serial.strongest(ranked[: len(problem.data.samples)])):
+    dependent = run is not None or bool(data.clusters)
+    if not dependent and (found := serial.strongest(ranked[: len(problem.data.samples)])):
         warnings.append(cautions.dependent_rows(data, plan, *found))
     warnings += cautions.about_epsilon(kernel.epsilon / median, median, plan)
 
-    units, order = group(plan.rows, run, generator(plan.seed, Stream.UNITS))
+    rng = generator(plan.seed, Stream.UNITS)
+    units, order = bundle(data.clusters, rng) if data.clusters else group(plan.rows, run, rng)
     pooled = Pool(plan, data, kernel, points, scores, units, order, model is not None)
     looks = look_at(pooled)
     analysis = Analysis(units, {name: look.part for name, look in looks.items()})
@@ -81,7 +84,7 @@ def fit_and_defer(problem: Problem) -> tuple[Fit, Callable[[], Account]]:
     rng = generator(plan.seed, Stream.EXCERPT)
     fitted = Fit(
         plan=plan,
-        data=replace(data, samples=()),
+        data=replace(data, samples=(), codes=(), source_rows=(), clusters=()),
         null_model=None if model is None else model.family,
         scale=scale,
         kernel=kernel,
@@ -100,7 +103,7 @@ def fit_and_defer(problem: Problem) -> tuple[Fit, Callable[[], Account]]:
         problem=problem if options.stability else None,
         previews=previews(pooled, maps),
     )
-    return fitted, partial(account_for, pooled, looks, fitted.distances, run is not None)
+    return fitted, partial(account_for, pooled, looks, fitted.distances, dependent)
 
 
 def _kernel(plan: Plan, median: float, scale: Scale) -> Kernel:

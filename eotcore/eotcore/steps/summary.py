@@ -240,6 +240,7 @@ def _settings(fit: Fit) -> Settings:
         tolerance=options.tolerance,
         min_share=options.min_share,
         block_length=fit.block_length,
+        cluster_by=options.cluster_by,
         null_model=fit.null_model,
         sample_names=list(fit.data.names),
         sample_sizes=list(plan.rows),

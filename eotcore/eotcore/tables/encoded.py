@@ -47,6 +47,7 @@ class Encoded:
     codes: tuple[Ints, ...] = ()
     # Per sample, each row's index in the caller's table. Empty if that is its position.
     source_rows: tuple[Ints, ...] = ()
+    clusters: tuple[Ints, ...] = ()  # per sample, each row's, with `cluster_by`
 
     def take(self, rows: Sequence[Ints | slice]) -> "Encoded":
         """These rows of each sample. ``columns`` and ``warnings`` still describe the whole."""
@@ -55,5 +56,6 @@ class Encoded:
             self,
             samples=tuple(sample[own] for sample, own in zip(self.samples, rows, strict=True)),
             codes=tuple(codes[own] for codes, own in zip(self.codes, rows, strict=False)),
+            clusters=tuple(ids[own] for ids, own in zip(self.clusters, rows, strict=False)),
             source_rows=tuple(source[own] for source, own in zip(sources, rows, strict=True)),
         )

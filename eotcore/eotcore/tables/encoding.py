@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from eotcore.arrays import Bools
 from eotcore.options import Options, column_name
 from eotcore.result import Notice
 from eotcore.tables.candidates import (
@@ -17,6 +18,7 @@ from eotcore.tables.candidates import (
     without_empty,
     without_labels,
 )
+from eotcore.tables.clusters import cluster_numbers, clustered_rows
 from eotcore.tables.encoded import ColumnInfo, Encoded, Feature
 from eotcore.tables.features import coordinates, describe
 from eotcore.tables.hints import Hint
@@ -55,16 +57,18 @@ def encode(
     columns = None if columns is None else selection(columns)
     named = any(table.named for table in tables)
     tables = share_names(tables, labels, columns)
-    about_columns = options.categorical, options.missing_values, options.ignore, options.derive
+    untested = (*options.ignore, *([] if options.cluster_by is None else [options.cluster_by]))
+    about_columns = options.categorical, options.missing_values, untested, options.derive
     plain = group_by is None and not any(about_columns)
     encoded = _as_they_are(tables, labels, columns, named) if plain else None
     if encoded is None:
         notices: list[Notice] = []
         headers = [Header(table, label) for table, label in zip(tables, labels, strict=True)]
-        places, indexes = align(headers, columns, options.ignore)
+        ids = _cluster_columns(tables, headers, options.cluster_by)
+        places, indexes = align(headers, columns, untested)
         samples = Samples(labels, tuple(table.rows for table in tables))
         if group_by is not None:
-            key = _group_column(headers[0], column_name(group_by))
+            key = _key_column(headers[0], column_name(group_by), "group_by")
             groups = blank_markers(tables[0].cells(key), options.missing_values)
             samples, notices = split_groups(with_ties(groups, []), max_groups)
             places = [place for place in places if place != (key,)]
@@ -72,9 +76,14 @@ def encode(
         if columns is None:
             find_labels(candidates, samples, named=named)
         candidates = with_list_lengths(candidates, notices)
+        if not ids:
+            left_out = [c.cells for c in candidates if c.label == "an id"]
+            tested = [c.cells for c in candidates if not c.label]
+            notices += clustered_rows(left_out, tested, samples)
         missingness = options.missing == "indicator" and not single
         candidates = without_labels(candidates, indexes, samples, notices, missingness)
-        encoded = _assemble(candidates, samples, options, notices, single)
+        clusters = pool(ids, options.missing_values, samples.source_rows) if ids else None
+        encoded = _assemble(candidates, clusters, samples, options, notices, single)
     return replace(encoded, warnings=(*encoded.warnings, *remarks(encoded)))
 
 
@@ -164,18 +173,27 @@ def _value_features(names: tuple[str, ...]) -> tuple[Feature, ...]:
     return tuple(Feature(name, index, "value") for index, name in enumerate(names))
 
 
-def _group_column(header: Header, name: str) -> int:
+def _key_column(header: Header, name: str, option: str) -> int:
     if not isinstance(name, str):
-        raise fault("invalid_option", "`group_by` must be one column's name.", option="group_by")
-    found = header.require(name, "group_by")
+        raise fault("invalid_option", f"`{option}` must be one column's name.", option=option)
+    found = header.require(name, option)
     if len(found) > 1:
-        problem = f"it has {len(found)} parts. Group by one, as {quote(header.names[found[0]])}."
-        raise fault("invalid_option", problem, column=name, option="group_by")
+        problem = f"it has {len(found)} parts. Name one, as {quote(header.names[found[0]])}."
+        raise fault("invalid_option", problem, column=name, option=option)
     return found[0]
+
+
+def _cluster_columns(
+    tables: Sequence[Table], headers: Sequence[Header], name: str | None
+) -> list[Cells]:
+    """Each table's ids, if `cluster_by` names any."""
+    pairs = zip(tables, headers, strict=True)
+    return [] if name is None else [t.cells(_key_column(h, name, "cluster_by")) for t, h in pairs]
 
 
 def _assemble(
     candidates: list[Candidate],
+    clusters: Cells | None,
     samples: Samples,
     options: Options,
     notices: list[Notice],
@@ -193,7 +211,9 @@ def _assemble(
     gappy = [cells for cells, own in zip(pooled, rates, strict=True) if any(own)]
     kept = samples
     if gappy and options.missing == "drop":
-        pooled, kept = _drop_incomplete(pooled, gappy, samples, notices)
+        complete = _complete_rows(gappy, samples, notices)
+        pooled, kept = [cells.take(complete) for cells in pooled], samples.keep(complete)
+        clusters = clusters and clusters.take(complete)
     elif gappy and (single or options.missing == "error"):
         cells = min(gappy, key=lambda cells: int(cells.missing.argmax()))
         remedy = '"drop"' if single else '"drop" or "indicator"'
@@ -224,13 +244,12 @@ def _assemble(
         warnings=tuple(notices),
         codes=kept.split(side_by_side(codes, rows, np.int32)) if codes else (),
         source_rows=() if kept.source_rows is None else kept.split(kept.source_rows),
+        clusters=kept.split(cluster_numbers(clusters)) if clusters else (),
     )
 
 
-def _drop_incomplete(
-    pooled: list[Cells], gappy: list[Cells], samples: Samples, notices: list[Notice]
-) -> tuple[list[Cells], Samples]:
-    complete = ~np.any([cells.missing for cells in gappy], axis=0)
+def _complete_rows(gappy: list[Cells], samples: Samples, notices: list[Notice]) -> Bools:
+    complete: Bools = ~np.any([cells.missing for cells in gappy], axis=0)
     lost = []
     for name, rows, size in zip(samples.names, samples.slices, samples.sizes, strict=True):
         left = int(complete[rows].sum())
@@ -247,4 +266,4 @@ def _drop_incomplete(
             )
     message = f"Dropped rows with a missing value: {', '.join(lost)}."
     notices.append(Notice(code="rows_dropped", message=message))
-    return [cells.take(complete) for cells in pooled], samples.keep(complete)
+    return complete
