@@ -9,8 +9,8 @@ from eotcore.explain import clues, diffuse
 from eotcore.explain.causes import Cause, causes
 from eotcore.explain.previews import proof
 from eotcore.explain.share import changed_share
+from eotcore.parts.probes import Look
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.probes import Look
 from eotcore.result import Finding, SampleRows
 from eotcore.state.account import Account, Lead
 from eotcore.wording import quote

@@ -12,8 +12,8 @@ from scipy import sparse
 
 from eotcore.arrays import Bools, Floats, Ints
 from eotcore.calibration.panels import Panel
+from eotcore.parts.probes import Look, Probe
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.probes import Look, Probe
 from eotcore.stories.story import Sides
 
 _PER_PART, _PER_COLUMN, _TRIED = 24, 3, 120  # probes

@@ -9,8 +9,8 @@ from scipy.special import chdtrc
 
 from eotcore.arrays import Bools, Floats
 from eotcore.explain.clues import Clue, sides_of
+from eotcore.parts.probes import Probe
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.probes import Probe
 from eotcore.stories import several
 from eotcore.stories.story import Sides, Story
 

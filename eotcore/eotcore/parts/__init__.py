@@ -22,8 +22,8 @@ from eotcore.parts import (
     ties,
     values,
 )
+from eotcore.parts.probes import Look
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.probes import Look
 from eotcore.transport.components import COMPONENTS
 
 

@@ -6,8 +6,8 @@ from eotcore.arrays import Bools, Floats
 from eotcore.calibration.analysis import Marginals, Part
 from eotcore.calibration.scans import Scan
 from eotcore.calibration.units import Units
+from eotcore.parts.probes import Look, Probe
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.probes import Look, Probe
 from eotcore.result import Change
 from eotcore.stories.coordinate import tell_coordinate
 from eotcore.tables.encoded import Feature

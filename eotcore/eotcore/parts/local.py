@@ -10,8 +10,8 @@ import numpy as np
 from eotcore.arrays import Floats
 from eotcore.calibration.analysis import Part
 from eotcore.calibration.panels import Panel
+from eotcore.parts.probes import Look, share_out
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.probes import Look, share_out
 
 _LANDMARKS, _NEAREST, _LLOYD_STEPS = 128, 8, 2
 _FEWEST_ROWS = 48

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from eotcore.arrays import Bools, Floats
+from eotcore.parts.probes import Look, Probe, scan
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.probes import Look, Probe, scan
 from eotcore.pooled.rows import FEWEST, Rows, Variable
 from eotcore.stories.story import Sides, Story
 from eotcore.tables.decimals import exponents

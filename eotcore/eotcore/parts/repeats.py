@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from eotcore.arrays import Ints
+from eotcore.parts.probes import Look, Probe, panel
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.probes import Look, Probe, panel
 from eotcore.pooled.rows import FEWEST, Rows
 from eotcore.stories.story import Sides, Story
 

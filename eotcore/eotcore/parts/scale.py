@@ -2,8 +2,8 @@
 
 from eotcore.calibration.analysis import Part
 from eotcore.calibration.forms import Form
+from eotcore.parts.probes import Look
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.probes import Look
 
 _WEIGHT = 1.2  # one degree of freedom, so a small share of alpha goes far
 

@@ -9,8 +9,8 @@ import numpy as np
 from eotcore.arrays import Floats
 from eotcore.calibration.analysis import Part
 from eotcore.calibration.scans import Scan
+from eotcore.parts.probes import Look, Probe, share_out
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.probes import Look, Probe, share_out
 from eotcore.pooled.residuals import Relation
 from eotcore.pooled.rows import Variable
 from eotcore.stories import related, single

@@ -2,8 +2,8 @@
 
 from eotcore.calibration.analysis import Part
 from eotcore.calibration.forms import Form
+from eotcore.parts.probes import Look
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.probes import Look
 
 _WEIGHT = 0.2  # the fine part sees most of the same changes better
 

@@ -9,8 +9,8 @@ import numpy as np
 from eotcore.arrays import Floats
 from eotcore.calibration.analysis import Part
 from eotcore.calibration.forms import Form
+from eotcore.parts.probes import Look
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.probes import Look
 
 _WEIGHT = 0.4  # as for the fine part
 _ROUNDING = 1e-3  # a smaller remainder is float32 noise

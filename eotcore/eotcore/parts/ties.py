@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
+from eotcore.parts.probes import Look, Probe, panel
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.probes import Look, Probe, panel
 from eotcore.pooled.rows import FEWEST, Variable
 from eotcore.stories import single
 from eotcore.stories.story import Sides, Story

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
+from eotcore.parts.probes import Look, Probe, scan
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.probes import Look, Probe, scan
 from eotcore.pooled.rows import FEWEST, Variable
 from eotcore.result import Change
 from eotcore.stories import single
