@@ -23,7 +23,7 @@ from eot_client.resources import (
     Window,
     WindowJob,
 )
-from eot_client.results import ColumnResult, MapField, Result
+from eot_client.results import ColumnResult, Finding, MapField, Result
 
 __all__ = [
     "AuthenticationError",
@@ -35,6 +35,7 @@ __all__ = [
     "Dataset",
     "DatasetId",
     "EotError",
+    "Finding",
     "InvalidInputError",
     "Job",
     "JobFailedError",

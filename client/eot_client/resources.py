@@ -3,7 +3,9 @@
 from datetime import datetime
 from typing import Any
 
-from eot_client.results import EffectSize, Notice, Record, Result
+from pydantic import Field
+
+from eot_client.results import EffectSize, Finding, Notice, Record, Result, Tested
 
 _ENDED = ("succeeded", "failed", "canceled")
 
@@ -65,12 +67,15 @@ class Dataset(DatasetId):
     expires_at: datetime | None
 
 
-class Digest(Record):
+class Digest(Tested):
     """A result in brief, as batches and monitors list it."""
 
     status: str
     p_value: float | None
     reject: bool | None
+    verdict: str | None = None
+    findings: list[Finding] = Field(default_factory=list)
+    changed_share: float | None = None
     effect_size: EffectSize | None
     changes: list[str]
     top_columns: list[str]
@@ -81,7 +86,7 @@ class Digest(Record):
 
 
 class BatchItem(Digest):
-    """One test of a batch. ``reject`` follows the adjusted p-value."""
+    """One test of a batch. ``verdict`` and ``reject`` follow the adjusted p-value."""
 
     index: int
     label: str | None

@@ -1,6 +1,10 @@
 """What a test reports. Attributes are the JSON fields; `docs/results.md` explains them."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+_CANNOT_REJECT = ("too_few_replicates", "too_few_rows")
 
 
 class Record(BaseModel):
@@ -14,6 +18,19 @@ class Notice(Record):
 
     code: str
     message: str
+
+
+class Tested(Record):
+    """An answer with a ``verdict``. A service of version 0.1 sends none, so it is worked out."""
+
+    @model_validator(mode="after")
+    def _with_verdict(self) -> Self:
+        fields = self.__dict__
+        if not fields["verdict"] and fields["reject"] is not None:
+            powerless = any(warning.code in _CANNOT_REJECT for warning in fields["warnings"])
+            unchanged = "inconclusive" if powerless else "no_change"
+            fields["verdict"] = "changed" if fields["reject"] else unchanged
+        return self
 
 
 class L2(Record):
@@ -116,7 +133,7 @@ class Finding(Record):
     samples: list[str]
 
 
-class Result(Record):
+class Result(Tested):
     """The verdict and its diagnostics."""
 
     p_value: float

@@ -39,6 +39,7 @@ def test_p_values_are_adjusted_when_all_have_ended(api, correction, adjust):
     partial = api.read(path, wait=0.02)
     assert (partial["status"], partial["counts"]["pending"]) == ("running", 3)
     assert {(i["adjusted_p_value"], i["reject"]) for i in partial["items"]} == {(None, None)}
+    assert {item["verdict"] for item in partial["items"]} == {None}
 
     for run in others:
         run()
@@ -54,6 +55,9 @@ def test_p_values_are_adjusted_when_all_have_ended(api, correction, adjust):
     assert [item["adjusted_p_value"] for item in items] == pytest.approx(list(adjust(raw)))
     assert [item["reject"] for item in items] == [p <= 0.05 for p in adjust(raw)]
     assert (items[0]["reject"], items[0]["top_columns"]) == (True, ["x2"])
+    assert [item["verdict"] for item in items[:2]] == ["changed", "no_change"]
+    assert items[0]["findings"] == jobs[0]["result"]["findings"][:3]
+    assert items[0]["changed_share"] == jobs[0]["result"]["changed_share"] > 0
     assert api.every("/v1/batches") == [batch | {"items": []}]
 
 
@@ -94,6 +98,7 @@ def test_default_replicates_grow_so_that_a_change_survives_the_adjustment(api):
 def test_replicates_that_are_set_too_low_get_a_warning(api):
     batch = finished(api, [pair(4), *(pair(0, seed) for seed in range(5))])
     assert (batch["items"][0]["p_value"], batch["items"][0]["reject"]) == (0.01, False)
+    assert [item["verdict"] for item in batch["items"][:2]] == ["inconclusive", "no_change"]
     (warning,) = batch["warnings"]
     assert warning["code"] == "too_few_replicates" and "239" in warning["message"]
 

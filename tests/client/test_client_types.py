@@ -91,3 +91,17 @@ def test_it_loads_no_numerical_library():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "eot_client.encoding" in loaded
     assert not {"numpy", "pandas", "polars", "pyarrow", "eotcore", "eot_services"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    ("rows", "shift", "verdict"),
+    [(30, 100, "changed"), (30, 0, "no_change"), (3, 100, "inconclusive")],
+)
+def test_an_answer_without_a_verdict_is_given_the_services(rows, shift, verdict):
+    result = eotcore.compare(list(range(rows)), list(range(shift, shift + rows)), seed=1)
+    answer = result.model_dump(mode="json", exclude={"verdict", "findings", "changed_share"})
+    assert eot_client.Result.model_validate(answer).verdict == result.verdict == verdict
+    item = dict.fromkeys(["seed", "error", "label", "job", "adjusted_p_value"]) | answer
+    item |= {"status": "succeeded", "index": 0, "top_columns": []}
+    assert eot_client.BatchItem.model_validate(item).verdict == verdict
+    assert eot_client.BatchItem.model_validate(item | {"reject": None}).verdict is None

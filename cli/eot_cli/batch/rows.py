@@ -53,5 +53,5 @@ def refused(name: str, fault: Failure) -> Row:
     """The row of a test that never reached the batch."""
     fields: dict[str, Any] = dict.fromkeys(BatchItem.model_fields)
     fields |= {"index": -1, "status": "failed", "error": fault}
-    fields |= {"changes": [], "top_columns": [], "warnings": []}
+    fields |= {"findings": [], "changes": [], "top_columns": [], "warnings": []}
     return Row(name, BatchItem(**fields))

@@ -48,10 +48,10 @@ def run(args: argparse.Namespace) -> Exit:
         files.write_text(output, text)
     render.summarise(rows, batch, output)
     failures = [row.failure for row in rows if row.failure is not None]
-    inconclusive = batch is not None and (
-        powerless(batch.warnings) or any(powerless(item.warnings) for item in batch.items)
-    )
-    drift = any(row.item.reject for row in rows)
+    verdicts = {row.item.verdict for row in rows}
+    # A service of version 0.1 says only of the whole batch that its replicates were too few.
+    inconclusive = "inconclusive" in verdicts or bool(batch and powerless(batch.warnings))
+    drift = "changed" in verdicts
     return conclude(args, drift=drift, inconclusive=inconclusive, failures=failures)
 
 

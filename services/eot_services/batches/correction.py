@@ -9,8 +9,14 @@ from eot_services.models import Status
 from eot_services.outcomes import Outcome
 from eotcore import Options, adjust
 from eotcore.result import Notice
+from eotcore.verdict import powerless
 
 _MOST_DEFAULT_REPLICATES = 49_999
+_HELD_BACK = Notice(
+    code="too_few_replicates",
+    message="The p-value is the smallest that the replicates allow, and too large to survive the "
+    "adjustment.",
+)
 
 
 def replicates_for(tests: int, alpha: float) -> int:
@@ -37,9 +43,12 @@ def items_of(
         outcome = ending.outcome if ending else Outcome(status=statuses.get(index, "queued"))
         p_value = adjusted.get(index)
         reject = None if p_value is None else p_value <= header.alpha
+        warnings = outcome.warnings
+        if reject is False and _at_resolution(endings[index]) and not powerless(warnings):
+            warnings += (_HELD_BACK,)
         items.append(
             Item(
-                **{**dict(outcome), "reject": reject},
+                **{**dict(outcome), "reject": reject, "warnings": warnings},
                 index=index,
                 label=label,
                 job=None if ending and not ending.submitted else header.job_id(index),
@@ -87,6 +96,10 @@ def _adjusted(header: StoredBatch, endings: Mapping[int, Ending]) -> dict[int, f
     return dict(zip(raw, adjust(list(raw.values()), header.correction), strict=True))
 
 
+def _at_resolution(ending: Ending) -> bool:
+    return (ending.outcome.p_value or 0) < 1.5 * ending.resolution
+
+
 def warnings_of(header: StoredBatch, endings: Mapping[int, Ending]) -> list[Notice]:
     """For a batch whose tests have all ended."""
     adjusted, warnings = _adjusted(header, endings), []
@@ -97,8 +110,7 @@ def warnings_of(header: StoredBatch, endings: Mapping[int, Ending]) -> list[Noti
         )
         warnings.append(Notice(code="tests_without_result", message=message))
     held_back = sum(
-        p_value > header.alpha
-        and (endings[index].outcome.p_value or 0) < 1.5 * endings[index].resolution
+        p_value > header.alpha and _at_resolution(endings[index])
         for index, p_value in adjusted.items()
     )
     if held_back:

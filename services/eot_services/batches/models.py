@@ -12,7 +12,7 @@ Correction = Literal["holm", "bh"]
 
 
 class Item(Outcome):
-    """One test of a batch. `summary` and `changes` are its own, before the adjustment."""
+    """One test of a batch. Only `verdict` and `reject` follow the adjusted p-value."""
 
     index: int
     """Its place in the request's `tests`, from 0."""

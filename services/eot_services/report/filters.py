@@ -6,7 +6,6 @@ from typing import Any
 
 from eotcore import wording
 from eotcore.explain import phrases
-from eotcore.verdict import verdict_of
 
 
 def _typeset(word: Callable[..., str]) -> Callable[..., str]:
@@ -39,7 +38,6 @@ FILTERS: dict[str, Callable[..., str]] = {
     "counted": wording.count,
     "versus": versus,
     "kinds": phrases.kinds,
-    "verdict": verdict_of,
     "headline": phrases.headline,
     "tag": phrases.tag,
 }

@@ -53,7 +53,8 @@ def test_fixture_opens_and_its_jobs_finish(store, name):
 
     gateway = Gateway(store)
     (listed,) = gateway.batches.page("bob", 10, None).items
-    assert [item.reject for item in gateway.batches.get("bob", listed.id).items] == [True]
+    (item,) = gateway.batches.get("bob", listed.id).items
+    assert (item.reject, item.verdict) == (True, "changed")
     (monitor,) = gateway.monitors.page("bob", 10, None).items
     gateway.monitors.submit_window("bob", monitor.id, WindowRequest(rows=list(range(5, 17))))
     work_off(store)
