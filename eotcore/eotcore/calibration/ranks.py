@@ -10,6 +10,8 @@ from eotcore.arrays import Floats
 from eotcore.errors import InputError
 
 _TIES = 1e-4  # relative: float32 replicates of equal statistics differ by less
+_RUNNERS, _FEWEST_RUNNERS = 20, 5  # one value in so many shows the slope of the tail
+_LONGEST_LEAD = 50  # in such slopes; a longer one changes no rank
 
 
 def _lowered(values: Floats, ties: float = _TIES) -> Floats:
@@ -43,11 +45,11 @@ def _rank_all(values: Floats) -> Floats:
     """
     ascending = np.sort(values)
     ranks = (len(values) - np.searchsorted(ascending, _lowered(values))) / len(values)
-    runners = ascending[-2 - max(5, len(values) // 20) : -1]
+    runners = ascending[-2 - max(_FEWEST_RUNNERS, len(values) // _RUNNERS) : -1]
     slope = float(np.mean(runners - runners[0]))
     if slope > _TIES * abs(runners[0]):
         lead = (ascending[-1] - ascending[-2]) / slope
-        ranks[values == ascending[-1]] *= math.exp(-min(max(lead - 1, 0), 50))
+        ranks[values == ascending[-1]] *= math.exp(-min(max(lead - 1, 0), _LONGEST_LEAD))
     return ranks
 
 

@@ -8,6 +8,9 @@ from scipy.special import chdtrc
 from eotcore.arrays import Floats, Ints
 from eotcore.calibration.units import Units
 
+_EVEN = 0.1  # a smaller skew, of samples within a tenth in size, needs no allowance
+_LEAST_SKEW = 0.02  # below which the deviance would lose its digits in float32
+
 
 @dataclass(frozen=True, eq=False)
 class Scan:
@@ -29,7 +32,7 @@ class Scan:
 
     def tempered(self, units: Units) -> "Scan":
         """Allow for small counts: a few marked rows can all fall in a small sample by chance."""
-        if units.skew < 0.1:
+        if units.skew < _EVEN:
             return self
         terms = self.sums / np.sqrt(units.scales, dtype=np.float32)[:, None]
         squares = terms * terms
@@ -37,7 +40,7 @@ class Scan:
         third = np.einsum("mp,mp->p", squares, terms) ** 2 / total / total / total
         fourth = np.einsum("mp,mp->p", squares, squares) / total / total - 3 / len(terms)
         skews = units.skew * np.sqrt(np.maximum(third, fourth))
-        return replace(self, skews=np.maximum(skews, 0.02).astype(np.float32))
+        return replace(self, skews=np.maximum(skews, _LEAST_SKEW).astype(np.float32))
 
     def take(self, kept: Ints, units: Units) -> "Scan":
         """The same probes on the ``kept`` ones of the units, which form ``units``."""

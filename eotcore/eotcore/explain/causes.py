@@ -13,6 +13,8 @@ from eotcore.tables.hints import Hint
 
 _MOST = 8
 _LEFT = 0.25  # of its strength: a clue with less beyond another is that one's echo
+_MOSTLY_LEFT = 0.7  # and so is one with less than this, if that is no longer significant
+_PREFACTOR = 3  # by about so much a far χ² is below −2 log of its tail
 _SAME_MARKS = 0.95  # correlation
 _EXCEPTIONS = 0.05  # of the rows that a column's commonest value leaves, if another determines it
 _ID_FAVOUR = 0.8  # a station's name says more than its id
@@ -68,9 +70,9 @@ def _absorbs(pool: Pool, cause: Cause, clue: Clue) -> bool:
             return True
         if follows:
             return True
-    significant = -2 * math.log(pool.plan.options.alpha * clue.prior) - 3
+    significant = -2 * math.log(pool.plan.options.alpha * clue.prior) - _PREFACTOR
     left = clue.beyond(cause.clue.marks, cause.story.marked)
-    return left < max(_LEFT * clue.strength, min(significant, 0.7 * clue.strength))
+    return left < max(_LEFT * clue.strength, min(significant, _MOSTLY_LEFT * clue.strength))
 
 
 def _is_other_end(pool: Pool, cause: Cause, clue: Clue, column: int) -> bool:

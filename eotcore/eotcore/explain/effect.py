@@ -14,7 +14,6 @@ from eotcore.calibration.units import Units
 
 # The direction of the difference is itself an estimate, which costs about a point of coverage.
 _MARGIN = 1.1
-_UNSEEN = 1.0  # units
 
 
 @dataclass(frozen=True)
@@ -101,7 +100,7 @@ class Noise:
 
 
 def _unseen(pulls: Floats, weights: Floats, units: Units) -> float:
-    """What each sample's variance would gain from one more unit of the kind that makes it.
+    """What each sample's variance would gain from two more units of the kind that makes it.
 
     A small sample may hold none of the rare values that its error comes from. This is Agresti
     and Coull's remedy for proportions (The American Statistician 52, 1998), for any values.
@@ -109,8 +108,8 @@ def _unseen(pulls: Floats, weights: Floats, units: Units) -> float:
     levers = np.sum(weights**2, axis=0) * units.sizes
     squares = pulls**2 / levers
     telling = float(squares @ squares) / (float(squares.sum()) or 1)
-    firsts = [np.median(levers[units.labels == k]) for k in range(len(units.sample_rows))]
-    return _UNSEEN * telling * float(np.sum(firsts))
+    usual = [np.median(levers[units.labels == k]) for k in range(len(units.sample_rows))]
+    return 2 * telling * float(np.sum(usual))
 
 
 def _by_cluster(

@@ -21,6 +21,7 @@ _FINEST = 1e-11  # of a column's largest value: finer steps drown in float64's o
 _STANDS_OUT, _EXCESS = 3.0, 0.01  # deviations, and share of rows, above what chance puts on a step
 _SCREENED = 1024  # rows
 _FAVOUR = 1.8  # just below a pile-up's, which at a round value also looks like a step
+_VAGUE_FAVOUR, _FEW_VALUES = 1.0, 16  # a shift changes digits too, and the steps of a few values
 
 
 def build(pool: Pool) -> Look | None:
@@ -73,7 +74,9 @@ def _probe(variable: Variable, marked: Bools, manner: str, figure: dict[str, flo
 
     share = variable.counts @ marked / (variable.counts @ counted)
     marks = variable.by_row((marked - share) * counted, 0)
-    return Probe(marks, _PRIOR, tell, variable.column, "shape", favour=_FAVOUR)
+    plain = "step" in figure and len(variable.counts) > _FEW_VALUES
+    favour = _FAVOUR if plain else _VAGUE_FAVOUR
+    return Probe(marks, _PRIOR, tell, variable.column, "shape", favour=favour)
 
 
 def _mantissas(values: Floats) -> Floats:

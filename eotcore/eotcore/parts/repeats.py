@@ -12,7 +12,8 @@ from eotcore.stories.story import Sides, Story
 
 _MOST_WEIGHT = 2.0
 _RARE, _COMMON = 2.0, 0.2  # priors where most rows are distinct, and where repeats are the rule
-_FAVOURS = {_RARE: 5.0, _COMMON: 0.2}  # a replayed row is also a pile-up in every column
+_FAVOUR, _NATURAL_FAVOUR = 5.0, 0.6  # a replayed row is also a pile-up in every column
+_DISTINCT = 0.8  # of the rows; where fewer are, the rest are taken to repeat by nature
 
 
 def build(pool: Pool) -> Look | None:
@@ -28,9 +29,11 @@ def build(pool: Pool) -> Look | None:
     if counts.max() >= FEWEST and np.count_nonzero(counts > 1) > 1:
         # A row that is replayed over and over should not drown among rows that repeat by nature.
         kept.append(np.where(counts[codes] >= max(FEWEST, counts.max() / 2), codes, -1))
-    tell, favour = partial(_tell, codes, pool.order[rows.places]), _FAVOURS[prior]
+    tell = partial(_tell, codes, pool.order[rows.places])
     # Where rows repeat by nature, any change in a column changes which of them do.
-    against = [variable.column for variable in rows.variables] if prior == _COMMON else []
+    natural = len(counts) < _DISTINCT * len(rows)
+    against = [variable.column for variable in rows.variables] if natural else []
+    favour = _NATURAL_FAVOUR if natural else _FAVOUR
     probes = [Probe(own, prior, tell, against=against, favour=favour) for own in kept]
     return panel(rows, probes, _MOST_WEIGHT)
 

@@ -15,9 +15,11 @@ from eotcore.tables.encoded import Encoded
 from eotcore.tables.text import natural_key
 from eotcore.transport.geometry import default_count
 
-_SPECTRAL_ROWS = 1000
-_BOOTSTRAP_ROWS = 200
-_RARE_ROWS = 50
+ALL_PAIRS = 8  # samples, up to which every pair is tested
+# Where the accuracy study shows each approximate calibration to hold its level.
+_SPECTRAL_ROWS, _SPECTRAL_IMBALANCE = 1000, 8
+_BOOTSTRAP_ROWS, _BOOTSTRAP_IMBALANCE, _BOOTSTRAP_WIDTH = 200, 2, 10
+_RARE_ROWS = 50  # a sample: fewer unusual values are too few for a normal limit
 _EVEN = 1.5  # the larger sample's rows over the smaller's
 _LARGEST_UNSCALED = 1e100
 
@@ -55,7 +57,7 @@ class Plan:
         count = len(self.rows)
         if count == 2:
             return []
-        if count <= 8:
+        if count <= ALL_PAIRS:
             return [(a, b) for a in range(count) for b in range(a + 1, count)]
         base = int(np.argmax(self.rows))
         return [(min(base, k), max(base, k)) for k in range(count) if k != base]
@@ -173,9 +175,14 @@ def _choose(options: Options, data: Encoded, width: int) -> Calibration:
         return "permutation"
     if not even and _has_rare_values(data):
         return "permutation"
-    if fewest >= _SPECTRAL_ROWS and (imbalance <= 8 or options.test == "l2"):
+    if fewest >= _SPECTRAL_ROWS and (imbalance <= _SPECTRAL_IMBALANCE or options.test == "l2"):
         return "spectral"
-    tame = options.scaling == "rank" and imbalance <= 2 and width <= 10 and len(rows) == 2
+    tame = (
+        options.scaling == "rank"
+        and imbalance <= _BOOTSTRAP_IMBALANCE
+        and width <= _BOOTSTRAP_WIDTH
+        and len(rows) == 2
+    )
     return "bootstrap" if tame and options.test == "l2" else "permutation"
 
 

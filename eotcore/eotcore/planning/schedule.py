@@ -5,7 +5,13 @@ from typing import Literal
 
 from eotcore import baselines
 from eotcore.options import Baseline
-from eotcore.planning.problem import Plan, Problem
+from eotcore.planning.problem import ALL_PAIRS, Plan, Problem
+
+# Replicates a block. A seed reproduces its result only while these stay as they are.
+_BLOCK = 256  # enough for matrix products to run at full speed
+_MANY_SAMPLES_BLOCK = 64  # each replicate has weights for every sample
+_SMALLEST, _LARGEST = 16, 320  # where each replicate is solved; the paper's 300 fit in one
+_WORK = 4e10  # operations of such a block: about a second, and a few hundred megabytes of fields
 
 
 @dataclass(frozen=True)
@@ -19,16 +25,18 @@ class BlockPlan:
 
 def schedule(plan: Plan) -> list[BlockPlan]:
     options = plan.options
-    size = 256
-    if plan.resolves:  # keep a block to about a second, and its fields to a few hundred megabytes
+    size = _BLOCK
+    if plan.resolves:
         width = len(plan.coordinates)
         work = plan.reference_points * max(sum(plan.rows), 2000) * (width + 10) * len(plan.rows)
-        size = min(320, max(16, int(4e10 / work)))
-    elif len(plan.rows) > 8:
-        size = 64
+        size = min(_LARGEST, max(_SMALLEST, int(_WORK / work)))
+    elif len(plan.rows) > ALL_PAIRS:
+        size = _MANY_SAMPLES_BLOCK
     found = _split("eot", options.replicates, size)
     for name in dict.fromkeys(options.compare_with):
-        found += _split(name, options.replicates, 16 if name in baselines.ONE_SOLVE_EACH else 256)
+        found += _split(
+            name, options.replicates, _SMALLEST if name in baselines.ONE_SOLVE_EACH else _BLOCK
+        )
     if options.stability:
         found += _split("stability", len(options.stability.sizes) * options.stability.repeats, 1)
     return found

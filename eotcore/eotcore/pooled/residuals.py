@@ -14,6 +14,7 @@ _SCALES = (regression.as_scores, regression.as_values, regression.as_logarithms)
 # The sizes of residuals are fitted as log(size + this share of a large one), which tames the
 # zeros and flattens the fit. The exponent undoes the flattening.
 _CUSHION, _EXPONENT = 0.3, 1.3
+_LARGE = 0.7  # the quantile that counts as a large one
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ def _steadied(guess: Guess) -> Floats:
     residuals = guess.actual - guess.expected
     known = ~np.isnan(residuals)
     sizes, expected = np.abs(residuals[known]), guess.variable.holding(guess.expected[known])
-    if (large := np.sort(sizes)[int(0.7 * len(sizes))]) > 0:
+    if (large := np.sort(sizes)[int(_LARGE * len(sizes))]) > 0:
         powers = np.vander(2 * expected.by_row(expected.mid_ranks, 0) - 1, 4)
         normal = powers.T @ powers + 1e-6 * np.eye(4)
         trend = np.linalg.solve(normal, np.log(sizes / large + _CUSHION) @ powers)

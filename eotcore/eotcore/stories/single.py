@@ -9,6 +9,7 @@ from eotcore.wording import count, exact, numbers, percents, quote
 
 _CLEAR = 3.0  # standard errors, for a level that moved the other way to be named too
 _BINS = 12
+_CUT_OFF = 4  # distinct values that are gone from beyond a pile-up, for it to be called a limit
 
 
 def missingness(column: int, missing: Bools, sides: Sides) -> Story:
@@ -30,7 +31,8 @@ def value(variable: Variable, code: int, sides: Sides) -> Story:
         figures["value"] = float(variable.numbers[code])
         text = f"{subject} is exactly {exact(figures['value'])} in {words}"
         for side, beyond in (("higher", slice(code + 1, None)), ("lower", slice(code))):
-            if rises[code] > 0 and not second[beyond].any() and first[beyond].sum() > _CLEAR**2:
+            cut = not second[beyond].any() and np.count_nonzero(first[beyond]) >= _CUT_OFF
+            if cut and rises[code] > 0:
                 text += f", and no longer goes {side}"
         return Story("value", [variable.column], text, figures, marked)
     text = f"{subject} is {quote(variable.levels[code])} in {words}"
