@@ -34,11 +34,11 @@ def drills(context: Context) -> Lines:
 
 
 def held_out(context: Context) -> Lines:
-    return _cases(context, HELD_OUT, 50, list(PEERS))
+    return _cases(context, HELD_OUT, 30, list(PEERS))
 
 
 def tuned(context: Context) -> Lines:
-    return _cases(context, TUNED, 50, [])
+    return _cases(context, TUNED, 30, [])
 
 
 def local_structure(context: Context) -> Lines:
@@ -59,7 +59,7 @@ def clean_splits(context: Context) -> Lines:
     yield head("Table", "Columns", "False alarms")
     found = []
     for name in TABLES:
-        found.append(rate(context.measure(Cell((name,), ROWS, tests=300))["p"]))
+        found.append(rate(context.measure(Cell((name,), ROWS, tests=150))["p"]))
         yield row(name, table(name).shape[1], found[-1])
     yield row("mean", "", float(np.mean(found)))
 
@@ -67,7 +67,7 @@ def clean_splits(context: Context) -> Lines:
 def findings(context: Context) -> Lines:
     """Among the rejections at 1,000 rows."""
     yield head("Fault", "Column first", "And its kind", "Unrelated finding", "Top 20 rows planted")
-    for name, cases, tests in [("drills", DRILLS, 40), ("held-out faults", HELD_OUT, 10)]:
+    for name, cases, tests in [("drills", DRILLS, 30), ("held-out faults", HELD_OUT, 6)]:
         lines = []
         for case in cases:
             found = context.measure(Cell((case.name,), (1000, 1000), tests=tests))
@@ -92,5 +92,5 @@ def changed_shares(context: Context) -> Lines:
         (("levels 0", "levels 30"), 1000, 1, 0.2),
         (("levels 0", "levels 150"), 500, 1, 1.0),
     ]:
-        bounds = context.measure(Cell(laws, (rows, rows), width, tests=200))["changed_share"]
+        bounds = context.measure(Cell(laws, (rows, rows), width, tests=150))["changed_share"]
         yield row(laws[1], f"{rows:,}", width, truth, bounds.mean(), np.mean(bounds > truth))

@@ -29,7 +29,7 @@ class Cell:
     rows: tuple[int, ...]
     width: int = 0
     options: dict[str, Any] = field(default_factory=dict)
-    tests: int = 1000
+    tests: int = 400
     peer: str = ""
 
 

@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 import eotcore
 from eotcore.transport.geometry import random_ball
 from scenarios import Rows, law
-from studies import head, row
+from study import head, row
 
 REPLICATES = 300
 

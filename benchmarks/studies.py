@@ -19,13 +19,14 @@ from simulation import Cell, Outcomes, rate
 from study import Context, G, Lines, head, row, sizes
 
 PAPER = {"preset": "paper"}
+PAPER_TESTS = 1000  # in each of its published cells
 SIZES = [(15, 15), (500, 30), (200, 200), (2000, 2000)]
 
 
 def beside(ours: np.ndarray, theirs: float) -> str:
     """Our rate and the paper's, in bold if they are over 2.58 standard errors apart."""
     mine = rate(ours)
-    error = np.sqrt(mine * (1 - mine) / len(ours) + theirs * (1 - theirs) / 1000)
+    error = np.sqrt(mine * (1 - mine) / len(ours) + theirs * (1 - theirs) / PAPER_TESTS)
     text = f"{mine:.3f} ({theirs:.3f})"
     return f"**{text}**" if abs(mine - theirs) > 2.58 * error else text
 
@@ -36,14 +37,20 @@ def paper_size(context: Context) -> Lines:
     by_column = {("Student-t by column", d): published.SIZE["Student-t", d] for d in (5, 10)}
     for (name, width), theirs in (published.SIZE | by_column).items():
         options = {**PAPER, "replicates": 500}
-        ours = [context.measure(Cell((name,), (n, n), width, options))["p"] for n in (100, 500)]
+        ours = [
+            context.measure(Cell((name,), (n, n), width, options, PAPER_TESTS))["p"]
+            for n in (100, 500)
+        ]
         yield row(name, width, *map(beside, ours, theirs))
 
 
 def paper_power(context: Context) -> Lines:
     yield head("Change", "Columns", "Parameters", "1st", "2nd", "3rd", "4th")
     for (family, width), theirs in published.POWER.items():
-        ours = [context.against(f"{family} {value:g}", width, **PAPER)["p"] for value in theirs]
+        ours = [
+            context.against(f"{family} {value:g}", width, PAPER_TESTS, **PAPER)["p"]
+            for value in theirs
+        ]
         values = ", ".join(f"{value:g}" for value in theirs)
         yield row(family, width, values, *map(beside, ours, theirs.values()))
 
@@ -114,7 +121,7 @@ def calibrations(context: Context) -> Lines:
         (G, (400, 200), 10),
     ]:
         forced, auto = (
-            context.measure(Cell((name,), rows, width, {**options, "replicates": 199}, 400))
+            context.measure(Cell((name,), rows, width, {**options, "replicates": 199}, 200))
             for options in ({"calibration": "bootstrap"}, {"test": "l2"})
         )
         chosen = f"{rate(auto['p']):.3f} ({auto['calibration'][0]})"
@@ -125,11 +132,10 @@ def spectral(context: Context) -> Lines:
     yield head("Law", "Rows", "Columns", "α = 0.05", "α = 0.01", "α = 0.001", "l2, α = 0.001")
     for name, rows, width in [
         (G, (1000, 1000), 2),
-        ("log-normal", (4000, 1000), 1),
         ("rare counts", (1000, 1000), 2),
         ("related counts", (4000, 1000), 3),
     ]:
-        found = context.measure(Cell((name,), rows, width, {"calibration": "spectral"}, 5000))
+        found = context.measure(Cell((name,), rows, width, {"calibration": "spectral"}, 3000))
         rates = [rate(found["p"], alpha) for alpha in (0.05, 0.01, 0.001)]
         rates.append(rate(found["l2"], 0.001))
         yield row(name, sizes(rows), width, *(f"{value:.4f}" for value in rates))
@@ -138,7 +144,7 @@ def spectral(context: Context) -> Lines:
 def wide(context: Context) -> Lines:
     yield head("Law", "Rows", "Columns", "False alarms")
     for rows in [(40, 40), (1000, 1000)]:
-        found = context.measure(Cell(("embedding",), rows, 768, tests=60))["p"]
+        found = context.measure(Cell(("embedding",), rows, 768, tests=40))["p"]
         yield row("embedding", sizes(rows), 768, rate(found))
 
 
@@ -146,7 +152,7 @@ def power(context: Context) -> Lines:
     yield head("Change", "Columns", "Paper's map test", "Best of the paper's seven", "Defaults")
     ours, best, own = [], [], []
     for (family, width), (value, winner, theirs) in published.BEST.items():
-        ours.append(rate(context.against(f"{family} {value:g}", width)["p"]))
+        ours.append(rate(context.against(f"{family} {value:g}", width, 600)["p"]))
         best.append(theirs)
         own.append(published.POWER[family, width][value])
         yield row(f"{family} {value:g}", width, own[-1], f"{theirs:.3f} ({winner})", ours[-1])
@@ -159,7 +165,10 @@ def power(context: Context) -> Lines:
         ("location 0.4", 5),
         ("all shifted 0.4", 5),
     ]:
-        default, paper = context.against(name, width), context.against(name, width, **PAPER)
+        default, paper = (
+            context.against(name, width, 400),
+            context.against(name, width, 400, **PAPER),
+        )
         yield row(name, width, rate(paper["p"]), rate(default["l2"]), rate(default["p"]))
 
 
@@ -177,7 +186,7 @@ def other_changes(context: Context) -> Lines:
         ("blobs 0", "blobs 0.8", 2),
     ]:
         found = context.measure(
-            Cell((first, second), (200, 200), width, {"compare_with": ("mmd", "knn")}, 200)
+            Cell((first, second), (200, 200), width, {"compare_with": ("mmd", "knn")}, 100)
         )
         yield row(first, second, width, rate(found["p"]), rate(found["mmd"]), rate(found["knn"]))
 
@@ -207,8 +216,8 @@ def clusters(context: Context) -> Lines:
         ((100, 20), 1.5, 0.5),
     ]:
         name = f"users {uneven} {shared}"
-        null = context.measure(Cell((name,), counts, 0, options, 500))
-        shifted = Cell((f"{name} 0.5",), counts, 0, options, 500)
+        null = context.measure(Cell((name,), counts, 0, options, 400))
+        shifted = Cell((f"{name} 0.5",), counts, 0, options, 400)
         many = replace(shifted, rows=tuple(400 * count for count in counts), tests=2)
         covered = coverage(context.measure(shifted), context.measure(many)["estimate"].mean())
         kind = "log-normal" if uneven else "equal"
@@ -242,7 +251,7 @@ def effects(context: Context) -> Lines:
         large = Cell(laws, tuple(600_000 * n // sum(rows) for n in rows), width, tests=2)
         truth = float(context.measure(large)["estimate"].mean()) if laws != (G, G) else 0.0
         found = context.measure(
-            Cell(laws, rows, width, {"tolerance": truth, "replicates": 199}, 500)
+            Cell(laws, rows, width, {"tolerance": truth, "replicates": 199}, 300)
         )
         name = laws[1] if laws[0] == G else " to ".join(laws)
         estimate = float(found["estimate"].mean())
@@ -270,7 +279,7 @@ def curves(context: Context) -> Lines:
     for axes, (family, values) in zip(panels, grids.items(), strict=True):
         names = [G, *(f"{family} {value:g}" for value in values[1:])]
         for label, options in [("defaults", {}), ('preset "paper"', PAPER)]:
-            cells = [Cell((G, name), (200, 200), 5, options, 200) for name in names]
+            cells = [Cell((G, name), (200, 200), 5, options, 100) for name in names]
             rates = [rate(context.measure(cell)["p"]) for cell in cells]
             axes.plot(values, rates, marker="o", label=label)
         theirs = {v: p for v, p in published.POWER.get((family, 5), {}).items() if v in values}

@@ -15,9 +15,9 @@ class Context:
     measure: Callable[[Cell], Outcomes]
     images: Path
 
-    def against(self, name: str, width: int, rows: int = 200, **options: object) -> Outcomes:
-        """A standard Gaussian sample against one from the named law."""
-        return self.measure(Cell((G, name), (rows, rows), width, options))
+    def against(self, name: str, width: int, tests: int, **options: object) -> Outcomes:
+        """200 standard Gaussian rows against 200 from the named law."""
+        return self.measure(Cell((G, name), (200, 200), width, options, tests))
 
 
 def row(*cells: object) -> str:
