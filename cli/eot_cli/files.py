@@ -22,9 +22,16 @@ def read_bytes(path: str | Path) -> bytes:
 
 
 def read_file(path: str, options: ReadOptions, limits: ReadLimits) -> Reading:
-    data = read_bytes(path)
+    return read_data(read_bytes(path), path, options, limits)
+
+
+def read_data(
+    data: bytes, path: str, options: ReadOptions, limits: ReadLimits, *, as_written: bool = False
+) -> Reading:
     with blaming(path):
-        return read_table(data, options=options, limits=limits, filename=file_name(path))
+        return read_table(
+            data, options=options, limits=limits, filename=file_name(path), as_written=as_written
+        )
 
 
 def file_name(path: str | Path) -> str:

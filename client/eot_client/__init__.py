@@ -23,7 +23,7 @@ from eot_client.resources import (
     Window,
     WindowJob,
 )
-from eot_client.results import ColumnResult, Finding, MapField, Result
+from eot_client.results import ColumnResult, Finding, MapField, Result, SampleRows
 
 __all__ = [
     "AuthenticationError",
@@ -43,6 +43,7 @@ __all__ = [
     "Monitor",
     "NotFoundError",
     "Result",
+    "SampleRows",
     "ServiceError",
     "UnexpectedAnswerError",
     "UnreachableError",

@@ -10,7 +10,7 @@ from eot_client.datasets import Datasets, Staging
 from eot_client.errors import EotError, JobFailedError
 from eot_client.monitors import Monitors
 from eot_client.resources import Job
-from eot_client.results import MapField, Result
+from eot_client.results import MapField, Result, SampleRows, TypicalRows
 from eot_client.session import Session, path_of, present
 
 DEFAULT_URL = "http://127.0.0.1:8000"
@@ -137,6 +137,10 @@ class Client:
     def field(self, job: Job | str) -> MapField:
         """The maps behind a job's result."""
         return self._session.get(MapField, path_of("tests", job, "field"))
+
+    def rows(self, job: Job | str) -> list[SampleRows]:
+        """For each sample, the rows most typical of the change."""
+        return self._session.get(TypicalRows, path_of("tests", job, "rows")).samples
 
     def report(self, job: Job | str) -> str:
         """A job's report, as one self-contained HTML page."""

@@ -65,6 +65,7 @@ class ColumnResult(Record):
     shift: float | None
     missing_rates: list[float]
     new_levels: dict[str, list[str]]
+    new_level_counts: dict[str, int] = {}
 
 
 class Pair(Record):
@@ -157,6 +158,18 @@ class Result(Tested):
     settings: Settings
     convergence: Convergence
     warnings: list[Notice]
+
+
+class SampleRows(Record):
+    """One sample's rows that are most typical of the change. ``numbers`` count from 1."""
+
+    sample: str
+    numbers: list[int]
+    scores: list[float]
+
+
+class TypicalRows(Record):
+    samples: list[SampleRows]
 
 
 class MapField(Record):

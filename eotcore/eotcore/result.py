@@ -85,7 +85,9 @@ class ColumnResult(Record):
     missing_rates: list[float]
     """One per sample."""
     new_levels: dict[str, list[str]]
-    """By sample name, levels that no other sample has."""
+    """By sample name, levels that no other sample has. A long list is cut short."""
+    new_level_counts: dict[str, int] = {}
+    """How many such levels each has in all. Empty in a result of version 0.1."""
 
 
 class Finding(Record):

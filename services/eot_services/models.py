@@ -7,7 +7,7 @@ from typing import Any, Generic, Literal, TypeVar
 
 from pydantic import Field
 
-from eotcore.result import Record, Result
+from eotcore.result import Record, Result, SampleRows
 
 Status = Literal["queued", "running", "succeeded", "failed", "canceled"]
 Lane = Literal["small", "large"]
@@ -58,6 +58,12 @@ class StoredJob(Record):
     @property
     def ended(self) -> bool:
         return self.status not in ("queued", "running")
+
+
+class TypicalRows(Record):
+    """The rows most typical of the change. The lists are empty if none was detected."""
+
+    samples: list[SampleRows]
 
 
 class DatasetColumn(Record):

@@ -35,6 +35,16 @@ def test_the_field_is_the_librarys_however_it_is_cut(api, monkeypatch, chunk):
     assert api.read(f"/v1/tests/{job['id']}/field") == expected
 
 
+@pytest.mark.parametrize("shift", [0, 3])
+def test_the_typical_rows_are_the_librarys(api, shift):
+    job = api.made("/v1/tests", pair(shift))
+    api.work()
+    expected = eotcore.compare(rows(0), rows(1000, shift), **QUICK).rows
+    samples = api.read(f"/v1/tests/{job['id']}/rows")["samples"]
+    assert samples == [sample.model_dump() for sample in expected]
+    assert [bool(sample["numbers"]) for sample in samples] == [bool(shift)] * 2
+
+
 def test_rows_may_be_objects_bare_numbers_groups_or_one_sample(api):
     objects = [{"g": "ab"[i % 2], "v": a} for i, (a, _) in enumerate(rows(1))]
     bare = [a for a, _ in rows(2)]
@@ -60,8 +70,8 @@ def test_the_report_keeps_a_label_as_text_and_allows_no_script(api):
     assert "&lt;script&gt;alert(1)" in response.text and "<script" not in response.text
 
 
-@pytest.mark.parametrize("part", ["field", "report"])
-def test_a_job_without_a_result_has_no_field_or_report(api, part):
+@pytest.mark.parametrize("part", ["field", "rows", "report"])
+def test_a_job_without_a_result_has_no_field_rows_or_report(api, part):
     path = f"/v1/tests/{api.made('/v1/tests', pair())['id']}"
     refusal(api.get(f"{path}/{part}"), 409, "not_finished")
     api.post(f"{path}/cancel")

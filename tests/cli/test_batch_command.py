@@ -10,8 +10,8 @@ import httpx
 import pytest
 
 import eotcore
-from eot_cli.batch import render
 from eot_cli.batch.manifest import read_manifest
+from eot_cli.output import spreadsheet
 from support.commands import eot, normal_rows
 from support.relay import Relay
 
@@ -182,10 +182,14 @@ def test_names_are_safe_in_a_spreadsheet(relay):
         (["-a", "b"], "'-a, b"),
         ("a-b", "a-b"),
         (-0.5, "-0.5"),
+        ("-0,5", "-0,5"),
+        ("-1+1", "'-1+1"),
+        ("007", "'007"),
+        ("12E3", "'12E3"),
     ],
 )
 def test_cells(value, written):
-    assert render.cell(value) == written
+    assert spreadsheet.cell(value) == written
 
 
 ROW = {"name": "é", "files": ["a.csv", "b.csv"], "columns": ["x", "y"]}

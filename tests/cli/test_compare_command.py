@@ -1,3 +1,4 @@
+import csv
 import io
 import json
 import os
@@ -16,6 +17,7 @@ from eot_cli import flags
 from eot_cli.output.progress import Meter
 from eot_services.reading import ReadOptions
 from support.commands import eot, normal_rows
+from support.jobs import orders
 
 HOSTILE = "[bold]x[/] :smile: \x1b[2J\x9b\u202e"
 
@@ -60,14 +62,16 @@ def test_a_csv_and_its_typed_copy_are_the_same_sample(where):
     }
 
 
-def test_verdict_comes_first_then_the_changed_column():
+def test_verdict_comes_first_then_the_findings_and_the_changed_column():
     run = eot("compare", "old.csv", "new.csv", "--seed", 1)
     lines = run.out.splitlines()
     assert (run.code, run.err) == (0, "")
     assert lines[0].startswith("CHANGE DETECTED")
-    assert re.fullmatch(r"b +\d+% +0\.001 +\+1\.\d+ +shift", lines[4])
+    assert re.fullmatch(r"1\. +median 'b' went from \S+ to 1\.\d+ +0\.001", lines[3])
+    assert run.out.count("went from") == 1
+    assert re.fullmatch(r"b +\d+% +0\.001 +\+1\.\d+ +shift", lines[8])
     assert "old (80 rows), new (80 rows)" in run.out
-    assert len(lines) < 15
+    assert len(lines) < 18
 
 
 @pytest.mark.parametrize(
@@ -114,6 +118,61 @@ def test_missingness_and_new_levels_are_noted():
     out = eot("compare", "old.csv", "new.csv", "--seed", 1).out
     assert re.search(r"^a .* missingness +missing 0\.0% vs 25\.0%$", out, re.MULTILINE)
     assert re.search(r"^kind .* only in new: v$", out, re.MULTILINE)
+
+
+def test_new_levels_are_counted_beyond_those_that_a_result_lists():
+    for name in ("old", "new"):
+        pl.DataFrame({"shop": [f"{name} {k}" for k in range(30)] * 8}).write_csv(f"{name}.csv")
+    assert "60 levels in one sample only" in eot("compare", "old.csv", "new.csv").out
+
+
+def written_rows():
+    with open("rows.csv", encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_the_typical_rows_are_written_with_their_cells(where):
+    first, second = (pl.DataFrame(table).fill_nan(None) for table in orders())
+    first.write_csv("old.csv")
+    texts = {"=note": "=1+1", "zip": "02134", "code": "120210000000000001"}
+    extra = {name: pl.lit(text) for name, text in texts.items()} | {"score": -1.5}
+    second.select("shop", "price", "weight", **extra).write_csv("new.csv")
+    flags = ["--columns", "price,weight,shop", "--seed", 1, "--rows", "rows.csv"]
+    assert eot("compare", "old.csv", "new.csv", *flags, *where).code == 0
+    rows = [row for row in written_rows() if row["_sample"] == "new"]
+    expected = eotcore.compare(first, second, seed=1).rows[1]
+    assert [int(row["_row"]) for row in rows] == expected.numbers
+    assert [float(row["_score"]) for row in rows] == expected.scores
+    assert {row["price"] for row in rows[:20]} == {"99.5"}
+    for row in rows:
+        _, weight, shop = second.row(int(row["_row"]) - 1)
+        assert (row["weight"], row["shop"]) == (str(weight or ""), shop)
+    cells = [rows[0][name] for name in ("'=note", "zip", "code", "score")]
+    assert cells == ["'=1+1", "'02134", "'120210000000000001", "-1.5"]
+
+
+def test_rows_of_groups_are_numbered_in_their_one_typed_file():
+    table = pl.read_csv("groups.csv").with_columns(
+        price=pl.lit(4.99, pl.Float32), paid=True, at=pl.datetime(2024, 3, 4, 5)
+    )
+    table.write_parquet("groups.parquet")
+    eot("compare", "groups.parquet", "--group-by", "g", "--columns", "a,b", "--rows", "rows.csv")
+    rows = written_rows()
+    assert {row["sample"] for row in rows} == set("xyz")
+    assert all(row["sample"] == row["g"] == table["g"][int(row["row"]) - 1] for row in rows)
+    assert list(rows[0].values())[-3:] == ["4.99", "true", "2024-03-04 05:00:00"]
+
+
+def test_no_change_leaves_only_the_header_of_the_rows():
+    run = eot("compare", "old.csv", "same.csv", "--seed", 1, "--rows", "rows.csv")
+    assert Path("rows.csv").read_text() == "sample,row,score,a,b\n"
+    assert "(0 rows)" in run.err
+
+
+def test_a_change_in_too_few_rows_passes_the_gate_and_is_still_told():
+    run = eot("compare", "old.csv", "new.csv", "--seed=1", "--min-share", 0.9, "--fail-on-drift")
+    assert run.code == 0
+    assert "median 'b' went" in run.out and "min_share of 0.9" in run.out
 
 
 def test_a_wide_table_is_cut_visibly():
@@ -181,6 +240,8 @@ def test_a_test_that_could_not_reject_does_not_pass_the_gate():
         (["old.csv", "--null-model", "{oops"], "not valid JSON"),
         (["old.csv", "new.csv", "--report", "absent/r.html"], "no folder absent"),
         (["old.csv", "new.csv", "--report", "new.csv"], "one of the inputs"),
+        (["old.csv", "new.csv", "--rows", "new.csv"], "one of the inputs"),
+        (["old.csv", "new.csv", "--rows", "out", "--report", "out"], "a file each"),
     ],
 )
 def test_bad_input_exits_with_2(arguments, message, where):

@@ -14,6 +14,7 @@ from eot_services.settings import Settings
 ANSWERS = {
     ("get", "/v1/tests/{}"): eot_client.Job,
     ("get", "/v1/tests/{}/field"): eot_client.MapField,
+    ("get", "/v1/tests/{}/rows"): eot_client.results.TypicalRows,
     ("get", "/v1/datasets/{}"): eot_client.Dataset,
     ("get", "/v1/batches/{}"): eot_client.Batch,
     ("get", "/v1/monitors/{}"): eot_client.Monitor,

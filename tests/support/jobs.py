@@ -56,6 +56,21 @@ LONG = Case(rows=200, replicates=8000)
 ENDLESS = Case(rows=1000, replicates=1_000_000)
 
 
+def orders(rows=300):
+    """Two mixed tables with gaps. In the second, every sixth price is a default."""
+    rng = np.random.default_rng(0)
+    first, second = (
+        {
+            "price": rng.normal(100, 20, rows).round(2),
+            "weight": np.where(rng.random(rows) < 0.1, np.nan, rng.normal(5, 1, rows)),
+            "shop": rng.choice(["north", "south", "web"], rows).tolist(),
+        }
+        for _ in range(2)
+    )
+    second["price"][5::6] = 99.5
+    return first, second
+
+
 def submit(http, case):
     response = http.post("/v1/tests", json=case.body)
     assert response.status_code == 202, response.text

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import eotcore
 from eot_services.errors import NotFoundError, UnavailableError
-from eot_services.models import JobError
+from eot_services.models import JobError, TypicalRows
 from eot_services.raw_problem import RawProblem, StoredTable
 from eot_services.store import ClaimedTask, Store
 from eot_worker.heartbeat import Holding
@@ -121,8 +121,14 @@ class Runner:
         return partial(self._tasks.commit_shard, task, done)
 
     def _conclude(self, task: ClaimedTask, result: Result) -> Commit:
-        stored = dumps(result), pack(result.field), pack(result.figures)
-        return partial(self._tasks.commit_result, task, *stored)
+        return partial(
+            self._tasks.commit_result,
+            task,
+            dumps(result),
+            field=pack(result.field),
+            figures=pack(result.figures),
+            rows=pack(TypicalRows(samples=result.rows)),
+        )
 
     def _read(self, task: ClaimedTask, name: str) -> bytearray:
         return self._required(task, name, partial(self._tasks.read, task, name))

@@ -7,7 +7,7 @@ from pydantic_core import to_json
 
 from eot_api.schemas import Job, MapField, TestRequest
 from eot_services.intake.samples import SampleReader
-from eot_services.models import Idempotency, Page, Status
+from eot_services.models import Idempotency, Page, Status, TypicalRows
 from eot_services.store import Store
 from eot_services.webhooks import webhook_context
 from eotcore import Figures, Result
@@ -61,6 +61,9 @@ class Tests:
         job = self.get(owner, job_id)
         assert job.result is not None, "only a job that has succeeded has figures"
         return job, job.result, figures
+
+    def rows(self, owner: str, job_id: str) -> TypicalRows:
+        return self._jobs.rows(owner, job_id)
 
     def field(self, owner: str, job_id: str) -> Iterator[bytes]:
         """The map field as pieces of JSON: that of wide rows has millions of numbers."""

@@ -14,7 +14,7 @@ from eot_api.routes.common import Call, Caller, Cursor, Key, Limit, Wait
 from eot_api.schemas import Job, MapField, Page, TestRequest
 from eot_api.spec import accepted, json_body, refusals
 from eot_services.errors import ServiceError
-from eot_services.models import Status
+from eot_services.models import Status, TypicalRows
 from eot_services.report import REPORT_POLICY, render_report
 
 router = APIRouter(prefix="/v1/tests", tags=["tests"])
@@ -54,6 +54,12 @@ def get_field(call: Caller, id: str) -> Response:
     """The fitted maps and their difference."""
     pieces = call.gateway.tests.field(call.owner, id)
     return StreamingResponse(pieces, media_type="application/json")
+
+
+@router.get("/{id}/rows", responses=refusals(409))
+def get_rows(call: Caller, id: str) -> TypicalRows:
+    """For each sample, the numbers and scores of up to 100 rows most typical of the change."""
+    return call.gateway.tests.rows(call.owner, id)
 
 
 @router.get("/{id}/report", response_class=HTMLResponse, responses=refusals(409))

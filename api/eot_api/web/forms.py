@@ -15,7 +15,7 @@ from eotcore import InputError, parse_options
 
 _EXTENSIONS = re.compile(r"(\.[A-Za-z][A-Za-z0-9]{1,6})?(\.gz)?$")
 _LONGEST_QUERY = 3000
-_OPTIONS = ("alpha", "tolerance", "replicates", "seed", "missing", "block_length")
+_OPTIONS = ("alpha", "tolerance", "min_share", "replicates", "seed", "missing", "block_length")
 
 
 @dataclass(frozen=True)

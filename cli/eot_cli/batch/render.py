@@ -1,23 +1,17 @@
 """A batch's results: as CSV, as JSON Lines, and in brief for the terminal."""
 
-import csv
-import io
 import json
-import re
 from collections import Counter
 from pathlib import Path
-from typing import Any
 
 from eot_cli.batch.rows import Row
-from eot_cli.output.terminal import print_table, printable, say
+from eot_cli.output import spreadsheet
+from eot_cli.output.terminal import print_table, say
 from eot_client import Batch
-from eotcore.wording import count, p_value
+from eotcore.wording import count, p_value, percents
 
 _SHOWN = 10
 _CORRECTIONS = {"holm": "Holm", "bh": "Benjamini-Hochberg"}
-# Where a spreadsheet would see a formula: at the start of a cell, and after a semicolon, at which
-# it splits the line in many locales.
-_FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@＝＋－＠])")
 
 
 def as_json_lines(rows: list[Row]) -> str:
@@ -29,33 +23,22 @@ def as_json_lines(rows: list[Row]) -> str:
 
 
 def as_csv(rows: list[Row]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(rows[0].record())
-    writer.writerows(map(cell, row.record().values()) for row in rows)
-    return text.getvalue()
-
-
-def cell(value: Any) -> str:
-    """A value that a spreadsheet shows and never evaluates."""
-    if isinstance(value, list):
-        value = ", ".join(value)
-    if isinstance(value, str):
-        return _FORMULA.sub(r"\1'", printable(value))
-    return "" if value is None else json.dumps(value)
+    return spreadsheet.as_csv([rows[0].record(), *(row.record().values() for row in rows)])
 
 
 def summarise(rows: list[Row], batch: Batch | None, output: Path | None) -> None:
     """With the results on standard output (no ``output``), this goes to standard error."""
     aside = output is None
-    changed = [row for row in rows if row.item.reject]
+    changed = [row for row in rows if row.item.verdict == "changed"]
+    unsure = sum(row.item.verdict == "inconclusive" for row in rows)
     failed = [row for row in rows if row.failure is not None]
     if batch is not None and len(failed) < len(rows):
         correction = _CORRECTIONS.get(batch.correction, batch.correction)
         say(
             f"Change detected in {len(changed):,} of {count(len(rows) - len(failed), 'test')} "
-            f"({correction} correction, alpha {batch.alpha:g}).",
-            "bold red" if changed else "bold green",
+            f"({correction} correction, alpha {batch.alpha:g})."
+            + (f" Inconclusive: {unsure:,}." if unsure else ""),
+            "bold red" if changed else "bold yellow" if unsure else "bold green",
             stderr=aside,
         )
     if changed and not aside:
@@ -73,24 +56,28 @@ def summarise(rows: list[Row], batch: Batch | None, output: Path | None) -> None
 
 
 def _largest(changed: list[Row]) -> None:
-    records = sorted((row.record() for row in changed), key=lambda record: -record["effect_size"])
+    records = sorted(
+        (row.record() for row in changed),
+        key=lambda record: (-(record["changed_share"] or 0), -record["effect_size"]),
+    )
     lines = [
         (
             [
                 record["name"],
+                record["finding"] or ", ".join([*record["changes"][:2], *record["top_columns"]]),
+                percents(record["changed_share"])[0] if record["changed_share"] else "",
                 f"{record['effect_size']:.2f}",
                 p_value(record["adjusted_p_value"]),
-                ", ".join(record["changes"][:2]),
-                ", ".join(record["top_columns"]),
             ],
             "",
         )
         for record in records[:_SHOWN]
     ]
     say()
-    print_table(["Test", "Effect", "Adjusted p", "Change", "Columns"], lines, numbers=(1, 2))
+    headers = ["Test", "What happened", "Changed share", "Effect", "Adjusted p"]
+    print_table(headers, lines, numbers=(2, 3, 4))
     if len(records) > _SHOWN:
-        say(f"and {len(records) - _SHOWN:,} with a smaller effect", "dim")
+        say(f"and {len(records) - _SHOWN:,} with a smaller change", "dim")
     say()
 
 

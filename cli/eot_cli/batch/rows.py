@@ -46,6 +46,9 @@ class Row:
             "error": self.error,
             "seed": item.seed,
             "job": item.job,
+            "verdict": item.verdict,
+            "finding": item.findings[0].text if item.findings else None,
+            "changed_share": item.changed_share,
         }
 
 

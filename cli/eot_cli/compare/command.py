@@ -30,5 +30,6 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="Print the whole result as JSON.")
     add("--all", action="store_true", help="List every column and pair.")
     add("--report", type=Path, metavar="OUT.html", help="Also write the HTML report.")
+    add("--rows", type=Path, metavar="OUT.csv", help="Also write the rows typical of the change.")
     arguments.add_common(parser)
     parser.set_defaults(run=partial(run_guarded, run))

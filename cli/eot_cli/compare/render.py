@@ -1,8 +1,11 @@
 """A result, as a person reads it in a terminal."""
 
+from typing import cast
+
+import eotcore
 from eot_cli.output.terminal import print_table, say
 from eot_client.results import ColumnResult, Result
-from eotcore.explain.phrases import WORDS
+from eotcore.explain.phrases import WORDS, without_findings
 from eotcore.verdict import verdict_of
 from eotcore.wording import count, first_of, number, p_value, percent, signed
 
@@ -18,7 +21,8 @@ def show(result: Result, *, everything: bool = False) -> None:
     """Print the verdict first, then what explains it. Long tables are cut unless ``everything``."""
     verdict = verdict_of(result)
     say(f"{WORDS[verdict].banner} at alpha {result.alpha:g}", f"bold {_COLOURS[verdict]}")
-    say(result.summary)
+    _findings(result)
+    say(without_findings(cast(eotcore.Result, result)))  # The two types have the same fields.
     _columns(result, None if everything else _COLUMNS_SHOWN)
     _pairs(result, None if everything else _PAIRS_SHOWN)
     _comparisons(result)
@@ -33,6 +37,20 @@ def show(result: Result, *, everything: bool = False) -> None:
 def ranked(result: Result) -> list[ColumnResult]:
     """The columns that changed, then the others, each by falling contribution."""
     return sorted(result.columns, key=lambda column: (not column.change, -column.contribution))
+
+
+def _findings(result: Result) -> None:
+    if not result.findings:
+        return
+    first, second = result.findings[0].samples
+    rows = [
+        ([f"{place}.", finding.text, p_value(finding.p_value, result.alpha)], "")
+        for place, finding in enumerate(result.findings, 1)
+    ]
+    heading = "What happened" if result.pairs else f"From {first} to {second}"
+    say()
+    print_table(["", heading, "p"], rows, numbers=(0, 2))
+    say()
 
 
 def _columns(result: Result, limit: int | None) -> None:
@@ -68,8 +86,10 @@ def _remarks(column: ColumnResult) -> str:
         ends, joint = ((min(rates), max(rates)), " to ") if len(rates) > 2 else (rates, " vs ")
         remarks.append("missing " + joint.join(percent(rate, 1) for rate in ends))
     new = {sample: levels for sample, levels in column.new_levels.items() if levels}
-    if (total := sum(map(len, new.values()))) > _LEVELS_SHOWN:
-        remarks.append(f"{total:,} levels in one sample only")
+    if (listed := sum(map(len, new.values()))) > _LEVELS_SHOWN:
+        total = sum(column.new_level_counts.values())
+        amount = f"{total:,}" if total else f"{listed} or more"
+        remarks.append(f"{amount} levels in one sample only")
     else:
         remarks += [f"only in {sample}: {', '.join(levels)}" for sample, levels in new.items()]
     return "; ".join(remarks)
@@ -150,7 +170,8 @@ def _footer(result: Result) -> list[str]:
         f"{name} {percent(getattr(result.components, name).share)}"
         for name in type(result.components).model_fields
     )
-    tolerance = f", tolerance {settings.tolerance:g}" if settings.tolerance else ""
+    limits = {"tolerance": settings.tolerance, "min_share": settings.min_share}
+    tolerance = "".join(f", {name} {limit:g}" for name, limit in limits.items() if limit)
     return [
         f"Samples: {first_of(samples, _SAMPLES_SHOWN)}{against}",
         *([f"Components: {parts}"] if result.reject else []),

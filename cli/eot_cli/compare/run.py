@@ -1,21 +1,26 @@
 """One test, in this process or on a service."""
 
 import argparse
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import eotcore
 from eot_cli import files
 from eot_cli.arguments import Recipe, connect, settings_of
-from eot_cli.compare import render
+from eot_cli.compare import render, rows
 from eot_cli.output.exits import Exit, conclude
 from eot_cli.output.progress import Meter
+from eot_cli.output.spreadsheet import as_csv
 from eot_cli.output.terminal import note, print_json
-from eot_client import Result
+from eot_client import Result, SampleRows
 from eot_services.settings import load_settings
 from eotcore import InputError
 from eotcore.verdict import verdict_of
+from eotcore.wording import count
+
+_Read = Callable[[str], bytes]
 
 
 @dataclass
@@ -23,6 +28,7 @@ class _Answer:
     result: Result
     report: str | None
     reading_warnings: list[str]
+    rows: list[SampleRows]
 
 
 def run(args: argparse.Namespace) -> Exit:
@@ -34,11 +40,14 @@ def run(args: argparse.Namespace) -> Exit:
     names = args.names or files.sample_names(args.files)
     if len(names) != len(args.files):
         raise InputError(f"--names needs one name for each of the {len(args.files)} files.")
-    if args.report:
-        files.check_writable(args.report, args.files)
+    for output in filter(None, (args.report, args.rows)):
+        files.check_writable(output, args.files)
+    if args.report and args.rows and args.report.resolve() == args.rows.resolve():
+        raise InputError("--report and --rows need a file each.")
 
+    read: _Read = cache(files.read_bytes) if args.rows else files.read_bytes  # A pipe reads once.
     with Meter("Reading") as meter:
-        answer = (_here if args.url is None else _on_service)(args, recipe, names, meter)
+        answer = (_here if args.url is None else _on_service)(args, recipe, names, read, meter)
 
     for warning in answer.reading_warnings:
         note(warning, "yellow")
@@ -51,13 +60,31 @@ def run(args: argparse.Namespace) -> Exit:
         if answer.report is not None:
             files.write_text(args.report, answer.report)
             note(f"Report: {args.report}")
+        if args.rows:
+            _write_rows(args, recipe, read, answer.rows)
     found = verdict_of(answer.result)
     return conclude(args, drift=found == "changed", inconclusive=found == "inconclusive")
 
 
-def _here(args: argparse.Namespace, recipe: Recipe, names: list[str], meter: Meter) -> _Answer:
+def _write_rows(
+    args: argparse.Namespace, recipe: Recipe, read: _Read, typical: list[SampleRows]
+) -> None:
+    limits = load_settings().limits
+    tables = [
+        files.read_data(read(path), path, recipe.reading, limits, as_written=True).table
+        for path in args.files
+    ]
+    files.write_text(args.rows, as_csv(rows.lines(typical, tables)))
+    note(f"Rows: {args.rows} ({count(sum(len(own.numbers) for own in typical), 'row')})")
+
+
+def _here(
+    args: argparse.Namespace, recipe: Recipe, names: list[str], read: _Read, meter: Meter
+) -> _Answer:
     settings = load_settings()
-    readings = [files.read_file(path, recipe.reading, settings.limits) for path in args.files]
+    readings = [
+        files.read_data(read(path), path, recipe.reading, settings.limits) for path in args.files
+    ]
     meter.update("Fitting")
     problem = eotcore.prepare(
         [reading.table for reading in readings],
@@ -85,18 +112,20 @@ def _here(args: argparse.Namespace, recipe: Recipe, names: list[str], meter: Met
         for path, reading in zip(args.files, readings, strict=True)
         for warning in reading.warnings
     ]
-    return _Answer(Result.model_validate(result.model_dump(mode="json")), report, warnings)
+    typical = [SampleRows(**dict(sample)) for sample in result.rows]
+    answer = Result.model_validate(result.model_dump(mode="json"))
+    return _Answer(answer, report, warnings, typical)
 
 
 def _on_service(
-    args: argparse.Namespace, recipe: Recipe, names: list[str], meter: Meter
+    args: argparse.Namespace, recipe: Recipe, names: list[str], read: _Read, meter: Meter
 ) -> _Answer:
     with connect(args.url) as client:
         with ExitStack() as uploads:
             meter.update("Uploading")
             datasets = []
             for path in args.files:
-                data = files.read_bytes(path)
+                data = read(path)
                 with files.blaming(path):
                     name = files.file_name(path)
                     datasets.append(client.datasets.upload(data, name=name, **recipe.given_reading))
@@ -111,6 +140,7 @@ def _on_service(
                 **recipe.given_options,
             )
         result = client.wait(job, progress=meter.follow, cancel_on_interrupt=True)
+        typical = client.rows(job) if args.rows else []
         report = None
         if args.report:
             meter.update("Drawing the report")
@@ -120,4 +150,4 @@ def _on_service(
         for path, dataset in zip(args.files, datasets, strict=True)
         for warning in dataset.warnings
     ]
-    return _Answer(result, report, warnings)
+    return _Answer(result, report, warnings, typical)

@@ -45,6 +45,7 @@ def describe_columns(fit: Fit, tested: Floats) -> list[ColumnResult]:
             shift=_shift(fit, values[k]) if k in values else None,
             missing_rates=list(column.missing_rates),
             new_levels=column.new_levels,
+            new_level_counts=column.new_level_counts,
         )
         for k, column in enumerate(data.columns)
     ]

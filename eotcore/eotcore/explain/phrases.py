@@ -90,6 +90,12 @@ def summary(result: Result, furthest: tuple[str, str]) -> str:
     return " ".join(filter(None, sentences))
 
 
+def without_findings(result: Result) -> str:
+    """The summary, for a place that lists the findings beside it."""
+    told = f" {_findings(result)}" if result.findings else ""
+    return result.summary.replace(told, "", 1)
+
+
 def _verdict(result: Result, detected: bool) -> str:
     settings, p = result.settings, p_clause(result.p_value, result.alpha)
     if result.verdict == "changed":

@@ -22,6 +22,8 @@ from eotcore.wording import listing
 
 
 def type_columns(columns: list[TextColumn], context: Context) -> list[Cells]:
+    if context.as_written:
+        return [_written(column.name, column.text) for column in columns]
     marks = decimal_marks(columns, context)
     if signed := [column for column in marks if column.symbol]:
         percent = " A percentage is a fraction: 15% is 0.15." * any(c.symbol == "%" for c in signed)
@@ -86,9 +88,14 @@ def _text_cells(column: TextColumn, context: Context) -> Cells:
 
 
 def _coded(name: str, text: pl.Series) -> Cells:
+    cells = _written(name, text)
+    return interpret(cells) if cells.levels else cells
+
+
+def _written(name: str, text: pl.Series) -> Cells:
     levels = text.drop_nulls().unique(maintain_order=True)
     if levels.is_empty():
         return Cells(name, "numeric", np.full(len(text), np.nan))
     codes = text.replace_strict(levels, pl.int_range(len(levels), eager=True), default=None)
     cells = Cells(name, "text", codes.fill_null(MISSING_CODE).cast(pl.Int32).to_numpy())
-    return interpret(replace(cells, levels=tuple(levels.to_list())))
+    return replace(cells, levels=tuple(levels.to_list()))

@@ -116,6 +116,7 @@ class Context:
 
     options: ReadOptions
     limits: ReadLimits
+    as_written: bool = False
     understood: dict[str, str | int | bool] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
 

@@ -59,13 +59,14 @@ def read_table(
     options: ReadOptions = _NO_OPTIONS,
     limits: ReadLimits = _DEFAULT_LIMITS,
     filename: str | None = None,
+    as_written: bool = False,
 ) -> Reading:
     """Read a file of any supported format. Raises :class:`eotcore.InputError`.
 
     The contents decide the format. ``filename`` only makes a ``.json`` file that does not start
-    like JSON fail as such, and not pass as CSV.
+    like JSON fail as such, and not pass as CSV. ``as_written`` leaves text as text, to show it.
     """
-    context = Context(options, limits)
+    context = Context(options, limits, as_written)
     limits.check_bytes(len(data))
     table, format = _read(decompress(bytes(data), context), filename or "", context)
     if not table.rows or not table.columns:

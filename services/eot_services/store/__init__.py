@@ -5,7 +5,7 @@ All keys start with ``eot:``.
 =============================  ==========================================================
 ``meta``, ``metrics``          hashes: the format version; counters
 ``job:ID``                     hash: the job, with its result once there is one
-``job:ID:work``, ``:output``   blobs: input, fit and blocks until it ends; field, figures
+``job:ID:work``, ``:output``   blobs: input, fit and blocks until it ends; field, figures, rows
 ``job:ID:todo``, ``:leases``   list of claimable tasks; hash of claimed ones to their tokens
 ``dataset:ID``, ``table:ID``   a hash; the blob of its rows, with a count of the jobs on it
 ``jobs:KEY``, ``datasets:KEY`` sorted sets: a key's resources by age

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from eot_services.broker import Broker
 from eot_services.errors import ConflictError, IdempotencyError, NotFoundError, UnavailableError
-from eot_services.models import LANES, Idempotency, JobError, Page, Status, StoredJob
+from eot_services.models import LANES, Idempotency, JobError, Page, Status, StoredJob, TypicalRows
 from eot_services.raw_problem import RawProblem
 from eot_services.settings import Settings
 from eot_services.store import blobs, paging, policy
@@ -197,6 +197,9 @@ class Jobs:
     def figures(self, owner: str, job_id: str) -> Figures:
         return self._output(owner, job_id, "figures", Figures)
 
+    def rows(self, owner: str, job_id: str) -> TypicalRows:
+        return self._output(owner, job_id, "rows", TypicalRows)
+
     def _load(self, ids: Sequence[str], *, results: bool) -> list[Fields]:
         names = [*_WITHOUT_RESULT, b"fingerprint", *([b"result"] if results else [])]
         pipeline = self._redis.pipeline(transaction=False)
@@ -227,5 +230,7 @@ class Jobs:
             raise ConflictError(f"The job has no result: it is {job.status}.", code="no_result")
         data = job and blobs.read(self._redis, f"eot:job:{job_id}:output", name)
         if not data:
-            raise NotFoundError("job")
+            version = (result := self.get(owner, job_id).result) and result.settings.version
+            message = f"Version {version} ran this job, and kept no {name}. Run the test again."
+            raise ConflictError(message, code="not_kept")
         return unpack(data, kind)

@@ -91,9 +91,9 @@ class Tasks:
         named = {f"block-{index}": block for index, block in blocks.items()}
         return self._commit(task, "work", named)
 
-    def commit_result(self, task: ClaimedTask, result: str, field: bytes, figures: bytes) -> bool:
-        size = len(result) + len(field) + len(figures)
-        output = {"field": field, "figures": figures}
+    def commit_result(self, task: ClaimedTask, result: str, **output: bytes) -> bool:
+        """``output`` is what is kept beside the result, and read only when it is asked for."""
+        size = len(result) + sum(map(len, output.values()))
         return self._commit(task, "output", output, result=result, bytes=size)
 
     def commit_failure(self, task: ClaimedTask, error: JobError) -> bool:

@@ -12,7 +12,7 @@ import pytest
 
 from eot_api.gateway import Gateway
 from eot_api.schemas import WindowRequest
-from eot_services.errors import UnavailableError
+from eot_services.errors import ConflictError, UnavailableError
 from eot_services.models import LANES, Idempotency
 from eot_services.report import render_report
 from eot_services.webhooks import Outbox
@@ -50,6 +50,9 @@ def test_fixture_opens_and_its_jobs_finish(store, name):
         assert store.jobs.figures("ann", job.id).coordinates == ("x",)
         _, result, figures = Gateway(store).tests.evidence("ann", job.id)
         assert job.label in render_report(result, figures, title=job.label)
+    with pytest.raises(ConflictError, match="kept no rows"):
+        store.jobs.rows("ann", jobs["finished"].id)
+    assert len(store.jobs.rows("ann", jobs["queued"].id).samples) == 2
 
     gateway = Gateway(store)
     (listed,) = gateway.batches.page("bob", 10, None).items

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+import eotcore
 from eot_services.errors import (
     ConflictError,
     IdempotencyError,
@@ -18,7 +19,7 @@ from eot_services.store import blobs
 from eot_worker.heartbeat import Holding
 from eot_worker.runner import Runner
 from eotcore import ConvergenceError, InputError, pack
-from support.jobs import ENDLESS, TINY, Case
+from support.jobs import ENDLESS, TINY, Case, orders
 from support.servers import MANY_SHARDS, traffic, work_off
 
 PROBLEM = TINY.problem
@@ -52,6 +53,24 @@ def test_stored_result_is_the_librarys(open_store, monkeypatch, settings, calibr
     np.testing.assert_array_equal(store.jobs.figures("ann", job_id).maps, case.result.figures.maps)
 
 
+@pytest.mark.parametrize("settings", [{}, MANY_SHARDS], ids=["whole", "shards"])
+def test_stored_findings_and_rows_are_the_librarys(open_store, settings):
+    problem = eotcore.prepare(
+        [eotcore.to_table(table) for table in orders()], eotcore.Options(seed=1, replicates=299)
+    )
+    store, expected = open_store(**settings), eotcore.run(problem)
+    job_id = submit(store, problem=problem)
+    while task := store.tasks.claim(LANES):
+        Runner(store).run(Holding(task))
+
+    job = store.jobs.get("ann", job_id)
+    assert (job.progress.shards > 1) == bool(settings)
+    assert job.result == expected
+    assert job.result.findings[0].figures["value"] == 99.5
+    assert store.jobs.rows("ann", job_id).samples == expected.rows
+    assert pack(store.jobs.figures("ann", job_id)) == pack(expected.figures)
+
+
 def test_progress_counts_replicates(open_store):
     store = open_store(**MANY_SHARDS)
     job_id, seen = submit(store, problem=SHARDED.problem), []
@@ -65,7 +84,7 @@ def test_progress_counts_replicates(open_store):
     assert (done[0], done[-2], seen[0].replicates_total) == (0, 500, 500)
 
 
-@pytest.mark.parametrize("method", ["get", "cancel", "delete", "field", "figures"])
+@pytest.mark.parametrize("method", ["get", "cancel", "delete", "field", "figures", "rows"])
 def test_other_owners_and_odd_ids_find_nothing(store, method):
     job_id = submit(store)
     for owner, asked in [
@@ -194,9 +213,9 @@ def test_a_lapsed_lease_cannot_write(store):
     current = store.tasks.claim(LANES)
 
     assert not store.tasks.renew(late)
-    assert not store.tasks.commit_result(late, "{}", b"field", b"figures")
+    assert not store.tasks.commit_result(late, "{}", field=b"field")
     Runner(store).run(Holding(current))
-    assert not store.tasks.commit_result(current, "{}", b"field", b"figures")
+    assert not store.tasks.commit_result(current, "{}", field=b"field")
     job = store.jobs.get("ann", job_id)
     assert (job.result, job.retries) == (TINY.result, 1)
 
@@ -205,7 +224,7 @@ def test_cancel_is_final_and_leaves_an_ended_job_alone(store):
     canceled = submit(store)
     task = store.tasks.claim(LANES)
     store.jobs.cancel("ann", canceled)
-    assert not store.tasks.commit_result(task, "{}", b"field", b"figures")
+    assert not store.tasks.commit_result(task, "{}", field=b"field")
     assert store.jobs.get("ann", canceled).status == "canceled"
 
     done = submit(store)
