@@ -220,3 +220,10 @@ def test_every_rejection_has_a_finding_with_finite_figures(sizes, columns, optio
     for finding in result.findings:
         assert np.isfinite(list(finding.figures.values())).all()
         assert not re.search(r"\b(nan|inf)\b", finding.text)
+
+
+def test_a_small_windows_pile_up_is_named_beside_a_huge_reference():
+    reference, window = (normal(rows, 1).round(2) for rows in (60_000, 400))
+    window[:24] = 0.37
+    finding = compare(reference, window, seed=1, replicates=99).findings[0]
+    assert (finding.kind, finding.figures["value"]) == ("value", 0.37)

@@ -36,6 +36,10 @@ class ClusterUnits(Units):
         return np.asarray(self.bundles[:, None] == self.bundles)
 
     @cached_property
+    def movable(self) -> Bools:
+        return np.ones(len(self.sizes), bool)
+
+    @cached_property
     def scales(self) -> Floats:
         return np.full(len(self.sizes), self.sizes.mean())
 

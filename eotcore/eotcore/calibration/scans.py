@@ -40,7 +40,7 @@ class Scan:
         third = np.einsum("mp,mp->p", squares, terms) ** 2 / total / total / total
         fourth = np.einsum("mp,mp->p", squares, squares) / total / total - 3 / len(terms)
         skews = units.skew * np.sqrt(np.maximum(third, fourth))
-        return replace(self, skews=np.maximum(skews, _LEAST_SKEW).astype(np.float32))
+        return replace(self, skews=skews.astype(np.float32))
 
     def take(self, kept: Ints, units: Units) -> "Scan":
         """The same probes on the ``kept`` ones of the units, which form ``units``."""
@@ -53,10 +53,7 @@ class Scan:
             image = contrast @ self.sums
             values += np.square(image, out=image)
         if self.skews is not None:
-            # The deviance of a Poisson count with this skewness, as in Bennett's inequality
-            # (JASA 57, 1962). It tends to the χ² itself as the skewness vanishes.
-            excess = np.sqrt(values) * self.skews
-            values = ((1 + excess) * np.log1p(excess) - excess) * (2 / self.skews**2)
+            values = poisson_deviance(np.sqrt(values), self.skews)
         values -= self.handicaps.astype(np.float32)
         return values
 
@@ -64,3 +61,13 @@ class Scan:
         """A union bound on the chance that any probe reaches ``value``."""
         degrees = len(units.sample_rows) - 1
         return min(1.0, float(chdtrc(degrees, np.maximum(value + self.handicaps, 0)).sum()))
+
+
+def poisson_deviance(z: Floats, skews: Floats) -> Floats:
+    """What takes the place of z² for a count of this skewness, which it tends to as that vanishes.
+
+    It is the exponent of Bennett's inequality (JASA 57, 1962).
+    """
+    skews = np.maximum(skews, _LEAST_SKEW)
+    excess = z * skews
+    return np.asarray(((1 + excess) * np.log1p(excess) - excess) * (2 / skews**2))

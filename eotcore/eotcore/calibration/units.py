@@ -61,6 +61,12 @@ class Units:
         return np.eye(len(self.sizes), dtype=bool)
 
     @cached_property
+    def movable(self) -> Bools:
+        """False for the large units that hold the rest of one far larger sample."""
+        mixed = [own.stop for own in self.strata if np.ptp(self.labels[own])]
+        return np.arange(len(self.sizes)) < max(mixed, default=len(self.sizes))
+
+    @cached_property
     def scales(self) -> Floats:
         """What the variances of the units' sums are in proportion to, in rows."""
         return self.sizes.astype(np.float64)

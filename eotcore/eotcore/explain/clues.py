@@ -12,6 +12,7 @@ from scipy import sparse
 
 from eotcore.arrays import Bools, Floats, Ints
 from eotcore.calibration.panels import Panel
+from eotcore.calibration.scans import poisson_deviance
 from eotcore.parts.probes import Look, Probe
 from eotcore.pooled.pool import Pool
 from eotcore.stories.story import Sides
@@ -47,9 +48,10 @@ class Clue:
     @cached_property
     def strength(self) -> float:
         """Its χ² by the variance of single rows, which unlike the units' has no ceiling."""
-        if self.coded:
-            return _deviance(self.probe.marks, self.sides)
-        return self.sides.z(self.marks) ** 2 - self.fitted
+        return self._measure(self.probe.marks if self.coded else self.marks, self.sides)
+
+    def _measure(self, marks: NDArray[Any], sides: Sides) -> float:
+        return _deviance(marks, sides) if self.coded else _tempered(marks, sides) - self.fitted
 
     def beyond(self, cause: Floats, marked: Bools | None) -> float:
         """Its strength once another clue's marks, or the rows that it marks, are allowed for.
@@ -60,7 +62,7 @@ class Clue:
         if self.coded:
             if marked is None or max(sides.means(marked)) > 0.5:
                 return self.strength
-            return _deviance(self.probe.marks, sides.within(~marked))
+            return self._measure(self.probe.marks, sides.within(~marked))
         own, other = (
             np.concatenate([s - s.mean() for s in sides.split(m)]) for m in (self.marks, cause)
         )
@@ -68,7 +70,7 @@ class Clue:
         if link**2 * len(own) <= _LINKED**2 * float(own @ own) * float(other @ other):
             return self.strength
         rest = self.marks - cause * (link / float(other @ other))
-        return sides.z(rest) ** 2 - self.fitted if rest.std() > 1e-3 * self.marks.std() else 0.0
+        return self._measure(rest, sides) if rest.std() > 1e-3 * self.marks.std() else 0.0
 
 
 def gather(pool: Pool, looks: Mapping[str, Look]) -> Iterator[Clue]:
@@ -134,9 +136,23 @@ def _apart_in_codes(pool: Pool, codes: Ints) -> tuple[int, int]:
     return clearest(pool, np.add.outer(np.diag(products), np.diag(products)) - 2 * products)
 
 
+def _tempered(marks: Floats, sides: Sides) -> float:
+    """The χ² of the marks, allowing for how few rows of a small side may make it."""
+    z, rows = sides.z(marks), sides.first | sides.second
+    if not z:
+        return 0.0
+    own, share = marks[rows] - marks[rows].mean(), float(sides.second[rows].mean())
+    skew = float((own * own) @ own / (own @ own) ** 1.5)
+    skew *= (1 - 2 * share) / math.sqrt(share * (1 - share))
+    return float(poisson_deviance(np.array(abs(z)), np.array(skew * np.sign(z))))
+
+
 def _deviance(codes: Ints, sides: Sides) -> float:
-    """Pearson's χ² over the codes that repeat, on the scale of one degree of freedom."""
+    """As :func:`_tempered`, summed over the codes that repeat, for one degree of freedom."""
     first, second = sides.counts(codes)
+    totals = (first + second)[first + second > 1]
     rises = sides.count_z(first, second)[first + second > 1]
-    excess = max(0.0, float(rises @ rises) / max(1, len(rises)) - 1)
+    share = sides.second.sum() / max(1, (sides.first | sides.second).sum())
+    skews = (1 - 2 * share) * np.sign(rises) / np.sqrt(totals * share * (1 - share) + 1e-12)
+    excess = max(0.0, float(poisson_deviance(np.abs(rises), skews).sum()) / max(1, len(rises)) - 1)
     return len(rises) * (excess - math.log1p(excess))

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from eotcore.arrays import Floats, Ints
+from eotcore.arrays import Bools, Floats, Ints
 from eotcore.parts.probes import Look, Probe, scan
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.rows import FEWEST, Variable
@@ -21,12 +21,14 @@ _FAVOUR = 2.0  # a default also breaks relations, and is the plainer thing to sa
 
 
 def build(pool: Pool) -> Look | None:
-    probes = [probe for variable in pool.rows.variables for probe in _probes(variable)]
+    # A small sample's pile-up would not stand out among all the rows of a huge one.
+    movable = pool.units.movable[pool.rows.owners]
+    probes = [probe for variable in pool.rows.variables for probe in _probes(variable, movable)]
     return scan(pool.rows, probes, _MOST_WEIGHT)
 
 
-def _probes(variable: Variable) -> Iterator[Probe]:
-    counts = variable.counts
+def _probes(variable: Variable, rows: Bools) -> Iterator[Probe]:
+    counts = np.bincount(variable.codes[rows] + 1, minlength=len(variable.counts) + 1)[1:]
     common = np.flatnonzero(counts >= FEWEST)
     if np.count_nonzero(counts) < 3 or not common.size:  # the column scan has all there is
         return
