@@ -46,24 +46,30 @@ class ColumnPreview:
     """A column at some rows of each sample. The same rows are taken of every column."""
 
     name: str
-    levels: tuple[str, ...] | None  # of a category, whose values are places in this
     values: tuple[Floats, ...]  # NaN if missing
+    missing: tuple[float, ...]  # each sample's share of all its rows
+    levels: tuple[str, ...] | None = None  # if it has any, the values are places in this
+    shares: tuple[Floats, ...] = ()  # of each level, among all of a sample's rows
+    ordered: bool = False  # whether the levels are a few numbers, ascending
 
 
 @dataclass(frozen=True, eq=False)
 class Proof:
     """What shows a finding, at some rows of its two samples."""
 
-    columns: tuple[ColumnPreview, ...]  # its subject, then its segment's column or its predictor
-    marked: tuple[Bools, ...]  # the rows that it is about, or its segment. Empty if there are none
+    columns: tuple[ColumnPreview, ...]  # its subject and its predictor, in its segment if any
+    rest: tuple[ColumnPreview, ...] = ()  # the same outside its segment
+    marked: tuple[Bools, ...] = ()  # the rows that it counts
+    residuals: tuple[Floats, ...] = ()  # normal scores, if the subject runs higher or lower
 
 
 @dataclass(frozen=True, eq=False)
 class Figures:
     """What a report draws.
 
-    The maps are those of two samples on the c = min(d, 2) leading coordinates. With more than two
-    samples, these are the two whose maps lie furthest apart.
+    The maps are those of two samples on the c = min(d, 2) leading coordinates, two distinct
+    numeric ones if there are such. With more than two samples, these are the two whose maps lie
+    furthest apart.
     """
 
     samples: tuple[str, ...]  # 2 names

@@ -267,7 +267,7 @@ class Result(Record):
         rows += [("warning", warning.message, "") for warning in self.warnings]
         cells = "".join(
             f'<tr><th>{kind}</th><td style="text-align:left">{escape(text)}</td>'
-            f"<td>{escape(p)}</td></tr>"
+            f'<td style="white-space:nowrap">{escape(p)}</td></tr>'
             for kind, text, p in rows
         )
         head = "<tr><th></th><th></th><th>p</th></tr>"

@@ -9,7 +9,7 @@ from eot_services.store import Store
 
 # Each keeps the longest hold on the interpreter's lock to a fraction of a second.
 LIGHT_BYTES = 2**19
-LIGHT_REPORT_ROWS = 100  # Its pictures cost the same for any test.
+LIGHT_REPORT_ROWS = 100  # Its pictures are bounded for any test.
 _LIGHT_CELLS = 200_000
 _LIGHT_STORED_BYTES = 4 * 2**20
 _MOST_WEIGHED = 50  # Datasets. Each costs a trip to the store.

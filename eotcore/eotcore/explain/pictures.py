@@ -1,5 +1,8 @@
 """A fit's maps in the forms that callers read and draw."""
 
+from collections.abc import Sequence
+from itertools import combinations
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -12,6 +15,8 @@ from eotcore.transport.kernel import Kernel
 
 _GRID = {1: 101, 2: 41}
 _ANCHORS = 512
+_MANY = 10  # distinct values
+_ALIKE = 0.95  # rank correlation
 
 
 def map_field(fit: Fit) -> MapField:
@@ -34,7 +39,9 @@ def figures(fit: Fit, null: Floats | Spectrum, gain: float, proofs: tuple[Proof,
     if isinstance(null, Spectrum):
         null = null.draw(2000, generator(fit.plan.seed, Stream.EXCERPT, 2))
     excerpt = fit.excerpt
-    order = np.argsort([fit.plan.coordinates[k] for k in excerpt.coordinates[:2]])  # the caller's
+    leading = plane([excerpt.original[k] for k in excerpt.pair])
+    leading = leading or tuple(range(len(excerpt.coordinates[:2])))
+    order = sorted(leading, key=lambda k: fit.plan.coordinates[excerpt.coordinates[k]])
     shown = [excerpt.coordinates[k] for k in order]
     features = [fit.data.features[fit.plan.coordinates[k]] for k in shown]
     axis = np.linspace(-1, 1, _GRID[len(shown)])
@@ -53,6 +60,19 @@ def figures(fit: Fit, null: Floats | Spectrum, gain: float, proofs: tuple[Proof,
         proofs=proofs,
         columns=fit.previews,
     )
+
+
+def plane(samples: Sequence[Floats]) -> tuple[int, ...]:
+    """The first two coordinates that take many values and are no copies of each other, if any."""
+    rows = np.concatenate(samples)
+    present = ~np.isnan(rows)
+    varied = [k for k, own in enumerate(present.T) if len(np.unique(rows[own, k])) >= _MANY]
+    for pair in combinations(varied, 2):
+        both = rows[present[:, pair].all(axis=1)][:, pair]
+        a, b = (np.searchsorted(np.sort(own), own) for own in both.T)
+        if a.any() and b.any() and abs(np.corrcoef(a, b)[0, 1]) < _ALIKE:
+            return pair
+    return ()
 
 
 def _on_grid(fit: Fit, side: int, grid: Floats, shown: list[int]) -> Floats:

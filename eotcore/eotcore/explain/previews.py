@@ -7,10 +7,13 @@ import numpy as np
 from eotcore.arrays import Floats, Ints
 from eotcore.field import ColumnPreview, Proof
 from eotcore.pooled.pool import Pool
+from eotcore.pooled.rows import Variable
 from eotcore.stories.story import Story
+from eotcore.wording import exact
 
 _ROWS, _FEWEST_ROWS = 4000, 100  # over all samples, and of each
 _COLUMNS = 48
+_FEW = 7  # distinct numbers, which are shown as levels
 
 
 def previews(pool: Pool, maps: Floats) -> tuple[ColumnPreview, ...]:
@@ -18,36 +21,57 @@ def previews(pool: Pool, maps: Floats) -> tuple[ColumnPreview, ...]:
     owners = np.array([feature.column for feature in pool.features])
     spreads = np.bincount(owners, maps.var(axis=0).mean(axis=0))
     ranking = sorted(set(owners.tolist()), key=lambda column: -spreads[column])
-    rows = [_shown(pool, k) for k in range(len(pool.plan.rows))]
+    rows = [np.flatnonzero(pool.rows.labels == k) for k in range(len(pool.plan.rows))]
     return tuple(_preview(pool, column, rows) for column in sorted(ranking[:_COLUMNS]))
 
 
 def proof(pool: Pool, story: Story, pair: tuple[int, int]) -> Proof:
-    rows = [_shown(pool, k) for k in pair]
-    columns = dict.fromkeys((*story.columns[:1], *story.beside, *story.columns[1:]))
-    return Proof(
-        columns=tuple(_preview(pool, column, rows) for column in list(columns)[:2]),
-        marked=() if story.marked is None else tuple(story.marked[own] for own in rows),
-    )
+    rows = [np.flatnonzero(pool.rows.labels == k) for k in pair]
+
+    def columns(rows: Sequence[Ints]) -> tuple[ColumnPreview, ...]:
+        return tuple(_preview(pool, column, rows) for column in story.columns[:2])
+
+    marked, shown = story.marked, _shown(rows)
+    if marked is not None and story.where:
+        inside, outside = ([own[side[own]] for own in rows] for side in (marked, ~marked))
+        return Proof(columns(inside), rest=columns(outside))
+    if marked is not None:
+        return Proof(columns(rows), marked=tuple(marked[own] for own in shown))
+    if story.kind == "relation" and story.typical is not None:
+        return Proof(columns(rows), residuals=tuple(story.typical[own] for own in shown))
+    return Proof(columns(rows))
 
 
-def _shown(pool: Pool, sample: int) -> Ints:
-    own = np.flatnonzero(pool.rows.labels == sample)
-    most = max(_FEWEST_ROWS, _ROWS // len(pool.plan.rows))
-    return own if len(own) <= most else own[np.arange(most) * len(own) // most]
+def _shown(rows: Sequence[Ints]) -> list[Ints]:
+    most = max(_FEWEST_ROWS, _ROWS // len(rows))
+    return [own if len(own) <= most else own[np.arange(most) * len(own) // most] for own in rows]
 
 
 def _preview(pool: Pool, column: int, rows: Sequence[Ints]) -> ColumnPreview:
-    name = pool.data.columns[column].name
+    variable, shown = _variable(pool, column), _shown(rows)
+    missing = tuple(float(np.sum(~variable.present[own]) / max(1, len(own))) for own in rows)
+    numbers = variable.numbers
+    if numbers is not None and len(numbers) > _FEW:
+        return ColumnPreview(variable.name, tuple(variable.values[own] for own in shown), missing)
+    levels = variable.levels if numbers is None else [exact(value) for value in numbers]
+    codes = np.concatenate([variable.codes[own] for own in shown])
+    used = np.unique(codes[codes >= 0])
+    places = variable.by_row(np.searchsorted(used, np.arange(len(levels))), np.nan)
+    counts = (np.bincount(variable.codes[own] + 1, minlength=len(levels) + 1) for own in rows)
+    return ColumnPreview(
+        variable.name,
+        tuple(places[own] for own in shown),
+        missing,
+        levels=tuple(levels[code] for code in used.tolist()),
+        shares=tuple(own[used + 1] / max(1, own.sum()) for own in counts),
+        ordered=numbers is not None,
+    )
+
+
+def _variable(pool: Pool, column: int) -> Variable:
     variable = next((v for v in pool.rows.variables if v.column == column), None)
     if variable is None:  # only its missingness is tested
         marks = pool.marks([feature.column for feature in pool.features].index(column))
-        values = np.where(marks > marks.min(), np.nan, 0)
-        return ColumnPreview(name, ("present",), tuple(values[own] for own in rows))
-    if variable.numbers is not None:
-        return ColumnPreview(name, None, tuple(variable.values[own] for own in rows))
-    codes = np.concatenate([variable.codes[own] for own in rows])
-    used = np.unique(codes[codes >= 0])
-    places = variable.by_row(np.searchsorted(used, np.arange(len(variable.levels))), np.nan)
-    levels = tuple(variable.levels[code] for code in used.tolist())
-    return ColumnPreview(name, levels, tuple(places[own] for own in rows))
+        codes = np.where(marks > marks.min(), -1, 0)
+        return Variable(column, pool.data.columns[column].name, codes, None, ("present",))
+    return variable

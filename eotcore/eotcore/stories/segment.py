@@ -56,5 +56,4 @@ def within(segment: Segment, marks: Floats, tell: Callable[[Sides], Story], side
         where=f"{sides.names[column]} {words}",
         marked=segment.rows,
         typical=(marks - marks[segment.rows].mean()) * segment.rows,
-        beside=[column],
     )

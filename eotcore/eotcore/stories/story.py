@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,7 +22,6 @@ class Story:
     marked: Bools | None = None  # the rows that it is about, in either sample
     typical: Floats | None = None  # a score for each row, where the probe's marks are too blunt
     where: str | None = None
-    beside: Sequence[int] = field(default_factory=tuple)  # further columns for its picture
 
 
 @dataclass(frozen=True, eq=False)

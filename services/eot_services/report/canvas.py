@@ -16,12 +16,9 @@ from matplotlib.ticker import MaxNLocator
 
 from eot_services.report.filters import number
 
-# report.css repeats these for the legends. The two samples' colours suit colour-blind readers,
-# and the second sample's lines are dashed as well.
+# report.css repeats these. The two samples' colours suit colour-blind readers.
 INK, MUTED, RULE = "#1c2430", "#5b6675", "#d5dae1"
 FIRST, SECOND, ALERT = "#2563a8", "#c8650a", "#b4372f"
-SAMPLE_COLOURS = (FIRST, SECOND)
-SAMPLE_LINES = ("solid", "dashed")
 TEXT_SIZE = 10
 
 

@@ -1,18 +1,15 @@
-"""Pictures of the fitted maps: their difference on the disk, or two curves on the line."""
+"""The difference between two fitted maps, on the disk."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
 from eot_services.report import canvas
-from eot_services.report.rulers import span
 from eotcore.arrays import Floats
 from eotcore.field import Figures
 
-_FOUND = canvas.ramp("#fbfdfc", "#d9efe5", "#a5dacd", "#6cc0bb", "#4ea3b6")
-_NOISE = canvas.ramp("#fafbfc", "#c3c9d2")
+_LENGTHS = canvas.ramp("#fbfdfc", "#d9efe5", "#a5dacd", "#6cc0bb", "#4ea3b6")
 _ROUNDING = 1e-9  # Maps closer than this, in scaled units, are equal.
-_PLACES = ([-1, 0, 1], ["low", "middle", "high"])
 
 
 def movement(figures: Figures) -> Floats:
@@ -21,8 +18,8 @@ def movement(figures: Figures) -> Floats:
     return difference
 
 
-def draw_disk(axes: Axes, figures: Figures, *, found: bool = True, arrows: int = 13) -> None:
-    """About `arrows` arrows a row, over colour for length: grey unless a change was `found`."""
+def draw_disk(axes: Axes, figures: Figures, *, arrows: int = 13) -> None:
+    """About `arrows` arrows a row, over colour for length."""
     field = movement(figures)
     across, up = np.meshgrid(figures.axis, figures.axis)
     radius = np.hypot(across, up)
@@ -39,7 +36,7 @@ def draw_disk(axes: Axes, figures: Figures, *, found: bool = True, arrows: int =
         up,
         np.minimum(length, top),
         np.linspace(0, top, 17),
-        cmap=_FOUND if found else _NOISE,
+        cmap=_LENGTHS,
     )
     colours.set_clip_path(rim)
     canvas.add_colour_bar(axes, colours, top)
@@ -54,7 +51,7 @@ def draw_disk(axes: Axes, figures: Figures, *, found: bool = True, arrows: int =
             across[chosen],
             up[chosen],
             *(field[chosen].T * 0.9 * spacing / np.maximum(length[chosen], longest)),
-            color=canvas.INK if found else canvas.MUTED,
+            color=canvas.INK,
             angles="xy",
             scale_units="xy",
             scale=1,
@@ -68,30 +65,11 @@ def draw_disk(axes: Axes, figures: Figures, *, found: bool = True, arrows: int =
     axes.spines[:].set_visible(False)
 
 
-def disk(figures: Figures, *, found: bool) -> Axes:
+def disk(figures: Figures) -> Axes:
     axes = canvas.new_axes(4.5, 3.75)
-    draw_disk(axes, figures, found=found)
-    places = [-0.9, 0, 0.9]
-    across, up = (["no", "", "yes"] if mark else _PLACES[1] for mark in figures.indicator)
-    axes.set_xticks(places, across)
-    axes.set_yticks(places, up, rotation=90, va="center")
+    draw_disk(axes, figures)
+    places, labels = [-0.9, 0, 0.9], ["low", "middle", "high"]
+    axes.set_xticks(places, labels)
+    axes.set_yticks(places, labels, rotation=90, va="center")
     axes.tick_params(length=0)
-    return axes
-
-
-def curves(figures: Figures) -> Axes:
-    """The two maps of a single coordinate, in its own units: smoothed quantile curves."""
-    axes = canvas.new_axes(4.8, 3.4)
-    values = figures.maps_original[:, :, 0]
-    finite = values[np.isfinite(values)]
-    ruler = span(float(finite.min()), float(finite.max())) if finite.size else span(0, 1)
-    heights = ruler.place(values)
-    axes.fill_between(figures.axis, *heights, color=canvas.RULE, alpha=0.5, linewidth=0)
-    for line, colour, style in zip(
-        heights, canvas.SAMPLE_COLOURS, canvas.SAMPLE_LINES, strict=True
-    ):
-        axes.plot(figures.axis, line, color=colour, linestyle=style, linewidth=2)
-    axes.set(xlim=(-1, 1), ylim=(0, 1))
-    axes.set_xticks(*_PLACES)
-    axes.set_yticks(*ruler.ticks())
     return axes

@@ -30,11 +30,13 @@ def versus(names: Sequence[str]) -> str:
     return wording.joined([*names[:2], rest])
 
 
-FILTERS: dict[str, Callable[..., str]] = {
+FILTERS: dict[str, Callable[..., object]] = {
     "number": number,
     "signed": _typeset(wording.signed),
     "p_value": _typeset(wording.p_value),
+    "p_clause": _typeset(wording.p_clause),
     "percent": wording.percent,
+    "percents": lambda shares: wording.percents(*shares),
     "counted": wording.count,
     "versus": versus,
     "kinds": phrases.kinds,

@@ -65,6 +65,14 @@ def test_only_the_owner_reaches_a_test_or_a_file(visitor):
     assert dataset not in visitor.post(writes[2]).text
 
 
+def test_the_form_passes_on_min_share(visitor):
+    sign_in(visitor, "ann")
+    setup = upload(visitor, CSV, CSV, review="1")
+    assert 'name="min_share"' in setup.text
+    assert "min_share" in problem(visitor.post(setup.url, data={"min_share": "5"}))
+    assert "/ui/tests/" in visitor.post(setup.url, data={"min_share": "0.05"}).url.path
+
+
 def test_signing_in(visitor):
     assert "not known" in problem(sign_in(visitor, "eve"))
     assert not visitor.cookies

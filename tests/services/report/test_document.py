@@ -54,10 +54,11 @@ def test_the_verdict_comes_first_and_names_stay_text(show):
     )
     assert page.locator("h1, h2").all_inner_texts() == [
         "The samples differ",
+        "What happened",
+        "Column by column",
         "How the rows moved",
-        "Where the rows lie",
         "Which columns",
-        "What kind of difference",
+        "What the test looked at",
         "Could it be chance?",
         "Other tests on the same rows",
         "With fewer rows",
@@ -69,28 +70,39 @@ def test_the_verdict_comes_first_and_names_stay_text(show):
         page.get_by_role("region", name="Columns", exact=True).locator("tbody th").all_inner_texts()
         == ODD_NAMES
     )
-    assert page.locator(".up").first.inner_text() == ODD_NAMES[1]
+    assert page.locator(".plot .up").inner_text() == ODD_NAMES[1]
+    assert page.locator(".findings h3").first.inner_text().startswith(f"Median '{SCRIPT}' went")
+    assert page.locator(".gallery figcaption bdi").all_inner_texts() == ODD_NAMES
+    assert "Extremes" in page.get_by_role("region", name="Parts").inner_text()
     assert "The test used all 3 coordinates" in page.inner_text("main")
-    assert page.locator("img").count() == 7
+    assert page.locator("img").count() == 2
     assert (
         page.evaluate("getComputedStyle(document.body).margin") == "0px"
     )  # The style's hash fits.
 
 
-def test_one_column_gets_two_curves_and_no_claim_of_sameness(show):
+def test_one_column_gets_no_field_and_no_claim_of_sameness(show):
     page = show(*normal(2, 80), replicates=9)
     assert page.inner_text("h1") == "Inconclusive"
     assert "does not prove" in page.inner_text(".verdict")
-    assert page.get_by_alt_text("Two curves").count() == 1
+    assert page.locator(".verdict.unsure").count() == page.locator(".histogram").count() == 1
+    assert page.locator("#findings, #field").count() == 0
     assert "replicates" in page.inner_text(".warnings")
 
 
-def test_three_samples_list_their_pairs(show):
+def test_three_samples_list_their_pairs_and_keep_their_colours(show):
     a, b, c = normal(3, 80, 1)
     page = show(a, b, c + 3, names=["a", "b", "c"])
     rows = page.get_by_role("region", name="Pairs").locator("tbody tr").all_inner_texts()
     assert ["differ" in row for row in rows] == [True, True, False]
-    assert "the two that lie furthest apart" in page.inner_text("main")
+    assert page.locator(".gallery .histogram path").count() == 3
+    assert page.locator(".findings .key.tone-2").first.inner_text() == "c"
+
+
+def test_of_many_samples_the_furthest_two_are_drawn(show):
+    samples = normal(5, 40, 1) + np.array([0, 0, -3, 0, 3])[:, None, None]
+    page = show(*samples, names=list("abcde"))
+    assert page.locator("#gallery ~ .legend .key").all_inner_texts() == ["c", "e"]
 
 
 def test_categories_and_an_empty_column(show):
@@ -102,17 +114,19 @@ def test_categories_and_an_empty_column(show):
     table = page.get_by_role("region", name="Columns", exact=True).inner_text()
     assert f"Only in new: {SCRIPT}" in table
     assert "0% / 100%" in table
+    assert SCRIPT in page.locator(".gallery dt").all_inner_texts()
+    assert page.locator("#field").count() == 0
 
 
 def test_a_sample_with_no_values_is_said_to_be_missing(show):
     page = show({"size": normal(30)}, {"size": [None] * 30}, names=["old", "new"])
-    assert "Not drawn from new: 100% missing." in page.inner_text("main")
+    assert page.inner_text(".findings .bars").split() == ["missing", "0%", "100%"]
 
 
 def test_constant_columns_have_nothing_to_draw(show):
     page = show(np.full((20, 2), 7.0), np.full((20, 2), 7.0))
     assert page.inner_text("h1") == "No difference detected"
-    assert page.locator("img").count() == 0
+    assert page.locator("figure").count() == 0
 
 
 def test_hundreds_of_columns_fold_away_behind_the_changed_one(show):
@@ -123,7 +137,8 @@ def test_hundreds_of_columns_fold_away_behind_the_changed_one(show):
     shown = page.get_by_role("region", name="Columns", exact=True).locator("tbody th")
     assert shown.count() == 12
     assert shown.first.inner_text() == "c250"
-    assert page.inner_text("summary") == "288 more columns"
+    assert page.locator("summary").all_inner_texts() == ["32 more charts", "288 more columns"]
+    assert page.locator(".gallery bdi").first.inner_text() == "c250"
     assert "2% beyond the axis" in page.inner_text("main")
 
 
@@ -137,6 +152,7 @@ def test_a_change_within_the_tolerance(show):
     first, second = normal(2, 300, 1)
     page = show(first, second + 0.5, tolerance=1.5)
     assert page.inner_text("h1") == "No change beyond the tolerance"
+    assert "went from" in page.inner_text(".findings h3")
 
 
 def test_drawing_leaves_a_host_program_s_matplotlib_alone():

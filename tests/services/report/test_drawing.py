@@ -11,8 +11,7 @@ from hypothesis.extra.numpy import arrays
 from matplotlib.quiver import Quiver
 
 import eotcore
-from eot_services.report import field_plots, null_plot
-from eot_services.report.densities import estimate
+from eot_services.report import charts, field_plots, null_plot
 from eot_services.report.filters import FILTERS
 from eot_services.report.rulers import choose_ruler
 
@@ -21,16 +20,14 @@ def normal(*shape, seed=0):
     return np.random.default_rng(seed).standard_normal(shape)
 
 
-def densities(first, second):
-    rulers = [
-        choose_ruler([first[:, k], second[:, k]], indicator=False) for k in range(first.shape[1])
-    ]
-    return estimate([first, second], rulers)
+def binned(*samples, include=()):
+    ruler = choose_ruler(samples, include)
+    return ruler, charts.bin_shares(samples, ruler, charts.bin_edges(samples, ruler, 60))
 
 
 def arrows(first, second):
     figures = eotcore.compare(first, second, seed=1, replicates=19).figures
-    axes = field_plots.disk(figures, found=True)
+    axes = field_plots.disk(figures)
     (quiver,) = (artist for artist in axes.collections if isinstance(artist, Quiver))
     return figures.coordinates, quiver.XY, np.column_stack([quiver.U, quiver.V])
 
@@ -62,33 +59,40 @@ def test_the_documented_cases_are_of_the_kinds_that_they_claim():
         assert getattr(script["run"](case).components, kind).share > 0.9
 
 
-def test_the_difference_is_positive_where_the_second_sample_went():
-    first, second = normal(2, 2000, 2)
-    found = densities(first, second + np.array([3, 0]))
-    across, up = found.rulers
-    i, j = np.unravel_index(found.difference.argmax(), found.difference.shape)
-    assert across.low + across.centres[i] * (across.high - across.low) == pytest.approx(3, abs=0.5)
-    assert up.low + up.centres[j] * (up.high - up.low) == pytest.approx(0, abs=0.5)
-    assert [shares.sum() for shares in found.shares] == pytest.approx([1, 1], abs=0.02)
+def test_the_field_is_that_of_two_distinct_numeric_columns():
+    first, second = (
+        {"flag": a > 0, "metres": a, "feet": 3.28 * a, "age": b}
+        for a, b in normal(2, 2, 200) + np.array([[0, 0], [1, 0.2]])[..., None]
+    )
+    names = eotcore.compare(first, second, seed=1, replicates=19).figures.coordinates
+    assert names in (("metres", "age"), ("feet", "age"))
 
 
-def test_outliers_and_gaps_are_counted_and_do_not_stretch_the_axis():
-    first, second = normal(2, 100, 1)
+def test_outliers_are_counted_and_stretch_the_axis_only_on_request():
+    first, second = normal(2, 100)
     second[:3], second[3:43] = 9e9, np.nan
-    found = densities(first, second)
-    assert -4 < found.rulers[0].low < found.rulers[0].high < 4
-    assert found.missing == (0, 0.4)
-    assert found.outside == (0, 0.03)
+    ruler, shares = binned(first, second)
+    assert -4 < ruler.low < ruler.high < 4
+    assert shares.sum(axis=1) == pytest.approx([1, 0.95])
+    ruler, shares = binned(first, second, include=[9e9])
+    assert shares.sum(axis=1) == pytest.approx([1, 1])
+    assert np.count_nonzero(shares[0]) > 1  # The others are not squeezed into one bin.
 
 
-def test_a_few_values_get_exact_bars():
-    found = densities(np.array([[7.0]] * 4), np.array([[7.0], [8.0], [8.0], [8.0]]))
-    assert found.rulers[0].ticks()[1] == ["7", "8"]
-    assert found.difference.tolist() == [-0.75, 0.75]
+def test_values_in_a_far_smaller_unit_get_room_of_their_own():
+    usual = np.exp(10 + normal(200))
+    ruler, _ = binned(usual, usual, include=usual[:5] / 1000)
+    assert ruler.place(usual).min() - ruler.place(usual[:5] / 1000).max() > 0.1
+
+
+def test_whole_numbers_form_no_comb():
+    values = np.tile(np.arange(100.0), 20)
+    _, (shares, _) = binned(values, values)
+    assert np.ptp(shares[shares > 0][1:-1]) == 0
 
 
 def test_ticks_tell_close_large_values_apart():
-    ruler = choose_ruler([1e9 + normal(200)], indicator=False)
+    ruler = choose_ruler([1e9 + normal(200)])
     places, labels = ruler.ticks()
     values = [float(label.replace(",", "")) for label in labels]
     assert len(values) >= 2
@@ -101,13 +105,14 @@ def test_ticks_tell_close_large_values_apart():
         arrays(float, st.integers(1, 40), elements=st.floats(-1e300, 1e300) | st.just(np.nan)),
         min_size=2,
         max_size=2,
-    )
+    ),
+    st.booleans(),
 )
-def test_any_values_give_finite_shares_and_distinct_ticks(samples):
-    found = densities(*(values[:, None] for values in samples))
-    for shares in found.shares:
+def test_any_values_give_finite_shares_and_distinct_ticks(samples, whole):
+    ruler, both = binned(*samples, include=samples[1] if whole else ())
+    for shares in both:
         assert 0 <= shares.min() <= shares.sum() <= 1 + 1e-9
-    places, labels = found.rulers[0].ticks()
+    places, labels = ruler.ticks()
     assert len(set(labels)) == len(labels) > 0
     assert ((places >= 0) & (places <= 1)).all()
 
