@@ -10,6 +10,7 @@ from eotcore.pipeline import compare, replicate_block, run
 from eotcore.planning.cost import Cost, check_cost, estimate_cost
 from eotcore.planning.problem import Problem, prepare
 from eotcore.planning.schedule import block_sizes
+from eotcore.profiles import Check, Profile, learn
 from eotcore.result import Notice, Result
 from eotcore.state.block import Block
 from eotcore.state.fit import Fit
@@ -20,6 +21,7 @@ from eotcore.tables import Table, to_table
 
 __all__ = [
     "Block",
+    "Check",
     "ConvergenceError",
     "Cost",
     "Figures",
@@ -31,6 +33,7 @@ __all__ = [
     "NullModel",
     "Options",
     "Problem",
+    "Profile",
     "Result",
     "Table",
     "__version__",
@@ -40,6 +43,7 @@ __all__ = [
     "compare",
     "estimate_cost",
     "fit",
+    "learn",
     "pack",
     "parse_null_model",
     "parse_options",

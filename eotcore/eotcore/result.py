@@ -25,6 +25,7 @@ Kind = Literal[
     "segment",
     "repeats",
     "local",
+    "schema",
 ]
 
 

@@ -19,6 +19,7 @@ class Stream(IntEnum):
     STABILITY = 8
     EXCERPT = 9
     ROWS = 10
+    PROFILE = 20
 
 
 def generator(seed: int, stream: Stream, *path: int) -> np.random.Generator:

@@ -37,17 +37,21 @@ def on_step(values: Floats, step: float | Floats) -> Bools:
     return np.asarray(near & (multiples > 0.5))
 
 
+def likely_steps(ordered: Floats) -> tuple[Floats, float]:
+    """The steps that sorted values might come in, and the finest that would matter."""
+    edge = len(ordered) // 50
+    spread = ordered[-1 - edge] / 2 - ordered[edge] / 2
+    decades = 10.0 ** (exponents(np.array(spread)) - np.arange(8))
+    return np.unique(np.append(np.outer(decades, _DECIMAL), _CALENDAR)), spread * _MATERIAL_STEP
+
+
 def _probes(variable: Variable, rows: Rows) -> Iterator[Probe]:
     assert variable.numbers is not None
     values = variable.values[rows.learning[:_SCREENED]]
     values = np.sort(values[np.abs(values) > 0])  # zero is a multiple of everything
     if len(variable.numbers) < 4 or len(values) < 2 * FEWEST:
         return
-    edge = len(values) // 50
-    spread = values[-1 - edge] / 2 - values[edge] / 2
-    decades = 10.0 ** (exponents(np.array(spread)) - np.arange(8))
-    steps = np.unique(np.append(np.outer(decades, _DECIMAL), _CALENDAR))
-    for step in _favoured(values, steps, spread * _MATERIAL_STEP):
+    for step in _favoured(values, *likely_steps(values)):
         words = f"in steps of {exact(step)}"
         yield _probe(variable, on_step(variable.numbers, step), words, {"step": step})
     if np.ptp(exponents(values)) > 0:

@@ -1,5 +1,6 @@
 """Whole rows that are delivered more than once."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from eotcore.arrays import Ints
 from eotcore.parts.probes import Look, Probe, panel
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.rows import FEWEST, Rows
+from eotcore.pooled.rows import FEWEST, Variable
 from eotcore.stories.story import Sides, Story
 
 _MOST_WEIGHT = 2.0
@@ -20,7 +21,7 @@ def build(pool: Pool) -> Look | None:
     rows = pool.rows
     if len(rows.variables) < 2:  # the ties of its one column
         return None
-    codes = row_codes(rows)
+    codes = row_codes(rows.variables)
     counts = np.bincount(codes)
     if len(rows) - len(counts) < FEWEST - 1:
         return None
@@ -53,10 +54,10 @@ def _tell(codes: Ints, numbers: Ints, sides: Sides) -> Story:
     return Story("repeats", [], text, figures, times > 1, copies * np.sqrt(times))
 
 
-def row_codes(rows: Rows) -> Ints:
+def row_codes(variables: Sequence[Variable]) -> Ints:
     """One code for all copies of a row."""
-    keys = np.zeros(len(rows), np.uint64)
-    for variable in rows.variables:
+    keys = np.zeros(len(variables[0].codes), np.uint64)
+    for variable in variables:
         # A step of the SplitMix64 mixer (Steele, Lea and Flood, 2014).
         keys = (keys ^ (keys >> np.uint64(30))) + variable.codes.astype(np.uint64)
         keys *= np.uint64(0xBF58476D1CE4E5B9)

@@ -4,12 +4,38 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eotcore.arrays import Floats, Ints
+from eotcore.arrays import Bools, Floats, Ints
 from eotcore.pooled.rows import Variable
 
 FEWEST_ROWS = 30  # with a residual
 _JUDGED_ROWS = 512
 _AS_GOOD_AS_EXACT = 0.003  # of the rows, between a value and its guess
+
+
+def standardised(terms: Floats, middles: Floats, spreads: Floats) -> Floats:
+    """Terms (T, rows) on the scale that formulas are fitted on."""
+    with np.errstate(over="ignore"):
+        scaled: Floats = np.clip((terms - middles[:, None]) / spreads[:, None], -1e12, 1e12)
+    return scaled
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """A fitted regression, for rows that it has not seen. Its first term is what it predicts."""
+
+    terms: Ints  # (T, 2): a variable's place, and the place among that variable's terms
+    middles: Floats  # (T,)
+    spreads: Floats  # (T,)
+    coefficients: Floats  # (T,), the intercept first
+    needed: Bools  # (T,): the terms without which there is no guess
+
+    def apply(self, terms: Floats) -> tuple[Floats, Floats]:
+        """From these terms (T, rows) of any rows: their standard form, and the residuals."""
+        scaled = standardised(terms, self.middles, self.spreads)
+        unknown = np.isnan(scaled[self.needed]).any(axis=0)
+        scaled = np.nan_to_num(scaled)
+        misses = scaled[0] - self.coefficients[0] - self.coefficients[1:] @ scaled[1:]
+        return scaled, np.where(unknown, np.nan, misses)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +46,7 @@ class Guess:
     predictors: list[Variable]  # the most telling first
     actual: Floats
     expected: Floats
+    formula: Formula | None = None  # unless it was looked up
 
     def looseness(self, learning: Ints) -> float:
         """The usual share of rows that lie as near a value as its guess does.

@@ -11,8 +11,8 @@ from eotcore.pooled.rows import Variable
 _FEWEST_LEVELS = 4  # of a key for numbers: fewer are all terms of the regressions
 _UNEXPLAINED = 0.7  # of a number's variance, above which a key is of no use
 _GROUP_ROWS = 3  # for a median that one wrong row cannot move
-_BINS, _UNBINNED = 12, 24  # a number with more distinct values than this is a key by its bins
-_SMOOTHING = 3.0  # rows that a group is taken to share with the whole
+BINS, _UNBINNED = 12, 24  # a number with more distinct values than this is a key by its bins
+SMOOTHING = 3.0  # rows that a group is taken to share with the whole
 _INFORMATIVE = 0.02  # nats a row
 _KEYS = 4  # of one category
 
@@ -29,7 +29,7 @@ def by_group(variables: Sequence[Variable], learning: Ints) -> Iterator[Guess]:
             key = keys[int(np.argmin(losses))]
             actual = np.where(variable.present, variable.scores.astype(np.float64), np.nan)
             groups = np.where(variable.present, key.codes + 1, 0)
-            yield Guess(variable, [key], actual, _medians(actual, groups))
+            yield Guess(variable, [key], actual, medians(actual, groups))
 
 
 def surprise(
@@ -57,20 +57,20 @@ def _unexplained(scores: Floats, groups: Ints) -> float:
     return float((misses @ misses + 1e-9) / (scores @ scores + 1e-9))
 
 
-def _medians(values: Floats, groups: Ints) -> Floats:
+def medians(values: Floats, groups: Ints) -> Floats:
     """Each row's group median. Group 0 has none."""
     counts = np.bincount(groups)
     middles = np.minimum(np.cumsum(counts) - counts + counts // 2, len(values) - 1)
-    medians = np.where(counts >= _GROUP_ROWS, values[np.lexsort((values, groups))[middles]], np.nan)
-    medians[0] = np.nan
-    return medians[groups]
+    found = np.where(counts >= _GROUP_ROWS, values[np.lexsort((values, groups))[middles]], np.nan)
+    found[0] = np.nan
+    return found[groups]
 
 
 def _key(variable: Variable) -> Ints:
     """Groups of rows, numbered from 0, which holds the missing ones."""
     if variable.numbers is None or len(variable.counts) <= _UNBINNED:
         return variable.codes + 1
-    return variable.bins(_BINS) + 1
+    return variable.bins(BINS) + 1
 
 
 def _information(levels: Ints, groups: Ints) -> Floats:
@@ -80,5 +80,5 @@ def _information(levels: Ints, groups: Ints) -> Floats:
         pairs = np.unique(pairs, return_inverse=True)[1]
     prior = sizes[levels] / len(levels)
     together, others = np.bincount(pairs)[pairs] - 1, np.bincount(groups)[groups] - 1
-    information: Floats = np.log((together / prior + _SMOOTHING) / (others + _SMOOTHING))
+    information: Floats = np.log((together / prior + SMOOTHING) / (others + SMOOTHING))
     return information

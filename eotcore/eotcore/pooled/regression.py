@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from eotcore.arrays import Bools, Floats, Ints
-from eotcore.pooled.guess import Guess
+from eotcore.pooled.guess import Formula, Guess, standardised
 from eotcore.pooled.rows import Variable
 
 Terms = Callable[[Variable], list[Floats]]  # of a number: the first is also what is predicted
@@ -25,8 +25,12 @@ def as_scores(variable: Variable) -> list[Floats]:
     """Normal scores and smooth functions of them: any steady or U-shaped relation."""
     scores = variable.scores.astype(np.float64)
     own = np.where(variable.present, scores, np.nan)
+    return [own, *curves(scores)[1:]] if len(variable.counts) > 2 else [own]
+
+
+def curves(scores: Floats) -> list[Floats]:
     bounded = np.tanh(0.8 * scores)
-    return [own, bounded, scores**2, bounded**2] if len(variable.counts) > 2 else [own]
+    return [scores, bounded, scores**2, bounded**2]
 
 
 def as_values(variable: Variable) -> list[Floats]:
@@ -52,7 +56,10 @@ def regress(variables: Sequence[Variable], learning: Ints, terms_of: Terms) -> I
     targets = firsts[[variables[owners[k]].numbers is not None for k in firsts]]
     if len(firsts) < 2 or not targets.size:
         return
-    terms = _scaled(np.array([term for block in blocks for term in block]), learning)
+    terms = np.array([term for block in blocks for term in block])
+    middles, spreads = _scales(terms[:, learning])
+    terms = standardised(terms, middles, spreads)
+    places = np.column_stack([owners, np.arange(len(owners)) - np.searchsorted(owners, owners)])
     gaps = np.isnan(terms)
     terms[gaps] = 0
     sample = terms[:, learning]
@@ -73,7 +80,21 @@ def regress(variables: Sequence[Variable], learning: Ints, terms_of: Terms) -> I
         expected = np.where(np.abs(actual - expected) < _EXACT, actual, expected)
         telling = max(1, np.count_nonzero(effects > _NEGLIGIBLE * max(scale, effects.max() / 10)))
         columns = dict.fromkeys(owners[used[np.argsort(-effects)[:telling]]].tolist())
-        yield Guess(variables[owners[target]], [variables[k] for k in columns], actual, expected)
+        own, needed = np.append(target, used), np.append(True, effects > scale)
+        formula = Formula(places[own], middles[own], spreads[own], fitted, needed)
+        predictors = [variables[k] for k in columns]
+        yield Guess(variables[owners[target]], predictors, actual, expected, formula)
+
+
+def refitted(terms: Floats, residuals: Floats) -> Floats:
+    """What is left of residuals (rows,) after a robust regression on a few terms (T, rows)."""
+    known = ~np.isnan(residuals)
+    both = np.vstack([residuals, terms])
+    middles, spreads = _scales(both[:, known])
+    both = np.nan_to_num(standardised(both, middles, spreads))
+    (fitted,), _ = _fit(both[None, 1:], both[:1], known[None])
+    left = spreads[0] * (both[0] - fitted[0] - fitted[1:] @ both[1:])
+    return np.where(known, left, np.nan)
 
 
 def _level_terms(variable: Variable) -> list[Floats]:
@@ -81,16 +102,13 @@ def _level_terms(variable: Variable) -> list[Floats]:
     return [1.0 * (variable.codes == k) for k in common if variable.counts[k] >= _LEVEL_ROWS]
 
 
-def _scaled(terms: Floats, learning: Ints) -> Floats:
-    """Terms less their median, over the range of their middle 90%, or else their whole range."""
-    ordered = np.sort(terms[:, learning], axis=1)
+def _scales(terms: Floats) -> tuple[Floats, Floats]:
+    """Each term's median, and the range of its middle 90%, or else its whole range."""
+    ordered = np.sort(terms, axis=1)
     last = np.maximum(np.count_nonzero(~np.isnan(ordered), axis=1) - 1, 0)
     places = (last[:, None] * np.array([0, 0.05, 0.5, 0.95, 1])).astype(np.intp)
-    least, low, middle, high, most = np.take_along_axis(ordered, places, axis=1).T[:, :, None]
-    spread = np.where(high > low, high - low, np.where(most > least, most - least, 1))
-    with np.errstate(over="ignore"):
-        scaled: Floats = np.clip((terms - middle) / spread, -1e12, 1e12)
-    return scaled
+    least, low, middle, high, most = np.take_along_axis(ordered, places, axis=1).T
+    return middle, np.where(high > low, high - low, np.where(most > least, most - least, 1))
 
 
 def _select(covariance: Floats, owners: Ints, targets: Ints) -> tuple[Ints, Floats]:

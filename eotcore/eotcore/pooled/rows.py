@@ -19,7 +19,7 @@ from eotcore.tables.encoded import Encoded
 FEWEST = 6  # marked rows: fewer could all fall in one of two equal samples by chance
 TAIL = 0.1  # of a column's rows: a larger group moves its moments
 _GAP, _SPACINGS = 10.0, 20  # a gap is this many times the mean of the next so many spacings
-_LEARNING_ROWS = 4096  # that models are fitted to: they only shape the statistic
+LEARNING_ROWS = 4096  # that models are fitted to: they only shape the statistic
 _MOST_LINKED, _MOST_COMPARED = 80, 2048  # columns; work on pairs of them grows as the square
 
 
@@ -148,7 +148,7 @@ class Rows:
             np.repeat(a, kept) for a in (np.cumsum(units.sizes) - units.sizes, units.sizes)
         )
         places = starts + within * sizes // np.repeat(kept, kept)
-        learning = rng.choice(len(places), min(len(places), _LEARNING_ROWS), replace=False)
+        learning = rng.choice(len(places), min(len(places), LEARNING_ROWS), replace=False)
         return cls(list(_variables(data, columns, order[places])), units, kept, places, learning)
 
     def __len__(self) -> int:
@@ -163,15 +163,7 @@ class Rows:
 
     @cached_property
     def linked(self) -> list[Variable]:
-        """The columns that are set against each other: on a wide table, the most correlated."""
-        varying = [v for v in self.variables if np.count_nonzero(v.counts) > 1][:_MOST_COMPARED]
-        if len(varying) <= _MOST_LINKED:
-            return varying
-        scores = np.array([v.scores[self.learning[:1024]] for v in varying])
-        scores -= scores.mean(axis=1, keepdims=True)
-        scores /= np.linalg.norm(scores, axis=1, keepdims=True) + 1e-9
-        ties = np.abs(scores @ scores.T - np.eye(len(scores), dtype=np.float32)).max(axis=1)
-        return [varying[k] for k in np.sort(np.argsort(-ties, kind="stable")[:_MOST_LINKED])]
+        return most_linked(self.variables, self.learning)
 
     @cached_property
     def owners(self) -> Ints:
@@ -224,6 +216,18 @@ class Rows:
             products = (table @ table.T).toarray()
         likeness: Floats = products * self.gains * self.gains.T
         return likeness
+
+
+def most_linked(variables: Sequence[Variable], learning: Ints) -> list[Variable]:
+    """The columns that are set against each other: on a wide table, the most correlated."""
+    varying = [v for v in variables if np.count_nonzero(v.counts) > 1][:_MOST_COMPARED]
+    if len(varying) <= _MOST_LINKED:
+        return varying
+    scores = np.array([v.scores[learning[:1024]] for v in varying])
+    scores -= scores.mean(axis=1, keepdims=True)
+    scores /= np.linalg.norm(scores, axis=1, keepdims=True) + 1e-9
+    ties = np.abs(scores @ scores.T - np.eye(len(scores), dtype=np.float32)).max(axis=1)
+    return [varying[k] for k in np.sort(np.argsort(-ties, kind="stable")[:_MOST_LINKED])]
 
 
 def _thinned(sizes: Ints, most: int) -> Ints:

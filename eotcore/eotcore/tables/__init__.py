@@ -7,6 +7,7 @@ from eotcore.tables.messages import fault
 from eotcore.tables.mixed import stray_words
 from eotcore.tables.names import Header, fold, is_frame_index
 from eotcore.tables.samples import MAX_GROUPS
+from eotcore.tables.schema import Difference, Schema, settle_schema
 from eotcore.tables.table import MISSING_CODE, Cells, Column, Table, default_name, from_cells
 from eotcore.tables.text import (
     MISSING_AMONG_VALUES,
@@ -25,6 +26,7 @@ from eotcore.tables.windows import (
     full_size,
     join_windows,
     settle_last,
+    windows_by_label,
     windows_by_period,
     windows_by_rows,
 )
@@ -36,8 +38,10 @@ __all__ = [
     "PADDING",
     "Cells",
     "Column",
+    "Difference",
     "Header",
     "Period",
+    "Schema",
     "Slice",
     "Table",
     "calendar_columns",
@@ -56,9 +60,11 @@ __all__ = [
     "level_numbers",
     "read_times",
     "settle_last",
+    "settle_schema",
     "spell",
     "stray_words",
     "to_table",
+    "windows_by_label",
     "windows_by_period",
     "windows_by_rows",
 ]

@@ -1,4 +1,4 @@
-"""Cutting a table into windows, by row count or by the period of a time column."""
+"""Cutting a table into windows, by row count, by label or by the period of a time column."""
 
 import re
 import statistics
@@ -12,6 +12,7 @@ import numpy as np
 from eotcore.arrays import Floats, Ints
 from eotcore.errors import InputError
 from eotcore.tables.table import Cells
+from eotcore.tables.text import as_levels
 from eotcore.tables.times import EARLIEST
 from eotcore.wording import count
 
@@ -117,6 +118,18 @@ def windows_by_period(seconds: Floats, period: Period) -> list[Slice]:
         label = period.label(time)
         windows.append(Slice(rows, label, label, time, "week of " if period == _WEEK else ""))
     return windows
+
+
+def windows_by_label(cells: Cells) -> list[Slice]:
+    """One window for each value: numbers and times ascending, text as it first appears."""
+    coded = as_levels(cells)
+    labelled = np.flatnonzero(~coded.missing)
+    labelled = labelled[np.argsort(coded.values[labelled], kind="stable")]
+    codes, firsts = np.unique(coded.values[labelled], return_index=True)
+    labels = [(coded.levels or ())[code] for code in codes.tolist()]
+    pairs = zip(np.split(labelled, firsts[1:]), labels, strict=False)
+    windows = [Slice(rows, label, label) for rows, label in pairs]
+    return windows if cells.levels is None else sorted(windows, key=lambda w: w.rows[0])
 
 
 def full_size(windows: list[Slice], size: int | None) -> float:

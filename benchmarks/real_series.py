@@ -1,0 +1,65 @@
+"""Public tables with a day for each row, and the faults that are planted in their days."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import pandas as pd
+
+from faults import Fault, constant, in_celsius, multiplied, shuffled
+from real_tables import DATA, packaged
+
+_FLIGHTS = "dep_time dep_delay arr_delay air_time distance"
+_BIKES = "date hr weathersit temp atemp hum windspeed casual registered cnt"
+
+
+@dataclass(frozen=True)
+class Series:
+    load: Callable[[], pd.DataFrame]  # with the column "date"
+    faults: dict[str, tuple[str, Fault]]  # by name: the column, and what is done to it
+
+    def days(self) -> list[pd.DataFrame]:
+        return [day.reset_index(drop=True) for _, day in self.load().groupby("date")]
+
+
+def _new_york(name: str, columns: str) -> pd.DataFrame:
+    rows = packaged("nycflights13", name)
+    return rows[columns.split()].assign(date=pd.to_datetime(rows[["year", "month", "day"]]))
+
+
+def _electricity() -> pd.DataFrame:
+    rows = packaged("tsibbledata", "vic_elec")
+    return rows[["Demand", "Temperature"]].assign(
+        date=rows["Date"], slot=rows.groupby("Date").cumcount()
+    )
+
+
+def _bikes() -> pd.DataFrame:
+    rows = pd.read_csv(DATA / "hour.csv").rename(columns={"dteday": "date"})
+    return rows[_BIKES.split()]
+
+
+def _three(column: str, default: float, unit: tuple[str, Fault]) -> dict[str, tuple[str, Fault]]:
+    return {
+        f"a default of {default:,} in 10%": (column, constant(default, 0.1)),
+        "misjoined in 20%": (column, shuffled(0.2)),
+        "in another unit": unit,
+    }
+
+
+_IN_FLIGHTS = _three("air_time", 129, ("distance", multiplied(1.609)))
+SERIES = {
+    "flights": Series(lambda: _new_york("flights", _FLIGHTS), _IN_FLIGHTS),
+    "flights, with routes": Series(
+        lambda: _new_york("flights", f"{_FLIGHTS} sched_dep_time carrier origin dest"), _IN_FLIGHTS
+    ),
+    "weather": Series(
+        lambda: _new_york(
+            "weather", "origin hour temp dewp humid wind_speed precip pressure visib"
+        ),
+        _three("humid", 50, ("temp", in_celsius(1))),
+    ),
+    "electricity": Series(
+        _electricity, _three("Demand", 4500, ("Demand", multiplied(0.5, decimals=6)))
+    ),
+    "bikes": Series(_bikes, _three("registered", 100, ("temp", multiplied(41, decimals=2)))),
+}

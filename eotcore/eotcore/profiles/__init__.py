@@ -1,0 +1,22 @@
+"""How ordinary windows vary, and whether a new one is unlike them.
+
+A lens, learnt from a few of the reference's windows, turns any window into a summary of fixed
+length. A baseline holds the summaries of the other windows, and ranks a new one among them.
+"""
+
+from eotcore.profiles.baseline import Baseline
+from eotcore.profiles.check import Check, Level
+from eotcore.profiles.learning import MOST_WINDOWS, fewest_windows, learn
+from eotcore.profiles.measures import Summary
+from eotcore.profiles.profile import Profile
+
+__all__ = [
+    "MOST_WINDOWS",
+    "Baseline",
+    "Check",
+    "Level",
+    "Profile",
+    "Summary",
+    "fewest_windows",
+    "learn",
+]

@@ -1,0 +1,187 @@
+"""A column of numbers, as the teaching rows had it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eotcore.arrays import Floats, Ints
+from eotcore.parts.precision import likely_steps, on_step
+from eotcore.pooled.rows import Variable
+from eotcore.profiles import tallies
+from eotcore.profiles.measures import FEWEST_ROWS, Measure, Reading, share_of, unread
+from eotcore.tables import Cells
+from eotcore.wording import exact, quote
+
+_FEW = 12  # distinct values, up to which a number is also read as levels
+_WIDE = (
+    10  # a positive column whose ends are further apart than this ratio is read by its logarithm
+)
+_OUTLYING = 0.002  # of the teaching rows, on either side
+_COMMON = 0.15  # a value with this share of the rows makes the median too blunt to show
+_CLOSED = 0.02  # of the rows have a value seen once, at most, where a new value is news
+_CUSHION = 0.25  # of the usual spread, added before the logarithm
+_NEIGHBOURS, _WHOLE = 4, 0.02  # on each side of a pile-up; the mass by which all rows join them
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """Scores by an arcsinh: unlike ranks, they keep apart what lies beyond the reference."""
+
+    origin: float  # in halves, which cannot overflow in a difference
+    unit: float
+    centre: float = 0.0
+    spread: float = 1.0
+
+    @classmethod
+    def of(cls, values: Floats) -> "Ruler":
+        shares = [0, 0.05, 0.5, 0.95, 1]
+        least, low, middle, high, most = np.quantile(values / 2, shares, method="nearest").tolist()
+        if least > 0 and most > _WIDE * least:
+            raw = cls(0.0, least)
+        else:
+            raw = cls(middle, (high - low) / 2 or most - least or abs(most) or 1.0)
+        scores = raw.scores(values)
+        return replace(raw, centre=float(scores.mean()), spread=float(scores.std()) or 1.0)
+
+    def scores(self, values: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            ratios = np.clip((values / 2 - self.origin) / self.unit, -1e100, 1e100)
+        scores: Floats = (np.arcsinh(ratios) - self.centre) / self.spread
+        return scores
+
+
+@dataclass(frozen=True, eq=False)
+class Number:
+    name: str
+    ruler: Ruler
+    kurtosis: float
+    fences: tuple[float, float]  # of scores, about a window's own mean
+    known: Floats  # values, ascending
+    shares: Floats
+    closed: bool  # whether nearly every value that it takes is known
+    steps: tuple[float, ...]
+
+    @classmethod
+    def of(cls, cells: Cells, windows: Ints) -> "Number":
+        """``windows`` number each row's window."""
+        values, windows = cells.values[~cells.missing], windows[~cells.missing]
+        if not len(values):
+            values, windows = np.zeros(1), np.zeros(1, np.intp)
+        ruler = Ruler.of(values)
+        scores = ruler.scores(values)
+        means = np.bincount(windows, scores) / np.maximum(np.bincount(windows), 1)
+        lower, upper = np.quantile(scores - means[windows], [_OUTLYING, 1 - _OUTLYING]).tolist()
+        distinct, counts = np.unique(values, return_counts=True)
+        kept = np.sort(np.argsort(-counts, kind="stable")[: tallies.MOST_KNOWN])
+        return cls(
+            cells.name,
+            ruler,
+            kurtosis=max(2.0, float(np.mean(scores**4))),
+            fences=(lower, upper),
+            known=distinct[kept],
+            shares=counts[kept] / len(values),
+            closed=bool(counts[kept][counts[kept] > 1].sum() >= (1 - _CLOSED) * len(values)),
+            steps=_steps(values) if len(distinct) > _FEW else (),
+        )
+
+    @property
+    def binary(self) -> bool:
+        return len(self.known) <= 2
+
+    def scores(self, values: Floats) -> Floats:
+        return self.ruler.scores(values)
+
+    def encode(self, cells: Cells) -> Floats:
+        return cells.values
+
+    def variable(self, place: int, values: Floats) -> Variable:
+        return Variable.numeric(place, self.name, values)
+
+    def read(self, cells: Cells) -> Iterator[Reading]:
+        values = cells.values[~cells.missing]
+        yield from self._moments(values)
+        yield from self._tallies(values)
+        counted = values[values != 0]  # zero is a multiple of everything
+        for step in self.steps:
+            yield share_of(
+                on_step(counted, step),
+                "precision",
+                (self.name,),
+                f"{quote(self.name)} comes in steps of {exact(step)} in ",
+                unit=" of its values",
+                prior=1 / len(self.steps),
+                figures={"step": step},
+            )
+
+    def _moments(self, values: Floats) -> Iterator[Reading]:
+        own, subject, rows = (self.name,), quote(self.name), len(values)
+        scores, blunt = self.scores(values), self.shares.max() > _COMMON
+        shift = Measure("shift", own, f"{'mean' if blunt else 'median'} {subject} is ")
+        if rows:
+            middle = np.sum(values / rows) if blunt else 2 * np.median(values / 2)
+            yield Reading(shift, float(scores.mean()), rows, float(middle))
+        else:
+            yield unread(shift)
+        spread = Measure("spread", own, f"the standard deviation of {subject} is ")
+        if rows >= FEWEST_ROWS:
+            size = float(np.abs(values).max()) or 1.0
+            value = math.log(scores.std(ddof=1) + _CUSHION) * 2 / math.sqrt(self.kurtosis - 1)
+            yield Reading(spread, value, rows, size * float(np.std(values / size, ddof=1)))
+        else:
+            yield unread(spread)
+        if len(self.shares) > _FEW:
+            apart = scores - scores.mean() if rows >= FEWEST_ROWS else scores[:0]
+            for side, far in (("below", apart < self.fences[0]), ("above", apart > self.fences[1])):
+                lead = f"{subject} lies far {side} its other values in "
+                yield share_of(far, "extremes", own, lead, rising=True, prior=0.5)
+
+    def _tallies(self, values: Floats) -> Iterator[Reading]:
+        known, few = self.known, len(self.known) <= _FEW
+        distinct, inverse, counts = np.unique(values, return_inverse=True, return_counts=True)
+        places = np.searchsorted(known, distinct).clip(max=len(known) - 1)
+        seen = known[places] == distinct
+        if few:
+            words = [f"exactly {exact(value)}" for value in known.tolist()]
+            codes = np.where(seen, places, -1)[inverse]
+            yield from tallies.level_shares(self.name, "value", codes, words)
+        if self.closed:  # Beyond the ends, new values are what a season brings.
+            new = ~seen & (few | ((distinct > known[0]) & (distinct < known[-1])))
+            lead = f"{quote(self.name)} has new or rare values in "
+            yield share_of(new[inverse], "shape", (self.name,), lead, rising=True)
+        if not len(values):
+            yield tallies.no_pile_up(self.name, "value")
+            return
+        # A value is expected to rise and fall with its neighbours, as it does when all rows move.
+        usual = np.where(seen, self.shares[places], self.shares.min() / 2)
+        expected = usual * (_around(1.0 * counts) + _WHOLE * len(values))
+        expected /= _around(usual) + _WHOLE
+        k = tallies.tallest(counts, expected)
+        value = float(distinct[k])
+        yield tallies.pile_up(
+            self.name,
+            "value",
+            f"exactly {exact(value)}",
+            int(counts[k]),
+            expected[k],
+            len(values),
+            {"value": value},
+        )
+
+
+def _around(masses: Floats) -> Floats:
+    sums = np.convolve(masses, np.ones(2 * _NEIGHBOURS + 1))[_NEIGHBOURS:-_NEIGHBOURS]
+    return np.asarray(np.maximum(sums - masses, 0))
+
+
+def _steps(values: Floats) -> tuple[float, ...]:
+    """The step that the values come in, if any, and the coarser ones that they might take to."""
+    values = np.sort(values[values != 0])
+    values = values[:: 1 + len(values) // 2048]
+    steps, finest = likely_steps(values)
+    steps = steps[(steps >= finest) & (steps > 0) & (steps / 2 <= np.abs(values).max())]
+    whole = steps[on_step(values, steps[:, None]).mean(axis=1) > 1 - _CLOSED]
+    if whole.size:
+        steps = steps[on_step(steps, whole[-1])]
+    return tuple(float(f"{step:.6g}") for step in steps)

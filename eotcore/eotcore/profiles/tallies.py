@@ -1,0 +1,52 @@
+"""How often a column's values occur: common levels, new ones, and pile-ups."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from eotcore.arrays import Floats, Ints
+from eotcore.profiles.measures import Measure, Reading, share_of, unread
+from eotcore.result import Kind
+from eotcore.wording import percents, quote
+
+MOST_KNOWN = 4096  # of a column's values, the commonest
+LEVELS = 24  # whose shares are measured one by one
+_CHANCE = 1.0  # by which the root of the tallest of many counts exceeds its expectation
+_STEADIER = 2  # times less variance has that maximum than any one count
+
+
+def level_shares(name: str, kind: Kind, codes: Ints, words: Sequence[str]) -> Iterator[Reading]:
+    """``words`` are those for the codes from 0. No code is of a missing value."""
+    for code, word in enumerate(words):
+        lead = f"{quote(name)} is {word} in "
+        yield share_of(codes == code, kind, (name,), lead, prior=min(1, 2 / len(words)))
+
+
+def tallest(counts: Ints, expected: Floats) -> int:
+    return int(np.argmax(np.sqrt(counts) - np.sqrt(expected)))
+
+
+def pile_up(
+    name: str,
+    kind: Kind,
+    word: str,
+    count: int,
+    expected: float,
+    rows: int,
+    figures: dict[str, float],
+) -> Reading:
+    """The value that most exceeds its expected count.
+
+    What chance would give is taken off, so that the reading is near 0 for windows of any size.
+    """
+    share = count / rows
+    lead = f"{quote(name)} is {word} in {percents(share)[0]} of rows, an excess of "
+    measure = Measure(kind, (name,), lead, "", True, True, figures=figures | {"share": share})
+    height = max(0.0, math.sqrt(count) - math.sqrt(expected) - _CHANCE)
+    excess = max(0.0, share - expected / rows)
+    return Reading(measure, 2 * height / math.sqrt(rows), _STEADIER * rows, excess)
+
+
+def no_pile_up(name: str, kind: Kind) -> Reading:
+    return unread(Measure(kind, (name,), "", "", True, True))
