@@ -134,7 +134,10 @@ def report_series(quick: bool) -> None:
     for name, (_, found, lasting) in results.items():
         for fault, (column, _) in SERIES[name].faults.items():
             named_first = [np.array(names) for names in found[fault].values()]
-            cells = [f"{np.mean(np.not_equal(x, None)):.0%} ({np.mean(x == column):.0%})" for x in named_first]
+            cells = [
+                f"{np.mean(np.not_equal(x, None)):.0%} ({np.mean(x == column):.0%})"
+                for x in named_first
+            ]
             print_row(name, f"`{column}` {fault}", *cells, f"{lasting[fault]:.0%}")
 
 

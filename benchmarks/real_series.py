@@ -9,6 +9,10 @@ from faults import Fault, constant, in_celsius, multiplied, shuffled
 from real_tables import DATA, packaged
 
 _FLIGHTS = "dep_time dep_delay arr_delay air_time distance"
+_HOTELS = (
+    "date avg_price_per_room lead_time stays_in_week_nights adults meal country market_segment "
+    "distribution_channel reserved_room_type assigned_room_type"
+)
 _BIKES = "date hr weathersit temp atemp hum windspeed casual registered cnt"
 
 
@@ -27,10 +31,14 @@ def _new_york(name: str, columns: str) -> pd.DataFrame:
 
 
 def _electricity() -> pd.DataFrame:
-    rows = packaged("tsibbledata", "vic_elec")
-    return rows[["Demand", "Temperature"]].assign(
-        date=rows["Date"], slot=rows.groupby("Date").cumcount()
-    )
+    """Victoria's half hours of 2014."""
+    rows = packaged("fpp2", "elecdemand", "Demand Temperature")
+    return rows.assign(date=rows.index // 48, half_hour=rows.index % 48)
+
+
+def _hotels() -> pd.DataFrame:
+    rows = packaged("modeldata", "hotel_rates").rename(columns={"arrival_date": "date"})
+    return rows[_HOTELS.split()]
 
 
 def _bikes() -> pd.DataFrame:
@@ -47,6 +55,7 @@ def _three(column: str, default: float, unit: tuple[str, Fault]) -> dict[str, tu
 
 
 _IN_FLIGHTS = _three("air_time", 129, ("distance", multiplied(1.609)))
+# The profile was tuned on the flights and the weather, and not on the rest.
 SERIES = {
     "flights": Series(lambda: _new_york("flights", _FLIGHTS), _IN_FLIGHTS),
     "flights, with routes": Series(
@@ -59,7 +68,8 @@ SERIES = {
         _three("humid", 50, ("temp", in_celsius(1))),
     ),
     "electricity": Series(
-        _electricity, _three("Demand", 4500, ("Demand", multiplied(0.5, decimals=6)))
+        _electricity, _three("Demand", 4.5, ("Demand", multiplied(1000, decimals=3)))
     ),
+    "hotels": Series(_hotels, _three("avg_price_per_room", 100, ("lead_time", multiplied(24)))),
     "bikes": Series(_bikes, _three("registered", 100, ("temp", multiplied(41, decimals=2)))),
 }

@@ -64,6 +64,8 @@ class JobFailedError(EotError):
         self.code = job.error.code if job.error else job.status
 
     def __str__(self) -> str:
+        if self.job.status == "succeeded":
+            return f"Job {self.job.id} is a window with no test of its own. Use `monitors.wait`."
         return self.job.error.message if self.job.error else f"Job {self.job.id} was canceled."
 
 

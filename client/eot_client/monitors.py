@@ -2,7 +2,7 @@
 
 import math
 import time as clock
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import UTC, date, datetime
 from typing import Any
 
@@ -25,6 +25,10 @@ class Monitors:
         *,
         name: str | None = None,
         columns: Sequence[str] | None = None,
+        window_by: str | None = None,
+        period: str | None = None,
+        memory: int | None = None,
+        on_schema_change: str | None = None,
         alarm: Mapping[str, Any] | None = None,
         webhook: dict[str, str] | None = None,
         idempotency_key: str | None = None,
@@ -32,6 +36,7 @@ class Monitors:
     ) -> Monitor:
         """Store a reference sample. Other keywords are the options of every window's test.
 
+        With ``window_by``, a column of the reference, windows are ranked among its own windows.
         ``alarm`` holds any of ``alpha``, ``tolerance`` and ``consecutive``.
         """
         with Staging(self._datasets, idempotency_key) as staging:
@@ -39,6 +44,10 @@ class Monitors:
                 reference=staging.sample(reference),
                 name=name,
                 columns=columns,
+                window_by=window_by,
+                period=period,
+                memory=memory,
+                on_schema_change=on_schema_change,
                 alarm=alarm,
                 webhook=webhook,
                 options=options,
@@ -74,11 +83,17 @@ class Monitors:
             path = path_of("monitors", monitor, "windows")
             return self._session.post(WindowJob, path, body, key=idempotency_key)
 
-    def wait(self, job: WindowJob, *, timeout: float | None = None) -> Window:
+    def wait(
+        self,
+        job: WindowJob,
+        *,
+        timeout: float | None = None,
+        progress: Callable[[Job], None] | None = None,
+    ) -> Window:
         """The window, once the alarm rule has seen it, which is after all earlier windows."""
         deadline = clock.monotonic() + (math.inf if timeout is None else timeout)
-        ended = self._session.wait(Job, path_of("tests", job), timeout, None)
-        if ended.result is None:
+        ended = self._session.wait(Job, path_of("tests", job), timeout, progress)
+        if ended.status != "succeeded":
             raise JobFailedError(ended)
         pause = _FIRST_PAUSE
         while (window := self._window(job)).alarm is None:
@@ -87,6 +102,10 @@ class Monitors:
             clock.sleep(pause)
             pause = min(2 * pause, _LONGEST_PAUSE)
         return window
+
+    def accept(self, monitor: Monitor | str) -> Monitor:
+        """Take the latest flagged windows as the new normal, and end the alarm."""
+        return self._session.post(Monitor, path_of("monitors", monitor, "accept"), {})
 
     def _window(self, job: WindowJob) -> Window:
         for window in self.windows(job.monitor or "", newest_first=True):

@@ -120,6 +120,17 @@ class Batch(Record):
         return self.status == "finished"
 
 
+class Level(Record):
+    """Where a column stands in a window, beside its usual range."""
+
+    column: str
+    measure: str
+    share: bool
+    value: float | None
+    low: float
+    high: float
+
+
 class Window(Digest):
     """One window of a monitor. ``alarm`` is None until it and all earlier ones have ended."""
 
@@ -129,6 +140,8 @@ class Window(Digest):
     created_at: datetime
     job: str
     rows: int
+    distance: float | None = None
+    levels: list[Level] = Field(default_factory=list)
     streak: int | None
     alarm: bool | None
 
@@ -141,6 +154,7 @@ class Reference(Record):
     name: str
     rows: int
     columns: list[Column]
+    windows: int | None = None
 
 
 class Alarm(Record):
@@ -154,12 +168,19 @@ class Monitor(Record):
     name: str | None
     reference: Reference
     columns: list[str] | None
+    window_by: str | None = None
+    period: str | None = None
+    memory: int | None = None
+    on_schema_change: str = "refuse"
     options: dict[str, Any]
+    warnings: list[Notice] = Field(default_factory=list)
     alarm: Alarm
     alarming: bool
     streak: int
     windows: int
     windows_without_result: int
+    schema_refusals: int = 0
+    accepted_at: datetime | None = None
     latest: Window | None
     webhook_url: str | None
     created_at: datetime

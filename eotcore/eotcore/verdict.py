@@ -5,6 +5,7 @@ from typing import Literal, Protocol
 
 Verdict = Literal["changed", "no_change", "inconclusive"]
 _CANNOT_REJECT = ("too_few_replicates", "too_few_rows")
+_FEWEST_IN_A_SERIES = 5
 
 
 class _Coded(Protocol):
@@ -31,3 +32,9 @@ def verdict_of(tested: Tested) -> Verdict:
     if tested.reject:
         return "changed"
     return "inconclusive" if tested.reject is None or powerless(tested.warnings) else "no_change"
+
+
+def mostly_changed(series: Iterable[Tested]) -> bool:
+    """Whether so many windows changed that the test is likely seeing their ordinary variation."""
+    changed = [tested.reject for tested in series if tested.reject is not None]
+    return len(changed) >= _FEWEST_IN_A_SERIES and 2 * sum(changed) > len(changed)

@@ -51,6 +51,8 @@ class StoredJob(Record):
     """When it will be removed. Set once it has ended."""
     result: Result | None
     error: JobError | None
+    summary: str | None = Field(default=None, exclude=True, repr=False)
+    """In place of a result, the packed summary of a window that a profile is yet to judge."""
     owner: str = Field(exclude=True)
     context: dict[str, str] = Field(exclude=True, repr=False)
     """For the job-end hooks; a job without any is not passed to them."""

@@ -1,13 +1,24 @@
 """A job in brief, as batches and monitors keep it after the job itself has expired."""
 
+from collections.abc import Sequence
+
 from pydantic import ConfigDict, computed_field
 
 from eot_services.models import JobError, Status, StoredJob
-from eotcore.result import Change, EffectSize, Finding, Notice, Record, Result
+from eotcore import Check
+from eotcore.result import Change, EffectSize, Finding, Kind, Notice, Record, Result
 from eotcore.verdict import Verdict, verdict_of
 
 _FINDINGS = 3
 _TOP_COLUMNS = 3
+_CHANGES: dict[Kind, Change] = {
+    "shift": "shift",
+    "spread": "spread",
+    "levels": "levels",
+    "missingness": "missingness",
+    "relation": "dependence",
+    "segment": "dependence",
+}
 
 
 class Outcome(Record):
@@ -44,11 +55,14 @@ class Outcome(Record):
 
 
 def outcome_of(job: StoredJob) -> Outcome:
-    result = job.result
-    if result is None:
+    if job.result is None:
         return Outcome(status=job.status, error=job.error)
+    return outcome_of_result(job.result)
+
+
+def outcome_of_result(result: Result) -> Outcome:
     return Outcome(
-        status=job.status,
+        status="succeeded",
         p_value=result.p_value,
         reject=result.reject,
         findings=tuple(result.findings[:_FINDINGS]),
@@ -62,12 +76,39 @@ def outcome_of(job: StoredJob) -> Outcome:
     )
 
 
+def outcome_of_check(check: Check) -> Outcome:
+    kinds = (finding.kind for finding in check.findings if finding.kind != "schema")
+    return Outcome(
+        status="succeeded",
+        p_value=check.p_value,
+        reject=check.reject,
+        findings=tuple(check.findings[:_FINDINGS]),
+        changes=tuple(dict.fromkeys(_CHANGES.get(kind, "shape") for kind in kinds)),
+        top_columns=_named(check.findings),
+        summary=check.summary,
+        warnings=tuple(check.warnings),
+    )
+
+
+def led_by(outcome: Outcome, finding: Finding) -> Outcome:
+    """A change whatever the test of the rows said."""
+    findings = (finding, *outcome.findings)[:_FINDINGS]
+    summary = f"{finding.text[0].upper()}{finding.text[1:]}. In the others: {outcome.summary}"
+    change = {"findings": findings, "top_columns": _named(findings), "summary": summary}
+    return outcome.model_copy(update=change | {"reject": True})
+
+
+def _named(findings: Sequence[Finding]) -> tuple[str, ...]:
+    """Each finding's main column, then their others."""
+    named = [name for finding in findings for name in finding.columns[:1]]
+    named += [name for finding in findings for name in finding.columns[1:]]
+    return tuple(dict.fromkeys(named))[:_TOP_COLUMNS]
+
+
 def _top_columns(result: Result) -> tuple[str, ...]:
-    """Each finding's main column, then their others. If they name none, those that changed."""
+    """By the findings. If they name none, those that changed."""
     if not result.reject:
         return ()
-    named = [name for finding in result.findings for name in finding.columns[:1]]
-    named += [name for finding in result.findings for name in finding.columns[1:]]
     ranked = sorted(result.columns, key=lambda column: -column.contribution)
-    flagged = [column.name for column in ranked if column.change]
-    return tuple(dict.fromkeys(named or flagged))[:_TOP_COLUMNS]
+    flagged = tuple(column.name for column in ranked if column.change)
+    return _named(result.findings) or flagged[:_TOP_COLUMNS]

@@ -15,6 +15,14 @@ class StoredTable:
 
 
 @dataclass(frozen=True, eq=False)
+class RawWindow:
+    """A monitor's window, and the stored profile that is to summarise it."""
+
+    profile: StoredTable
+    table: Table
+
+
+@dataclass(frozen=True, eq=False)
 class RawProblem:
     """The arguments of :func:`eotcore.prepare`."""
 

@@ -4,6 +4,7 @@ import re
 from datetime import date, timedelta
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 
@@ -12,15 +13,16 @@ from eot_cli.monitor.frames import to_frame
 from eot_services.reading import read_table
 from support.commands import eot, normal_rows
 from support.needs import public_data
+from support.series import day, days, with_default
 
 MONTHLY = ["--time", "day", "--period", "month"]
 
 
 def series():
     """Two rows a day from January to 5 June, shifted from April."""
-    days = [date(2024, 1, 1) + timedelta(days=row // 2) for row in range(314)]
-    return normal_rows(1, 314, shift=[2.0 * (day.month > 3) for day in days]).with_columns(
-        day=pl.Series(days)
+    dates = [date(2024, 1, 1) + timedelta(days=row // 2) for row in range(314)]
+    return normal_rows(1, 314, shift=[2.0 * (when.month > 3) for when in dates]).with_columns(
+        day=pl.Series(dates)
     )
 
 
@@ -147,3 +149,22 @@ def test_a_table_is_sent_unchanged():
     file = io.BytesIO()
     to_frame(table, range(6)).write_parquet(file)
     assert eotcore.pack(read_table(file.getvalue()).table) == eotcore.pack(table)
+
+
+def test_a_learnt_replay_is_the_same_with_and_without_a_service(monitor):
+    broken = [with_default(day(k, 60)) for k in (28, 29)]
+    pd.concat([days(28, rows=60), *broken]).to_csv("orders.csv", index=False)
+    flags = ["orders.csv", "--window-by=day", "--period=day", "--memory=26", "--fail-on-drift"]
+    here, there = eot("monitor", *flags, "--json"), monitor(*flags, "--json")
+    assert here.code == there.code == 1
+    own = dict.fromkeys(["monitor", "job", "created_at"])
+    assert [r | own for r in records(here)] == [r | own for r in records(there)]
+    assert re.search(r"2024-01-30 .* ALARM +'price' is exactly 49.99", eot("monitor", *flags).out)
+    short = monitor("orders.csv", "--window-by=day")
+    assert short.code == 2 and "makes 15 windows" in short.err
+
+
+def test_a_replay_in_which_most_windows_change_suggests_window_by(monitor):
+    pd.concat([day(k, 60, level=20 * k) for k in range(6)]).to_csv("orders.csv", index=False)
+    run = eot("monitor", "orders.csv", "--rows=60", "--local", "--replicates=99", "--seed=1")
+    assert "5 of 5 windows changed" in run.out and "With --window-by" in run.out

@@ -11,7 +11,8 @@ from typing import TypeVar
 import eotcore
 from eot_services.errors import NotFoundError, UnavailableError
 from eot_services.models import JobError, TypicalRows
-from eot_services.raw_problem import RawProblem, StoredTable
+from eot_services.monitors import as_text
+from eot_services.raw_problem import RawProblem, RawWindow, StoredTable
 from eot_services.store import ClaimedTask, Store
 from eot_worker.heartbeat import Holding
 from eotcore import Block, ConvergenceError, Fit, InputError, Problem, Result, Table, pack, unpack
@@ -99,6 +100,9 @@ class Runner:
             if lost.is_set():
                 raise _Abandoned
 
+        starts = task.name in ("whole", "fit")
+        if starts and (window := _patiently(partial(self._tasks.read, task, "window"))):
+            return self._summarise_window(task, unpack(window, RawWindow))
         if task.name == "whole":
             return self._conclude(task, eotcore.run(self._problem(task), check))
         if task.name == "fit":
@@ -119,6 +123,11 @@ class Runner:
             check()
             done[index] = pack(eotcore.replicate_block(fit, index))
         return partial(self._tasks.commit_shard, task, done)
+
+    def _summarise_window(self, task: ClaimedTask, window: RawWindow) -> Commit:
+        load = partial(self._datasets.load_profile, window.profile)
+        summary = self._required(task, "profile", load).summarise(window.table)
+        return partial(self._tasks.commit_summary, task, as_text(summary))
 
     def _conclude(self, task: ClaimedTask, result: Result) -> Commit:
         return partial(

@@ -13,7 +13,7 @@ from pydantic import BaseModel
 from eot_api.access import authenticate
 from eot_api.bodies import parse_json, with_json
 from eot_api.gateway import Gateway, gateway_of
-from eot_api.gateway.weight import require_light
+from eot_api.gateway.weight import HeavyError, require_light
 from eot_api.schemas import validate
 from eot_services.errors import UnavailableError
 from eot_services.intake.repeats import idempotency_of
@@ -41,12 +41,15 @@ class _Submission(Generic[M, T]):
     key: str | None
     path: str
     datasets: Sequence[str]
+    heavy: Callable[[M], bool] | None
 
     def __call__(self, body: bytes, /, *, light: bool) -> T:
         if light:
             named = map(bytes.decode, _DATASET.findall(body))
             require_light(self.gateway.store, self.owner, {*self.datasets, *named})
         given = validate(self.model, parse_json(body, self.gateway.settings.limits))
+        if light and self.heavy and self.heavy(given):
+            raise HeavyError
         return self.act(self.owner, given, idempotency_of(self.key, self.path, body))
 
 
@@ -74,13 +77,15 @@ class Call:
         act: Callable[[str, M, Idempotency | None], T],
         *,
         datasets: Sequence[str] = (),
+        heavy: Callable[[M], bool] | None = None,
     ) -> T:
         """Parse the JSON body and pass it to ``act``, which may run in a child process.
 
-        ``datasets`` are those that it loads beside the ones that the body names.
+        ``datasets`` are those that it loads beside the ones that the body names. ``heavy``
+        tells a request that is slow however small it is.
         """
         path = self.request.scope["path"]
-        work = _Submission(self.gateway, self.owner, model, act, key, path, datasets)
+        work = _Submission(self.gateway, self.owner, model, act, key, path, datasets, heavy)
         return await with_json(self.request, work)
 
     def locate(self, path: str, status: int) -> None:

@@ -4,6 +4,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Annotated, Literal
 
+import anyio
 from fastapi import APIRouter, Query
 from starlette.concurrency import run_in_threadpool
 
@@ -18,6 +19,11 @@ from eot_services.monitors import Monitors
 router = APIRouter(prefix="/v1/monitors", tags=["monitors"])
 
 Order = Annotated[Literal["asc", "desc"], Query(description="`desc` is newest first.")]
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.01, 0.5
+
+
+def _learns(given: MonitorRequest) -> bool:
+    return given.window_by is not None
 
 
 @router.post(
@@ -27,8 +33,8 @@ Order = Annotated[Literal["asc", "desc"], Query(description="`desc` is newest fi
     openapi_extra=json_body(MonitorRequest, examples.MONITORS),
 )
 async def create_monitor(call: Caller, key: Key = None) -> Monitor:
-    """Store a reference. The monitor keeps its own copy, and neither expires."""
-    monitor = await call.with_body(MonitorRequest, key, call.gateway.monitors.create)
+    """Store a reference, or with `window_by` learn its windows. The monitor never expires."""
+    monitor = await call.with_body(MonitorRequest, key, call.gateway.monitors.create, heavy=_learns)
     call.locate(f"/v1/monitors/{monitor.id}", 201)
     return monitor
 
@@ -51,6 +57,12 @@ def delete_monitor(call: Caller, id: str) -> None:
     call.gateway.monitors.delete(call.owner, id)
 
 
+@router.post("/{id}/accept", responses=refusals(409))
+def accept_change(call: Caller, id: str) -> Monitor:
+    """Take the latest flagged windows as the new normal, and end the alarm. Needs `window_by`."""
+    return call.gateway.monitors.accept(call.owner, id)
+
+
 def _submit_window(
     monitors: Monitors, id: str, owner: str, given: WindowRequest, idempotency: Idempotency | None
 ) -> tuple[StoredJob, Window]:
@@ -70,11 +82,19 @@ async def create_window(call: Caller, id: str, wait: Wait = 0, key: Key = None) 
     job, window = await call.with_body(
         WindowRequest, key, partial(_submit_window, monitors, id), datasets=[reference]
     )
+    deadline, pause = anyio.current_time() + wait, _FIRST_PAUSE
     later = await call.wait_for_accepted(job, wait)
-    if later is not job:
-        with suppress(UnavailableError):  # The window is stored, so this is no refusal.
+    with suppress(UnavailableError):  # The window is stored, so this is no refusal.
+        if later is not job:
             job, window = later, await run_in_threadpool(monitors.window_of, later)
-        call.response.status_code = 200 if job.ended else 202
+        # A profile judges a window only after its job, and after all earlier windows.
+        while job.ended and not window.ended and anyio.current_time() + pause < deadline:
+            await anyio.sleep(pause)
+            window, pause = (
+                await run_in_threadpool(monitors.window_of, job),
+                min(2 * pause, _LONGEST_PAUSE),
+            )
+    call.response.status_code = 200 if job.ended and window.ended else 202
     return WindowJob.of(job, window=window)
 
 

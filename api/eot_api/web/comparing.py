@@ -7,13 +7,14 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 from fastapi.responses import JSONResponse
 from starlette.concurrency import run_in_threadpool
-from starlette.datastructures import FormData, UploadFile
+from starlette.datastructures import FormData
 
 from eot_api.gateway import Gateway, gateway_of
 from eot_api.gateway.weight import require_light
 from eot_api.offload import offload_of
 from eot_api.schemas import Dataset, Job, TestRequest
 from eot_api.web import forms
+from eot_api.web.files import MOST_FILES, store_files
 from eot_api.web.pages import (
     PAGE_SIZE,
     Cursor,
@@ -29,7 +30,7 @@ from eotcore import InputError, Options
 
 router = page_router()
 
-MOST_FILES = 20
+_CHOOSE = f"Choose two files (up to {MOST_FILES}), or one that has a group column."
 DatasetIds = Annotated[
     list[str], Query(alias="dataset", max_length=MOST_FILES, default_factory=list)
 ]
@@ -50,32 +51,10 @@ def home(request: Request, owner: Visitor) -> Response:
 @router.post("/ui/files")
 async def upload(request: Request, owner: Visitor) -> Response:
     async with request.form(max_files=MOST_FILES + 1) as form:
-        datasets = await _store_files(request, owner, form)
+        datasets = await store_files(request, owner, form, _CHOOSE)
     if len(datasets) == 1 or "review" in form:
         return go_to(request, with_datasets("/ui/compare", (dataset.id for dataset in datasets)))
     return await _start(request, owner, datasets, FormData())
-
-
-async def _store_files(request: Request, owner: str, form: FormData) -> list[Dataset]:
-    """All of the form's files, or none of them."""
-    datasets = gateway_of(request).datasets
-    files = [f for f in form.getlist("file") if isinstance(f, UploadFile) and f.filename]
-    if not 1 <= len(files) <= MOST_FILES:
-        raise InputError(f"Choose two files (up to {MOST_FILES}), or one that has a group column.")
-    options = forms.read_options(form)
-    stored: list[Dataset] = []
-    for file in files:
-        name = (file.filename or "")[-200:]
-        try:
-            work = partial(datasets.create, owner, options=options, name=name)
-            stored.append(await offload_of(request).run(work, file))
-        except Exception as error:
-            for dataset in stored:
-                await run_in_threadpool(datasets.delete, owner, dataset.id)
-            if isinstance(error, InputError) and name not in str(error):
-                error.args = (f"{name}: {error}",)
-            raise
-    return stored
 
 
 @router.get("/ui/compare")

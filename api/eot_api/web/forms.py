@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 from pydantic import ValidationError
 from starlette.datastructures import FormData
 
-from eot_api.schemas import Dataset, Sample, TestRequest
+from eot_api.schemas import Dataset, MonitorRequest, Sample, TestRequest, WindowRequest, validate
 from eot_services.reading import ReadOptions
 from eotcore import InputError, parse_options
 
@@ -116,3 +116,23 @@ def comparison(datasets: Sequence[Dataset], form: FormData) -> TestRequest:
         options=parse_options(_filled(form, _OPTIONS)),
         label=label[:200],
     )
+
+
+def monitor(dataset: Dataset, form: FormData) -> MonitorRequest:
+    names = {str(place): column.name for place, column in enumerate(dataset.columns)}
+    ticked = set(map(str, form.getlist("column")))
+    window_by = names.get(str(form.get("window_by")))
+    fields = ["name", "on_schema_change", *(["period", "memory"] if window_by else [])]
+    given = {
+        "reference": {"dataset": dataset.id},
+        "name": sample_names([dataset])[0],
+        "window_by": window_by,
+        "columns": [name for place, name in names.items() if place in ticked] or None,
+        "alarm": _filled(form, ["alpha", "consecutive"]),
+    }
+    return validate(MonitorRequest, given | _filled(form, fields))
+
+
+def window(dataset: Dataset, form: FormData) -> WindowRequest:
+    given = {"dataset": dataset.id, "label": sample_names([dataset])[0]}
+    return validate(WindowRequest, given | _filled(form, ["label", "time"]))

@@ -1,16 +1,31 @@
 """A replay's windows, printed as their verdicts arrive."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from eot_cli.output.exits import Exit
 from eot_cli.output.terminal import print_json, say
-from eot_client import InvalidInputError, JobFailedError, Monitor, Window
+from eot_client import InvalidInputError, JobFailedError, Window
+from eot_client.resources import Alarm
+from eot_client.results import Notice
+from eotcore import ConvergenceError, InputError
 from eotcore.explain.phrases import WORDS
 from eotcore.tables import (
     Slice,
 )
-from eotcore.verdict import verdict_of
+from eotcore.verdict import mostly_changed, verdict_of
 from eotcore.wording import count, first_of, p_value
+
+
+@dataclass(frozen=True)
+class Watch:
+    """A monitor, on a service or in this process."""
+
+    id: str | None
+    rule: Alarm
+    reference_rows: int
+    reference_windows: int | None  # with `window_by`
+    warnings: Sequence[Notice]
 
 
 @dataclass(frozen=True)
@@ -19,14 +34,14 @@ class Replayed:
 
     part: Slice
     window: Window | None = None
-    error: InvalidInputError | JobFailedError | None = None
+    error: InvalidInputError | JobFailedError | InputError | ConvergenceError | None = None
 
 
 class Transcript:
     """With ``as_json``, standard output gets one object a window and the prose goes beside it."""
 
-    def __init__(self, monitor: Monitor, parts: list[Slice], *, as_json: bool) -> None:
-        self._monitor = monitor
+    def __init__(self, watch: Watch, parts: list[Slice], *, as_json: bool) -> None:
+        self._watch = watch
         self._as_json = as_json
         self._width = max(len("Window"), *(len(part.label) for part in parts))
         self._tested: list[Window] = []
@@ -42,32 +57,36 @@ class Transcript:
         return sum(verdict_of(window) == "inconclusive" for window in self._tested)
 
     def open(self, source: str, remark: str | None) -> None:
-        monitor, rule = self._monitor, self._monitor.alarm
-        self._say(f"Monitor {monitor.id}", "bold")
-        self._say(f"Reference: {source} ({count(monitor.reference.rows, 'row')})")
+        watch, rule = self._watch, self._watch.rule
+        if watch.id:
+            self._say(f"Monitor {watch.id}", "bold")
+        size = count(watch.reference_rows, "row")
+        size += f" in {count(watch.reference_windows, 'window')}" if watch.reference_windows else ""
+        self._say(f"Reference: {source} ({size})")
         beyond = f", effect size above {rule.tolerance:g}" if rule.tolerance else ""
         self._say(
             f"Alarm: after {count(rule.consecutive, 'changed window')} in a row "
             f"(alpha {rule.alpha:g}{beyond})"
         )
-        if remark:
-            self._say(remark, "yellow")
+        for text in filter(None, [*(warning.message for warning in watch.warnings), remark]):
+            self._say(text, "yellow")
         if not self._as_json:
             say()
-            self._line("Window", "Rows", "p", "Effect", "Verdict", "What changed", style="bold")
+            size = "Dist." if watch.reference_windows else "Effect"
+            self._line("Window", "Rows", "p", size, "Verdict", "What changed", style="bold")
 
     def add(self, replayed: Replayed) -> None:
         part, window, error = replayed.part, replayed.window, replayed.error
         for warning in window.warnings if window else ():
             self._warnings.setdefault(warning.code, []).append((part.label, warning.message))
         if window is None:
-            refused = isinstance(error, InvalidInputError)
+            refused = isinstance(error, InvalidInputError | InputError)
             self.failures.append(Exit.BAD_INPUT if refused else Exit.NO_VERDICT)
         else:
             self._tested.append(window)
         if self._as_json:
             self._json(replayed)
-        elif window is None or window.p_value is None or window.effect_size is None:
+        elif window is None or window.p_value is None:
             rows = f"{len(part.rows):,}"
             self._line(part.label, rows, "", "", "no verdict", str(error), style="yellow")
         else:
@@ -75,11 +94,13 @@ class Transcript:
             alarm = window.reject and window.alarm
             columns = ", ".join(window.top_columns)
             what = ": ".join(filter(None, (", ".join(window.changes[:2]), columns)))
+            what = window.findings[0].text if window.findings else what
+            size = window.effect_size.estimate if window.effect_size else window.distance
             self._line(
                 part.label,
                 f"{window.rows:,}",
-                p_value(window.p_value, self._monitor.alarm.alpha),
-                f"{window.effect_size.estimate:.2f}",
+                p_value(window.p_value, self._watch.rule.alpha),
+                f"{size:.2f}",
                 "ALARM" if alarm else WORDS[verdict].cell,
                 what if window.reject else "",
                 style="red" if alarm else "dim" if verdict == "no_change" else "",
@@ -105,6 +126,12 @@ class Transcript:
             others = len({label for label, _ in cases}) - 1
             where = label + (f" and {count(others, 'other')}" if others else "")
             self._say(f"Warning ({code}, in {where}): {message}", "yellow")
+        if not self._watch.reference_windows and mostly_changed(self._tested):
+            self._say(
+                "Most windows changed, as real days do: no two are alike. With --window-by, a "
+                "window is flagged only if it is unlike the usual ones.",
+                "yellow",
+            )
         if calendar_columns:
             self._say(
                 f"Most windows hold a single value of {first_of(calendar_columns, 6)}, which alone "
@@ -117,18 +144,21 @@ class Transcript:
         part, error = replayed.part, replayed.error
         if replayed.window is not None:
             record = replayed.window.model_dump(mode="json")
+            record["job"] = record["job"] or None
         else:
             record = dict.fromkeys(Window.model_fields) | {
                 "label": part.label,
                 "time": part.time and part.time.isoformat().replace("+00:00", "Z"),
                 "rows": len(part.rows),
                 "status": "failed",
+                "findings": [],
+                "levels": [],
                 "changes": [],
                 "top_columns": [],
                 "warnings": [],
                 "error": {"code": error and error.code, "message": str(error)},
             }
-        print_json({"monitor": self._monitor.id, **record}, indent=None)
+        print_json({"monitor": self._watch.id, **record}, indent=None)
 
     def _line(
         self, label: str, rows: str, p: str, effect: str, verdict: str, what: str, *, style: str

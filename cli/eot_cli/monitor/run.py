@@ -1,38 +1,28 @@
 """Replaying a file's windows through a monitor."""
 
 import argparse
-from collections import deque
-from collections.abc import Iterator
+import os
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from eot_cli import files
 from eot_cli.arguments import Recipe, connect, settings_of
-from eot_cli.flags import flag_name
+from eot_cli.monitor.cutting import cut_file, split_off_reference, with_times
 from eot_cli.monitor.frames import to_frame
-from eot_cli.monitor.render import Replayed, Transcript
+from eot_cli.monitor.remote import Remote
+from eot_cli.monitor.render import Transcript
 from eot_cli.output.exits import Exit, conclude
 from eot_cli.output.progress import Meter
 from eot_cli.output.terminal import note
-from eot_client import Client, InvalidInputError, JobFailedError, Monitor, NotFoundError, WindowJob
+from eot_client import Client, Monitor, NotFoundError
 from eot_services.settings import load_settings
 from eotcore import InputError, Table, to_table
-from eotcore.tables import (
-    Header,
-    Period,
-    Slice,
-    calendar_columns,
-    fold,
-    full_size,
-    join_windows,
-    read_times,
-    settle_last,
-    windows_by_period,
-    windows_by_rows,
-)
-from eotcore.wording import count
+from eotcore.tables import Header, Period, calendar_columns, fold, full_size, settle_last
 
-_AHEAD = 8  # Windows queued before their turn, so that several workers have one.
+if TYPE_CHECKING:
+    from eot_cli.monitor.local import Local
 
 
 def run(args: argparse.Namespace) -> Exit:
@@ -41,41 +31,41 @@ def run(args: argparse.Namespace) -> Exit:
     recipe = Recipe.parse(settings)
     _check(args, recipe, ignore)
     period = None if args.period is None else Period.parse(args.period, "--period")
-    table = _read(args.file, recipe)
-    every = _cut(args, table, period)
+    table = with_times(args, _read(args.file, recipe))
+    every = cut_file(args, table, period)
     enough = full_size(every, args.rows)
-    reference, cut = _split(args, every, enough)
-    cut, remark = settle_last(cut, enough, args.short)
+    reference, cut = split_off_reference(args, every, enough)
+    cut, remark = settle_last(cut, enough, args.short or ("keep" if args.window_by else "merge"))
     header = Header(table, None)
     ignored = [table.names[i] for name in ignore for i in header.require(name, "--ignore")]
     untested = ignored + ([] if args.time is None else [args.time])
 
-    with connect(args.url) as client:
-        if args.monitor is None:
-            frame = _frame(table, recipe.columns, untested)
+    with ExitStack() as stack:
+        client = None if _is_local(args) else stack.enter_context(connect(args.url))
+        columns = recipe.columns
+        if client is None or args.monitor is None:
+            sent = columns and [*columns, *filter(None, [args.window_by])]
+            frame = _frame(table, sent, untested)
             if reference is None:
                 source = args.reference
-                rows = _frame(_read(source, recipe), recipe.columns, untested)
+                rows = _frame(with_times(args, _read(source, recipe)), sent, untested)
             else:
                 source, rows = reference.label, frame[reference.rows]
-            monitor = client.monitors.create(
-                rows,
-                name=args.name or files.file_name(args.file)[:200],
-                columns=recipe.columns,
-                alarm={"consecutive": args.consecutive} if args.consecutive else None,
-                **recipe.given_options,
-            )
+            monitor = _create(args, recipe, client, rows)
         else:
-            source, monitor = "stored", _existing(client, args.monitor)
-            stored = {fold(column.name) for column in monitor.reference.columns}
+            source, existing = "stored", _existing(client, args.monitor)
+            stored = {fold(column.name) for column in existing.reference.columns}
+            untested += filter(None, [args.window_by])
             untested = [name for name in untested if fold(name) not in stored]
-            frame = _frame(table, monitor.columns, untested)
-        transcript = Transcript(monitor, cut, as_json=args.json)
+            monitor, columns = Remote(client, existing), existing.columns
+            frame = _frame(table, columns, untested)
+        transcript = Transcript(monitor.watch, cut, as_json=args.json)
         transcript.open(source, remark)
-        for replayed in _replay(client, monitor, frame, cut):
+        for replayed in monitor.replay(frame, cut):
             transcript.add(replayed)
-        sent = (table.cells(table.names.index(name)) for name in frame.columns)
-        transcript.close([] if monitor.columns else calendar_columns(sent, every))
+        tested = (table.cells(table.names.index(name)) for name in frame.columns)
+        settled = columns or monitor.watch.reference_windows
+        transcript.close([] if settled else calendar_columns(tested, every))
     return conclude(
         args,
         drift=transcript.alarmed,
@@ -84,35 +74,47 @@ def run(args: argparse.Namespace) -> Exit:
     )
 
 
-def _split(
-    args: argparse.Namespace, cut: list[Slice], enough: float
-) -> tuple[Slice | None, list[Slice]]:
-    """The reference, if it comes from this file, and the windows to test."""
-    if args.reference is not None or args.monitor is not None:
-        return None, cut
-    leading = args.reference_windows or 1
-    if len(cut) <= leading:
-        raise InputError(
-            f"{args.file} makes {count(len(cut), 'window')}, which leaves none after the "
-            "reference. Use smaller windows, or give --reference."
-        )
-    reference = join_windows(cut[:leading])
-    if len(reference.rows) < enough:
-        note(
-            f"The reference, {reference.label}, has only {count(len(reference.rows), 'row')}; "
-            "--reference-windows makes it longer.",
-            "yellow",
-        )
-    return reference, cut[leading:]
+def _is_local(args: argparse.Namespace) -> bool:
+    named = args.url or args.monitor or os.environ.get("EOT_URL")
+    return bool(args.local or (args.window_by is not None and not named))
+
+
+def _create(
+    args: argparse.Namespace, recipe: Recipe, client: Client | None, rows: pl.DataFrame
+) -> "Local | Remote":
+    given = {
+        "columns": recipe.columns,
+        "alarm": args.consecutive and {"consecutive": args.consecutive},
+        "window_by": args.window_by,
+        "period": args.window_by and args.period,
+        "memory": args.memory,
+        "on_schema_change": args.on_schema_change,
+    }
+    fields: dict[str, Any] = {name: value for name, value in given.items() if value}
+    if client is None:
+        from eot_cli.monitor.local import Local  # The service's modules are slow to import.
+
+        return Local(rows, fields | {"options": recipe.given_options})
+    name = args.name or files.file_name(args.file)[:200]
+    return Remote(client, client.monitors.create(rows, name=name, **fields, **recipe.given_options))
 
 
 def _check(args: argparse.Namespace, recipe: Recipe, ignore: list[str]) -> None:
-    if args.time is None and (args.period is not None or args.time_format is not None):
-        raise InputError("Name the column of dates or times with --time.")
+    if args.window_by is not None:
+        if args.time is not None or args.rows is not None:
+            raise InputError("--window-by names the windows itself. Leave out --time and --rows.")
+    elif args.rows is None and args.period is None:
+        raise InputError("Say how to cut the file: --window-by, --rows, or --time with --period.")
+    elif args.time is None and (args.period is not None or args.time_format is not None):
+        raise InputError("Name the column of dates or times with --time or --window-by.")
+    elif args.memory is not None:
+        raise InputError("--memory needs --window-by.")
+    if args.local and (args.url or args.monitor):
+        raise InputError("--local uses no service. Leave out --url and --monitor.")
     if ignore and recipe.columns:
         raise InputError("Give --columns or --ignore, not both.")
-    fixed = recipe.given_options or recipe.columns or args.consecutive or args.name
-    if args.monitor is not None and fixed:
+    own = args.consecutive or args.name or args.memory or args.on_schema_change
+    if args.monitor is not None and (own or recipe.given_options or recipe.columns):
         raise InputError(
             "A monitor keeps the name, columns and options that it was made with. Leave those "
             "flags out, or leave --monitor out to make a new one."
@@ -139,18 +141,6 @@ def _read(path: str, recipe: Recipe) -> Table:
     )
 
 
-def _cut(args: argparse.Namespace, table: Table, period: Period | None) -> list[Slice]:
-    if args.time is None:
-        return windows_by_rows(table.rows, args.rows)
-    column = Header(table, None).require(args.time, "--time")[0]
-    seconds = read_times(table.cells(column), args.time_format, flag_name)
-    if period is None:
-        return windows_by_rows(table.rows, args.rows, seconds)
-    if undated := table.columns[column].missing:
-        note(f"Left out {count(undated, 'row')} with no {args.time!r}.", "yellow")
-    return windows_by_period(seconds, period)
-
-
 def _frame(table: Table, columns: list[str] | None, untested: list[str]) -> pl.DataFrame:
     """The columns to send: those asked for, or else all but the untested."""
     header = Header(table, None)
@@ -162,33 +152,3 @@ def _frame(table: Table, columns: list[str] | None, untested: list[str]) -> pl.D
     if not keep:
         raise InputError("No column is left to test.")
     return to_frame(table, keep)
-
-
-def _replay(
-    client: Client, monitor: Monitor, frame: pl.DataFrame, cut: list[Slice]
-) -> Iterator[Replayed]:
-    """Each window with its verdict, in order."""
-    queued: deque[tuple[Slice, WindowJob | InvalidInputError]] = deque()
-    for part in cut:
-        try:
-            job = client.monitors.submit(
-                monitor, frame[part.rows], label=part.label, time=part.time
-            )
-            queued.append((part, job))
-        except InvalidInputError as refusal:
-            queued.append((part, refusal))
-        if len(queued) == _AHEAD:
-            yield _wait(client, *queued.popleft())
-    while queued:
-        yield _wait(client, *queued.popleft())
-
-
-def _wait(client: Client, part: Slice, job: WindowJob | InvalidInputError) -> Replayed:
-    if isinstance(job, InvalidInputError):
-        return Replayed(part, error=job)
-    with Meter(part.label) as meter:
-        try:
-            client.wait(job, progress=meter.follow)
-            return Replayed(part, client.monitors.wait(job))
-        except JobFailedError as failure:
-            return Replayed(part, error=failure)

@@ -139,7 +139,7 @@ def _fit(design: Floats, targets: Floats, known: Bools) -> tuple[Floats, Floats]
 
     The weights are Geman and McClure's, under which a far row has no pull at all.
     """
-    reach = np.abs(design).max(axis=1)
+    reach = np.abs(design).max(axis=1, initial=0)
     usable = known & (reach < _WILD)
     weights: Floats = 1.0 * (usable & (reach <= _TAME) & (np.abs(targets) <= _TAME))
     design = np.concatenate([np.ones_like(targets)[:, None], design], axis=1)

@@ -6,17 +6,19 @@ length. A baseline holds the summaries of the other windows, and ranks a new one
 
 from eotcore.profiles.baseline import Baseline
 from eotcore.profiles.check import Check, Level
-from eotcore.profiles.learning import MOST_WINDOWS, fewest_windows, learn
+from eotcore.profiles.findings import schema_finding
+from eotcore.profiles.learning import MOST_WINDOWS, learn
 from eotcore.profiles.measures import Summary
-from eotcore.profiles.profile import Profile
+from eotcore.profiles.profile import OnSchemaChange, Profile
 
 __all__ = [
     "MOST_WINDOWS",
     "Baseline",
     "Check",
     "Level",
+    "OnSchemaChange",
     "Profile",
     "Summary",
-    "fewest_windows",
     "learn",
+    "schema_finding",
 ]

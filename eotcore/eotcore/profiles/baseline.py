@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from eotcore.arrays import Floats
 from eotcore.profiles.measures import Measure, Summary
-from eotcore.profiles.scoring import quantile, score
+from eotcore.profiles.scoring import Scores, quantile, score
 from eotcore.tables import Difference
 
 _CALM = 3  # ordinary windows in a row that end an episode
 _BRIEF = 3  # flagged windows in an episode, up to which it was weather and not a fault
-_GROSS, _PLAIN = 2.5, 10.0  # times the limit, or this score if more: beyond it nothing is learnt
+# Times the score that a window is flagged at, or times a plain one if that is more: beyond the first
+# a window is learnt as if it were no further out, and beyond the second not at all.
+_TAMED, _GROSS, _PLAIN = 1.25, 2.5, 10.0
 _MOST_HELD = 14
 _MOVED = 2.0  # standard deviations by which a measure is taken to have a new normal
 _BAND = 0.025  # of the ordinary windows lie on either side of the usual range
@@ -22,11 +25,23 @@ _BAND = 0.025  # of the ordinary windows lie on either side of the usual range
 class Ranking:
     """One window among the ordinary ones."""
 
-    scores: Floats  # of its measures
-    deviations: Floats
-    ordinary: Floats  # each other window's highest score, ascending
+    among: Scores  # it is the last
     alpha: float
     mismatched: bool  # in its columns
+
+    @property
+    def scores(self) -> Floats:
+        """Of its measures."""
+        return np.asarray(self.among.evidence[-1])
+
+    @property
+    def deviations(self) -> Floats:
+        return np.asarray(self.among.deviations[-1])
+
+    @cached_property
+    def ordinary(self) -> Floats:
+        """Each other window's highest score, ascending."""
+        return np.sort(self.among.evidence[:-1].max(axis=1))
 
     def p_value(self, score: float) -> float:
         beyond = len(self.ordinary) - int(np.searchsorted(self.ordinary, score - 1e-9))
@@ -37,9 +52,12 @@ class Ranking:
         return self.mismatched or self.p_value(self.scores.max()) <= self.alpha
 
     @property
+    def limit(self) -> float:
+        return max(_PLAIN, float(self.ordinary[-int(self.alpha * (1 + len(self.ordinary)) + 1e-9)]))
+
+    @property
     def gross(self) -> bool:
-        limit = self.ordinary[-max(1, int(self.alpha * (1 + len(self.ordinary))))]
-        return self.mismatched or bool(self.scores.max() > _GROSS * max(limit, _PLAIN))
+        return self.mismatched or bool(self.scores.max() > _GROSS * self.limit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,18 +86,13 @@ class Baseline:
     def rank(self, summary: Summary, measures: Sequence[Measure]) -> Ranking:
         windows = (*self.kept, self._entered(summary))
         scores = score(
-            np.array([window.values for window in windows]),
+            np.array([window.tamed for window in windows]),
             np.array([window.noises for window in windows]),
             measures,
             following=self.memory is not None,
         )
-        return Ranking(
-            scores.evidence[-1],
-            scores.deviations[-1],
-            np.sort(scores.evidence[:-1].max(axis=1)),
-            self.alpha,
-            bool(summary.difference.columns) and summary.difference != self.difference,
-        )
+        mismatched = bool(summary.difference.columns) and summary.difference != self.difference
+        return Ranking(scores, self.alpha, mismatched)
 
     def usual(self) -> Floats:
         """The low end, middle and high end (3, measures) of what ordinary windows show."""
@@ -94,6 +107,8 @@ class Baseline:
         tamer and the false alarms ever more.
         """
         entry, episode = self._entered(summary), self.episode
+        if ranking.reject:
+            entry = replace(entry, excess=ranking.among.excess(_TAMED * ranking.limit))
         episode = replace(episode, held=(*episode.held, entry)[-_MOST_HELD:], calm=episode.calm + 1)
         if ranking.reject:
             flagged = (*episode.flagged, entry.number)[-_MOST_HELD:]
@@ -115,7 +130,7 @@ class Baseline:
         """
         episode = self.episode
         flagged = [window for window in episode.held if window.number in episode.flagged][-_CALM:]
-        if not flagged:
+        if episode.calm or not flagged:
             return self
         old, new = (
             quantile(np.array([(window.values, window.shown) for window in windows]), 0.5)

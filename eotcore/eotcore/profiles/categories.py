@@ -43,7 +43,7 @@ class Category:
         known = np.where(codes < len(self.levels), codes, MISSING_CODE)
         return Variable(place, self.name, known, None, self.levels)
 
-    def read(self, cells: Cells) -> Iterator[Reading]:
+    def read(self, cells: Cells, usual_rows: float) -> Iterator[Reading]:
         name, levels, counts = self.name, cells.levels or (), cells.counts
         codes, recoding = self.encode(cells)[~cells.missing], self._recoding(cells)
         words = [quote(level) for level in self.levels[: tallies.LEVELS]]
@@ -52,11 +52,11 @@ class Category:
         example = f", such as {quote(levels[strange.argmax()])}," if strange.any() else ""
         lead = f"{quote(name)} has new or rare levels{example} in "
         yield share_of(codes == len(self.levels), "levels", (name,), lead, rising=True)
+        rare = counts * (recoding >= len(words))  # The others have their own measures.
         if not len(codes):
             yield tallies.no_pile_up(name, "levels")
             return
         expected = len(codes) * np.append(self.shares, 0)[recoding]
-        k = tallies.tallest(counts, expected)
-        yield tallies.pile_up(
-            name, "levels", quote(levels[k]), int(counts[k]), expected[k], len(codes), {}
-        )
+        k = tallies.tallest(rare, expected)
+        shares, rows = (rare[k] / len(codes), expected[k] / len(codes)), min(len(codes), usual_rows)
+        yield tallies.pile_up(name, "levels", quote(levels[k]), shares, rows, {})

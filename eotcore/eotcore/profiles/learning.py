@@ -36,11 +36,6 @@ _TEACHING, _MOST_TEACHING_ROWS = 0.2, 50_000  # the share of the windows that th
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly, and keep step with no week
 
 
-def fewest_windows(alpha: float) -> int:
-    """One to teach the lens, and enough others for the lowest rank to reach alpha."""
-    return max(math.ceil(1 / alpha - 1e-9), 6)
-
-
 def learn(
     reference: Any,
     *,
@@ -88,6 +83,11 @@ def learn(
     return Profile(lens, baseline, on_schema_change, len(windows), (*notices, *remarks))
 
 
+def _fewest_windows(alpha: float) -> int:
+    """One to teach the lens, and enough others for the lowest rank to reach alpha."""
+    return max(math.ceil(1 / alpha - 1e-9), 6)
+
+
 def _check(options: Options, memory: int | None, on_schema_change: str) -> None:
     for name, value in options:
         if name not in _OPTIONS.split() and value != getattr(Options(), name):
@@ -96,7 +96,7 @@ def _check(options: Options, memory: int | None, on_schema_change: str) -> None:
                 f"is a change. The options are {', '.join(_OPTIONS.split())}."
             )
             raise fault("invalid_option", problem, option=name)
-    fewest = fewest_windows(options.alpha)
+    fewest = _fewest_windows(options.alpha)
     if fewest > MOST_WINDOWS:
         problem = f"with `window_by`, `alpha` must be at least {number(1 / MOST_WINDOWS)}."
         raise fault("invalid_option", problem, option="alpha")
@@ -125,7 +125,7 @@ def _cut(
     else:
         every = windows_by_period(read_times(cells), Period.parse(period))
     windows = [window for window in every if len(window.rows) >= FEWEST_ROWS]
-    if len(windows) < (fewest := fewest_windows(alpha)):
+    if len(windows) < (fewest := _fewest_windows(alpha)):
         remedy = "Give a longer reference or shorter windows, or raise `alpha`."
         if len(every) >= fewest:
             remedy = "Use longer windows: for a column of times, set `period`, such as 'day'."
@@ -153,7 +153,7 @@ def _divide(windows: list[Slice], alpha: float) -> tuple[list[Slice], list[Slice
 
     No window is both: the lens fits its own rows better, and new windows would look odd.
     """
-    spare = len(windows) - fewest_windows(alpha) + 1
+    spare = len(windows) - _fewest_windows(alpha) + 1
     many = min(max(1, round(_TEACHING * len(windows))), spare, MOST_WINDOWS)
     order = np.argsort((np.arange(1, len(windows) + 1) * _GOLDEN) % 1)
     return [windows[k] for k in np.sort(order[:many])], [windows[k] for k in np.sort(order[many:])]

@@ -10,7 +10,7 @@ from eotcore.parts.repeats import row_codes
 from eotcore.pooled.rows import LEARNING_ROWS, Variable
 from eotcore.profiles.categories import Category
 from eotcore.profiles.maps import Chart
-from eotcore.profiles.measures import Measure, Reading, Summary, share_of, steadied
+from eotcore.profiles.measures import FEWEST_ROWS, Measure, Reading, Summary, share_of, steadied
 from eotcore.profiles.numbers import Number
 from eotcore.profiles.relations import Relation, Sheet, learn_relations
 from eotcore.profiles.segments import (
@@ -67,14 +67,17 @@ class Lens:
             blind = [m.joint or not m.columns or not lost.isdisjoint(m.columns) for m in measures]
             values[blind] = shown[blind] = np.nan
         own = {str(k): measure for k, measure in enumerate(measures) if measure != self.measures[k]}
-        noises = 1 / np.maximum(rows, 1)
+        rows = np.maximum(rows, 1)
+        noises = (1 + FEWEST_ROWS / rows) / rows  # A few rows' mean has longer tails than a normal.
         return Summary(values, noises, shown, len(cells[0].values), distance, difference, own)
 
     def _read(self, cells: Sequence[Cells]) -> tuple[list[Reading], float]:
         columns, valued = self.columns, _valued(self.schema, cells)
         sheet = [column.encode(own) for column, own in zip(columns, valued, strict=True)]
         readings = [
-            r for column, own in zip(columns, valued, strict=True) for r in column.read(own)
+            r
+            for column, own in zip(columns, valued, strict=True)
+            for r in column.read(own, self.usual_rows)
         ]
         for own in cells:
             lead = f"{quote(own.name)} is missing in "

@@ -20,6 +20,7 @@ from eotcore.transport.solver import solve_rows
 from eotcore.wording import joined, quote
 
 _MOST_ROWS, _MOST_COORDINATES = 4096, 64
+_FEWEST_ROWS = 24  # the maps of smaller halves are biased, and both the same way
 _LEVELS = 3  # of a category, as coordinates
 _REACH = 6.0  # standard deviations: a far outlier would stall the solver
 _GROUPS = 12  # of teaching rows, whose maps show the sampling noise
@@ -81,7 +82,11 @@ class Chart:
             lead = f"the {words}, most of all of {joined(list(map(quote, names)))}, is off by "
             size = math.sqrt(max(0.0, squares[k]))
             measure = Measure(kind, names, lead, rising=True, prior=0.5, joint=True)
-            value = size / math.sqrt(self.noises[k] / 2)
+            value = (
+                size / math.sqrt(self.noises[k] / 2)
+                if points.shape[1] >= _FEWEST_ROWS
+                else math.nan
+            )
             readings.append(Reading(measure, value, points.shape[1], size))
         return readings, math.sqrt(max(0.0, squares.sum()))
 

@@ -60,6 +60,11 @@ class Summary:
     difference: Difference
     particulars: dict[str, Measure]  # by place, where the words are this window's own
     number: int = 0  # its place among the windows that a baseline has been given
+    excess: Floats | None = None  # of a flagged window's values, over what may be learnt from it
+
+    @property
+    def tamed(self) -> Floats:
+        return self.values if self.excess is None else self.values - self.excess
 
 
 def steadied(share: float) -> float:

@@ -99,10 +99,10 @@ class Number:
     def variable(self, place: int, values: Floats) -> Variable:
         return Variable.numeric(place, self.name, values)
 
-    def read(self, cells: Cells) -> Iterator[Reading]:
+    def read(self, cells: Cells, usual_rows: float) -> Iterator[Reading]:
         values = cells.values[~cells.missing]
         yield from self._moments(values)
-        yield from self._tallies(values)
+        yield from self._tallies(values, usual_rows)
         counted = values[values != 0]  # zero is a multiple of everything
         for step in self.steps:
             yield share_of(
@@ -137,7 +137,7 @@ class Number:
                 lead = f"{subject} lies far {side} its other values in "
                 yield share_of(far, "extremes", own, lead, rising=True, prior=0.5)
 
-    def _tallies(self, values: Floats) -> Iterator[Reading]:
+    def _tallies(self, values: Floats, usual_rows: float) -> Iterator[Reading]:
         known, few = self.known, len(self.known) <= _FEW
         distinct, inverse, counts = np.unique(values, return_inverse=True, return_counts=True)
         places = np.searchsorted(known, distinct).clip(max=len(known) - 1)
@@ -163,9 +163,8 @@ class Number:
             self.name,
             "value",
             f"exactly {exact(value)}",
-            int(counts[k]),
-            expected[k],
-            len(values),
+            (counts[k] / len(values), expected[k] / len(values)),
+            min(len(values), usual_rows),
             {"value": value},
         )
 

@@ -41,7 +41,7 @@ class Profile:
         return self.judge(self.summarise(window))
 
     def accept(self) -> "Profile":
-        """The profile for which the windows lately flagged by :meth:`follow`, if any, are normal."""
+        """If :meth:`follow` flagged the latest window, the profile for which that is normal."""
         return replace(self, baseline=self.baseline.accepted(self.lens.measures))
 
     def read(self, window: Any, name: str = "window") -> tuple[list[Cells], Difference]:

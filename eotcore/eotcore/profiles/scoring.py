@@ -7,11 +7,12 @@ conformal prediction), whether or not the model below fits. The model only decid
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from eotcore.arrays import Floats
+from eotcore.arrays import Bools, Floats
 from eotcore.profiles.measures import Measure
 
 _IMMATERIAL = 0.03  # added to every spread: about 1% of the rows, or 0.03 standard deviations
@@ -24,10 +25,25 @@ _RECENT = 7  # windows whose median is the level of the season
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """Both are (windows, measures). A window that has no reading does not deviate."""
+    """All are (windows, measures). A window that has no reading does not deviate."""
 
     deviations: Floats  # in standard deviations, with their sign
-    evidence: Floats  # on the scale of χ² with one degree of freedom, less the handicap
+    spreads: Floats  # those standard deviations
+    freedom: Floats
+    rising: Bools  # (measures,)
+    handicaps: Floats  # (measures,)
+
+    @cached_property
+    def evidence(self) -> Floats:
+        """On the scale of χ² with one degree of freedom, less the handicap."""
+        faults = np.where(self.rising, np.maximum(self.deviations, 0), self.deviations)
+        return np.asarray(self.freedom * np.log1p(faults**2 / self.freedom) - self.handicaps)
+
+    def excess(self, evidence: float) -> Floats:
+        """By how much the last window's values lie beyond those that would give this evidence."""
+        freedom, deviations = self.freedom[-1], self.deviations[-1]
+        reach = np.sqrt(freedom * np.expm1(np.minimum((evidence + self.handicaps) / freedom, 500)))
+        return np.asarray((deviations - deviations.clip(-reach, reach)) * self.spreads[-1])
 
 
 def score(
@@ -60,9 +76,9 @@ def score(
     deviations = np.nan_to_num(offsets) / np.sqrt(variances)
     freedom = 1 / ((effects / variances) ** 2 / _STORMY + 1 / np.maximum(windows, 1))
     freedom = np.minimum(freedom, [np.inf if m.mechanical else _WORLDLY for m in measures])
-    faults = np.where([m.rising for m in measures], np.maximum(deviations, 0), deviations)
+    rising = np.array([measure.rising for measure in measures])
     handicaps = -2 * np.log([measure.prior for measure in measures])
-    return Scores(deviations, freedom * np.log1p(faults**2 / freedom) - handicaps)
+    return Scores(deviations, np.sqrt(variances), freedom, rising, handicaps)
 
 
 def quantile(values: Floats, share: float) -> Floats:

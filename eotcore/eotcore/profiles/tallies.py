@@ -31,21 +31,20 @@ def pile_up(
     name: str,
     kind: Kind,
     word: str,
-    count: int,
-    expected: float,
-    rows: int,
+    shares: tuple[float, float],
+    rows: float,
     figures: dict[str, float],
 ) -> Reading:
-    """The value that most exceeds its expected count.
+    """The value whose share most exceeds the expected one, which ``shares`` give in that order.
 
-    What chance would give is taken off, so that the reading is near 0 for windows of any size.
+    What chance would give in so many rows is taken off, or a small window would look piled up. A
+    large one must count as no more than the usual rows, since in those chance hides as much.
     """
-    share = count / rows
+    share, expected = shares
     lead = f"{quote(name)} is {word} in {percents(share)[0]} of rows, an excess of "
     measure = Measure(kind, (name,), lead, "", True, True, figures=figures | {"share": share})
-    height = max(0.0, math.sqrt(count) - math.sqrt(expected) - _CHANCE)
-    excess = max(0.0, share - expected / rows)
-    return Reading(measure, 2 * height / math.sqrt(rows), _STEADIER * rows, excess)
+    height = max(0.0, math.sqrt(share) - math.sqrt(expected) - _CHANCE / math.sqrt(rows))
+    return Reading(measure, 2 * height, _STEADIER * rows, max(0.0, share - expected))
 
 
 def no_pile_up(name: str, kind: Kind) -> Reading:

@@ -19,6 +19,11 @@ _GAUGES: dict[str, tuple[str, Callable[[Monitor], float | None]]] = {
         "The latest window's effect size.",
         lambda m: m.latest.effect_size.estimate if m.latest and m.latest.effect_size else None,
     ),
+    "distance": (
+        "The latest window's distance from the original reference.",
+        lambda m: m.latest.distance if m.latest else None,
+    ),
+    "schema_refusals": ("Windows refused for their columns.", lambda m: m.schema_refusals),
     "last_window_timestamp_seconds": (
         "When the latest window with a result was accepted.",
         lambda m: m.latest.created_at.timestamp() if m.latest else None,

@@ -2,11 +2,11 @@
 
 A window's job is stored first and carries all that its entry needs. The API then enters it, and
 the job-end hook does so again, so a crash in between leaves neither a gap nor a lost window. Jobs
-end in any order; the alarm takes them in the order of the history.
+end in any order; the alarm takes them in the order of the history. With `window_by` a job gives
+only a summary, and its window is running until `following` has judged that.
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
@@ -15,12 +15,12 @@ from redis import Redis
 from eot_services.errors import NotFoundError
 from eot_services.models import Page, StoredJob
 from eot_services.monitors.models import Definition, State, Window
-from eot_services.monitors.records import keys_of, read
-from eot_services.outcomes import outcome_of
+from eot_services.monitors.records import keys_of, memory_key, read
+from eot_services.outcomes import Outcome, led_by, outcome_of
 from eot_services.store import Store, Transaction, available
 from eot_services.webhooks import enqueue
 from eotcore.codec import dumps, loads
-from eotcore.result import Record
+from eotcore.result import Finding, Record
 
 _MOST_DROPPED_AT_ONCE = 100
 _CAUGHT_UP_AT_ONCE = 20
@@ -32,24 +32,28 @@ class _Note(Record):
     dataset: str  # Tells a monitor from a deleted one that had the same id.
     time: datetime | None
     rows: int
+    mismatch: Finding | None = None  # How its columns differ, if its test leaves some out.
 
 
-def window_context(definition: Definition, time: datetime | None, rows: int) -> dict[str, str]:
+def window_context(
+    definition: Definition, time: datetime | None, rows: int, mismatch: Finding | None = None
+) -> dict[str, str]:
     """The context that makes a job a window of this monitor."""
-    note = _Note(dataset=definition.dataset, time=time, rows=rows)
+    note = _Note(dataset=definition.dataset, time=time, rows=rows, mismatch=mismatch)
     return {"monitor": definition.id, "window": dumps(note)}
 
 
-def record_window(store: Store, job: StoredJob) -> None:
-    """The job-end hook."""
-    if "monitor" in job.context:
-        with suppress(NotFoundError):
-            History(store).record(job)
+def waiting_field(index: int) -> str:
+    """Where in a monitor's memory a window's summary waits for its turn."""
+    return f"waiting:{index}"
 
 
 def _entry(job: StoredJob, note: _Note, index: int) -> Window:
+    outcome = Outcome(status="running") if job.summary else outcome_of(job)
+    if note.mismatch and job.result:
+        outcome = led_by(outcome, note.mismatch)
     return Window(
-        **dict(outcome_of(job)),
+        **dict(outcome),
         index=index,
         label=job.label,
         time=note.time or job.created_at,
@@ -61,10 +65,8 @@ def _entry(job: StoredJob, note: _Note, index: int) -> Window:
 
 def _judge(definition: Definition, state: State, window: Window) -> tuple[State, Window]:
     """Put the next window through the alarm rule."""
-    rule = definition.rule
-    streak = rule.advance(state.streak, window.reject)
-    window = window.model_copy(update={"streak": streak, "alarm": rule.sounds(streak)})
-    change: dict[str, Any] = {"judged": state.judged + 1, "streak": streak}
+    window = window.judged(definition.rule, state.streak)
+    change: dict[str, Any] = {"judged": state.judged + 1, "streak": window.streak}
     if window.reject is None:
         change["without_result"] = state.without_result + 1
     else:
@@ -97,7 +99,7 @@ class History:
 
     def _record(self, transaction: Transaction, job: StoredJob) -> Window:
         note = loads(job.context["window"], _Note)
-        key, windows_key, jobs_key = keys_of(job.context["monitor"])
+        key, _, jobs_key = keys_of(job.context["monitor"])
         transaction.watch(key)
         definition, state = read(self._redis, job.owner, job.context["monitor"])
         if definition.dataset != note.dataset:
@@ -112,12 +114,26 @@ class History:
         else:
             index = int(known)
             stored = _one(self._redis, definition.id, index)
-            if stored.ended:
+            if stored.ended or (job.summary and self._waits(definition, index)):
                 return stored
             if not job.ended:
                 return _entry(job, note, index)
 
-        changed = {index: _entry(job, note, index)}
+        transaction.write("HSET", jobs_key, job.id, index)
+        if job.summary:
+            transaction.write("HSET", memory_key(definition.id), waiting_field(index), job.summary)
+        return self.enter(transaction, definition, state, _entry(job, note, index))
+
+    def _waits(self, definition: Definition, index: int) -> bool:
+        with available():
+            return bool(self._redis.hexists(memory_key(definition.id), waiting_field(index)))
+
+    def enter(
+        self, transaction: Transaction, definition: Definition, state: State, entry: Window
+    ) -> Window:
+        """Write an entry, and take the alarm as far as it can go. The monitor must be watched."""
+        key, windows_key, jobs_key = keys_of(definition.id)
+        changed = {entry.index: entry}
         turns = []
         while state.judged < state.accepted:
             due = state.judged
@@ -131,15 +147,17 @@ class History:
         state, dropped = self._overflow(definition.id, state, min(changed))
 
         transaction.write("HSET", key, "state", dumps(state))
-        transaction.write("HSET", jobs_key, job.id, index)
         for window in changed.values():
             transaction.write("HSET", windows_key, window.index, dumps(window))
         for window in dropped:
             transaction.write("HDEL", windows_key, window.index)
             transaction.write("HDEL", jobs_key, window.job)
         for window in turns:
-            _notify(transaction, definition, window)
-        return changed[index]
+            notify(transaction, definition, window)
+        return changed[entry.index]
+
+    def get(self, monitor_id: str, index: int) -> Window:
+        return _one(self._redis, monitor_id, index)
 
     def _overflow(self, monitor_id: str, state: State, in_hand: int) -> tuple[State, list[Window]]:
         """The oldest judged windows beyond what a history keeps, and the state without them."""
@@ -177,7 +195,7 @@ class History:
             windows = _load(self._redis, monitor_id, indices)
         return [
             window.model_copy(update={"status": jobs[window.job].status})
-            if window.job in jobs and not window.ended
+            if window.job in jobs and not window.ended and not jobs[window.job].ended
             else window
             for window in windows
         ]
@@ -198,7 +216,7 @@ class History:
         )
 
 
-def _notify(transaction: Transaction, definition: Definition, window: Window) -> None:
+def notify(transaction: Transaction, definition: Definition, window: Window) -> None:
     if definition.webhook:
         kind = "monitor.alarm" if window.alarm else "monitor.recovered"
         data = {

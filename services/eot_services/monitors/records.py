@@ -2,6 +2,7 @@
 
 ``eot:monitor:ID`` is a hash of the definition and the state, ``:windows`` maps an index to its
 window and ``:jobs`` a job's id to its index. ``eot:monitors:KEY`` orders a key's monitors by age.
+With `window_by`, ``:memory`` is a hash of what its profile has learnt since it was stored.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,6 +24,10 @@ def keys_of(monitor_id: str) -> tuple[str, str, str]:
     """The keys of the monitor, of its windows and of their jobs."""
     key = f"eot:monitor:{monitor_id if is_id(monitor_id) else ''}"
     return key, f"{key}:windows", f"{key}:jobs"
+
+
+def memory_key(monitor_id: str) -> str:
+    return f"{keys_of(monitor_id)[0]}:memory"
 
 
 def _parse(owner: str, fields: Sequence[Any]) -> tuple[Definition, State] | None:
@@ -99,12 +104,22 @@ class MonitorRecords:
             if (cursor := page.next_cursor) is None:
                 return
 
+    def count_refusal(self, owner: str, monitor_id: str) -> None:
+        def count(transaction: Transaction) -> None:
+            key = keys_of(monitor_id)[0]
+            transaction.watch(key)
+            _, state = read(self._redis, owner, monitor_id)
+            state = state.model_copy(update={"schema_refusals": state.schema_refusals + 1})
+            transaction.write("HSET", key, "state", dumps(state))
+
+        self._store.transact(count)
+
     def delete(self, owner: str, monitor_id: str) -> None:
         """The record goes last, so that an interrupted deletion can be repeated."""
         self._store.datasets.discard(owner, self.definition(owner, monitor_id).dataset)
 
         def remove(transaction: Transaction) -> None:
             transaction.write("ZREM", f"eot:monitors:{owner}", monitor_id)
-            transaction.write("UNLINK", *keys_of(monitor_id))
+            transaction.write("UNLINK", *keys_of(monitor_id), memory_key(monitor_id))
 
         self._store.transact(remove)

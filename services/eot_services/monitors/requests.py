@@ -10,7 +10,8 @@ from eot_services.intake.requests import Columns, Label, Sample
 from eot_services.monitors.alarm import DEFAULT_CONSECUTIVE
 from eot_services.webhooks import Webhook
 from eotcore import Options
-from eotcore.options import Strict
+from eotcore.options import ColumnName, Strict
+from eotcore.profiles import MOST_WINDOWS, OnSchemaChange
 
 
 def _in_utc(time: datetime) -> datetime:
@@ -36,6 +37,15 @@ class MonitorRequest(Strict):
     name: Label | None = None
     columns: Columns | None = None
     """Selects among named columns, or names those of array rows."""
+    window_by: ColumnName | None = None
+    """A column of the reference that labels its windows, or with `period` dates them. Each new
+    window is then ranked among those, instead of being tested against the reference's rows."""
+    period: Annotated[str, Field(max_length=32)] | None = None
+    """`hour`, `day`, `week`, `month`, `quarter`, `year`, or a multiple such as `6 hours`."""
+    memory: int | None = Field(default=None, ge=1, le=MOST_WINDOWS)
+    """Follow this many of the latest ordinary windows. If absent, keep to the reference's."""
+    on_schema_change: OnSchemaChange = "refuse"
+    """With `alarm`, a window whose columns differ is tested on the shared ones, and has drifted."""
     options: Options = Options()
     alarm: AlarmRequest = AlarmRequest()
     webhook: Webhook | None = None
@@ -54,6 +64,12 @@ class MonitorRequest(Strict):
         for name, value in self._alarm_options.items():
             if name in self.options.model_fields_set and getattr(self.options, name) != value:
                 raise ValueError(f"alarm.{name} and options.{name} differ; give only one")
+        return self
+
+    @model_validator(mode="after")
+    def _windows_named(self) -> Self:
+        if self.window_by is None and (self.period is not None or self.memory is not None):
+            raise ValueError("period and memory need window_by")
         return self
 
 

@@ -3,22 +3,19 @@
 from contextlib import suppress
 from datetime import UTC, datetime
 
-from eot_services.errors import NotFoundError, QuotaError
+from eot_services.errors import ConflictError, NotFoundError, QuotaError
 from eot_services.intake.repeats import check_same, fingerprint_of, id_for
 from eot_services.intake.samples import SampleReader
 from eot_services.models import Idempotency, Page, StoredJob
-from eot_services.monitors.history import History, window_context
+from eot_services.monitors.following import Follower
+from eot_services.monitors.history import History
+from eot_services.monitors.intake import SCHEMA_FAULTS, draft_window, learn_from
 from eot_services.monitors.models import Definition, Monitor, Reference, Window
 from eot_services.monitors.records import MonitorRecords
 from eot_services.monitors.requests import MonitorRequest, WindowRequest
-from eot_services.raw_problem import RawProblem
 from eot_services.store import Store
 from eot_services.webhooks import check_allowed
-from eotcore import prepare
-
-
-def _window_name(reference: str) -> str:
-    return "new window" if reference == "window" else "window"
+from eotcore import InputError
 
 
 class Monitors:
@@ -45,15 +42,14 @@ class Monitors:
             check_allowed(request.webhook, self._store.settings.webhook_hosts)
         name = request.reference.name or "reference"
         table = SampleReader(self._store, owner).table(request.reference, name, request.columns)
-        # A reference that no window could be tested against is refused now, not at each window.
-        names = [name, _window_name(name)]
-        prepare([table, table], request.test_options, names=names, columns=request.columns)
-        copy = self._store.datasets.put(owner, table, listed=False)
+        profile = learn_from(table, name, request)
+        copy = self._store.datasets.put(owner, table, listed=False, profile=profile)
+        windows = profile.reference_windows if profile else None
         definition = Definition(
             id=monitor_id,
             owner=owner,
             name=request.name,
-            reference=Reference(name=name, rows=copy.rows, columns=copy.columns),
+            reference=Reference(name=name, rows=copy.rows, columns=copy.columns, windows=windows),
             dataset=copy.id,
             columns=request.columns,
             options=request.test_options,
@@ -61,6 +57,11 @@ class Monitors:
             webhook=request.webhook,
             fingerprint=fingerprint_of(idempotency),
             created_at=datetime.now(UTC),
+            window_by=request.window_by,
+            period=request.period,
+            memory=request.memory,
+            on_schema_change=request.on_schema_change,
+            warnings=profile.warnings if profile else (),
         )
         # The copy is released only on a definite no: after a lost reply the monitor may exist.
         try:
@@ -104,26 +105,26 @@ class Monitors:
             idempotency = Idempotency(key, idempotency.fingerprint)
             if job := self._store.jobs.replay(owner, idempotency):
                 return job, self.window_of(job)
-        reference = definition.reference.name
-        name = request.name or _window_name(reference)
-        samples = SampleReader(self._store, owner)
-        window = samples.table(request, name, definition.columns)
-        raw = RawProblem(
-            (self._store.datasets.find_table(owner, definition.dataset), window),
-            (reference, name),
-            definition.options,
-            self._store.settings.limits.max_groups,
-            definition.columns,
-        )
-        job, _ = self._store.jobs.submit(
-            owner,
-            raw.prepare(samples.load),
-            raw,
-            label=request.label,
-            context=window_context(definition, request.time, window.rows),
-            idempotency=idempotency,
-        )
+        try:
+            draft = draft_window(self._store, definition, request)
+        except InputError as error:
+            if error.code in SCHEMA_FAULTS:
+                self._records.count_refusal(owner, monitor_id)
+            raise
+        job, _ = self._store.jobs.submit_draft(owner, draft, idempotency)
         return job, self.window_of(job)
+
+    def accept(self, owner: str, monitor_id: str) -> Monitor:
+        """Take the latest flagged windows as the new normal, and end the alarm."""
+        definition = self._records.definition(owner, monitor_id)
+        if definition.window_by is None:
+            raise ConflictError(
+                "Only a monitor with `window_by` can accept a change. Create a new one from the "
+                "rows that are now normal.",
+                code="no_profile",
+            )
+        Follower(self._store, definition).accept()
+        return self._records.get(owner, monitor_id)
 
     def window_of(self, job: StoredJob) -> Window:
         """A job's entry in its monitor's history, which this brings up to date."""

@@ -21,7 +21,7 @@ from eot_services.store.connection import (
     moment,
 )
 from eot_services.store.transaction import Transaction
-from eotcore import Table, pack, unpack
+from eotcore import Profile, Table, pack, unpack
 from eotcore.formats import from_document
 
 _UNCLAIMED_SECONDS = 3600
@@ -62,16 +62,18 @@ class Datasets:
         details: Mapping[str, Any] | None = None,
         listed: bool = True,
         dataset_id: str | None = None,
+        profile: Profile | None = None,
     ) -> StoredDataset:
         """Store a table. An unlisted one expires within the hour unless :meth:`keep` is called.
 
         If the owner has a dataset with this ``dataset_id``, that one is returned instead.
+        A ``profile`` that was learnt from the rows is stored in their place.
         """
         columns = [{"name": c.name, "type": c.type, "missing": c.missing} for c in table.columns]
         record = json.dumps(
             {"name": name, "rows": table.rows, "columns": columns, "details": dict(details or {})}
         )
-        data = pack(table)
+        data = pack(profile or table)
         dataset_id = dataset_id or new_id("data")
         with self._uploader.sending([{"table": data}]) as (upload, last):
             outcome, stored = self._admit(
@@ -107,10 +109,16 @@ class Datasets:
         return self.load(self.find_table(owner, dataset_id))
 
     def load(self, table: StoredTable) -> Table:
+        return unpack(self._read(table), Table)
+
+    def load_profile(self, stored: StoredTable) -> Profile:
+        return unpack(self._read(stored), Profile)
+
+    def _read(self, table: StoredTable) -> bytearray:
         data = blobs.read(self._redis, table.key, "table")
         if data is None:
             raise NotFoundError("dataset")
-        return unpack(data, Table)
+        return data
 
     def page(
         self, owner: str, *, limit: int = 50, cursor: str | None = None

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from eot_services.models import Lane, new_id
-from eot_services.raw_problem import RawProblem
+from eot_services.raw_problem import RawProblem, RawWindow
 from eot_services.settings import Settings
 from eot_services.store.connection import micros
 from eotcore import Problem, block_sizes, check_cost, pack
@@ -15,6 +15,7 @@ from eotcore import Problem, block_sizes, check_cost, pack
 _SMALL_COPY_BYTES = 2**16
 # A worker loads a stored table whole, so a narrower slice of one is copied out instead.
 _NARROWEST_SHARE = 1 / 16
+_WINDOW_CELLS_A_SECOND = 1e6
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Draft:
     """For the job's hash."""
     seconds: float
     input: Mapping[str, bytes]
-    """One blob, ``problem`` or ``raw``."""
+    """One blob, ``problem``, ``raw`` or ``window``."""
     tables: Sequence[str]
     """The keys of the stored tables that the raw problem names."""
 
@@ -79,8 +80,7 @@ def draft(
         "blocks": len(blocks),
         "stride": stride,
         "shards": 1 if lane == "small" else len(shard_sizes(blocks, stride)),
-        "label": None if label is None else json.dumps(label),
-        "context": json.dumps(dict(context)) if context else None,
+        **_notes(label, context),
     }
     if raw and _worth_sharing(problem, raw, among):
         seeded = raw.options.model_copy(update={"seed": problem.options.seed})
@@ -89,6 +89,24 @@ def draft(
     else:
         blob, tables = {"problem": pack(problem)}, []
     return Draft(job_id or new_id("job"), lane, fields, cost.seconds, blob, tables)
+
+
+def window_draft(
+    settings: Settings, window: RawWindow, label: str | None, context: Mapping[str, str]
+) -> Draft:
+    """A job that summarises a window for a profile, in one task and without replicates."""
+    seconds = window.table.rows * len(window.table.columns) / _WINDOW_CELLS_A_SECOND
+    lane: Lane = "small" if seconds < settings.small_job_seconds else "large"
+    fields = {"total": 0, "blocks": 0, "stride": 1, "shards": 1, **_notes(label, context)}
+    blob = {"window": pack(window)}
+    return Draft(new_id("job"), lane, fields, seconds, blob, [window.profile.key])
+
+
+def _notes(label: str | None, context: Mapping[str, str] | None) -> dict[str, str | int | None]:
+    return {
+        "label": None if label is None else json.dumps(label),
+        "context": json.dumps(dict(context)) if context else None,
+    }
 
 
 def _worth_sharing(problem: Problem, raw: RawProblem, among: int) -> bool:

@@ -58,6 +58,7 @@ def parse_job(job_id: str, fields: Fields) -> StoredJob:
             "finished_at": moment(fields.get(b"finished")),
             "expires_at": moment(fields.get(b"expires")),
             "result": result and loads(result, Result),
+            "summary": fields.get(b"summary"),
             "error": error and loads(error, JobError),
         },
         StoredJob,
@@ -97,6 +98,11 @@ class Jobs:
     ) -> tuple[StoredJob, bool]:
         """Store a job and wake a worker. Returns it, and whether this call created it."""
         job = draft(self._settings, problem, raw, label=label, context=context)
+        return self.submit_draft(owner, job, idempotency)
+
+    def submit_draft(
+        self, owner: str, job: Draft, idempotency: Idempotency | None
+    ) -> tuple[StoredJob, bool]:
         transaction = Transaction(self._redis)
         if idempotency:
             key, fingerprint = _idempotency_key(owner, idempotency), idempotency.fingerprint
@@ -201,7 +207,7 @@ class Jobs:
         return self._output(owner, job_id, "rows", TypicalRows)
 
     def _load(self, ids: Sequence[str], *, results: bool) -> list[Fields]:
-        names = [*_WITHOUT_RESULT, b"fingerprint", *([b"result"] if results else [])]
+        names = [*_WITHOUT_RESULT, b"fingerprint", *([b"result", b"summary"] if results else [])]
         pipeline = self._redis.pipeline(transaction=False)
         for job_id in ids:
             pipeline.hmget(f"eot:job:{job_id if is_id(job_id) else ''}", names)
@@ -230,7 +236,10 @@ class Jobs:
             raise ConflictError(f"The job has no result: it is {job.status}.", code="no_result")
         data = job and blobs.read(self._redis, f"eot:job:{job_id}:output", name)
         if not data:
-            version = (result := self.get(owner, job_id).result) and result.settings.version
+            if (result := self.get(owner, job_id).result) is None:
+                message = "The job is a window that a profile judged. See its monitor's history."
+                raise ConflictError(message, code="no_result")
+            version = result.settings.version
             message = f"Version {version} ran this job, and kept no {name}. Run the test again."
             raise ConflictError(message, code="not_kept")
         return unpack(data, kind)

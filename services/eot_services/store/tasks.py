@@ -78,7 +78,7 @@ class Tasks:
             self._broker.wake("large", task.job)
 
     def read(self, task: ClaimedTask, name: str) -> bytearray | None:
-        """The job's ``problem`` or ``raw``, ``fit`` or ``block-<index>``, if it is there."""
+        """The job's input, ``fit`` or ``block-<index>``, if it is there."""
         return blobs.read(self._redis, f"eot:job:{task.job}:work", name)
 
     def commit_fit(self, task: ClaimedTask, fit: bytes, blocks: Sequence[int]) -> bool:
@@ -95,6 +95,10 @@ class Tasks:
         """``output`` is what is kept beside the result, and read only when it is asked for."""
         size = len(result) + sum(map(len, output.values()))
         return self._commit(task, "output", output, result=result, bytes=size)
+
+    def commit_summary(self, task: ClaimedTask, summary: str) -> bool:
+        """It goes in the job's own hash, which outlasts a deletion until the hooks have run."""
+        return self._commit(task, "output", {}, summary=summary)
 
     def commit_failure(self, task: ClaimedTask, error: JobError) -> bool:
         return self._commit(task, "output", {}, error=dumps(error))

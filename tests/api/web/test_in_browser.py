@@ -11,6 +11,7 @@ from eot_services.settings import Settings
 from eot_services.store import Store
 from support.browser import NARROW, broken_images, chromium, overflows, tab
 from support.needs import public_data
+from support.series import days, with_default
 from support.servers import Api, Valkey, work_off
 
 expect.set_options(timeout=30_000)
@@ -201,3 +202,29 @@ def test_red_against_white_wine(page):
     assert verdict(page) == "The samples differ"
     assert page.locator(".columns tbody th").first.inner_text() == "total sulfur dioxide"
     assert "1,599 rows, 12 columns" in page.inner_text("#source")
+
+
+def test_a_monitor_is_made_fed_and_told_of_a_new_normal(page):
+    def upload(name, rows):
+        text = rows.rename(columns={"price": SCRIPT}).to_csv(index=False)
+        file = {"name": name, "mimeType": "text/csv", "buffer": text.encode()}
+        page.set_input_files("input[type=file]", file)
+
+    page.goto("/ui/monitors")
+    upload("orders.csv", days(26, rows=60))
+    press(page, "Set up the monitor")
+    page.fill("[name=alpha]", "0.02")
+    press(page, "Create the monitor")
+    expect(page.get_by_role("alert")).to_contain_text("makes 26 windows")
+    page.fill("[name=alpha]", "")
+    page.fill("[name=consecutive]", "1")
+    press(page, "Create the monitor")
+    expect(page.locator("h1")).to_have_text("No result yet")
+    upload("today.csv", with_default(days(1, first=100, rows=60)))
+    press(page, "Check the window")
+    expect(page.locator("h1")).to_contain_text("Alarm")
+    expect(page.locator("tbody")).to_contain_text(f"'{SCRIPT}' is exactly 49.99")
+    expect(page.locator("figcaption").nth(2)).to_have_text(f"median '{SCRIPT}'")
+    assert not overflows(page) and not broken_images(page)
+    press(page, "Accept as the new normal")
+    expect(page.locator("h1")).to_have_text("No alarm")

@@ -55,6 +55,10 @@ function actions.commit(a)
     call('HSET', key, 'result', a.result, 'done', call('HGET', key, 'total'))
     finish(id, 'succeeded', a.bytes, a.policy)
     return 0
+  elseif a.summary then
+    call('HSET', key, 'summary', a.summary)
+    finish(id, 'succeeded', #a.summary, a.policy)
+    return 0
   elseif a.error then
     call('HSET', key, 'error', a.error)
     finish(id, 'failed', 0, a.policy)
