@@ -21,8 +21,8 @@ import eotcore
 from real_series import SERIES, Series
 
 REFERENCE, ALPHA = 90, 0.05
-FAULTED_DAYS = 300  # of a series at most, evenly spaced
-LASTING = 100  # days
+STRIDE = 4  # days from one planted fault to the next, except on the flights
+LASTING = 60  # days
 Rule = Callable[[pd.DataFrame], str | None]  # the column that it names first, if it flags the day
 
 
@@ -47,7 +47,7 @@ def named(check: eotcore.Check) -> str | None:
 def ks_by_column(recent: list[pd.DataFrame]) -> Rule:
     """Against the recent days' rows, with Bonferroni's correction."""
     rows = pd.concat(recent).select_dtypes("number")
-    rows = rows[:: 1 + len(rows) // 20_000]
+    rows = rows[:: 1 + len(rows) // 10_000]
 
     def rule(day: pd.DataFrame) -> str | None:
         pairs = {name: (rows[name].dropna(), day[name].dropna()) for name in rows}
@@ -82,7 +82,7 @@ def follow(
     days, rng = series.days()[:most], np.random.default_rng(0)
     means = pd.DataFrame([day.select_dtypes("number").mean() for day in days])
     profile, fixed = learnt(days[:REFERENCE], memory=REFERENCE), learnt(days[:REFERENCE])
-    stride = 1 + (len(days) - REFERENCE) // FAULTED_DAYS
+    stride = 1 if series is SERIES["flights"] else STRIDE
     ordinary: dict[str, list[bool]] = {}
     found: dict[str, dict[str, list[str | None]]] = {fault: {} for fault in series.faults}
     lasting = {}

@@ -22,7 +22,9 @@ class Series:
     faults: dict[str, tuple[str, Fault]]  # by name: the column, and what is done to it
 
     def days(self) -> list[pd.DataFrame]:
-        return [day.reset_index(drop=True) for _, day in self.load().groupby("date")]
+        """Without any of a single row, which is refused."""
+        days = self.load().groupby("date")
+        return [day.reset_index(drop=True) for _, day in days if len(day) > 1]
 
 
 def _new_york(name: str, columns: str) -> pd.DataFrame:

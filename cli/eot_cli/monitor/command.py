@@ -47,8 +47,9 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--short",
         choices=("merge", "skip", "keep"),
-        help="A short last window joins the one before, is left out, or is tested. Default: merge, "
-        "or keep with --window-by.",
+        default="merge",
+        help="A short last window joins the one before (the default), is left out, or is tested. "
+        "With --window-by, none is merged.",
     )
     against = parser.add_mutually_exclusive_group().add_argument
     against(

@@ -13,8 +13,8 @@ from eotcore.tables import Difference
 
 _CALM = 3  # ordinary windows in a row that end an episode
 _BRIEF = 3  # flagged windows in an episode, up to which it was weather and not a fault
-# Times the score that a window is flagged at, or times a plain one if that is more: beyond the first
-# a window is learnt as if it were no further out, and beyond the second not at all.
+# Times the score that is flagged, or times a plain one if that is more: beyond the first a window
+# is learnt as if it were no further out, and beyond the second not at all.
 _TAMED, _GROSS, _PLAIN = 1.25, 2.5, 10.0
 _MOST_HELD = 14
 _MOVED = 2.0  # standard deviations by which a measure is taken to have a new normal

@@ -49,6 +49,7 @@ def _causes(measures: Sequence[Measure], unusual: list[int], ranking: Ranking) -
     sizes = np.abs(ranking.deviations)
     strengths = sizes * [_FAVOURS.get(measure.kind, 1.0) for measure in measures]
     left = [k for k in unusual if not measures[k].joint] or unusual
+    left = _without_echoed_repeats(measures, left, sizes)
     while left:
         cause = max(left, key=lambda k: ranking.scores[k])
         suspects = set(measures[cause].columns)
@@ -63,6 +64,17 @@ def _causes(measures: Sequence[Measure], unusual: list[int], ranking: Ranking) -
             left = [k for k in left if about[0] not in measures[k].columns]
         else:
             left = [k for k in left if k != cause and measures[k].kind not in ("value", "levels")]
+
+
+def _without_echoed_repeats(
+    measures: Sequence[Measure], unusual: list[int], sizes: Floats
+) -> list[int]:
+    """In a narrow table, a default or a rounding in just one column makes equal rows too."""
+    own = [k for k in unusual if measures[k].mechanical and len(measures[k].columns) == 1]
+    if len({measures[k].columns for k in own}) != 1:
+        return unusual
+    explained = sizes[own].max() / _DIRECT
+    return [k for k in unusual if measures[k].kind != "repeats" or sizes[k] > explained]
 
 
 def _culprit(measures: Sequence[Measure], worst: int, unusual: list[int], rises: Floats) -> int:
