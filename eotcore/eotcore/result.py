@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, PrivateAttr, computed_field
 from eotcore.field import Figures, MapField
 from eotcore.options import Baseline, Calibration, Scaling
 from eotcore.verdict import Verdict, verdict_of
-from eotcore.wording import p_clause, p_value
+from eotcore.wording import number, p_value
 
 Change = Literal["shift", "spread", "dependence", "shape", "levels", "missingness"]
 Kind = Literal[
@@ -255,15 +255,18 @@ class Result(Record):
         return self._figures()
 
     def __str__(self) -> str:
-        lines = [f"- {f.text} ({p_clause(f.p_value, self.alpha)})" for f in self.findings]
+        """The summary, the findings that it has no room for, and the warnings."""
+        lines = [f"- {f.text}" for f in self.findings if f.text[1:] not in self.summary]
         lines += [f"Warning ({warning.code}): {warning.message}" for warning in self.warnings]
         return "\n".join([f"[{self.verdict}] {self.summary}", *lines])
 
     def _repr_html_(self) -> str:
         """A compact table, for notebooks."""
-        rows: list[tuple[str, str, str]] = [
-            (self.verdict, self.summary, p_value(self.p_value, self.alpha))
-        ]
+        low, high = number(self.effect_size.low), number(self.effect_size.high)
+        size = (
+            f"effect size {low} to {high}, changed share at least {number(self.changed_share, 2)}"
+        )
+        rows: list[tuple[str, str, str]] = [(self.verdict, size, p_value(self.p_value, self.alpha))]
         rows += [(f.kind, f.text, p_value(f.p_value, self.alpha)) for f in self.findings]
         rows += [("warning", warning.message, "") for warning in self.warnings]
         cells = "".join(

@@ -81,9 +81,10 @@ def test_two_causes_are_two_findings():
 
 def test_a_stations_name_and_id_are_one_finding():
     trips = pd.read_csv(public_data("JC-202103-citibike-tripdata.csv"))
-    chosen = ["start_station_id", "start_station_name", "rideable_type", "member_casual"]
-    finding = compare(trips[chosen], group_by="member_casual", seed=1).findings[0]
-    assert finding.columns == ["start_station_name", "start_station_id"]
+    findings = compare(trips, group_by="member_casual", seed=1, replicates=199).findings
+    finding = findings[0]
+    assert finding.columns[0] == "start_station_name" and "start_station_id" in finding.columns
+    assert "repeats" not in [other.kind for other in findings]  # both kinds of rider repeat trips
     assert "'Liberty Light Rail' in 3.3% of rows, down from 11%" in finding.text
     assert finding.samples == ["casual", "member"]
 
@@ -189,10 +190,7 @@ def test_a_fault_that_leaves_the_maps_alone_claims_no_effect_size():
 def test_a_result_prints_and_shows_as_a_table_of_text():
     name = "<b>$x$</b>"
     result = compare({name: normal(200, 1)[:, 0]}, {name: normal(200, 1, 1)[:, 0] + 1}, seed=1)
-    assert str(result).splitlines() == [
-        f"[changed] {result.summary}",
-        f"- {result.findings[0].text} (p = 0.001)",
-    ]
+    assert str(result) == f"[changed] {result.summary}"
     assert "<b>" not in result._repr_html_() and "&lt;b&gt;" in result._repr_html_()
     assert eotcore.Result.model_validate_json(result.model_dump_json()) == result
 

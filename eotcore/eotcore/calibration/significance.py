@@ -35,15 +35,17 @@ class Significance:
             self._parts[name] = p_value
         return self._parts[name]
 
-    def probe(self, name: str, value: float) -> float:
-        """The chance that any of a part's probes reaches ``value``.
+    def probe(self, name: str, value: float | None) -> float:
+        """The chance that any of a part's probes reaches ``value``, by default its largest.
 
-        Where no replicate does, the union bound tells how far beyond them it lies.
+        Where no replicate does, the part's tail tells how far beyond them it lies.
         """
-        replicates = self._replicates[name]
-        ranked = ranks.p_value(value, replicates)
+        value = self.observed[name] if value is None else value
+        ranked = ranks.p_value(value, self._replicates[name])
+        if ranked > 1 / (self._count + 1):
+            return ranked
         tail = self._analysis.parts[name].probes.tail(value, self._analysis.units)
-        return max(min(ranked, tail), SMALLEST_P) if value > replicates.max() else ranked
+        return max(min(ranked, tail), SMALLEST_P)
 
     def columns(self, counts: Ints) -> Floats:
         """The tested columns' family-wise p-values, from the step-down counts of all blocks."""

@@ -33,9 +33,13 @@ def causes(pool: Pool, clues: Sequence[Clue]) -> list[Cause]:
     sure = sorted((c for c in clues if c.bound <= alpha), key=lambda clue: -_rank(pool, clue))
     others = sorted((c for c in clues if c.bound > alpha), key=lambda clue: clue.bound)
     found: list[Cause] = []
+    background: list[Cause] = []
     for clue in (*sure, *others[:_MOST]):
         if not any(_absorbs(pool, cause, clue) for cause in found) and len(found) < _MOST:
-            found.append(Cause(clue, clue.probe.tell(clue.sides)))
+            story = clue.probe.tell(clue.sides)
+            (background if story.background else found).append(Cause(clue, story))
+    if not any(cause.clue.bound <= alpha for cause in found):
+        found = background[:1] + found
     # A column may prove to be another's twin only after it has been told of.
     return [
         cause

@@ -22,12 +22,12 @@ def confirmed(
     weights = dict.fromkeys(part_p, 1.0) | significance.weights
     total = sum(weights.values())
 
+    def by_part(name: str, statistic: float | None) -> float:
+        own = significance.probe(name, statistic) if name in significance.weights else part_p[name]
+        return own * total / weights[name]
+
     def adjusted(lead: Lead) -> Lead:
-        if lead.statistic is None:
-            own = [part_p[name] * total / weights[name] for name in lead.parts if name in part_p]
-        else:
-            (name,) = lead.parts
-            own = [significance.probe(name, lead.statistic) * total / weights[name]]
+        own = [by_part(name, lead.statistic) for name in lead.parts if name in weights]
         p_value = min(1.0, max(min(own), lead.finding.p_value, floor))
         return replace(lead, finding=lead.finding.model_copy(update={"p_value": p_value}))
 

@@ -14,6 +14,7 @@ from eotcore.stories.story import Sides, Story
 _MOST_WEIGHT = 2.0
 _RARE, _COMMON = 2.0, 0.2  # priors where most rows are distinct, and where repeats are the rule
 _FAVOUR, _NATURAL_FAVOUR = 5.0, 0.6  # a replayed row is also a pile-up in every column
+_CLEARLY_MORE = 1.5  # times the other sample's share of copies
 _DISTINCT = 0.8  # of the rows; where fewer are, the rest are taken to repeat by nature
 
 
@@ -46,12 +47,14 @@ def _tell(codes: Ints, numbers: Ints, sides: Sides) -> Story:
     copies = own >= 0
     copies[order[np.unique(own[order], return_index=True)[1]]] = False
     words, figures = sides.share(copies)
-    text = f"copies of an earlier row make up {words}"
+    less, more = sorted(figures.values())
+    alike = more < _CLEARLY_MORE * less
+    text = f"copies of an earlier row{' of the same sample' * alike} make up {words}"
     times = np.bincount(own + 1)[own + 1] * (own >= 0)
     if times.max() >= FEWEST:
         text += f", and one row occurs {times.max():,} times"
         figures["times"] = float(times.max())
-    return Story("repeats", [], text, figures, times > 1, copies * np.sqrt(times))
+    return Story("repeats", [], text, figures, times > 1, copies * np.sqrt(times), background=alike)
 
 
 def row_codes(variables: Sequence[Variable]) -> Ints:

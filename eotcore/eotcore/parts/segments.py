@@ -87,16 +87,20 @@ def build(pool: Pool) -> Look | None:
 
 def _probe(segment: Segment, response: _Response, prior: float) -> Probe:
     marks = (response.marks - response.marks[segment.rows].mean()) * segment.rows
-    tell = partial(within, segment, response.marks, response.tell)
+    tell: Callable[[Sides], Story] = partial(within, segment, response.marks, response.tell)
     against = [segment.variable.column, *response.against]
     favour = _FAVOURS[response.kind]
-    if response.kind == "value" and _are_twins(response.marks, segment.variable.scores):
+    if response.column == segment.variable.column and not segment.side:
+        tell = response.tell  # within its own level a column has nothing to say
+    if response.column == segment.variable.column or (
+        response.kind == "value" and _are_twins(response.marks, segment.variable.scores)
+    ):
         favour /= 2
     return Probe(marks, prior, tell, response.column, None, against, favour)
 
 
 def _are_twins(first: Floats, second: Floats) -> bool:
-    """A change in a segment of a column's near copy is better told as a change in the column."""
+    """A change in a segment of the column itself, or of a near copy, is better told plainly."""
     return bool(abs(first @ second) > 0.95 * np.linalg.norm(first) * np.linalg.norm(second))
 
 

@@ -19,7 +19,7 @@ def broken(relation: Relation, sides: Sides) -> Story:
     cuts = np.append(cuts, np.minimum(cuts + 1, len(first) - 1))  # either side of a tie
     far = odd.codes >= cuts[np.abs(own.count_z(first[cuts], second[cuts])).argmax()]
     words, figures = own.share(far, of="")
-    columns, (before, after) = _columns(relation), own.means(far)
+    columns, (before, after) = _columns(relation, sides), own.means(far)
     subject, others = sides.name(columns[0]), sides.name(*columns[1:])
     figures["share"] = abs(after - before) / (1 - min(before, after) or 1)
     change = "no longer follows" if after > before else "now follows"
@@ -49,7 +49,7 @@ def moved(relation: Relation, sides: Sides) -> Story:
         )
         if (ratio := after / before - 1) * rise > 0:
             amount, figures = percents(abs(ratio))[0], {"relative_difference": ratio}
-    columns = _columns(relation)
+    columns = _columns(relation, sides)
     text = (
         f"{sides.name(columns[0])} runs about {amount} {'higher' if rise > 0 else 'lower'} for the "
         f"same {sides.name(*columns[1:])}"
@@ -57,5 +57,8 @@ def moved(relation: Relation, sides: Sides) -> Story:
     return Story("relation", columns, text, figures, typical=relation.signed.scores)
 
 
-def _columns(relation: Relation) -> list[int]:
-    return [variable.column for variable in (relation.variable, *relation.predictors[:_NAMED])]
+def _columns(relation: Relation, sides: Sides) -> list[int]:
+    """The subject, and its main predictors among those that vary in these rows."""
+    rows = sides.first | sides.second
+    varying = [v for v in relation.predictors if rows.any() and np.ptp(v.codes[rows])]
+    return [v.column for v in (relation.variable, *(varying or relation.predictors)[:_NAMED])]

@@ -22,6 +22,7 @@ class Story:
     marked: Bools | None = None  # the rows that it is about, in either sample
     typical: Floats | None = None  # a score for each row, where the probe's marks are too blunt
     where: str | None = None
+    background: bool = False  # true of both sides alike, and worth telling only if nothing else is
 
 
 @dataclass(frozen=True, eq=False)
