@@ -57,7 +57,7 @@ def _three(column: str, default: float, unit: tuple[str, Fault]) -> dict[str, tu
 
 
 _IN_FLIGHTS = _three("air_time", 129, ("distance", multiplied(1.609)))
-# The profile was tuned on the flights and the weather, and not on the rest.
+# The profile was tuned on the flights, the weather and the bikes, and not on the rest.
 SERIES = {
     "flights": Series(lambda: _new_york("flights", _FLIGHTS), _IN_FLIGHTS),
     "flights, with routes": Series(

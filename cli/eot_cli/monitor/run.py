@@ -35,8 +35,8 @@ def run(args: argparse.Namespace) -> Exit:
     every = cut_file(args, table, period)
     enough = full_size(every, args.rows)
     reference, cut = split_off_reference(args, every, enough)
-    short = "keep" if args.window_by and args.short == "merge" else args.short
-    cut, remark = settle_last(cut, enough, short)
+    unmerged = args.window_by is not None and args.short == "merge"
+    cut, remark = settle_last(cut, enough, "keep" if unmerged else args.short)
     header = Header(table, None)
     ignored = [table.names[i] for name in ignore for i in header.require(name, "--ignore")]
     untested = ignored + ([] if args.time is None else [args.time])

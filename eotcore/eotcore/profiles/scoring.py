@@ -18,6 +18,7 @@ from eotcore.profiles.measures import Measure
 _IMMATERIAL = 0.03  # added to every spread: about 1% of the rows, or 0.03 standard deviations
 _STORMY = 3.0  # degrees of freedom of what moves whole windows: it has heavy tails
 _WORLDLY = 6.0  # those of a measure that the world moves, at most: its storm may be yet to come
+_CALMEST = 0.5  # of the usual noise: then k rows of a kind never seen count as Poisson's law has it
 _TRIMMED = 0.03  # of the windows: so many may be broken without widening a measure's spread
 _FEWEST_WINDOWS = 5  # that must have a measure for it to count
 _RECENT = 7  # windows whose median is the level of the season
@@ -68,6 +69,10 @@ def score(
         for terms in (np.where(known, weights * squares, 0), weights * noises)
     )
     effects = np.maximum(spread - noise, 0)
+    rising, mechanical = np.array([(m.rising, m.mechanical) for m in measures]).T
+    # What never happens has no noise, so a few rows that break an exact rule are evidence enough.
+    calm = np.minimum(_CALMEST + spread / np.maximum(noise, 1e-12), 1)
+    noises = np.where(rising & mechanical, calm * noises, noises)
     # A large window cannot be held to more than the smaller ones could show of the effects.
     variances = effects + noises + noise / np.sqrt(np.maximum(windows, 1)) + _IMMATERIAL**2
     if following:
@@ -75,8 +80,7 @@ def score(
         offsets -= np.clip(offsets, np.minimum(level, 0), np.maximum(level, 0))
     deviations = np.nan_to_num(offsets) / np.sqrt(variances)
     freedom = 1 / ((effects / variances) ** 2 / _STORMY + 1 / np.maximum(windows, 1))
-    freedom = np.minimum(freedom, [np.inf if m.mechanical else _WORLDLY for m in measures])
-    rising = np.array([measure.rising for measure in measures])
+    freedom = np.minimum(freedom, np.where(mechanical, np.inf, _WORLDLY))
     handicaps = -2 * np.log([measure.prior for measure in measures])
     return Scores(deviations, np.sqrt(variances), freedom, rising, handicaps)
 
