@@ -11,7 +11,7 @@ class Level(Record):
 
     column: str
     measure: str
-    """In words, such as `median 'price'`."""
+    """In words, such as `mean 'price'`."""
     share: bool
     """Whether the figures are shares of the rows."""
     value: float | None

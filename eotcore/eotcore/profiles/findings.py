@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from eotcore.arrays import Floats
+from eotcore.arrays import Bools, Floats
 from eotcore.profiles.baseline import Ranking
 from eotcore.profiles.check import Level
 from eotcore.profiles.measures import Measure, Summary
@@ -40,12 +40,18 @@ def find(
     own = [summary.particulars.get(str(k), measure) for k, measure in enumerate(measures)]
     p_values = [ranking.p_value(score) for score in ranking.scores.tolist()]
     unusual = [k for k, p_value in enumerate(p_values) if p_value <= ranking.alpha]
-    causes = list(_causes(own, unusual, ranking))[:_MOST_FINDINGS]
+    plain = (summary.shown < usual[0]) | (summary.shown > usual[2])
+    causes = list(_causes(own, unusual, ranking, plain))[:_MOST_FINDINGS]
     return [_finding(own[k], float(summary.shown[k]), usual[:, k], p_values[k]) for k in causes]
 
 
-def _causes(measures: Sequence[Measure], unusual: list[int], ranking: Ranking) -> Iterator[int]:
-    """The strongest measure names some columns, and the most direct one about them tells it."""
+def _causes(
+    measures: Sequence[Measure], unusual: list[int], ranking: Ranking, plain: Bools
+) -> Iterator[int]:
+    """The strongest measure names some columns, and the most direct one about them tells it.
+
+    ``plain`` are those whose figures lie outside their usual range, for anyone to see.
+    """
     sizes = np.abs(ranking.deviations)
     strengths = sizes * [_FAVOURS.get(measure.kind, 1.0) for measure in measures]
     left = [k for k in unusual if not measures[k].joint] or unusual
@@ -56,7 +62,7 @@ def _causes(measures: Sequence[Measure], unusual: list[int], ranking: Ranking) -
         own = [k for k in left if len(measures[k].columns) < 2]
         own = [k for k in own if suspects.issuperset(measures[k].columns)]
         if own and sizes[own].max() >= _DIRECT * sizes[cause]:
-            cause = max(own, key=lambda k: strengths[k])
+            cause = max(own, key=lambda k: (plain[k], strengths[k]))
         elif measures[cause].kind == "relation" and measures[cause].mechanical:
             cause = _culprit(measures, cause, left, ranking.deviations)
         yield cause
@@ -125,7 +131,7 @@ def _finding(measure: Measure, value: float, usual: Floats, p_value: float) -> F
 
 
 def levels(measures: Sequence[Measure], summary: Summary, usual: Floats) -> list[Level]:
-    """Each column by its first measure: a number's middle, or a category's commonest level."""
+    """Each column by its first measure: a number's mean, or a category's commonest level."""
     found: dict[str, Level] = {}
     for k, measure in enumerate(measures):
         if measure.kind == "missingness" or len(found) == _MOST_LEVELS:

@@ -19,7 +19,6 @@ _WIDE = (
     10  # a positive column whose ends are further apart than this ratio is read by its logarithm
 )
 _OUTLYING = 0.002  # of the teaching rows, on either side
-_COMMON = 0.15  # a value with this share of the rows makes the median too blunt to show
 _CLOSED = 0.02  # of the rows have a value seen once, at most, where a new value is news
 _CUSHION = 0.25  # of the usual spread, added before the logarithm
 _NEIGHBOURS, _WHOLE = 4, 0.02  # on each side of a pile-up; the mass by which all rows join them
@@ -117,11 +116,9 @@ class Number:
 
     def _moments(self, values: Floats) -> Iterator[Reading]:
         own, subject, rows = (self.name,), quote(self.name), len(values)
-        scores, blunt = self.scores(values), self.shares.max() > _COMMON
-        shift = Measure("shift", own, f"{'mean' if blunt else 'median'} {subject} is ")
+        scores, shift = self.scores(values), Measure("shift", own, f"mean {subject} is ")
         if rows:
-            middle = np.sum(values / rows) if blunt else 2 * np.median(values / 2)
-            yield Reading(shift, float(scores.mean()), rows, float(middle))
+            yield Reading(shift, float(scores.mean()), rows, float(np.sum(values / rows)))
         else:
             yield unread(shift)
         spread = Measure("spread", own, f"the standard deviation of {subject} is ")

@@ -55,9 +55,9 @@ def _segments(place: int, column: Column, sheet: Sheet) -> Iterator[Segment]:
     if isinstance(column, Category):
         for code, level in enumerate(column.levels[:_LEVELS]):
             yield Segment(place, 0, code, f"{column.name} = {quote(level)}")
-    elif not np.isnan(sheet[place]).all():
+    elif (variable := column.variable(place, sheet[place])).present.any():
         for side, sign, share in ((1, ">=", 1 - _END), (-1, "<=", _END)):
-            value = float(np.nanquantile(sheet[place], share, method="nearest"))
+            value = variable.edge(variable.code_at(share), side)
             yield Segment(place, side, value, f"{column.name} {sign} {exact(value)}")
 
 

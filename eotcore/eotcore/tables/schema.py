@@ -59,6 +59,7 @@ class Difference:
 
 @dataclass(frozen=True)
 class Schema:
+    names: tuple[str, ...]  # all of the reference's, for tables that have none
     roles: dict[str, Role]  # by the reference's column names
     derived: dict[str, Role]
     free: tuple[str, ...]  # columns that a table may have or lack
@@ -74,8 +75,9 @@ class Schema:
 
         Raises :class:`InputError`; for a difference in the columns, only if ``strict``.
         """
-        if not table.named and len(table.columns) == len(self.roles):
-            table = table.renamed(list(self.roles))
+        for names in (self.names, tuple(self.roles)):
+            if not table.named and len(table.columns) == len(names):
+                table = table.renamed(names)
         named = Difference.between(list(self.roles), table, self.free)
         absent = tuple(name for name in named.absent if name not in self.free)
         difference = Difference(absent, () if self.selected else named.added)
@@ -171,7 +173,7 @@ def settle_schema(
         problem = f"no column is left to test. {reasons or remedy}"
         raise fault("no_columns", problem, option="columns")
     free = (*options.ignore, *([] if key in roles else [key]))
-    return Schema(roles, derived, free, columns is not None, options), notices
+    return Schema(table.names, roles, derived, free, columns is not None, options), notices
 
 
 def _is_stamp(cells: Cells) -> bool:

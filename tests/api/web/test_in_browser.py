@@ -224,7 +224,7 @@ def test_a_monitor_is_made_fed_and_told_of_a_new_normal(page):
     press(page, "Check the window")
     expect(page.locator("h1")).to_contain_text("Alarm")
     expect(page.locator("tbody")).to_contain_text(f"'{SCRIPT}' is exactly 49.99")
-    expect(page.locator("figcaption").nth(2)).to_have_text(f"median '{SCRIPT}'")
+    expect(page.locator("figcaption").nth(2)).to_have_text(f"mean '{SCRIPT}'")
     assert not overflows(page) and not broken_images(page)
     press(page, "Accept as the new normal")
     expect(page.locator("h1")).to_have_text("No alarm")

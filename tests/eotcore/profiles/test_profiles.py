@@ -129,6 +129,14 @@ def test_a_bad_window_is_refused(profile, window, code):
     assert raised.value.code == code
 
 
+def test_unnamed_rows_line_up_with_or_without_the_window_column():
+    rows = np.c_[np.arange(400) // 20, np.random.default_rng(0).normal(size=(400, 2))]
+    profile = eotcore.learn(rows, window_by="day", columns=["day", "a", "b"])
+    shifted = rows[:20] + np.array([0, 0, 9])
+    assert profile.check(shifted) == profile.check(shifted[:, 1:])
+    assert profile.check(shifted).findings[0].columns == ["b"]
+
+
 def test_a_handful_of_rows_is_no_all_clear(profile):
     assert profile.check(TODAY[:3]).verdict == "inconclusive"
 
