@@ -60,6 +60,16 @@ def test_verdicts_are_the_librarys_however_jobs_end_and_hooks_repeat(api):
     assert not api.keys("eot:monitor*") | api.keys("eot:table:*")
 
 
+def test_a_window_that_cannot_be_judged_holds_up_no_other(api):
+    path = monitor(api)
+    ids = post(api, path, series(".."))
+    for run in api.claim_all().values():
+        run()
+    api.store.redis.hset(f"eot:job:{ids[0]}", "summary", "AAAA")
+    api.work()
+    assert [entry["status"] for entry in api.every(f"{path}/windows")] == ["failed", "succeeded"]
+
+
 def test_an_alarm_lasts_until_it_is_accepted_even_in_a_full_store(api):
     path, windows = monitor(api), series("xxxxx")
     post(api, path, [*windows[:3], windows[0][:3].assign(price=[50, 51, 52])])

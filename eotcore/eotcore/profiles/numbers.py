@@ -125,7 +125,7 @@ class Number:
         if rows >= FEWEST_ROWS:
             size = float(np.abs(values).max()) or 1.0
             value = math.log(scores.std(ddof=1) + _CUSHION) * 2 / math.sqrt(self.kurtosis - 1)
-            yield Reading(spread, value, rows, size * float(np.std(values / size, ddof=1)))
+            yield Reading(spread, value, rows, size * float(np.std(values / size)))
         else:
             yield unread(spread)
         if len(self.shares) > _FEW:

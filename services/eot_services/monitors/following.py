@@ -5,12 +5,13 @@ in the history. A verdict and what it teaches are written in one transaction, so
 can skip a window, count it twice or change the order.
 """
 
+import logging
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
 
 from eot_services.errors import NotFoundError
-from eot_services.models import StoredJob
+from eot_services.models import JobError, StoredJob
 from eot_services.monitors.history import History, notify, waiting_field
 from eot_services.monitors.memory import Memory, from_text
 from eot_services.monitors.models import Definition, State
@@ -19,6 +20,8 @@ from eot_services.store import Store, Transaction, available
 from eotcore import Check, Profile
 from eotcore.codec import dumps
 from eotcore.profiles import Summary
+
+log = logging.getLogger(__name__)
 
 
 def record_window(store: Store, job: StoredJob) -> None:
@@ -49,8 +52,20 @@ class Follower:
             if not isinstance(text, bytes):
                 return
             memory = Memory(self._store, self._definition)
-            check, profile = memory.profile.judge(from_text(text, Summary))
-            self._store.transact(partial(self._enter, due, check, memory, profile))
+            outcome, profile = self._judge(memory.profile, text)
+            self._store.transact(partial(self._enter, due, outcome, memory, profile))
+
+    def _judge(self, profile: Profile, summary: bytes) -> tuple[Check | JobError, Profile]:
+        """A window that cannot be judged fails, so that those behind it do not wait for ever."""
+        try:
+            return profile.judge(from_text(summary, Summary))
+        except Exception as error:
+            log.exception("a window could not be judged", extra={"monitor": self._definition.id})
+            message = (
+                f"The check stopped on an unexpected {type(error).__name__}. The service's log has "
+                "the details under this monitor's id."
+            )
+            return JobError(code="internal_error", message=message), profile
 
     def accept(self) -> None:
         while True:
@@ -65,13 +80,22 @@ class Follower:
         return state
 
     def _enter(
-        self, index: int, check: Check, memory: Memory, profile: Profile, transaction: Transaction
+        self,
+        index: int,
+        outcome: Check | JobError,
+        memory: Memory,
+        profile: Profile,
+        transaction: Transaction,
     ) -> None:
         transaction.watch(self._key)
         state = self._state()
         if state.judged == index and memory.save(transaction, profile):
             transaction.write("HDEL", self._memory_key, waiting_field(index))
-            entry = self._history.get(self._definition.id, index).checked(check)
+            entry = self._history.get(self._definition.id, index)
+            if isinstance(outcome, Check):
+                entry = entry.checked(outcome)
+            else:
+                entry = entry.model_copy(update={"status": "failed", "error": outcome})
             self._history.enter(transaction, self._definition, state, entry)
 
     def _accept(self, memory: Memory, profile: Profile, transaction: Transaction) -> bool:
