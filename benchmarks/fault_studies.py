@@ -65,12 +65,12 @@ def clean_splits(context: Context) -> Lines:
 
 
 def findings(context: Context) -> Lines:
-    """Among the rejections at 1,000 rows."""
+    """Among the rejections. One held-out table is too short for 1,000 rows a sample."""
     yield head("Fault", "Column first", "And its kind", "Unrelated finding", "Top 20 rows planted")
-    for name, cases, tests in [("drills", DRILLS, 30), ("held-out faults", HELD_OUT, 6)]:
+    for name, cases, rows in [("drills", DRILLS, 1000), ("held-out faults", HELD_OUT, 500)]:
         lines = []
         for case in cases:
-            found = context.measure(Cell((case.name,), (1000, 1000), tests=tests))
+            found = context.measure(Cell((case.name,), (rows, rows), tests=30))
             measures = ("column_named", "kind_named", "unrelated", "rows_planted")
             lines.append([found[measure][found["p"] <= 0.05] for measure in measures])
             if found["planted_share"].mean() > 0.5:  # then any rows would do
@@ -78,7 +78,7 @@ def findings(context: Context) -> Lines:
             if cases is DRILLS:
                 yield row(case.name, *(own.mean() if own.size else "" for own in lines[-1]))
         pooled = (np.concatenate(own).mean() for own in zip(*lines, strict=True))
-        yield row(f"all {len(cases)} {name}", *pooled)
+        yield row(f"all {len(cases)} {name}, at {rows:,} rows", *pooled)
 
 
 def changed_shares(context: Context) -> Lines:
