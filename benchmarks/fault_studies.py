@@ -59,7 +59,7 @@ def clean_splits(context: Context) -> Lines:
     yield head("Table", "Columns", "False alarms")
     found = []
     for name in TABLES:
-        found.append(rate(context.measure(Cell((name,), ROWS, tests=150))["p"]))
+        found.append(rate(context.measure(Cell((name,), ROWS, tests=100))["p"]))
         yield row(name, table(name).shape[1], found[-1])
     yield row("mean", "", float(np.mean(found)))
 

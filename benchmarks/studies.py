@@ -82,8 +82,13 @@ def more_samples(context: Context) -> Lines:
         ("5% binary", (200, 200, 200), 3),
         ("90% identical", (2000, 2000, 2000), 2),
     ]:
-        yield row(name, sizes(rows), width, rate(context.measure(Cell((name,), rows, width))["p"]))
-    odd = Cell((G, G, "location 0.5"), (200, 200, 200), 2)
+        yield row(
+            name,
+            sizes(rows),
+            width,
+            rate(context.measure(Cell((name,), rows, width, tests=200))["p"]),
+        )
+    odd = Cell((G, G, "location 0.5"), (200, 200, 200), 2, tests=200)
     wrong = context.measure(odd)["null_pair_flagged"].mean()
     yield (
         f"\nWith the third of three samples shifted by 0.5, power is "
@@ -107,7 +112,7 @@ def goodness_of_fit(context: Context) -> Lines:
         ("Cauchy", 30, 5),
         ("uniform", 2000, 1),
     ]:
-        cell = Cell((name,), (rows,), width, {"null_model": model(name, width)})
+        cell = Cell((name,), (rows,), width, {"null_model": model(name, width)}, 200)
         yield row(name, f"{rows:,}", width, rate(context.measure(cell)["p"]))
 
 

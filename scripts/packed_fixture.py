@@ -62,6 +62,13 @@ def values(table: eotcore.Table, problem: eotcore.Problem) -> dict[str, object]:
     return named | {f"Block-{block.index}": block for block in blocks}
 
 
+def profile() -> eotcore.Profile:
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=750).round(1)
+    rows = {"day": np.arange(750) // 30, "x": x, "y": x + rng.normal(size=750), "kind": x > 0}
+    return eotcore.learn(rows, window_by="day", memory=20)
+
+
 if __name__ == "__main__":
     (version,) = struct.unpack_from("<I", eotcore.pack(None), 4)
     target = FOLDER / f"format-{version}.zip"
@@ -70,4 +77,7 @@ if __name__ == "__main__":
             for name, value in values(table, problem).items():
                 entry = zipfile.ZipInfo(f"{case}/{name}")
                 archive.writestr(entry, eotcore.pack(value), zipfile.ZIP_LZMA)
+        archive.writestr(
+            zipfile.ZipInfo("groups/Profile"), eotcore.pack(profile()), zipfile.ZIP_LZMA
+        )
     print(f"Wrote {target} ({target.stat().st_size:,} bytes).")

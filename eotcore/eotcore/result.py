@@ -1,6 +1,6 @@
 """What a test reports."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from html import escape
 from typing import Literal
 
@@ -190,6 +190,15 @@ class Convergence(Record):
     """Maps and replicates that needed the log-domain solver."""
 
 
+def in_full(
+    verdict: Verdict, summary: str, findings: Sequence[Finding], warnings: Sequence[Notice]
+) -> str:
+    """A summary, the findings that it has no room for, and the warnings, a line for each."""
+    lines = [f"- {finding.text}" for finding in findings if finding.text[1:] not in summary]
+    lines += [f"Warning ({warning.code}): {warning.message}" for warning in warnings]
+    return "\n".join([f"[{verdict}] {summary}", *lines])
+
+
 class Result(Record):
     """The verdict and its diagnostics."""
 
@@ -255,10 +264,7 @@ class Result(Record):
         return self._figures()
 
     def __str__(self) -> str:
-        """The summary, the findings that it has no room for, and the warnings."""
-        lines = [f"- {f.text}" for f in self.findings if f.text[1:] not in self.summary]
-        lines += [f"Warning ({warning.code}): {warning.message}" for warning in self.warnings]
-        return "\n".join([f"[{self.verdict}] {self.summary}", *lines])
+        return in_full(self.verdict, self.summary, self.findings, self.warnings)
 
     def _repr_html_(self) -> str:
         """A compact table, for notebooks."""

@@ -2,7 +2,7 @@
 
 from pydantic import computed_field
 
-from eotcore.result import Finding, Notice, Record
+from eotcore.result import Finding, Notice, Record, in_full
 from eotcore.verdict import Verdict, verdict_of
 
 
@@ -47,6 +47,4 @@ class Check(Record):
         return verdict_of(self)
 
     def __str__(self) -> str:
-        lines = [f"- {finding.text}" for finding in self.findings]
-        lines += [f"Warning ({warning.code}): {warning.message}" for warning in self.warnings]
-        return "\n".join([f"[{self.verdict}] {self.summary}", *lines])
+        return in_full(self.verdict, self.summary, self.findings, self.warnings)

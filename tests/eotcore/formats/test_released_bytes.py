@@ -61,7 +61,9 @@ def test_every_earlier_format_is_recorded():
 @each_case
 def test_values_keep_every_field(files):
     kinds = [eotcore.Table, Options, eotcore.Cost, eotcore.Notice, Result, eotcore.MapField]
-    for kind in kinds + [k for k in (eotcore.Figures, StudentT) if k.__name__ in files]:
+    for kind in kinds + [
+        k for k in (eotcore.Figures, eotcore.Profile, StudentT) if k.__name__ in files
+    ]:
         data = files[kind.__name__]
         value = unpack(data, kind)
         assert_holds(value, data)
