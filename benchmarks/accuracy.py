@@ -39,12 +39,11 @@ def main() -> None:
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
     parser.add_argument("--cache", type=Path, help="keep finished cells here, and resume from them")
     parser.add_argument("--fraction", type=float, default=1.0, help="of each cell's tests to run")
-    parser.add_argument("--images", type=Path, default=Path(__file__).parents[1] / "docs/images")
     args = parser.parse_args()
     if unknown := set(args.studies) - set(STUDIES):
         parser.error(f"unknown study {unknown.pop()!r}: choose from {', '.join(STUDIES)}")
     with ProcessPoolExecutor() as pool:
-        context = Context(partial(measure, pool, args), args.images)
+        context = Context(partial(measure, pool, args))
         for name in args.studies or STUDIES:
             print(f"## {name}\n", flush=True)
             for line in STUDIES[name](context):

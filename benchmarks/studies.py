@@ -117,7 +117,7 @@ def goodness_of_fit(context: Context) -> Lines:
 
 
 def calibrations(context: Context) -> Lines:
-    yield head("Law", "Rows", "Columns", "Bootstrap, adaptive", "Bootstrap, l2", "auto, l2")
+    yield head("Law", "Rows", "Columns", "Bootstrap", "auto")
     for name, rows, width in [
         (G, (15, 15), 5),
         ("log-normal", (500, 30), 2),
@@ -126,11 +126,11 @@ def calibrations(context: Context) -> Lines:
         (G, (400, 200), 10),
     ]:
         forced, auto = (
-            context.measure(Cell((name,), rows, width, {**options, "replicates": 199}, 200))
+            context.measure(Cell((name,), rows, width, {**options, "replicates": 199}, PAPER_TESTS))
             for options in ({"calibration": "bootstrap"}, {"test": "l2"})
         )
         chosen = f"{rate(auto['p']):.3f} ({auto['calibration'][0]})"
-        yield row(name, sizes(rows), width, rate(forced["p"]), rate(forced["l2"]), chosen)
+        yield row(name, sizes(rows), width, rate(forced["l2"]), chosen)
 
 
 def spectral(context: Context) -> Lines:
@@ -270,33 +270,6 @@ def effects(context: Context) -> Lines:
     )
 
 
-def curves(context: Context) -> Lines:
-    from matplotlib.figure import Figure
-
-    grids = {
-        "location": (0.0, 0.2, 0.3, 0.4, 0.6),
-        "scale": (1.0, 1.1, 1.2, 1.4),
-        "correlation": (0.0, 0.1, 0.2, 0.4),
-        "deformation": (0.0, 0.25, 0.4, 0.6, 0.7),
-    }
-    figure = Figure(figsize=(11, 3), layout="constrained")
-    panels = figure.subplots(1, 4, sharey=True)
-    for axes, (family, values) in zip(panels, grids.items(), strict=True):
-        names = [G, *(f"{family} {value:g}" for value in values[1:])]
-        for label, options in [("defaults", {}), ('preset "paper"', PAPER)]:
-            cells = [Cell((G, name), (200, 200), 5, options, 100) for name in names]
-            rates = [rate(context.measure(cell)["p"]) for cell in cells]
-            axes.plot(values, rates, marker="o", label=label)
-        theirs = {v: p for v, p in published.POWER.get((family, 5), {}).items() if v in values}
-        axes.plot(list(theirs), list(theirs.values()), "kx", markersize=9, label="published")
-        axes.axhline(0.05, color="grey", linewidth=0.8, linestyle=":")
-        axes.set_xlabel(family)
-    panels[0].set_ylabel("rejection rate")
-    panels[0].legend(frameon=False)
-    figure.savefig(context.images / "power-curves.png", dpi=110)
-    yield "![Power curves](images/power-curves.png)"
-
-
 STUDIES: dict[str, Callable[[Context], Lines]] = {
     study.__name__: study
     for study in (
@@ -320,6 +293,5 @@ STUDIES: dict[str, Callable[[Context], Lines]] = {
         wide,
         paper_power,
         paper_size,
-        curves,
     )
 }

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 from simulation import Cell, Outcomes
 
@@ -13,7 +12,6 @@ Lines = Iterator[str]
 @dataclass(frozen=True)
 class Context:
     measure: Callable[[Cell], Outcomes]
-    images: Path
 
     def against(self, name: str, width: int, tests: int, **options: object) -> Outcomes:
         """200 standard Gaussian rows against 200 from the named law."""
