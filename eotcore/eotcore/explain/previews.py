@@ -7,7 +7,7 @@ import numpy as np
 from eotcore.arrays import Floats, Ints
 from eotcore.field import ColumnPreview, Proof
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.rows import Variable
+from eotcore.pooled.variable import Variable
 from eotcore.stories.story import Story
 from eotcore.wording import exact
 

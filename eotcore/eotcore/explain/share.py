@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from eotcore.arrays import Bools, Floats, Ints
 from eotcore.explain.clues import Clue, sides_of
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.rows import FEWEST
+from eotcore.pooled.variable import FEWEST
 from eotcore.stories.story import Sides
 
 _DOUBT = 0.05

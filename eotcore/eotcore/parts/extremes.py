@@ -8,7 +8,7 @@ import numpy as np
 
 from eotcore.parts.probes import Look, Probe, scan
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.rows import TAIL, Variable
+from eotcore.pooled.variable import TAIL, Variable
 from eotcore.stories import single
 from eotcore.stories.story import Sides, Story
 

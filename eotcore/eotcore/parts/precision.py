@@ -7,7 +7,8 @@ import numpy as np
 from eotcore.arrays import Bools, Floats
 from eotcore.parts.probes import Look, Probe, scan
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.rows import FEWEST, Rows, Variable
+from eotcore.pooled.rows import Rows
+from eotcore.pooled.variable import FEWEST, Variable
 from eotcore.stories.story import Sides, Story
 from eotcore.tables.decimals import exponents
 from eotcore.wording import count, exact

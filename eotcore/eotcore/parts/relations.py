@@ -9,7 +9,7 @@ from eotcore.arrays import Floats
 from eotcore.parts.probes import Look, Probe, scan
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.residuals import Relation
-from eotcore.pooled.rows import FEWEST, Variable
+from eotcore.pooled.variable import FEWEST, Variable
 from eotcore.stories import related
 
 _MOST_WEIGHT = 4.0  # real columns depend on each other, so most faults show here

@@ -8,7 +8,7 @@ import numpy as np
 from eotcore.arrays import Ints
 from eotcore.parts.probes import Look, Probe, panel
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.rows import FEWEST, Variable
+from eotcore.pooled.variable import FEWEST, Variable
 from eotcore.stories.story import Sides, Story
 
 _MOST_WEIGHT = 2.0

@@ -12,7 +12,7 @@ from eotcore.calibration.scans import Scan
 from eotcore.parts.probes import Look, Probe, share_out
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.residuals import Relation
-from eotcore.pooled.rows import Variable
+from eotcore.pooled.variable import Variable
 from eotcore.stories import related, single
 from eotcore.stories.coordinate import tell_coordinate
 from eotcore.stories.segment import Segment, within

@@ -6,7 +6,7 @@ import numpy as np
 
 from eotcore.parts.probes import Look, Probe, panel
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.rows import FEWEST, Variable
+from eotcore.pooled.variable import FEWEST, Variable
 from eotcore.stories import single
 from eotcore.stories.story import Sides, Story
 

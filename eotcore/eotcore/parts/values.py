@@ -8,7 +8,7 @@ import numpy as np
 from eotcore.arrays import Bools, Floats, Ints
 from eotcore.parts.probes import Look, Probe, scan
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.rows import FEWEST, Variable
+from eotcore.pooled.variable import FEWEST, Variable
 from eotcore.result import Change
 from eotcore.stories import single
 

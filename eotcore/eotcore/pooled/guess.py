@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eotcore.arrays import Bools, Floats, Ints
-from eotcore.pooled.rows import Variable
+from eotcore.pooled.variable import Variable
 
 FEWEST_ROWS = 30  # with a residual
 _JUDGED_ROWS = 512

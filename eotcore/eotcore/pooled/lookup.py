@@ -6,7 +6,7 @@ import numpy as np
 
 from eotcore.arrays import Floats, Ints
 from eotcore.pooled.guess import Guess
-from eotcore.pooled.rows import Variable
+from eotcore.pooled.variable import Variable
 
 _FEWEST_LEVELS = 4  # of a key for numbers: fewer are all terms of the regressions
 _UNEXPLAINED = 0.7  # of a number's variance, above which a key is of no use

@@ -6,7 +6,7 @@ import numpy as np
 
 from eotcore.arrays import Bools, Floats, Ints
 from eotcore.pooled.guess import Formula, Guess, standardised
-from eotcore.pooled.rows import Variable
+from eotcore.pooled.variable import Variable
 
 Terms = Callable[[Variable], list[Floats]]  # of a number: the first is also what is predicted
 

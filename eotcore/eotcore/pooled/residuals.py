@@ -8,7 +8,8 @@ import numpy as np
 from eotcore.arrays import Floats
 from eotcore.pooled import lookup, regression
 from eotcore.pooled.guess import FEWEST_ROWS, Guess
-from eotcore.pooled.rows import Rows, Variable
+from eotcore.pooled.rows import Rows
+from eotcore.pooled.variable import Variable
 
 _SCALES = (regression.as_scores, regression.as_values, regression.as_logarithms)
 # The sizes of residuals are fitted as log(size + this share of a large one), which tames the

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
-from eotcore.pooled.rows import Variable
+from eotcore.pooled.variable import Variable
 from eotcore.profiles import tallies
 from eotcore.profiles.measures import Reading, share_of
 from eotcore.tables import MISSING_CODE, Cells

@@ -7,7 +7,8 @@ import numpy as np
 
 from eotcore.arrays import Floats, Ints
 from eotcore.parts.repeats import row_codes
-from eotcore.pooled.rows import LEARNING_ROWS, Variable
+from eotcore.pooled.rows import LEARNING_ROWS
+from eotcore.pooled.variable import Variable
 from eotcore.profiles.categories import Category
 from eotcore.profiles.maps import Chart
 from eotcore.profiles.measures import FEWEST_ROWS, Measure, Reading, Summary, share_of, steadied

@@ -8,7 +8,7 @@ import numpy as np
 
 from eotcore.arrays import Floats, Ints
 from eotcore.parts.precision import likely_steps, on_step
-from eotcore.pooled.rows import Variable
+from eotcore.pooled.variable import Variable
 from eotcore.profiles import tallies
 from eotcore.profiles.measures import FEWEST_ROWS, Measure, Reading, share_of, unread
 from eotcore.tables import Cells

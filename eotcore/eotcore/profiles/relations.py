@@ -13,7 +13,8 @@ from scipy.special import entr
 from eotcore.arrays import Floats, Ints
 from eotcore.pooled import lookup, regression
 from eotcore.pooled.guess import FEWEST_ROWS, Formula, Guess
-from eotcore.pooled.rows import Variable, most_linked
+from eotcore.pooled.rows import most_linked
+from eotcore.pooled.variable import Variable
 from eotcore.profiles import measures
 from eotcore.profiles.categories import Category
 from eotcore.profiles.measures import Measure, Reading, share_of

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from eotcore.arrays import Bools, Floats
-from eotcore.pooled.rows import Variable
+from eotcore.pooled.variable import Variable
 from eotcore.stories.story import Sides, Story
 from eotcore.wording import exact, quote
 

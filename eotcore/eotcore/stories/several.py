@@ -7,7 +7,7 @@ import numpy as np
 
 from eotcore.arrays import Bools, Floats, Ints
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.rows import Variable
+from eotcore.pooled.variable import Variable
 from eotcore.stories import single
 from eotcore.stories.coordinate import tell_coordinate
 from eotcore.stories.story import Sides, Story, went

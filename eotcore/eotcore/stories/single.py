@@ -3,7 +3,7 @@
 import numpy as np
 
 from eotcore.arrays import Bools, Floats
-from eotcore.pooled.rows import Variable
+from eotcore.pooled.variable import Variable
 from eotcore.stories.story import Sides, Story, went
 from eotcore.wording import count, exact, numbers, percents, quote
 

@@ -1,0 +1,116 @@
+"""One column of the pooled rows, as codes into its distinct values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from eotcore.arrays import Bools, Floats, Ints
+
+FEWEST = 6  # marked rows: fewer could all fall in one of two equal samples by chance
+TAIL = 0.1  # of a column's rows: a larger group moves its moments
+_GAP, _SPACINGS = 10.0, 20  # a gap is this many times the mean of the next so many spacings
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """One column. Numbers and categories alike are codes into their distinct values."""
+
+    column: int  # in Encoded.columns
+    name: str
+    codes: Ints  # -1 for missing
+    numbers: Floats | None  # the distinct ones, ascending; None for categories
+    levels: Sequence[str] = ()
+
+    @classmethod
+    def numeric(cls, column: int, name: str, values: Floats) -> "Variable":
+        numbers, codes = np.unique(np.where(np.isnan(values), np.inf, values), return_inverse=True)
+        if np.isinf(numbers[-1]):
+            numbers = numbers[:-1]
+            codes[codes == len(numbers)] = -1
+        return cls(column, name, codes, numbers)
+
+    def holding(self, values: Floats) -> "Variable":
+        """Some function of the rows that belongs to this column, such as its residuals."""
+        return Variable.numeric(self.column, self.name, values)
+
+    @cached_property
+    def present(self) -> Bools:
+        return self.codes >= 0
+
+    @cached_property
+    def counts(self) -> Ints:
+        """Rows for each distinct value."""
+        distinct = len(self.levels if self.numbers is None else self.numbers)
+        return np.bincount(self.codes + 1, minlength=distinct + 1)[1:]
+
+    @cached_property
+    def values(self) -> Floats:
+        assert self.numbers is not None
+        return self.by_row(self.numbers, np.nan)
+
+    @cached_property
+    def mid_ranks(self) -> Floats:
+        """Of each distinct value, between 0 and 1."""
+        ranks: Floats = (np.cumsum(self.counts) - self.counts / 2) / max(1, self.counts.sum())
+        return ranks
+
+    @cached_property
+    def scores(self) -> Floats:
+        """Normal scores in float32, 0 where the value is missing."""
+        return self.by_row(ndtri(self.mid_ranks), 0).astype(np.float32)
+
+    def by_row(self, per_value: NDArray[Any], missing: float) -> Floats:
+        """Each row's entry in an array that has one per distinct value."""
+        found: Floats = np.append(per_value, missing)[self.codes]
+        return found
+
+    def centred(self, per_value: Floats | Bools) -> Floats:
+        """As :meth:`by_row`, less the mean, so that a change in missingness does not show in it."""
+        return self.by_row(per_value - self.counts @ per_value / self.counts.sum(), 0)
+
+    def gap(self, side: int) -> int | None:
+        """The innermost code of a group that a gap sets apart, at the low (1) or high (-1) end.
+
+        In an exponential tail, the k-th spacing times k has one law for all k (Rényi, 1953).
+        """
+        assert self.numbers is not None
+        beyond = np.cumsum(self.counts[::side])
+        cuts = np.flatnonzero((beyond >= FEWEST) & (beyond <= TAIL * beyond[-1]))
+        cuts = cuts[cuts + _SPACINGS + 1 < len(beyond)]
+        if not cuts.size:
+            return None
+        numbers = self.numbers[::side][: cuts[-1] + _SPACINGS + 2] / np.abs(self.numbers).max()
+        spacings = np.abs(np.diff(numbers)) * np.arange(1, len(numbers))
+        usual = np.convolve(spacings, np.ones(_SPACINGS) / _SPACINGS, "valid")[cuts + 1]
+        ratios = spacings[cuts] / (usual + 1e-300)
+        cut = int(cuts[ratios.argmax()])
+        return None if ratios.max() < _GAP else cut if side > 0 else len(beyond) - 1 - cut
+
+    def edge(self, code: int, side: int) -> float:
+        """The roundest limit that takes in this value and none below (side 1) or above (-1)."""
+        assert self.numbers is not None
+        own = float(self.numbers[code])
+        if not 0 <= code - side < len(self.numbers) or not own:
+            return own
+        excluded = float(self.numbers[code - side])
+        for digits in range(1, 16):
+            limit = Context(digits, ROUND_FLOOR if side > 0 else ROUND_CEILING).create_decimal(
+                repr(own)
+            )
+            if side * float(limit) > side * excluded:
+                return float(limit)
+        return own
+
+    def bins(self, count: int) -> Ints:
+        """Each row's bin among so many of about equal mass, or -1."""
+        return self.by_row(np.floor(self.mid_ranks * count), -1).astype(np.intp)
+
+    def code_at(self, share: float) -> int:
+        """The code of this quantile."""
+        return int(np.searchsorted(np.cumsum(self.counts), share * self.counts.sum()))
