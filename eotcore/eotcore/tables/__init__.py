@@ -3,6 +3,7 @@
 from eotcore.tables.cells import spell
 from eotcore.tables.convert import to_table
 from eotcore.tables.encoding import encode
+from eotcore.tables.long import LongTable, Outline, cut, piece_rows, stack
 from eotcore.tables.messages import fault
 from eotcore.tables.mixed import stray_words
 from eotcore.tables.names import Header, fold, is_frame_index
@@ -40,12 +41,15 @@ __all__ = [
     "Column",
     "Difference",
     "Header",
+    "LongTable",
+    "Outline",
     "Period",
     "Schema",
     "Slice",
     "Table",
     "calendar_columns",
     "clean",
+    "cut",
     "default_name",
     "encode",
     "fault",
@@ -58,10 +62,12 @@ __all__ = [
     "is_timestamp",
     "join_windows",
     "level_numbers",
+    "piece_rows",
     "read_times",
     "settle_last",
     "settle_schema",
     "spell",
+    "stack",
     "stray_words",
     "to_table",
     "windows_by_label",

@@ -47,7 +47,7 @@ def blank_markers(cells: Cells, markers: Sequence[float | str]) -> Cells:
 def pool(parts: Sequence[Cells], markers: Sequence[float | str], rows: Ints | None) -> Cells:
     """The parts end to end, or these ``rows`` of them: as numbers, or with one set of levels."""
     plain = [replace(part, type="text") if part.type == "categorical" else part for part in parts]
-    cells = _join([blank_markers(part, markers) for part in plain])
+    cells = join([blank_markers(part, markers) for part in plain])
     if rows is not None:
         cells = without_unused_levels(cells.take(rows))
     if cells.type == "text" and reads_as_values(cells):
@@ -55,7 +55,8 @@ def pool(parts: Sequence[Cells], markers: Sequence[float | str], rows: Ints | No
     return cells
 
 
-def _join(parts: Sequence[Cells]) -> Cells:
+def join(parts: Sequence[Cells]) -> Cells:
+    """The parts end to end, as the one type that holds them all."""
     name = parts[0].name
     if len(parts) == 1:
         return replace(parts[0], values=np.ascontiguousarray(parts[0].values))

@@ -1,0 +1,83 @@
+"""A table that is read piece by piece, because it may not fit in memory."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eotcore.arrays import Ints
+from eotcore.tables.pooling import join, pool
+from eotcore.tables.table import Table, from_cells
+
+_MOST_ROWS, _FEWEST_ROWS, _CELLS = 1 << 17, 1 << 10, 1 << 21  # of a piece
+_PREVIEWED, _RUNS = 4, 32  # a preview is that many times smaller, in so many runs of rows
+
+
+def piece_rows(columns: int) -> int:
+    """How many rows of this width make a piece: a power of two, so that pieces line up."""
+    return min(_MOST_ROWS, 1 << max(_FEWEST_ROWS, _CELLS // columns).bit_length() - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """What is known of a long table without reading it."""
+
+    rows: int
+    step: int  # rows of each piece but the last
+    preview: Table  # runs of rows from all over the table
+    previewed: Ints  # their places in it
+
+    @classmethod
+    def of(cls, rows: int, pieces: Iterable[Table]) -> "Outline":
+        """Look at each piece once. They have ``rows`` in all, and the same columns."""
+        start, shown = 0, []
+        for piece in pieces:
+            if not start:
+                step, places = piece.rows, _previewed(rows, len(piece.columns))
+            own = places[(places >= start) & (places < start + piece.rows)]
+            if len(own):
+                shown.append(piece.take(own - start))
+            start += piece.rows
+        return cls(rows, step, stack(shown), places)
+
+    @property
+    def pieces(self) -> int:
+        return -(-self.rows // self.step)
+
+
+@dataclass(frozen=True, eq=False)
+class LongTable:
+    outline: Outline
+    piece: Callable[[int], Table]  # each has levels of its own
+
+    @property
+    def rows(self) -> int:
+        return self.outline.rows
+
+    def whole(self) -> Table:
+        return stack([self.piece(index) for index in range(self.outline.pieces)])
+
+
+def cut(table: Table) -> Iterator[Table]:
+    """The pieces of a table that is in memory."""
+    step = piece_rows(len(table.columns))
+    return (table.take(slice(start, start + step)) for start in range(0, table.rows, step))
+
+
+def stack(tables: Sequence[Table]) -> Table:
+    """Tables with the same columns, end to end."""
+    columns = []
+    for index in range(len(tables[0].columns)):
+        parts = [table.cells(index) for table in tables]
+        if all(part.type == "categorical" for part in parts):  # whatever its levels spell
+            columns.append(join(parts))
+        else:
+            columns.append(pool(parts, (), None))
+    return from_cells(columns, named=tables[0].named)
+
+
+def _previewed(rows: int, columns: int) -> Ints:
+    """Runs, and not single rows, so that a counter still counts and a user's rows recur."""
+    length = piece_rows(columns) // _PREVIEWED // _RUNS
+    starts = np.linspace(0, max(0, rows - length), _RUNS).astype(np.int64)
+    return np.unique(np.minimum(starts[:, None] + np.arange(length), rows - 1))
