@@ -14,16 +14,6 @@ from eotcore.options import DEFAULT_EPSILON_SCALE, Baseline
 # From splits (B, rows), true for the first sample, to statistics (B,). Large means different.
 Statistic: TypeAlias = Callable[[Bools], Floats]
 
-# Both samples together. Every one of these tests holds all pairwise distances.
-MAX_ROWS: dict[Baseline, int] = {
-    "energy": 10_000,
-    "mmd": 10_000,
-    "knn": 10_000,
-    "ot_rank": 4_000,
-    "wasserstein": 2_000,
-    "sinkhorn": 1_000,
-}
-ONE_SOLVE_EACH = ("wasserstein", "sinkhorn")
 NEIGHBOURS = 5
 
 

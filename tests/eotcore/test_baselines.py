@@ -9,6 +9,7 @@ from scipy import stats
 
 import eotcore
 from eotcore import baselines
+from eotcore.planning.limits import BASELINE_ROWS
 
 RNG = np.random.default_rng(0)
 X, Y = RNG.normal(size=(30, 2)), RNG.normal(0.5, size=(20, 2))
@@ -66,7 +67,7 @@ def test_sinkhorn_divergence_matches_the_primal_problem():
 
 
 def test_all_six_find_a_shift_and_not_a_copy():
-    names = list(baselines.MAX_ROWS)
+    names = list(BASELINE_ROWS)
     apart = eotcore.compare(X, Y + 2, compare_with=names, replicates=39, seed=1).comparisons
     assert {name: found.p_value for name, found in apart.items()} == dict.fromkeys(names, 0.025)
     same = eotcore.compare(X, X[::-1], compare_with=names, replicates=39, seed=1).comparisons

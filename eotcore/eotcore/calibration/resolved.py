@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from eotcore.arrays import Floats, Ints
 from eotcore.calibration.units import Units, contrasts, runs
@@ -38,7 +38,7 @@ class Resolver:
         ]
 
     @cached_property
-    def _layout(self) -> tuple[Units, list[sparse.csr_array | None]]:
+    def _layout(self) -> tuple[Units, list[Any]]:
         """The units, and per cloud how many of each unit's rows fall on each of its points."""
         units, pooled = runs(self.rows, self.run)
         owners = [np.arange(n) // self.run for n in self.rows] if self.bootstrap else [pooled]
@@ -94,9 +94,12 @@ def _exponential(rows: int, count: int, rng: np.random.Generator) -> Floats:
     return draws
 
 
-def _incidence(cloud: Cloud, owners: Ints) -> sparse.csr_array | None:
+def _incidence(cloud: Cloud, owners: Ints) -> Any:
+    """A sparse matrix (points, owners), or None where it would be the identity."""
     rows = np.arange(len(owners))
     if cloud.inverse is None and np.array_equal(owners, rows):
         return None
+    from scipy import sparse  # slow to import
+
     places = rows if cloud.inverse is None else cloud.inverse
     return sparse.csr_array((np.ones(len(rows), np.float32), (places, owners)))

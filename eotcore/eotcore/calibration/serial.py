@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
 from scipy.special import gammaincc
 
 from eotcore.arrays import Floats
@@ -64,7 +63,8 @@ def _correlation_time(line: Floats) -> float:
     Geyer, "Practical Markov chain Monte Carlo", Statistical Science 7 (1992).
     """
     rows = len(line)
-    size = fft.next_fast_len(2 * rows)
-    covariance = fft.irfft(np.abs(fft.rfft(line - line.mean(), size)) ** 2, size)[: rows // 2 * 2]
+    size = 1 << (2 * rows - 1).bit_length()
+    spectrum = np.abs(np.fft.rfft(line - line.mean(), size)) ** 2
+    covariance = np.fft.irfft(spectrum, size)[: rows // 2 * 2]
     pairs = np.minimum.accumulate(covariance.reshape(-1, 2).sum(axis=1)) / covariance[0]
     return max(1.0, 2 * float(pairs[pairs > 0].sum()) - 1)

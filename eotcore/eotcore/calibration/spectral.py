@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from eotcore.arrays import Floats
 from eotcore.calibration.units import Units
+from eotcore.roots import root
 
 SMALLEST_P = 1e-300
 
@@ -27,7 +27,7 @@ def weighted_chi2_tail(value: float, weights: Floats, degrees: int = 1) -> float
     def slope(log_gap: float) -> float:  # the saddlepoint is (1 − gap) / 2
         return float(np.sum(scaled / (1 - scaled + scaled * math.exp(log_gap)))) - x
 
-    gap = math.exp(brentq(slope, -math.log(x) - 1, math.log(len(scaled) / x) + 1, xtol=1e-13))
+    gap = math.exp(root(slope, -math.log(x) - 1, math.log(len(scaled) / x) + 1, 1e-13))
     terms = 1 - scaled + scaled * gap
     curvature = 2 * degrees * float(np.sum((scaled / terms) ** 2))
     v = (1 - gap) / 2 * math.sqrt(curvature)
@@ -52,9 +52,9 @@ class Spectrum:
         """From unit features (M, r), or from their Gram matrix."""
         samples = len(units.sample_rows)
         freedom = max(2, len(units.sizes) - samples)
-        root = np.sqrt(units.sizes)[:, None]
-        centred = units.centre_within(matrix) / root
-        square = units.centre_within(centred.T) / root if is_gram else centred.T @ centred
+        scales = np.sqrt(units.sizes)[:, None]
+        centred = units.centre_within(matrix) / scales
+        square = units.centre_within(centred.T) / scales if is_gram else centred.T @ centred
         values = np.maximum(np.linalg.eigvalsh(square)[::-1], 0) / freedom
         weights = _shrink(values, freedom)
         offset = (samples - 1) * float(values.sum() - weights.sum())
@@ -83,9 +83,7 @@ class Spectrum:
             high *= 4
         if self.tail(high) > alpha:
             return high
-        return float(
-            brentq(lambda x: math.log(self.tail(x) / alpha), self.offset, high, xtol=1e-7 * high)
-        )
+        return root(lambda x: math.log(self.tail(x) / alpha), self.offset, high, 1e-7 * high)
 
 
 def _shrink(values: Floats, freedom: int) -> Floats:
@@ -100,11 +98,11 @@ def _shrink(values: Floats, freedom: int) -> Floats:
     target = (squares - float(values.sum()) ** 2 / freedom) * freedom**2
     target = max(target / ((freedom + 2) * (freedom - 1)), 1e-3 * squares)
     if target < squares:
-        cut = brentq(
+        cut = root(
             lambda level: np.sum(np.maximum(values - level, 0) ** 2) - target,
             0,
             values[0],
-            xtol=1e-9 * values[0],
+            1e-9 * values[0],
         )
         values = values - cut
     return np.asarray(values[values > 1e-9 * values[0]])

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from eotcore.arrays import Bools, Floats, Ints
 from eotcore.calibration.panels import Panel
@@ -125,6 +124,10 @@ def clearest(pool: Pool, distances: Floats) -> tuple[int, int]:
 
 
 def _apart_in_codes(pool: Pool, codes: Ints) -> tuple[int, int]:
+    if len(pool.plan.rows) == 2:
+        return clearest(pool, np.ones((2, 2)))
+    from scipy import sparse  # slow to import
+
     labels, counts = pool.rows.labels, np.bincount(codes + 1)[codes + 1]
     shared = (codes >= 0) & (counts > 1)
     table = sparse.csr_array(

@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import gammainc, ndtri, stdtrit
 
 from eotcore.arrays import Floats
 from eotcore.calibration.clusters import ClusterUnits
 from eotcore.calibration.forms import Form
 from eotcore.calibration.units import Units
+from eotcore.roots import root
 
 # The direction of the difference is itself an estimate, which costs about a point of coverage.
 _MARGIN = 1.1
@@ -94,9 +94,7 @@ class Noise:
     def _invert(self, statistic: float, level: float, reach: float) -> float:
         if self.below(statistic, reach) >= level:
             return reach
-        return float(
-            brentq(lambda x: self.below(statistic, x) - level, 0, reach, xtol=1e-12 * reach)
-        )
+        return root(lambda x: self.below(statistic, x) - level, 0, reach, 1e-12 * reach)
 
 
 def _unseen(pulls: Floats, weights: Floats, units: Units) -> float:

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from eotcore.arrays import Floats
 from eotcore.calibration.spectral import Spectrum
 from eotcore.field import Figures, MapField, Proof
 from eotcore.seeds import Stream, generator
 from eotcore.state.fit import Fit
+from eotcore.transport.geometry import squared_distances
 from eotcore.transport.kernel import Kernel
 
 _GRID = {1: 101, 2: 41}
@@ -91,7 +91,7 @@ def _on_grid(fit: Fit, side: int, grid: Floats, shown: list[int]) -> Floats:
     error = fit.maps[sample, chosen] - Kernel(points.T, kernel.epsilon).barycentres(own, anchors)
 
     def likeness(places: Floats) -> Floats:
-        near = np.exp(-cdist(places, anchors, "sqeuclidean") * len(anchors) ** (2 / width) / 8)
+        near = np.exp(-squared_distances(places, anchors) * len(anchors) ** (2 / width) / 8)
         return np.asarray(10 * (1 + places @ anchors.T) + near)
 
     mix = np.linalg.solve(likeness(anchors) + 1e-3 * np.eye(len(anchors)), error[:, shown])

@@ -4,11 +4,10 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-from eotcore import baselines
 from eotcore.calibration.units import segments
 from eotcore.errors import InputError
 from eotcore.options import Baseline
-from eotcore.planning.limits import PANEL_CELLS, most_rows
+from eotcore.planning.limits import ONE_SOLVE_EACH, PANEL_CELLS, most_rows
 from eotcore.planning.problem import Plan, Problem
 from eotcore.planning.schedule import schedule
 from eotcore.transport.solver import is_streamed
@@ -168,7 +167,7 @@ def _baseline_work(name: Baseline, plan: Plan) -> Work:
     amounts = Counter({"distance": rows**2, "kernel product": 2 * rows**2 * len(plan.coordinates)})
     if name == "ot_rank":  # its assignment problem
         amounts["flop"] = 6 * rows**3
-    if name in baselines.ONE_SOLVE_EACH:
+    if name in ONE_SOLVE_EACH:
         return amounts + Counter({"plan entry": replicates * rows**2})
     return amounts + Counter({"flop": 4 * replicates * rows**2})
 

@@ -1,11 +1,24 @@
-"""Bounds on the work of the parts that look past the maps."""
+"""Bounds on the work that does not grow in step with the rows."""
 
-# Larger tables are thinned for them, every unit alike. That many rows still show a default
-# value in one row of 5,000.
+from eotcore.options import Baseline
+
+# Larger tables are thinned for the parts that look past the maps, every unit alike. That many
+# rows still show a default value in one row of 5,000.
 _MOST_ROWS, _MOST_CELLS, _WIDE_ROWS = 1 << 17, 1 << 21, 1 << 12
 PANEL_CELLS = 32 * 256**2  # what a panel may multiply for each replicate: 32 probes, as a rule
 
+# For compare_with, both samples together. Every one of those tests holds all pairwise distances.
+BASELINE_ROWS: dict[Baseline, int] = {
+    "energy": 10_000,
+    "mmd": 10_000,
+    "knn": 10_000,
+    "ot_rank": 4_000,
+    "wasserstein": 2_000,
+    "sinkhorn": 1_000,
+}
+ONE_SOLVE_EACH = ("wasserstein", "sinkhorn")
+
 
 def most_rows(columns: int) -> int:
-    """How many pooled rows they look at."""
+    """How many pooled rows those parts look at."""
     return min(_MOST_ROWS, max(_WIDE_ROWS, _MOST_CELLS // columns))

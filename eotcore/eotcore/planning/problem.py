@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eotcore import baselines
 from eotcore.errors import InputError
 from eotcore.null_models import NullModel, parse_null_model
 from eotcore.options import Calibration, Options
+from eotcore.planning.limits import BASELINE_ROWS
 from eotcore.tables import Table, encode
 from eotcore.tables.encoded import Encoded
 from eotcore.tables.text import natural_key
@@ -262,9 +262,9 @@ def _check_baselines(options: Options, rows: tuple[int, ...]) -> None:
             option="compare_with",
         )
     for name in options.compare_with:
-        if sum(rows) > baselines.MAX_ROWS[name]:
+        if sum(rows) > BASELINE_ROWS[name]:
             raise InputError(
-                f"compare_with {name!r} takes at most {baselines.MAX_ROWS[name]:,} rows in all, "
+                f"compare_with {name!r} takes at most {BASELINE_ROWS[name]:,} rows in all, "
                 f"and the samples have {sum(rows):,}: subsample them, or leave it out.",
                 code="too_costly",
                 option="compare_with",

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from eotcore import baselines
 from eotcore.options import Baseline
+from eotcore.planning.limits import ONE_SOLVE_EACH
 from eotcore.planning.problem import ALL_PAIRS, Plan, Problem
 
 # Replicates a block. A seed reproduces its result only while these stay as they are.
@@ -34,9 +34,7 @@ def schedule(plan: Plan) -> list[BlockPlan]:
         size = _MANY_SAMPLES_BLOCK
     found = _split("eot", options.replicates, size)
     for name in dict.fromkeys(options.compare_with):
-        found += _split(
-            name, options.replicates, _SMALLEST if name in baselines.ONE_SOLVE_EACH else _BLOCK
-        )
+        found += _split(name, options.replicates, _SMALLEST if name in ONE_SOLVE_EACH else _BLOCK)
     if options.stability:
         found += _split("stability", len(options.stability.sizes) * options.stability.repeats, 1)
     return found

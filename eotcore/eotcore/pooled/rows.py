@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from eotcore.arrays import Floats, Ints
 from eotcore.calibration.units import Units
@@ -103,13 +102,15 @@ class Rows:
         shared = np.flatnonzero(counts[codes + 1] > 1)
         weights = (counts[codes[shared] + 1] ** -0.5).astype(np.float32)
         repeated, own = np.unique(codes[shared], return_inverse=True)
-        table = sparse.csr_array(
-            (weights, (self.owners[shared], own)), (len(self.kept), len(repeated))
-        )
+        cells, shape = (self.owners[shared], own), (len(self.kept), len(repeated))
         if len(repeated) <= 4 * len(self.kept):
-            dense = table.toarray()
+            dense = np.zeros(shape, np.float32)
+            np.add.at(dense.reshape(-1), np.ravel_multi_index(cells, shape), weights)
             products = dense @ dense.T
         else:
+            from scipy import sparse  # slow to import
+
+            table = sparse.csr_array((weights, cells), shape)
             products = (table @ table.T).toarray()
         likeness: Floats = products * self.gains * self.gains.T
         return likeness

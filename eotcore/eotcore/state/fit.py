@@ -1,13 +1,12 @@
 """The outcome of the first step."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial.distance import pdist, squareform
 
-from eotcore import baselines
-from eotcore.arrays import Floats
+from eotcore.arrays import Bools, Floats
 from eotcore.calibration.analysis import Analysis
 from eotcore.calibration.resolved import Resolver
 from eotcore.calibration.units import contrasts
@@ -73,19 +72,20 @@ class Fit:
     @cached_property
     def distances(self) -> Floats:
         """The mean squared distance between each two maps, (K, K)."""
-        flat = self.maps.reshape(len(self.maps), -1)
-        return np.asarray(squareform(pdist(flat, "sqeuclidean")) / self.plan.reference_points)
+        return np.array([np.square(self.maps - own).sum(axis=2).mean(axis=1) for own in self.maps])
 
     @cached_property
     def pairs(self) -> list[Analysis]:
         return [self.analysis.pair(*pair) for pair in self.plan.pairs]
 
     @cached_property
-    def _baselines(self) -> dict[Baseline, baselines.Statistic]:
+    def _baselines(self) -> dict[Baseline, Callable[[Bools], Floats]]:
         return {}
 
-    def baseline(self, name: Baseline) -> baselines.Statistic:
+    def baseline(self, name: Baseline) -> Callable[[Bools], Floats]:
         if name not in self._baselines:
+            from eotcore import baselines  # slow to import
+
             assert self.scaled_rows is not None
             rng = generator(self.plan.seed, Stream.BASELINE)
             self._baselines[name] = baselines.build(name, self.scaled_rows, rng)

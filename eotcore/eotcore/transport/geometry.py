@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import pdist
 from scipy.special import ndtri
 
 from eotcore.arrays import Floats, Ints
 
 _EXACT_MEDIAN_ROWS = 1000
+_SURE = 1e-9  # of the largest squared length: a smaller squared distance may be 0
 
 
 def default_count(width: int) -> int:
@@ -53,21 +53,40 @@ def median_cost(points: Floats, rng: np.random.Generator) -> float:
     """The median of ½‖a − b‖² over pairs of distinct points; 1 if all points are equal."""
     width, rows = points.shape
     if rows <= _EXACT_MEDIAN_ROWS:
-        squares = pdist(np.ascontiguousarray(points.T), "sqeuclidean")
+        squares = _all_pairs(points.T)
     else:
         first, second = rng.integers(rows, size=(2, min(20_000, max(2_000, 400_000 // width))))
-        squares = _squared_distances(points, first, second)
+        squares = _some_pairs(points, first, second)
         if np.count_nonzero(squares) < 200:
             # Nearly every row is one point, so nearly every distinct pair includes that point.
             common = points[:, [first[np.argmin(squares)]]]
             others = np.flatnonzero((points != common).any(axis=0))
             if others.size:
-                squares = _squared_distances(points, rng.choice(others, first.size), second)
+                squares = _some_pairs(points, rng.choice(others, first.size), second)
     if not squares.all():
         squares = squares[squares > 0]
     if not squares.size:
         return 1.0
     return _median(squares) / 2
+
+
+def squared_distances(first: Floats, second: Floats) -> Floats:
+    """Between all rows of two arrays, by one matrix product. Small ones lose their digits."""
+    own, other = (np.einsum("ij,ij->i", rows, rows) for rows in (first, second))
+    left = np.column_stack([-2 * first, own, np.ones(len(own))])
+    squares: Floats = left @ np.column_stack([second, np.ones(len(other)), other]).T
+    return squares
+
+
+def _all_pairs(rows: Floats) -> Floats:
+    """Squared distances, every pair equally often."""
+    squares = squared_distances(rows, rows).reshape(-1)[1:].reshape(-1, len(rows) + 1)[:, :-1]
+    if squares.min() > _SURE * np.einsum("ij,ij->i", rows, rows).max():
+        return squares.reshape(-1)
+    from scipy.spatial.distance import pdist  # slow to import
+
+    exact: Floats = pdist(np.ascontiguousarray(rows), "sqeuclidean")
+    return exact
 
 
 def _median(values: Floats) -> float:
@@ -83,7 +102,7 @@ def _median(values: Floats) -> float:
     return float(np.sort(near)[ranks - before].mean())
 
 
-def _squared_distances(points: Floats, first: Ints, second: Ints) -> Floats:
+def _some_pairs(points: Floats, first: Ints, second: Ints) -> Floats:
     gaps = points.take(first, axis=1) - points.take(second, axis=1)
     squares: Floats = np.einsum("ij,ij->j", gaps, gaps)
     return squares

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import qr
 
 from eotcore.arrays import Floats
 
@@ -30,6 +29,8 @@ class Modes:
     @classmethod
     def of(cls, spread: Floats, weights: Floats) -> "Modes":
         """By one step of subspace iteration from some of the kernel's own columns."""
+        from scipy.linalg import qr  # slow to import
+
         count, rows = spread.shape
         scale = count * weights[:, None]
         probes = spread[:, np.linspace(0, rows - 1, min(_RANK, rows)).astype(int)] - 1 / count
