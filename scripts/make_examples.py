@@ -1,29 +1,37 @@
-"""Write the made-up orders in examples/: after a change, deliveries are slower and vary more."""
+"""Write the made-up orders in examples/.
 
-import csv
+In after.csv a broken join has given some orders the distance of another. Values only change places,
+so each column has one distribution in both files.
+"""
+
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
 FOLDER = Path(__file__).resolve().parent.parent / "examples"
-ROWS = 300
+ROWS = 500
+MISJOINED = 0.15
 
 
-def write_orders(name: str, seed: int, delay: float, spread: float) -> None:
+def orders(seed: int, misjoined: float = 0) -> pl.DataFrame:
     rng = np.random.default_rng(seed)
-    distance = rng.gamma(4, 0.9, ROWS)
+    km = rng.gamma(4, 0.9, ROWS).round(1)
+    by_car = rng.random(ROWS) < 0.4
+    minutes = 10 + np.where(by_car, 3, 4) * km + rng.gamma(4, 1, ROWS)
     columns = {
-        "order_value": rng.lognormal(3.3, 0.45, ROWS).round(2),
-        "distance_km": distance.round(1),
-        "delivery_minutes": (18 + delay + 2.5 * distance + rng.normal(0, spread, ROWS)).round(1),
         "channel": rng.choice(["app", "web", "phone"], ROWS, p=[0.6, 0.3, 0.1]),
+        "vehicle": np.where(by_car, "car", "bike"),
+        "order_value": rng.lognormal(3.3, 0.45, ROWS).round(2),
+        "distance_km": km,
+        "delivery_minutes": minutes.round().astype(int),
+        "fee": ((1.5 + 0.8 * km) * rng.lognormal(0, 0.06, ROWS)).round(2),
     }
-    with (FOLDER / name).open("w", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(columns)
-        writer.writerows(zip(*columns.values(), strict=True))
+    wrong = rng.choice(ROWS, round(misjoined * ROWS), replace=False)
+    km[wrong] = km[np.roll(wrong, 1)]
+    return pl.DataFrame(columns)
 
 
 if __name__ == "__main__":
-    write_orders("before.csv", seed=1, delay=0, spread=3)
-    write_orders("after.csv", seed=2, delay=4, spread=4)
+    orders(seed=1).write_csv(FOLDER / "before.csv")
+    orders(seed=2, misjoined=MISJOINED).write_csv(FOLDER / "after.csv")
