@@ -6,9 +6,9 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-from peers import by_column
 
 import eotcore
+from peers import by_column
 
 ROOT = Path(__file__).parents[1]
 SCRIPT = runpy.run_path(str(ROOT / "scripts" / "make_examples.py"))
