@@ -31,6 +31,7 @@ class Cell:
     options: dict[str, Any] = field(default_factory=dict)
     tests: int = 400
     peer: str = ""
+    stream: int = 0  # another one draws other rows from the same laws
 
 
 def draw(cell: Cell, number: int) -> tuple[list[Any], int, np.ndarray | None]:
@@ -39,7 +40,7 @@ def draw(cell: Cell, number: int) -> tuple[list[Any], int, np.ndarray | None]:
     They depend on the samples' description alone, so other options and tests see the same rows.
     """
     key = zlib.crc32(json.dumps([cell.laws, cell.rows, cell.width]).encode())
-    rng, planted = np.random.default_rng([key, number]), None
+    rng, planted = np.random.default_rng([key, number, cell.stream]), None
     if cell.laws[0] in CASES:
         *samples, planted = CASES[cell.laws[0]].draw(rng, cell.rows[0])
     elif cell.laws[0].startswith("users "):  # ``rows`` count users

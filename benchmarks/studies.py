@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+import paper_studies
 import published
 from fault_studies import (
     changed_shares,
@@ -15,44 +16,11 @@ from fault_studies import (
     local_structure,
     tuned,
 )
+from paper_studies import PAPER
 from simulation import Cell, Outcomes, rate
 from study import Context, G, Lines, head, row, sizes
 
-PAPER = {"preset": "paper"}
-PAPER_TESTS = 1000  # in each of its published cells
 SIZES = [(15, 15), (500, 30), (200, 200), (2000, 2000)]
-
-
-def beside(ours: np.ndarray, theirs: float) -> str:
-    """Our rate and the paper's, in bold if they are over 2.58 standard errors apart."""
-    mine = rate(ours)
-    error = np.sqrt(mine * (1 - mine) / len(ours) + theirs * (1 - theirs) / PAPER_TESTS)
-    text = f"{mine:.3f} ({theirs:.3f})"
-    return f"**{text}**" if abs(mine - theirs) > 2.58 * error else text
-
-
-def paper_size(context: Context) -> Lines:
-    yield head("Law", "Columns", "100 rows", "500 rows")
-    # The paper does not say whether its Student-t columns are independent.
-    by_column = {("Student-t by column", d): published.SIZE["Student-t", d] for d in (5, 10)}
-    for (name, width), theirs in (published.SIZE | by_column).items():
-        options = {**PAPER, "replicates": 500}
-        ours = [
-            context.measure(Cell((name,), (n, n), width, options, PAPER_TESTS))["p"]
-            for n in (100, 500)
-        ]
-        yield row(name, width, *map(beside, ours, theirs))
-
-
-def paper_power(context: Context) -> Lines:
-    yield head("Change", "Columns", "Parameters", "1st", "2nd", "3rd", "4th")
-    for (family, width), theirs in published.POWER.items():
-        ours = [
-            context.against(f"{family} {value:g}", width, PAPER_TESTS, **PAPER)["p"]
-            for value in theirs
-        ]
-        values = ", ".join(f"{value:g}" for value in theirs)
-        yield row(family, width, values, *map(beside, ours, theirs.values()))
 
 
 def false_alarms(context: Context) -> Lines:
@@ -126,7 +94,7 @@ def calibrations(context: Context) -> Lines:
         (G, (400, 200), 10),
     ]:
         forced, auto = (
-            context.measure(Cell((name,), rows, width, {**options, "replicates": 199}, PAPER_TESTS))
+            context.measure(Cell((name,), rows, width, {**options, "replicates": 199}, 1000))
             for options in ({"calibration": "bootstrap"}, {"test": "l2"})
         )
         chosen = f"{rate(auto['p']):.3f} ({auto['calibration'][0]})"
@@ -156,10 +124,12 @@ def wide(context: Context) -> Lines:
 def power(context: Context) -> Lines:
     yield head("Change", "Columns", "Paper's map test", "Best of the paper's seven", "Defaults")
     ours, best, own = [], [], []
-    for (family, width), (value, winner, theirs) in published.BEST.items():
+    names = ["map test", *published.OTHER_TESTS.values()]
+    for (family, width, value), others in published.OTHERS.items():
+        own.append(published.POWER[family, width][value])
+        theirs, winner = max(zip((own[-1], *others), names, strict=True))
         ours.append(rate(context.against(f"{family} {value:g}", width, 600)["p"]))
         best.append(theirs)
-        own.append(published.POWER[family, width][value])
         yield row(f"{family} {value:g}", width, own[-1], f"{theirs:.3f} ({winner})", ours[-1])
     yield row("mean", "", *(float(np.mean(rates)) for rates in (own, best, ours)))
     yield "\n" + head("Shift", "Columns", 'preset "paper"', "l2 on the default scaling", "Defaults")
@@ -291,7 +261,6 @@ STUDIES: dict[str, Callable[[Context], Lines]] = {
         spectral,
         calibrations,
         wide,
-        paper_power,
-        paper_size,
+        *paper_studies.STUDIES,
     )
 }
