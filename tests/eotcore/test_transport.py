@@ -10,6 +10,7 @@ from eotcore.calibration.units import Units
 from eotcore.pooled.fields import unit_fields
 from eotcore.seeds import Stream, generator
 from eotcore.transport import geometry, solver
+from eotcore.transport.batched import BatchSolver
 from eotcore.transport.components import COMPONENTS, Basis
 from eotcore.transport.influence import Influence
 from eotcore.transport.kernel import Kernel
@@ -209,3 +210,31 @@ def test_epsilon_of_a_large_sample_is_close_to_the_closed_form():
     lonely = np.zeros((1, 200_000))
     lonely[0, 7] = 3
     assert geometry.median_cost(lonely, rng) == 4.5
+
+
+@pytest.mark.parametrize("rows", [2, 90, 371, 1000])
+@pytest.mark.parametrize("kind", ["distinct", "rounded", "two values"])
+def test_epsilon_of_a_small_sample_is_exact(rows, kind):
+    rng = np.random.default_rng(rows)
+    points = rng.normal(size=(rows, 3))
+    points = {"distinct": points, "rounded": points.round(), "two values": points > 0}[kind] * 1.0
+    squares = pdist(points, "sqeuclidean")
+    expected = np.median(squares[squares > 0]) / 2
+    assert geometry.median_cost(points.T, rng) == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize(("width", "factored"), [(2, True), (5, False)])
+def test_large_replicates_match_pot_with_and_without_factors(width, factored):
+    rng = np.random.default_rng(width)
+    rows, reference = rng.normal(size=(600, width)), geometry.random_ball(600, width, rng)
+    kernel, equal = Kernel(reference, 0.15 * width), ot.unif(600)
+    fitted = solver.solve(kernel, rows.T, equal)
+    batch = BatchSolver(kernel, rows.T, equal, fitted)
+    # The last is tilted too far for the factors.
+    weights = np.column_stack([*rng.exponential(size=(2, 600)), np.exp(0.8 * rows[:, 0])])
+    weights /= weights.sum(axis=0)
+    fields, effort = batch.deviations(weights.astype(np.float32), 600**-0.5)
+    assert (batch.factors is not None, effort.stabilised) == (factored, 0)
+    for field, own in zip(fields.T, weights.T, strict=True):
+        expected = pot_map(reference, rows, kernel.epsilon, own) - fitted.map
+        assert np.linalg.norm(field - expected) < 2e-3 * np.linalg.norm(expected)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
-from eotcore.calibration.units import Units, contrasts, runs
+from eotcore.calibration.units import Units, runs
 from eotcore.transport.batched import BatchSolver, Effort
 from eotcore.transport.geometry import Cloud, merge_duplicates
 from eotcore.transport.kernel import Kernel
@@ -38,26 +38,27 @@ class Resolver:
         ]
 
     @cached_property
-    def _layout(self) -> tuple[Units, list[Any]]:
-        """The units, and per cloud how many of each unit's rows fall on each of its points."""
-        units, pooled = runs(self.rows, self.run)
-        owners = [np.arange(n) // self.run for n in self.rows] if self.bootstrap else [pooled]
-        return units, [
-            _incidence(cloud, owner) for cloud, owner in zip(self._clouds, owners, strict=True)
-        ]
+    def _runs(self) -> tuple[Units, Ints]:
+        return runs(self.rows, self.run)
+
+    @cached_property
+    def _incidences(self) -> list[Any]:
+        """For each sample, how many of each unit's rows fall on each point of its cloud."""
+        if not self.bootstrap:
+            return [_incidence(self._clouds[0], self._runs[1])] * len(self.rows)
+        owners = (np.arange(rows) // self.run for rows in self.rows)
+        return list(map(_incidence, self._clouds, owners))
 
     def weights(self, count: int, rng: np.random.Generator) -> list[Floats]:
         """For each sample, the weights (points, count) of its cloud in ``count`` replicates."""
-        units, incidences = self._layout
         if self.bootstrap:
             draws = [_exponential(-(-rows // self.run), count, rng) for rows in self.rows]
         else:
-            labels = np.ascontiguousarray(units.permutations(count, rng).T)
+            labels = np.ascontiguousarray(self._runs[0].permutations(count, rng).T)
             draws = [(labels == k).astype(np.float32) for k in range(len(self.rows))]
-            incidences = incidences * len(self.rows)
         merged = [
             draw if incidence is None else incidence @ draw
-            for draw, incidence in zip(draws, incidences, strict=True)
+            for draw, incidence in zip(draws, self._incidences, strict=True)
         ]
         for draw in merged:
             draw *= 1 / (np.ones(len(draw), np.float32) @ draw)
@@ -73,13 +74,12 @@ class Resolver:
             effort += spent
         # Each contrast sets a sample against the running mean of those before it.
         mean, total, fields = deviations[0], self.rows[0], []
-        factors = -np.diagonal(contrasts(self.rows), 1).astype(np.float32)
         for k, gap in enumerate(deviations[1:], start=1):
             np.subtract(mean, gap, out=gap)
-            total += self.rows[k]
+            before, total = total, total + self.rows[k]
             if k + 1 < len(deviations):
                 mean -= np.float32(self.rows[k] / total) * gap
-            gap *= factors[k - 1]
+            gap *= np.float32((before * self.rows[k] / total) ** 0.5)
             fields.append(gap)
         return fields, effort
 

@@ -27,7 +27,8 @@ def contrasts(sizes: Sequence[int] | Floats) -> Floats:
     """H of shape (K − 1, K) such that ‖H m‖² = Σ n_k (m_k − m̄)² for any sample means m."""
     weights = np.asarray(sizes, np.float64)
     before = np.cumsum(weights)[:-1]
-    helmert = np.tril(np.broadcast_to(weights, (len(before), len(weights)))) / before[:, None]
+    helmert = (np.arange(len(weights)) <= np.arange(len(before))[:, None]) * weights
+    helmert /= before[:, None]
     helmert[np.arange(len(before)), np.arange(1, len(weights))] = -1
     scaled: Floats = helmert * np.sqrt(before * weights[1:] / (before + weights[1:]))[:, None]
     return scaled

@@ -1,5 +1,7 @@
 """Step two: one block of replicates. Each block has its own random stream."""
 
+from functools import reduce
+
 import numpy as np
 
 from eotcore.calibration.stepdown import step_down_counts
@@ -24,7 +26,7 @@ def map_block(fit: Fit, index: int, planned: BlockPlan) -> Block:
         return Block(index, values, {}, pairs, counts)
     rng = generator(plan.seed, Stream.RESOLVED, planned.number)
     fields, effort = fit.resolver.fields(planned.size, rng)
-    energies = np.sum([fit.basis.energies(contrast) for contrast in fields], axis=0)
+    energies = reduce(np.add, map(fit.basis.energies, fields))
     resolved = {**dict(zip(COMPONENTS, energies, strict=True)), "l2": energies.sum(axis=0)}
     if not plan.linearises:
         seen = fit.contrasts[0].ravel()

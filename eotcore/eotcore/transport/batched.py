@@ -1,10 +1,12 @@
 """Solve many reweightings of one set of rows at once, in float32 matrix products."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from eotcore.arrays import Floats
+from eotcore.transport.factors import RANK, Factors
 from eotcore.transport.kernel import Kernel
 from eotcore.transport.modes import Modes, squares
 from eotcore.transport.solver import Transport, solve
@@ -13,6 +15,8 @@ _STACKED_CELLS = 1 << 22
 _TOLERANCE = 9e-4  # of a replicate's typical size; its statistic is then good to 5e-4
 _LIMIT = 400
 _LARGEST_SHIFT = 16.0  # beyond it, kernel entries at the float32 floor could matter
+_LARGEST_FACTORED_SHIFT = 2.0  # likewise for the factors' rounding, which is not relative
+_SMOOTH = 1e-4  # with a mode this fast among the leading ones, the kernel may have low rank
 
 
 @dataclass(frozen=True)
@@ -41,12 +45,12 @@ class BatchSolver:
     The fit's potentials are absorbed in the kernel, so the scalings stay near 1. The slow modes
     of the iteration, which are the same for every replicate to first order, are solved
     directly. That makes the first step the first-order replicate and each later one a
-    quasi-Newton correction. Convergence is always checked on the full kernel.
+    quasi-Newton correction. Convergence is always checked on the whole kernel, held as it is or
+    as factors that equal it to rounding.
     """
 
     def __init__(self, kernel: Kernel, points: Floats, weights: Floats, fitted: Transport) -> None:
         self._kernel, self._points, self._fitted = kernel, points, fitted
-        self.products = 0  # of the kernel with a vector so far, to measure the loop by
         mean = points @ weights
         self._centred = (points - mean[:, None]).astype(np.float32)
         self._map = (fitted.map - mean).T.astype(np.float32)
@@ -66,13 +70,11 @@ class BatchSolver:
         count, replicates = len(self._spread), weights.shape[1]
         if self._usable:
             with np.errstate(all="ignore"):  # a breakdown leaves its replicate unconverged
-                right, totals, errors, iterations = self._iterate(weights, size)
-                fields = self._moments(right)
-                np.reciprocal(totals, out=totals)
-                for field, fitted in zip(fields, self._map, strict=True):
-                    field *= totals
-                    field -= fitted[:, None]
-            self.products += (1 + len(fields)) * replicates
+                fields, errors, iterations = self._maps(weights, size, self.factors or self._spread)
+                if self.factors and (again := np.flatnonzero(np.isnan(errors))).size:
+                    fields[:, :, again], errors[again], _ = self._maps(
+                        weights[:, again], size, self._spread
+                    )
             failed = np.isnan(errors)
             effort = Effort(iterations, float(errors[~failed].max(initial=0)))
         else:
@@ -88,20 +90,42 @@ class BatchSolver:
             effort += Effort(solution.iterations, solution.error, 1)
         return fields, effort
 
-    def _moments(self, right: Floats) -> Floats:
+    @cached_property
+    def factors(self) -> Factors | None:
+        """The kernel's, where they at least halve the work."""
+        count, rows = self._spread.shape
+        pays = 2 * RANK * (count + rows) < count * rows and self._modes.values[0] < _SMOOTH
+        return Factors.of(self._spread) if pays else None
+
+    def _maps(
+        self, weights: Floats, size: float, spread: Floats | Factors
+    ) -> tuple[Floats, Floats, int]:
+        """The deviations, and errors that are NaN if unconverged."""
+        right, totals, errors, iterations = self._iterate(weights, size, spread)
+        fields = self._moments(right, spread)
+        fields *= np.reciprocal(totals, out=totals)
+        fields -= self._map[:, :, None]
+        return fields, errors, iterations
+
+    def _moments(self, right: Floats, spread: Floats | Factors) -> Floats:
         """The kernel applied to each coordinate times the row scalings, shape (d, N, B)."""
         width, (count, rows) = len(self._centred), self._spread.shape
+        if isinstance(spread, Factors):
+            return spread.left @ (spread.right * self._centred[:, None, :] @ right)
         if count <= right.shape[1] and width * count * rows <= _STACKED_CELLS:
-            stacked = (self._centred[:, None, :] * self._spread).reshape(-1, rows)
+            stacked = (self._centred[:, None, :] * spread).reshape(-1, rows)
             return (stacked @ right).reshape(width, count, -1)
         moments = np.empty((width, count, right.shape[1]), np.float32)
         for moment, line in zip(moments, self._centred, strict=True):
-            np.matmul(self._spread, right * line[:, None], out=moment)
+            np.matmul(spread, right * line[:, None], out=moment)
         return moments
 
-    def _iterate(self, weights: Floats, size: float) -> tuple[Floats, Floats, Floats, int]:
+    def _iterate(
+        self, weights: Floats, size: float, spread: Floats | Factors
+    ) -> tuple[Floats, Floats, Floats, int]:
         """The row scalings, the kernel applied to them, and errors that are NaN if unconverged."""
-        spread, modes, count = self._spread, self._modes, len(self._spread)
+        modes, count = self._modes, len(self._spread)
+        largest = _LARGEST_FACTORED_SHIFT if isinstance(spread, Factors) else _LARGEST_SHIFT
         # With few rows or one coordinate, a replicate can be far smaller than the typical one.
         size = min(size, 0.07) / (4 if len(self._centred) == 1 else 1)
         bound = max(_TOLERANCE * size, 2e-6) ** 2
@@ -109,9 +133,8 @@ class BatchSolver:
         active = np.arange(weights.shape[1])
         errors = np.full(active.size, np.nan)
         trust, last = np.ones(active.size, np.float32), np.full(active.size, np.inf)
-        shift = self._start(mass)
+        shift = self._start(mass, spread)
         for iteration in range(1, _LIMIT + 1):
-            self.products += 2 * active.size
             left = np.exp(shift)
             right = spread.T @ left
             np.divide(mass, right, out=right)
@@ -131,7 +154,8 @@ class BatchSolver:
                     all_right, all_totals = right, totals
                 else:
                     all_right[:, active], all_totals[:, active] = right, totals
-                done &= np.abs(shift).max(axis=0) < _LARGEST_SHIFT
+                if not max(shift.max(), -shift.min()) < largest:
+                    done &= np.abs(shift).max(axis=0) < largest
                 errors[active[done]] = np.abs(residual).max(axis=0)[done]
                 if leaving.all():
                     break
@@ -143,10 +167,10 @@ class BatchSolver:
             shift -= modes.step(residual, slow, trust)
         return all_right, all_totals, errors, iteration
 
-    def _start(self, mass: Floats) -> Floats:
+    def _start(self, mass: Floats, spread: Floats | Factors) -> Floats:
         """The first-order step, refined on the low-rank kernel where that is close and cheap."""
         modes, count = self._modes, len(self._spread)
-        first = self._spread @ mass
+        first = spread @ mass
         residual = np.log(first)
         shift = -modes.step(residual, modes.vectors.T @ residual, 1.0)
         if modes.rest > 0.1:

@@ -53,7 +53,11 @@ def median_cost(points: Floats, rng: np.random.Generator) -> float:
     """The median of ½‖a − b‖² over pairs of distinct points; 1 if all points are equal."""
     width, rows = points.shape
     if rows <= _EXACT_MEDIAN_ROWS:
-        squares = _all_pairs(points.T)
+        if median := _median_of_all(points.T):
+            return median / 2
+        from scipy.spatial.distance import pdist  # slow to import
+
+        squares = pdist(np.ascontiguousarray(points.T), "sqeuclidean")
     else:
         first, second = rng.integers(rows, size=(2, min(20_000, max(2_000, 400_000 // width))))
         squares = _some_pairs(points, first, second)
@@ -67,7 +71,7 @@ def median_cost(points: Floats, rng: np.random.Generator) -> float:
         squares = squares[squares > 0]
     if not squares.size:
         return 1.0
-    return _median(squares) / 2
+    return _median(squares, squares.size) / 2
 
 
 def squared_distances(first: Floats, second: Floats) -> Floats:
@@ -78,28 +82,29 @@ def squared_distances(first: Floats, second: Floats) -> Floats:
     return squares
 
 
-def _all_pairs(rows: Floats) -> Floats:
-    """Squared distances, every pair equally often."""
-    squares = squared_distances(rows, rows).reshape(-1)[1:].reshape(-1, len(rows) + 1)[:, :-1]
-    if squares.min() > _SURE * np.einsum("ij,ij->i", rows, rows).max():
-        return squares.reshape(-1)
-    from scipy.spatial.distance import pdist  # slow to import
-
-    exact: Floats = pdist(np.ascontiguousarray(rows), "sqeuclidean")
-    return exact
+def _median_of_all(rows: Floats) -> float | None:
+    """The median squared distance, unless some rows may be equal."""
+    squares = squared_distances(rows, rows)
+    np.fill_diagonal(squares, np.inf)
+    if not squares.min() > _SURE * np.einsum("ij,ij->i", rows, rows).max():
+        return None
+    return _median(squares.reshape(-1), squares.size - len(rows))
 
 
-def _median(values: Floats) -> float:
-    """The exact median. A sample of the values brackets it, so that few need sorting."""
-    ranks = np.array([(values.size - 1) // 2, values.size // 2])
-    sampled = np.sort(values[::37])
-    low, high = sampled[int(0.45 * sampled.size)], sampled[int(0.55 * sampled.size)]
-    above = values >= low
-    near = values.compress(above & (values <= high))
-    before = values.size - int(np.count_nonzero(above))
-    if before > ranks[0] or before + near.size <= ranks[1]:
-        near, before = values, 0
-    return float(np.sort(near)[ranks - before].mean())
+def _median(values: Floats, count: int) -> float:
+    """Of the ``count`` smallest values. Samples bracket it, so that few need sorting."""
+    lower, upper = (count - 1) // 2, count // 2
+    while values.size > 4000:
+        sampled = np.sort(values[:: values.size // 500 | 1])
+        place = lower * sampled.size // values.size
+        above = values >= sampled[max(place - 35, 0)]
+        near = values.compress(above & (values <= sampled[min(place + 35, sampled.size - 1)]))
+        before = values.size - int(np.count_nonzero(above))
+        if before > lower or before + near.size <= upper or 2 * near.size > values.size:
+            break
+        values, lower, upper = near, lower - before, upper - before
+    ordered = np.sort(values)
+    return float(ordered[lower] + ordered[upper]) / 2
 
 
 def _some_pairs(points: Floats, first: Ints, second: Ints) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eotcore.arrays import Floats
+from eotcore.transport.factors import orthonormal
 
 _RANK = 32
 
@@ -29,18 +30,18 @@ class Modes:
     @classmethod
     def of(cls, spread: Floats, weights: Floats) -> "Modes":
         """By one step of subspace iteration from some of the kernel's own columns."""
-        from scipy.linalg import qr  # slow to import
-
         count, rows = spread.shape
         scale = count * weights[:, None]
         probes = spread[:, np.linspace(0, rows - 1, min(_RANK, rows)).astype(int)] - 1 / count
         sketch = spread @ (scale * (spread.T @ probes))
         # The constant vector, eigenvalue 1, only shifts the potential: keep it out of the basis.
         columns = np.column_stack([np.ones(count, np.float32), sketch])
-        basis = qr(columns, mode="economic", check_finite=False)[0][:, 1:]
+        basis = orthonormal(columns)[0][:, 1:]
         images = spread.T @ basis
         values, rotation = np.linalg.eigh(images.T @ (scale * images))
-        return cls(np.clip(values, 0, 0.99), basis @ rotation, images @ rotation)
+        # In column order, products with either side of these are faster.
+        vectors, images = ((rotation.T @ side.T).T for side in (basis, images))
+        return cls(values.clip(0, 0.99), vectors, images)
 
     @property
     def rest(self) -> float:
