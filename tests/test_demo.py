@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 
 import eotcore
+from eot_api import examples
 from peers import by_column
 
 ROOT = Path(__file__).parents[1]
@@ -45,6 +46,14 @@ def test_it_is_no_lucky_draw(seed):
     result = eotcore.compare(orders(seed), orders(seed + 1, MISJOINED), alpha=0.01, seed=seed)
     assert result.findings[0].kind == "relation"
     assert "distance_km" in result.findings[0].columns
+
+
+def test_the_api_pages_example_is_a_broken_join_too():
+    request = examples.TESTS["broken_join"]["value"]
+    samples = [sample["rows"] for sample in request["samples"]]
+    result = eotcore.compare(*samples, columns=request["columns"], **request["options"])
+    assert by_column(*samples, rng=None) == 1
+    assert (result.verdict, result.findings[0].kind) == ("changed", "relation")
 
 
 def test_the_readme_shows_rows_of_the_file_and_marks_the_wrong_distance():

@@ -16,10 +16,21 @@ _GROUPED = [
     for arm, rows in (("control", _BEFORE), ("treated", _AFTER))
     for a, b in rows
 ]
+_KM = [3.5, 1.0, 6.0, 2.5, 8.0, 4.5, 1.5, 7.0, 5.0, 2.0, 9.0, 3.0]
+_FEES = [round(1.5 + 0.8 * km, 1) for km in _KM]
+_SLIPPED = {
+    "samples": [
+        {"name": name, "rows": [list(row) for row in zip(km, _FEES, strict=True)]}
+        for name, km in (("before", _KM), ("after", _KM[-1:] + _KM[:-1]))
+    ],
+    "columns": ["distance_km", "fee"],
+    "options": {"seed": 1},
+}
 
 CSV = "arm,a,b\n" + "".join(f"{row['arm']},{row['a']},{row['b']}\n" for row in _GROUPED)
 
 TESTS: Examples = {
+    "broken_join": {"summary": "A join that slipped by one row", "value": _SLIPPED},
     "two_samples": {"summary": "Two samples", "value": _TWO_SAMPLES},
     "groups": {
         "summary": "One sample split by a column",
