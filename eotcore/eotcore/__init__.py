@@ -6,15 +6,17 @@ from eotcore.errors import ConvergenceError, InputError
 from eotcore.field import Figures, MapField
 from eotcore.null_models import NullModel, parse_null_model
 from eotcore.options import Options, parse_options
-from eotcore.pipeline import compare, replicate_block, run
+from eotcore.pipeline import compare, fit, replicate_block, run
 from eotcore.planning.cost import Cost, check_cost, estimate_cost
-from eotcore.planning.problem import Problem, prepare
+from eotcore.planning.preparing import prepare
+from eotcore.planning.problem import Problem
 from eotcore.planning.schedule import block_sizes
 from eotcore.profiles import Check, Profile, learn
 from eotcore.result import Notice, Result
 from eotcore.state.block import Block
 from eotcore.state.fit import Fit
-from eotcore.steps.fitting import fit
+from eotcore.state.rounds import Round, Share
+from eotcore.steps.chunked import Fitting
 from eotcore.steps.summary import VERSION as __version__
 from eotcore.steps.summary import summarise
 from eotcore.tables import Table, to_table
@@ -26,6 +28,7 @@ __all__ = [
     "Cost",
     "Figures",
     "Fit",
+    "Fitting",
     "FormatError",
     "InputError",
     "MapField",
@@ -35,6 +38,8 @@ __all__ = [
     "Problem",
     "Profile",
     "Result",
+    "Round",
+    "Share",
     "Table",
     "__version__",
     "adjust",

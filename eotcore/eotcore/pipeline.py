@@ -8,14 +8,29 @@ import numpy as np
 from eotcore.null_models import NullModel, parse_null_model
 from eotcore.options import parse_options
 from eotcore.planning import stability
-from eotcore.planning.problem import Problem, prepare
+from eotcore.planning.preparing import prepare
+from eotcore.planning.problem import Problem
 from eotcore.result import Result
 from eotcore.state.block import Block
 from eotcore.state.fit import Fit
 from eotcore.steps.blocks import baseline_block, map_block
-from eotcore.steps.fitting import fit_and_defer
+from eotcore.steps.chunked import Fitting
+from eotcore.steps.fitting import Deferred, fit_at_once, with_account
 from eotcore.steps.summary import conclude
-from eotcore.tables import to_table
+from eotcore.tables import LongTable, to_table
+from eotcore.threads import threads
+
+
+def fit(problem: Problem) -> Fit:
+    """Fit every sample's map. Raises :class:`ConvergenceError` if one cannot be solved."""
+    return with_account(_fit(problem, None))
+
+
+def _fit(problem: Problem, progress: Callable[[float], None] | None) -> Deferred:
+    if not problem.plan.chunked:
+        return fit_at_once(problem)
+    with threads() as executor:
+        return Fitting(problem).run(executor, progress or (lambda _: None))
 
 
 def replicate_block(fitted: Fit, index: int) -> Block:
@@ -31,9 +46,18 @@ def replicate_block(fitted: Fit, index: int) -> Block:
     return Block(index, {name: np.array([value]) for name, value in p_values.items()})
 
 
-def run(problem: Problem, progress: Callable[[int, int], None] | None = None) -> Result:
-    """Run a prepared test. ``progress`` gets the replicates done and their total."""
-    fitted, account = fit_and_defer(problem)
+def run(
+    problem: Problem,
+    progress: Callable[[int, int], None] | None = None,
+    *,
+    fitting: Callable[[float], None] | None = None,
+) -> Result:
+    """Run a prepared test. A callback can stop it by raising.
+
+    ``progress`` gets the replicates done and their total. Before that, ``fitting`` gets the share
+    of a large fit that is done.
+    """
+    fitted, account = _fit(problem, fitting)
     blocks, done, total = [], 0, sum(planned.size for planned in fitted.schedule)
     for index, planned in enumerate(fitted.schedule):
         blocks.append(replicate_block(fitted, index))
@@ -71,7 +95,10 @@ def compare(
     model = None if null_model is None else parse_null_model(null_model)
     samples = [x, *more] if y is None else [x, y, *more]
     labels = [*(names or ()), *(f"sample {k + 1}" for k in range(len(names or ()), len(samples)))]
-    tables = [to_table(data, sample=label) for data, label in zip(samples, labels, strict=False)]
+    tables = [
+        data if isinstance(data, LongTable) else to_table(data, sample=label)
+        for data, label in zip(samples, labels, strict=False)
+    ]
     return run(
         prepare(tables, parsed, names=names, columns=columns, group_by=group_by, null_model=model)
     )

@@ -10,10 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import gammaln
 
 from eotcore.arrays import Bools, Floats, Ints
-from eotcore.calibration.units import FEWEST_UNITS, UNITS, Units, contrasts
+from eotcore.calibration.units import FEWEST_UNITS, UNITS, Units, contrasts, log_ways
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +48,7 @@ class ClusterUnits(Units):
             return (len(np.unique(self.bundles)) - 1) * float(np.log(2))
         counts = [np.bincount(self.labels[own]) for own in self._classes]
         mirrored = np.bincount(np.bincount(self.labels)).max()
-        ways = sum(gammaln(c.sum() + 1) - gammaln(c + 1).sum() for c in counts)
-        return float(ways - gammaln(mirrored + 1))
+        return log_ways(counts, mirrored)
 
     def pair(self, first: int, second: int) -> tuple[Units, Ints]:
         units, kept = super().pair(first, second)

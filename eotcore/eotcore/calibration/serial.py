@@ -13,34 +13,44 @@ _LEVEL = 0.005  # of the warning, on independent rows
 _MATERIAL = 0.04  # a smaller autocorrelation hardly moves the false-alarm rate
 
 
-def _lag_one(scores: Floats) -> tuple[Floats, Floats]:
+def lag_sums(scores: Floats) -> Floats:
+    """Sums (7, d) over consecutive rows (d, ·), which add up over stretches of a sample."""
+    rows, total = np.full(len(scores), scores.shape[1]), scores.sum(axis=1)
+    return np.array(
+        [
+            rows,
+            rows - 1,
+            total,
+            np.einsum("ij,ij->i", scores, scores),
+            np.einsum("ij,ij,ij->i", scores, scores, scores),
+            np.einsum("ij,ij->i", scores[:, 1:], scores[:, :-1]),
+            2 * total - scores[:, 0] - scores[:, -1],
+        ]
+    )
+
+
+def _lag_one(sums: Floats) -> tuple[Floats, Floats]:
     """Each coordinate's lag-1 autocorrelation, and its skewness."""
-    rows = scores.shape[1]
-    correlation, skew = np.zeros((2, len(scores)))
-    step = max(1, 1_000_000 // rows)
-    for start in range(0, len(scores), step):
-        lines = scores[start : start + step]
-        lines = lines - lines.mean(axis=1, keepdims=True)
-        squares = lines * lines
-        variance = squares.mean(axis=1)
-        variance[lines.min(axis=1) == lines.max(axis=1)] = np.inf
-        where = slice(start, start + step)
-        correlation[where] = np.einsum("ij,ij->i", lines[:, 1:], lines[:, :-1]) / (rows * variance)
-        skew[where] = np.einsum("ij,ij->i", squares, lines) / (rows * variance**1.5)
-    return correlation, skew
+    _, pairs, mean, square, cube, product, paired = sums / sums[0]
+    variance = square - mean**2
+    variance[variance <= 1e-11 * square] = np.inf
+    correlation = (product - mean * paired + pairs * mean**2) / variance
+    return correlation, (cube - 3 * mean * square + 2 * mean**3) / variance**1.5
 
 
 def strongest(samples: Sequence[Floats]) -> tuple[int, int, float] | None:
-    """The (sample, coordinate, autocorrelation) that shows dependence best, if any does."""
+    """The (sample, coordinate, autocorrelation) that shows dependence best, if any does.
+
+    ``samples`` are the :func:`lag_sums` of each.
+    """
     found = []
-    for k, scores in enumerate(samples):
-        rows = scores.shape[1]
-        correlation, skew = _lag_one(scores)
+    for k, sums in enumerate(samples):
+        rows, (correlation, skew) = sums[0, 0], _lag_one(sums)
         # Two rare values side by side are chance, so the tail is a gamma with the sum's skewness.
         shape = 4 * rows / np.maximum(skew**2, 0.05) ** 2
         standard = (correlation + 1 / rows) * math.sqrt(rows)
         tails = gammaincc(shape, np.maximum(shape + standard * np.sqrt(shape), 0))
-        shown = (tails < _LEVEL / (len(samples) * len(scores))) & (correlation > _MATERIAL)
+        shown = (tails < _LEVEL / (len(samples) * len(skew))) & (correlation > _MATERIAL)
         found += [(k, int(j), float(correlation[j])) for j in np.flatnonzero(shown)]
     return max(found, key=lambda item: item[2], default=None)
 
@@ -49,7 +59,7 @@ def wanted_block_length(samples: Sequence[Floats]) -> int:
     """A length at which blocks miss about a twelfth of a mean's variance."""
     longest = 1.0
     for scores in samples:
-        correlation, _ = _lag_one(scores)
+        correlation, _ = _lag_one(lag_sums(scores))
         for j in np.argsort(correlation)[-4:]:
             if correlation[j] > 0:
                 time = _correlation_time(scores[j])

@@ -20,7 +20,6 @@ from eotcore.arrays import Bools, Floats, Ints
 UNITS = 256  # aimed at, over all samples
 FEWEST_UNITS = 32  # in a sample that has that many rows
 _MOST = 640  # of one size, in a sample much larger than the smallest
-_CHUNK_CELLS = 1 << 18
 
 
 def contrasts(sizes: Sequence[int] | Floats) -> Floats:
@@ -32,6 +31,12 @@ def contrasts(sizes: Sequence[int] | Floats) -> Floats:
     helmert[np.arange(len(before)), np.arange(1, len(weights))] = -1
     scaled: Floats = helmert * np.sqrt(before * weights[1:] / (before + weights[1:]))[:, None]
     return scaled
+
+
+def log_ways(counts: Sequence[Ints], mirrored: int) -> float:
+    """To split each class into these counts, where so many samples can swap places."""
+    ways = sum(gammaln(own.sum() + 1) - gammaln(own + 1).sum() for own in counts)
+    return float(ways - gammaln(mirrored + 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +82,7 @@ class Units:
         """The logarithm of how many different splits resampling can give."""
         counts = [np.bincount(self.labels[stratum]) for stratum in self.strata]
         mirrored = np.unique(self.sample_rows, return_counts=True)[1].max()  # these swap freely
-        ways = sum(gammaln(c.sum() + 1) - gammaln(c + 1).sum() for c in counts)
-        return float(ways - gammaln(mirrored + 1))
+        return log_ways(counts, mirrored)
 
     @cached_property
     def _table(self) -> Floats:
@@ -133,9 +137,12 @@ class Units:
         centred += sums
         return centred
 
-    def chunks(self, points: Floats, cells_per_row: int) -> Iterator[tuple[slice, Floats]]:
-        """Pieces (d, units, rows of each) of points that are laid out unit by unit."""
-        budget = max(256, _CHUNK_CELLS // cells_per_row)
+    def chunks(self, points: Floats, most: int) -> Iterator[tuple[slice, Floats]]:
+        """Pieces (d, units, rows of each) of points that are laid out unit by unit.
+
+        They have up to ``most`` rows, or a few hundred.
+        """
+        budget = max(256, most)
         at = 0
         for stratum in self.strata:
             size, many = int(self.sizes[stratum.start]), stratum.stop - stratum.start
@@ -159,6 +166,11 @@ def group(rows: Sequence[int], run: int | None, rng: np.random.Generator) -> tup
     """
     orders = [np.arange(count) if run else rng.permutation(count) for count in rows]
     return _arrange(segments(rows, run), orders)
+
+
+def units_of(rows: Sequence[int], run: int | None) -> Units:
+    """Those of :func:`group`."""
+    return _sorted_units(segments(rows, run))
 
 
 def segments(rows: Sequence[int], run: int | None) -> list[tuple[int, int, int]]:
@@ -197,8 +209,12 @@ def _arrange(found: list[tuple[int, int, int]], orders: Sequence[Ints]) -> tuple
     used = [0] * len(orders)
     dealt = []
     for k, size, many in found:
-        if size and many:
-            dealt.append((size, k, many, orders[k][used[k] : used[k] + size * many] + offsets[k]))
-            used[k] += size * many
-    sizes, labels, counts, rows = zip(*sorted(dealt, key=lambda item: item[:2]), strict=True)
-    return Units(np.repeat(sizes, counts), np.repeat(labels, counts)), np.concatenate(rows)
+        dealt.append((size, k, orders[k][used[k] : used[k] + size * many] + offsets[k]))
+        used[k] += size * many
+    rows = [own for _, _, own in sorted(dealt, key=lambda item: item[:2])]
+    return _sorted_units(found), np.concatenate(rows)
+
+
+def _sorted_units(found: list[tuple[int, int, int]]) -> Units:
+    sizes, labels, counts = zip(*sorted((s, k, many) for k, s, many in found if s), strict=True)
+    return Units(np.repeat(sizes, counts), np.repeat(labels, counts))

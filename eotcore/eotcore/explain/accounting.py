@@ -61,11 +61,10 @@ def _typical_rows(pool: Pool, told: Sequence[Cause]) -> tuple[SampleRows, ...]:
         marks = cause.clue.marks if cause.story.typical is None else cause.story.typical
         marks = (marks - marks.mean()) / (marks.std() + 1e-12)
         scores += weight * marks * np.sign(np.bincount(rows.labels, marks))[rows.labels]
-    starts = np.cumsum([0, *pool.plan.rows])
     found = []
     for k, name in enumerate(pool.data.names[: -1 if pool.simulated else None]):
         own = np.flatnonzero(rows.labels == k)
-        places = pool.order[rows.places[own]] - starts[k]
+        places = rows.numbers[own] - pool.starts[k]
         numbers = 1 + (pool.data.source_rows[k][places] if pool.data.source_rows else places)
         rounded = scores[own].round(3)
         best = np.lexsort((numbers, -rounded))[:_ROWS]

@@ -22,8 +22,7 @@ _FAVOUR, _PAIR_FAVOUR = 0.6, 0.9
 
 def gather(pool: Pool, pair: tuple[int, int]) -> Iterator[Clue]:
     """``pair`` are the samples whose maps lie furthest apart."""
-    sides, scores = sides_of(pool, pair), pool.scores[:, pool.rows.places]
-    scores -= scores.mean(axis=1, keepdims=True)
+    sides, scores = sides_of(pool, pair), pool.scores - pool.scores.mean(axis=1, keepdims=True)
     scores /= scores.std(axis=1, keepdims=True) + 1e-9
     numeric = [k for k, f in enumerate(pool.features) if f.kind == "value" and scores[k].any()]
     everything = range(len(pool.data.columns))
@@ -65,7 +64,7 @@ def region(pool: Pool, pair: tuple[int, int]) -> Clue:
     It shows what the parts that see fine detail have found, and has their p-value.
     """
     sides = sides_of(pool, pair)
-    ball = _most_changed_ball(pool.scores[:, pool.rows.places], pool, sides)
+    ball = _most_changed_ball(pool.scores, pool, sides)
     probe = Probe(ball, 1.0, partial(several.region, pool.rows.variables, ball))
     return Clue(probe, ("local", "shape", "fine", "tails"), None, 1.0, pair, sides, 0.0)
 

@@ -71,7 +71,7 @@ def _preview(pool: Pool, column: int, rows: Sequence[Ints]) -> ColumnPreview:
 def _variable(pool: Pool, column: int) -> Variable:
     variable = next((v for v in pool.rows.variables if v.column == column), None)
     if variable is None:  # only its missingness is tested
-        marks = pool.marks([feature.column for feature in pool.features].index(column))
+        marks = pool.scores[[feature.column for feature in pool.features].index(column)]
         codes = np.where(marks > marks.min(), -1, 0)
         return Variable(column, pool.data.columns[column].name, codes, None, ("present",))
     return variable

@@ -67,10 +67,10 @@ def _learnt(codes: Ints, sides: Sides, folds: Ints) -> Iterator[Bools]:
 
 def _classified(pool: Pool, sides: Sides, folds: Ints) -> Bools:
     """Rows that Fisher's discriminant, trained on the other folds, puts in the second side."""
-    terms = pool.scores[:, pool.rows.places]
+    terms = pool.scores
     if len(terms) <= _SQUARED:
         terms = np.vstack([terms, np.square(terms)])
-    terms -= terms.mean(axis=1, keepdims=True)
+    terms = terms - terms.mean(axis=1, keepdims=True)
     terms /= terms.std(axis=1, keepdims=True) + 1e-6
     means = []
     for side in (sides.first, sides.second):

@@ -1,8 +1,9 @@
 """The things that the adaptive test looks at, a file for each.
 
-To add one, write a module with a ``build`` function and list it in ``PARTS``.
+To add one, write a module with a ``build`` function and list it in ``ON_ROWS``.
 """
 
+from collections.abc import Mapping
 from typing import Protocol
 
 from eotcore.parts import (
@@ -32,7 +33,8 @@ class Builder(Protocol):
         """The part for these rows, or None if it does not apply. It must not use their labels."""
 
 
-PARTS: dict[str, Builder] = {
+# From sums over every row.
+ON_SUMS: dict[str, Builder] = {
     "location": location.build,
     "scale": scale.build,
     "shear": shear.build,
@@ -40,6 +42,9 @@ PARTS: dict[str, Builder] = {
     "fine": fine.build,
     "tails": tails.build,
     "columns": columns.build,
+}
+# From the rows that are held.
+ON_ROWS: dict[str, Builder] = {
     "relations": relations.build,
     "segments": segments.build,
     "values": values.build,
@@ -49,12 +54,13 @@ PARTS: dict[str, Builder] = {
     "repeats": repeats.build,
     "local": local.build,
 }
+PARTS = ON_SUMS | ON_ROWS
 
 
-def look_at(pool: Pool) -> dict[str, Look]:
-    """The parts that the plan asks for and that apply."""
+def look_at(pool: Pool, parts: Mapping[str, Builder] = PARTS) -> dict[str, Look]:
+    """Those of the parts that the plan asks for and that apply."""
     plan = pool.plan
     names = list(PARTS)
     if plan.options.test == "l2":  # its result still reports the columns and the components
         names = [*(COMPONENTS if plan.linearises else ()), "columns"]
-    return {name: look for name in names if (look := PARTS[name](pool))}
+    return {name: look for name in names if name in parts and (look := parts[name](pool))}

@@ -8,6 +8,7 @@ from eotcore.calibration.scans import Scan
 from eotcore.calibration.units import Units
 from eotcore.parts.probes import Look, Probe
 from eotcore.pooled.pool import Pool
+from eotcore.pooled.sums import Sums, terms
 from eotcore.result import Change
 from eotcore.stories.coordinate import tell_coordinate
 from eotcore.tables.encoded import Feature
@@ -23,7 +24,7 @@ _FAVOURS = {"missingness": 3.0, "levels": 2.2, "shift": 1.6, "spread": 1.2, "sha
 
 def build(pool: Pool) -> Look:
     units = pool.units
-    sums, kept = _orthonormal_sums(pool.scores, units)
+    sums, kept = _orthonormal_sums(pool.sums, units)
     coordinates, orders = np.nonzero(kept)
     features = [pool.features[k] for k in coordinates]
     owners = np.array([feature.column for feature in features], np.intp)
@@ -39,10 +40,10 @@ def build(pool: Pool) -> Look:
 
 
 def _probe(pool: Pool, coordinate: int, order: int) -> Probe:
-    feature, scores = pool.features[coordinate], pool.marks(coordinate)
-    terms = _terms(scores[None])[0].astype(np.float64)
-    lower = np.vstack([np.ones(len(scores)), terms[:order]])
-    marks = terms[order] - np.linalg.lstsq(lower @ lower.T, lower @ terms[order])[0] @ lower
+    feature, scores = pool.features[coordinate], pool.scores[coordinate]
+    own = terms(scores[None])[0].astype(np.float64)
+    lower = np.vstack([np.ones(len(scores)), own[:order]])
+    marks = own[order] - np.linalg.lstsq(lower @ lower.T, lower @ own[order])[0] @ lower
     change = _change(feature, order)
     tell = tell_coordinate(pool, coordinate, order)
     return Probe(marks, 1.0, tell, feature.column, change, favour=_FAVOURS[change])
@@ -54,27 +55,15 @@ def _change(feature: Feature, order: int) -> Change:
     return "levels" if feature.kind == "level" else "missingness"
 
 
-def _terms(scores: Floats) -> Floats:
-    bounded = np.tanh(scores * np.float32(0.8))  # close to the rank, rescaled to (−1, 1)
-    square = bounded * bounded
-    return np.stack([scores, scores * scores, square * bounded, square], axis=1)
-
-
-def _orthonormal_sums(scores: Floats, units: Units) -> tuple[Floats, Bools]:
+def _orthonormal_sums(summed: Sums, units: Units) -> tuple[Floats, Bools]:
     """Unit sums (d, 4, M) of each coordinate's terms after Gram-Schmidt, and which exist.
 
     A coordinate with few values has fewer than four independent terms.
     """
-    width, rows = scores.shape
-    sums, products = np.zeros((width, 4, len(units.sizes))), np.zeros((width, 4, 4))
-    for where, chunk in units.chunks(scores, 8 * width):
-        size = chunk.shape[2]
-        terms = _terms(chunk.reshape(width, -1)).astype(np.float64)
-        sums[:, :, where] += (terms.reshape(-1, size) @ np.ones(size)).reshape(width, 4, -1)
-        products += terms @ terms.transpose(0, 2, 1)
-    means = sums.sum(axis=2) / rows
-    sums -= means[:, :, None] * units.sizes
-    covariance = products / rows - means[:, :, None] * means[:, None, :]
+    width, rows = len(summed.terms), units.sizes.sum()
+    means = summed.terms.sum(axis=2) / rows
+    sums = summed.terms - means[:, :, None] * units.sizes
+    covariance = summed.products / rows - means[:, :, None] * means[:, None, :]
     floor = 1e-6 * np.einsum("kii->ki", covariance) + 1e-13
     kept = np.zeros((width, 4), bool)
     for order in range(4):

@@ -1,7 +1,6 @@
 """Shape at a smaller ε, where the maps follow the rows more closely."""
 
 from eotcore.calibration.analysis import Part
-from eotcore.calibration.forms import Form
 from eotcore.parts.probes import Look
 from eotcore.pooled.pool import Pool
 
@@ -9,4 +8,4 @@ _WEIGHT = 0.4  # changes of shape alone are rarer than those of the first two mo
 
 
 def build(pool: Pool) -> Look:
-    return Look(Part(_WEIGHT, Form.of(pool.fine_fields.components["shape"])))
+    return Look(Part(_WEIGHT, pool.fields[1].form("shape")))

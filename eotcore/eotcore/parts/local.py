@@ -58,7 +58,7 @@ def _space(pool: Pool) -> tuple[Floats, float]:
 
     Ranks would bend clusters, so numbers with light tails keep their own spacing.
     """
-    points = pool.scores[:, pool.rows.places]
+    points = pool.scores.copy()
     places = {f.column: k for k, f in enumerate(pool.features) if f.kind == "value"}
     bent = []
     for variable in pool.rows.numeric:

@@ -1,7 +1,6 @@
 """The mean of the difference between the maps."""
 
 from eotcore.calibration.analysis import Part
-from eotcore.calibration.forms import Form
 from eotcore.parts.probes import Look
 from eotcore.pooled.pool import Pool
 
@@ -9,4 +8,4 @@ _WEIGHT = 4.0  # keeps power against a pure shift close to the paper's test
 
 
 def build(pool: Pool) -> Look:
-    return Look(Part(_WEIGHT, Form.of(pool.fields.components["location"])))
+    return Look(Part(_WEIGHT, pool.fields[0].form("location")))

@@ -31,7 +31,7 @@ def build(pool: Pool) -> Look | None:
     if counts.max() >= FEWEST and np.count_nonzero(counts > 1) > 1:
         # A row that is replayed over and over should not drown among rows that repeat by nature.
         kept.append(np.where(counts[codes] >= max(FEWEST, counts.max() / 2), codes, -1))
-    tell = partial(_tell, codes, pool.order[rows.places])
+    tell = partial(_tell, codes, rows.numbers)
     # Where rows repeat by nature, any change in a column changes which of them do.
     natural = len(counts) < _DISTINCT * len(rows)
     against = [variable.column for variable in rows.variables] if natural else []

@@ -1,7 +1,6 @@
 """The difference's projection on the field u ↦ u: all columns spreading out together."""
 
 from eotcore.calibration.analysis import Part
-from eotcore.calibration.forms import Form
 from eotcore.parts.probes import Look
 from eotcore.pooled.pool import Pool
 
@@ -9,4 +8,4 @@ _WEIGHT = 1.2  # one degree of freedom, so a small share of alpha goes far
 
 
 def build(pool: Pool) -> Look:
-    return Look(Part(_WEIGHT, Form.of(pool.fields.components["scale"])))
+    return Look(Part(_WEIGHT, pool.fields[0].form("scale")))

@@ -130,7 +130,7 @@ def _responses(pool: Pool) -> Iterator[_Response]:
         oddness = np.square(np.maximum(relation.oddness.scores, 0))
         yield _Response("oddness", oddness, partial(related.broken, relation), *columns)
     for k, feature in enumerate(pool.features):
-        yield _Response(feature.kind, pool.marks(k), partial(_tell_own, pool, k), feature.column)
+        yield _Response(feature.kind, pool.scores[k], partial(_tell_own, pool, k), feature.column)
 
 
 def _tell_own(pool: Pool, coordinate: int, sides: Sides) -> Story:

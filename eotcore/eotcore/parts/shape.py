@@ -1,7 +1,6 @@
 """What is not linear in the difference between the maps."""
 
 from eotcore.calibration.analysis import Part
-from eotcore.calibration.forms import Form
 from eotcore.parts.probes import Look
 from eotcore.pooled.pool import Pool
 
@@ -9,4 +8,4 @@ _WEIGHT = 0.2  # the fine part sees most of the same changes better
 
 
 def build(pool: Pool) -> Look:
-    return Look(Part(_WEIGHT, Form.of(pool.fields.components["shape"])))
+    return Look(Part(_WEIGHT, pool.fields[0].form("shape")))

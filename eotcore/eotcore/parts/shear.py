@@ -1,7 +1,6 @@
 """The rest of the difference's linear part: dependence and unequal spread."""
 
 from eotcore.calibration.analysis import Part
-from eotcore.calibration.forms import Form
 from eotcore.parts.probes import Look
 from eotcore.pooled.pool import Pool
 
@@ -9,4 +8,4 @@ _WEIGHT = 1.5  # carries the paper's correlation and deformation cases
 
 
 def build(pool: Pool) -> Look:
-    return Look(Part(_WEIGHT, Form.of(pool.fields.components["shear"])))
+    return Look(Part(_WEIGHT, pool.fields[0].form("shear")))

@@ -17,7 +17,7 @@ _ROUNDING = 1e-3  # a smaller remainder is float32 noise
 
 
 def build(pool: Pool) -> Look:
-    fine, coarse = pool.fine_fields.components["scale"], pool.fields.components["scale"]
+    coarse, fine = (fields.form("scale").matrix for fields in pool.fields)
     weighted = coarse[:, 0] / pool.units.sizes
     slope = float(weighted @ fine[:, 0]) / (float(weighted @ coarse[:, 0]) + 1e-30)
     rest: Floats = fine - np.float32(slope) * coarse

@@ -22,3 +22,8 @@ ONE_SOLVE_EACH = ("wasserstein", "sinkhorn")
 def most_rows(columns: int) -> int:
     """How many pooled rows those parts look at."""
     return min(_MOST_ROWS, max(_WIDE_ROWS, _MOST_CELLS // columns))
+
+
+def in_pairs(width: int, rows: int) -> bool:
+    """Whether fields take less work through all pairs of rows than through the coordinates."""
+    return width >= 16 and rows**2 < min(width, 2048) * 8192

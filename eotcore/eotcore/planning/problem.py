@@ -2,18 +2,18 @@
 
 import secrets
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from eotcore.errors import InputError
 from eotcore.null_models import NullModel, parse_null_model
 from eotcore.options import Calibration, Options
-from eotcore.planning.limits import BASELINE_ROWS
-from eotcore.tables import Table, encode
-from eotcore.tables.encoded import Encoded
+from eotcore.planning.limits import BASELINE_ROWS, most_rows
+from eotcore.tables.encoded import Encoded, Extent
 from eotcore.tables.text import natural_key
 from eotcore.transport.geometry import default_count
+from eotcore.transport.solver import MOST_STREAMED_POINTS
 
 ALL_PAIRS = 8  # samples, up to which every pair is tested
 # Where the accuracy study shows each approximate calibration to hold its level.
@@ -33,6 +33,7 @@ class Plan:
     rows: tuple[int, ...]  # per sample, a null model's simulated one last
     coordinates: tuple[int, ...]  # the features that are not constant, a column's together
     reference_points: int
+    chunked: bool = False  # whether the fit sums over chunks of rows, and holds only some
 
     @property
     def seed(self) -> int:
@@ -80,39 +81,16 @@ class Problem:
         return None if self.null_model is None else parse_null_model(self.null_model)
 
 
-def prepare(
-    tables: Sequence[Table],
-    options: Options,
-    *,
-    names: Sequence[str] | None = None,
-    columns: Sequence[str] | None = None,
-    group_by: str | None = None,
-    null_model: NullModel | None = None,
-    max_groups: int = 100,
+def pose(
+    data: Encoded, options: Options, model: NullModel | None, extent: Extent | None = None
 ) -> Problem:
-    """Check and encode the samples, and settle the options. Raises :class:`InputError`."""
-    if null_model is not None and (len(tables) != 1 or group_by is not None):
-        raise InputError(
-            "A null_model is tested against exactly one sample, without group_by.",
-            option="null_model",
-        )
-    data = encode(
-        tables,
-        options,
-        names=names,
-        columns=columns,
-        group_by=group_by,
-        single=null_model is not None,
-        max_groups=max_groups,
-    )
-    return pose(data, options, null_model)
+    """The problem for samples that are already encoded.
 
-
-def pose(data: Encoded, options: Options, model: NullModel | None) -> Problem:
-    """The problem for samples that are already encoded."""
+    With an ``extent``, ``data`` has only some of their rows, among them their extremes.
+    """
     if options.seed is None:
         options = options.model_copy(update={"seed": secrets.randbits(32)})
-    rows = tuple(len(sample) for sample in data.samples)
+    rows = extent.rows if extent else tuple(len(sample) for sample in data.samples)
     _check_stability(options, data)
     coordinates = _varying(data, options)
     if model is not None:
@@ -132,9 +110,16 @@ def pose(data: Encoded, options: Options, model: NullModel | None) -> Problem:
     )
     calibration = options.calibration
     if calibration == "auto":
-        calibration = "permutation" if model else _choose(options, data, len(coordinates))
+        calibration = "permutation" if model else _choose(options, data, extent, len(coordinates))
     plan = Plan(options, calibration, rows, coordinates, count)
+    needs_rows = plan.resolves or options.compare_with or count > MOST_STREAMED_POINTS
+    plan = replace(plan, chunked=not needs_rows and sum(rows) > held_rows(data, coordinates))
     return Problem(data, plan, None if model is None else model.model_dump_json())
+
+
+def held_rows(data: Encoded, coordinates: Sequence[int]) -> int:
+    """How many pooled rows a fit holds, unless its replicates need them all."""
+    return most_rows(len({data.features[k].column for k in coordinates}))
 
 
 def _varying(data: Encoded, options: Options) -> tuple[int, ...]:
@@ -165,15 +150,15 @@ def _varying(data: Encoded, options: Options) -> tuple[int, ...]:
     return tuple(found) or (0,)
 
 
-def _choose(options: Options, data: Encoded, width: int) -> Calibration:
+def _choose(options: Options, data: Encoded, extent: Extent | None, width: int) -> Calibration:
     """Permutation is exact. The others are taken only where they were measured to hold."""
-    rows = [len(sample) for sample in data.samples]
+    rows = extent.rows if extent else [len(sample) for sample in data.samples]
     fewest, imbalance = min(rows), max(rows) / min(rows)
     # Between two like samples a count has lighter tails than a normal, however small it is.
     even = options.test == "adaptive" and len(rows) == 2 and imbalance <= _EVEN
     if fewest < _BOOTSTRAP_ROWS or options.block_length is not None or data.clusters:
         return "permutation"
-    if not even and _has_rare_values(data):
+    if not even and _has_rare_values(data, extent):
         return "permutation"
     if fewest >= _SPECTRAL_ROWS and (imbalance <= _SPECTRAL_IMBALANCE or options.test == "l2"):
         return "spectral"
@@ -186,8 +171,10 @@ def _choose(options: Options, data: Encoded, width: int) -> Calibration:
     return "bootstrap" if tame and options.test == "l2" else "permutation"
 
 
-def _has_rare_values(data: Encoded) -> bool:
+def _has_rare_values(data: Encoded, extent: Extent | None) -> bool:
     """Whether some feature departs from its usual value in only a few rows."""
+    if extent:
+        return any(0 < others < _RARE_ROWS * len(extent.rows) for others in extent.unusual)
     head = np.sort(np.vstack([sample[:128] for sample in data.samples]), axis=0)
     usual = head[len(head) // 2]
     for k in np.flatnonzero(np.sum(head != usual, axis=0) < _RARE_ROWS * len(data.samples)):

@@ -1,5 +1,6 @@
 """What the parts are built from: the pooled rows, dealt into units."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,27 +8,40 @@ import numpy as np
 
 from eotcore.arrays import Floats, Ints
 from eotcore.calibration.units import Units
+from eotcore.options import DEFAULT_EPSILON_SCALE
+from eotcore.planning.limits import in_pairs
 from eotcore.planning.problem import Plan
-from eotcore.pooled.fields import Fields, pooled_subsample
+from eotcore.pooled.fields import Fields, pooled_maps, pooled_subsample
+from eotcore.pooled.pairwise import PairwiseFields
 from eotcore.pooled.residuals import Relation, learn_relations
 from eotcore.pooled.rows import Rows
+from eotcore.pooled.sums import Sums
 from eotcore.seeds import Stream, generator
 from eotcore.tables.encoded import Encoded, Feature
+from eotcore.transport import geometry
+from eotcore.transport.components import Basis
+from eotcore.transport.influence import Influence
 from eotcore.transport.kernel import Kernel
+from eotcore.transport.scaling import Scale
 
 
 @dataclass(frozen=True, eq=False)
 class Pool:
-    """The rows of all samples, and whatever several parts share, computed on first use."""
+    """The rows that are held, and whatever several parts share, computed on first use.
+
+    A chunked fit holds only some of each unit's rows, and supplies the sums over all of them.
+    """
 
     plan: Plan
     data: Encoded
-    kernel: Kernel
+    scale: Scale
     points: Floats  # (d, rows) as the solvers see them, sample after sample
     ranked: Floats  # the same as normal scores
     units: Units
-    order: Ints  # the pooled row numbers, unit by unit
-    simulated: bool = False  # whether the last sample is a null model's
+    owners: Ints  # each row's unit
+    order: Ints  # the row numbers, unit by unit
+    simulated: bool  # whether the last sample is a null model's
+    summed: Callable[[], Sums] | None = None
 
     @cached_property
     def features(self) -> list[Feature]:
@@ -35,38 +49,79 @@ class Pool:
         return [self.data.features[k] for k in self.plan.coordinates]
 
     @cached_property
-    def scores(self) -> Floats:
-        """Normal scores (d, rows) in float32, unit by unit."""
-        return self.ranked.astype(np.float32).take(self.order, axis=1)
+    def starts(self) -> Ints:
+        """Each sample's first row, and the end of the last."""
+        return np.cumsum([0, *map(len, self.data.samples)])
 
     @cached_property
-    def fields(self) -> Fields:
-        return Fields.of(self.kernel, self._subsample, self.units, self._laid_out)
+    def samples(self) -> list[Floats]:
+        return np.split(self.points, self.starts[1:-1], axis=1)
 
     @cached_property
-    def fine_fields(self) -> Fields:
-        return Fields.finer(self.kernel, self._subsample, self.units, self._laid_out)
+    def median_cost(self) -> float:
+        return geometry.median_cost(self.points, generator(self.plan.seed, Stream.EPSILON))
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        """On internal points. Dividing rows and ε by one unit leaves u·x / ε as it is."""
+        plan, options, unit = self.plan, self.plan.options, self.scale.unit
+        draw = geometry.random_ball if options.preset == "paper" else geometry.spread_ball
+        rng = generator(plan.seed, Stream.REFERENCE)
+        reference = draw(plan.reference_points, len(plan.coordinates), rng)
+        if options.epsilon is not None:
+            return Kernel(reference, options.epsilon / unit)
+        ratio = options.epsilon_scale or DEFAULT_EPSILON_SCALE
+        return Kernel(reference, ratio * self.median_cost * unit)
+
+    @cached_property
+    def maps(self) -> list[Influence]:
+        """Those that the plan linearises: the pooled rows' map, and then a finer one."""
+        if not self.plan.linearises:
+            return []
+        width, rows = self.points.shape
+        chosen = pooled_subsample(width, rows, generator(self.plan.seed, Stream.SUBSAMPLE))
+        return pooled_maps(self.kernel, self.points, chosen, self.plan.options.test == "adaptive")
+
+    @cached_property
+    def sums(self) -> Sums:
+        if self.summed:
+            return self.summed()
+        maps = [] if self._in_pairs else self.maps
+        every = np.arange(len(self.units.sizes))
+        sums = Sums.none(every, len(maps), len(self.points), self.plan.reference_points)
+        scores = self.ranked.astype(np.float32)
+        points = scores if self.points is self.ranked else self.points.astype(np.float32)
+        sums.add_rows(maps, points, scores, self.owners)
+        return sums
+
+    @cached_property
+    def fields(self) -> list[Fields] | list[PairwiseFields]:
+        """For each of :attr:`maps`."""
+        basis, units = Basis.of(self.kernel.reference), self.units
+        if not self._in_pairs:
+            pairs = zip(self.maps, self.sums.flows, strict=True)
+            return [Fields(influence, basis, units, flows) for influence, flows in pairs]
+        narrow = self.points.astype(np.float32)
+        shared = self.owners, self.points, narrow.T @ narrow
+        return [PairwiseFields(influence, basis, units, *shared) for influence in self.maps]
 
     @cached_property
     def rows(self) -> Rows:
         """The columns as the caller has them."""
-        rng = generator(self.plan.seed, Stream.ROWS)
-        return Rows.of(self.data, self.plan.coordinates, self.units, self.order, rng)
+        rng, held = generator(self.plan.seed, Stream.ROWS), np.bincount(self.owners)
+        return Rows.of(self.data, self.plan.coordinates, self.units, held, self.order, rng)
 
-    def marks(self, coordinate: int) -> Floats:
-        """A coordinate's normal scores at :attr:`rows`."""
-        return np.asarray(self.scores[coordinate].take(self.rows.places))
+    @cached_property
+    def scores(self) -> Floats:
+        """Normal scores (d, ·) at :attr:`rows`, in float32."""
+        scores = self.ranked.astype(np.float32).take(self.rows.numbers, axis=1)
+        scores.flags.writeable = False
+        return scores
 
     @cached_property
     def relations(self) -> list[Relation]:
         return learn_relations(self.rows)
 
-    @cached_property
-    def _subsample(self) -> Floats:
-        return pooled_subsample(self.points, generator(self.plan.seed, Stream.SUBSAMPLE))
-
-    @cached_property
-    def _laid_out(self) -> Floats:
-        if self.points is self.ranked:
-            return self.scores
-        return self.points.astype(np.float32).take(self.order, axis=1)
+    @property
+    def _in_pairs(self) -> bool:
+        return not self.summed and in_pairs(*self.points.shape)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eotcore.arrays import Floats, Ints
+from eotcore.calibration.dealing import thinned
 from eotcore.calibration.units import Units
 from eotcore.planning.limits import most_rows
 from eotcore.pooled.variable import Variable
@@ -25,7 +26,7 @@ class Rows:
     variables: list[Variable]
     units: Units
     kept: Ints  # (M,): how many of each unit's rows are here
-    places: Ints  # of these rows among all that are laid out
+    numbers: Ints  # of these rows among those that are held, sample after sample
     learning: Ints  # some of these rows, in random order
 
     @classmethod
@@ -34,24 +35,26 @@ class Rows:
         data: Encoded,
         coordinates: Sequence[int],
         units: Units,
+        held: Ints,
         order: Ints,
         rng: np.random.Generator,
     ) -> "Rows":
+        """``held`` is how many of each unit's rows ``data`` has, and ``order`` lays them out."""
         columns = list(dict.fromkeys(data.features[k].column for k in coordinates))
-        kept = _thinned(units.sizes, most_rows(len(columns)))
-        within = np.arange(kept.sum()) - np.repeat(np.cumsum(kept) - kept, kept)
-        starts, sizes = (
-            np.repeat(a, kept) for a in (np.cumsum(units.sizes) - units.sizes, units.sizes)
-        )
-        places = starts + within * sizes // np.repeat(kept, kept)
+        kept, places = thinned(held, most_rows(len(columns)))
         learning = rng.choice(len(places), min(len(places), LEARNING_ROWS), replace=False)
-        return cls(list(_variables(data, columns, order[places])), units, kept, places, learning)
+        numbers = order[places]
+        return cls(list(_variables(data, columns, numbers)), units, kept, numbers, learning)
 
     def __len__(self) -> int:
-        return len(self.places)
+        return len(self.numbers)
 
     def variable(self, column: int) -> Variable:
-        return next(variable for variable in self.variables if variable.column == column)
+        return self._by_column[column]
+
+    @cached_property
+    def _by_column(self) -> dict[int, Variable]:
+        return {variable.column: variable for variable in self.variables}
 
     @cached_property
     def numeric(self) -> list[Variable]:
@@ -126,15 +129,6 @@ def most_linked(variables: Sequence[Variable], learning: Ints) -> list[Variable]
     scores /= np.linalg.norm(scores, axis=1, keepdims=True) + 1e-9
     ties = np.abs(scores @ scores.T - np.eye(len(scores), dtype=np.float32)).max(axis=1)
     return [varying[k] for k in np.sort(np.argsort(-ties, kind="stable")[:_MOST_LINKED])]
-
-
-def _thinned(sizes: Ints, most: int) -> Ints:
-    """The sizes, cut to the largest limit that leaves at most this many rows."""
-    ascending = np.sort(sizes)
-    left = most - (np.cumsum(ascending) - ascending)
-    limit = np.max(np.minimum(ascending, left // np.arange(len(sizes), 0, -1)))
-    kept: Ints = np.minimum(sizes, max(1, limit))
-    return kept
 
 
 def _variables(data: Encoded, columns: Sequence[int], pooled: Ints) -> Iterator[Variable]:

@@ -12,7 +12,7 @@ _BY_ORDER = (single.shift, single.spread, single.shape, single.shape)
 
 def tell_coordinate(pool: Pool, coordinate: int, order: int = 0) -> Callable[[Sides], Story]:
     """``order`` is that of the moment which changed: 0 for the mean, 1 for the spread."""
-    feature, marks = pool.features[coordinate], pool.marks(coordinate)
+    feature, marks = pool.features[coordinate], pool.scores[coordinate]
     if feature.kind == "missing":
         return partial(single.missingness, feature.column, marks > marks.min())
     variable = pool.rows.variable(feature.column)

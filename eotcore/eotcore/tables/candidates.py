@@ -35,16 +35,19 @@ class Candidate:
     declared: bool = False  # categorical by a frame's own type
     derived: bool = False  # made here from another column, to be tested as it is
     label: Label | None = None  # If set, at most its missingness is tested.
+    place: tuple[int, ...] = ()  # its index in each table, if it comes from one column
 
 
 def without_empty(candidates: list[Candidate], notices: list[Notice]) -> list[Candidate]:
     empty = dict.fromkeys(c for c in candidates if c.cells.missing.all())
     if empty:
-        message = (
-            f"Left out as empty in every sample: {listing([c.cells.name for c in empty], 50)}."
-        )
-        notices.append(Notice(code="empty_columns", message=message))
+        notices.append(empty_columns([candidate.cells.name for candidate in empty]))
     return [candidate for candidate in candidates if candidate not in empty]
+
+
+def empty_columns(names: Sequence[str]) -> Notice:
+    message = f"Left out as empty in every sample: {listing(names, 50)}."
+    return Notice(code="empty_columns", message=message)
 
 
 def with_derived_times(
@@ -95,7 +98,7 @@ def with_list_lengths(candidates: list[Candidate], notices: list[Notice]) -> lis
         if lengths is None or not candidate.label:
             found.append(candidate)
         if lengths is not None:
-            found.append(Candidate(lengths, derived=True))
+            found.append(Candidate(lengths, derived=True, place=candidate.place))
             low, high = int(np.nanmin(lengths.values)), int(np.nanmax(lengths.values))
             sizes = f"varying length ({low:,} to {high:,})" if low < high else count(low, "item")
             message = (

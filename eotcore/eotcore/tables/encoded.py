@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 
-from eotcore.arrays import Floats, Ints
+from eotcore.arrays import Bools, Floats, Ints
 from eotcore.result import Notice
 
 
@@ -33,6 +33,42 @@ class ColumnInfo:
 
 
 @dataclass(frozen=True, eq=False)
+class Stretch:
+    """Some rows of one sample, as :class:`Encoded` has them."""
+
+    values: Floats
+    codes: Ints
+    source_rows: Ints
+
+    def take(self, rows: Bools | slice) -> "Stretch":
+        return Stretch(self.values[rows], self.codes[rows], self.source_rows[rows])
+
+    @classmethod
+    def joined(cls, stretches: Sequence["Stretch"]) -> "Stretch":
+        if len(stretches) == 1:
+            return stretches[0]
+        arrays = zip(*((s.values, s.codes, s.source_rows) for s in stretches), strict=True)
+        return cls(*map(np.concatenate, arrays))
+
+
+@dataclass(frozen=True)
+class Extent:
+    """What planning needs to know of samples that are not in memory."""
+
+    rows: tuple[int, ...]
+    unusual: tuple[int, ...] = ()  # for each feature, the rows that lack its usual value
+
+
+class Source(Protocol):
+    """Encoded samples, whether or not they are in memory."""
+
+    def read(self, sample: int, rows: slice) -> Stretch: ...
+
+    def holding(self, stretches: Sequence[Stretch]) -> "Encoded":
+        """Their description, with these rows of each."""
+
+
+@dataclass(frozen=True, eq=False)
 class Encoded:
     """Two or more aligned samples (one for a goodness-of-fit test), rows in their given order."""
 
@@ -48,6 +84,23 @@ class Encoded:
     # Per sample, each row's index in the caller's table. Empty if that is its position.
     source_rows: tuple[Ints, ...] = ()
     clusters: tuple[Ints, ...] = ()  # per sample, each row's, with `cluster_by`
+
+    def read(self, sample: int, rows: slice) -> Stretch:
+        values = self.samples[sample][rows]
+        codes = self.codes[sample][rows] if self.codes else np.empty((len(values), 0), np.int32)
+        known = sample < len(self.source_rows)  # a model's rows come from no table
+        places = self.source_rows[sample][rows] if known else np.arange(rows.start, rows.stop)
+        return Stretch(values, codes, places)
+
+    def holding(self, stretches: Sequence[Stretch]) -> "Encoded":
+        coded = any(column.levels for column in self.columns)
+        return replace(
+            self,
+            samples=tuple(own.values for own in stretches),
+            codes=tuple(own.codes for own in stretches if coded),
+            source_rows=tuple(own.source_rows for own in stretches),
+            clusters=(),
+        )
 
     def take(self, rows: Sequence[Ints | slice]) -> "Encoded":
         """These rows of each sample. ``columns`` and ``warnings`` still describe the whole."""

@@ -2,36 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
-from eotcore.arrays import Bools
-from eotcore.options import Options, column_name
-from eotcore.result import Notice
-from eotcore.tables.candidates import (
-    Candidate,
-    find_labels,
-    settle,
-    with_derived_times,
-    with_list_lengths,
-    without_empty,
-    without_labels,
-)
-from eotcore.tables.clusters import cluster_numbers, clustered_rows
+from eotcore.options import Options
+from eotcore.tables.candidates import settle
+from eotcore.tables.choice import Choice, choose
+from eotcore.tables.clusters import cluster_numbers
 from eotcore.tables.encoded import ColumnInfo, Encoded, Feature
 from eotcore.tables.features import coordinates, describe
+from eotcore.tables.gaps import dropped_rows, refuse_gaps
 from eotcore.tables.hints import Hint
 from eotcore.tables.identifiers import may_label_rows
-from eotcore.tables.measures import as_measured, with_ties
 from eotcore.tables.messages import fault
-from eotcore.tables.names import Header, align, is_frame_index, named_in, selection, share_names
-from eotcore.tables.pooling import blank_markers, pool
+from eotcore.tables.names import is_frame_index, selection, share_names
 from eotcore.tables.precision import tie
 from eotcore.tables.remarks import remarks
 from eotcore.tables.samples import MAX_GROUPS, MIN_ROWS, Samples, sample_names, split_groups
-from eotcore.tables.table import Cells, Table, coarsest, side_by_side, with_sorted_levels
-from eotcore.wording import count, quote
+from eotcore.tables.table import Table, coarsest, side_by_side, with_sorted_levels
+from eotcore.wording import count
 
 
 def encode(
@@ -50,63 +40,32 @@ def encode(
     into samples, in ascending order of its values. ``single`` asks for one complete numeric
     sample, for a goodness-of-fit test. Raises :class:`InputError`.
     """
+    tables, labels, columns, named = lined_up(tables, names, columns, group_by, single)
+    about_columns = options.categorical, options.missing_values, options.ignore, options.derive
+    plain = group_by is None and options.cluster_by is None and not any(about_columns)
+    encoded = _as_they_are(tables, labels, columns, named) if plain else None
+    if encoded is None:
+        samples = Samples(labels, tuple(table.rows for table in tables))
+        split = partial(split_groups, max_groups=max_groups)
+        choice = choose(tables, samples, options, columns, named, group_by, split, single)
+        encoded = assemble(choice, options, single)
+    return replace(encoded, warnings=(*encoded.warnings, *remarks(encoded)))
+
+
+def lined_up(
+    tables: Sequence[Table],
+    names: Sequence[str] | None,
+    columns: Sequence[str] | None,
+    group_by: str | None,
+    single: bool,
+) -> tuple[list[Table], tuple[str, ...], list[str] | None, bool]:
+    """The tables under shared column names, their labels, the selection, and if any had names."""
     _check_count(len(tables), group_by, single)
     labels = sample_names(names, len(tables))
     for table, label in zip(tables, labels, strict=True):
         _check_size(table, label)
-    columns = None if columns is None else selection(columns)
-    named = any(table.named for table in tables)
-    tables = share_names(tables, labels, columns)
-    untested = (*options.ignore, *([] if options.cluster_by is None else [options.cluster_by]))
-    about_columns = options.categorical, options.missing_values, untested, options.derive
-    plain = group_by is None and not any(about_columns)
-    encoded = _as_they_are(tables, labels, columns, named) if plain else None
-    if encoded is None:
-        notices: list[Notice] = []
-        headers = [Header(table, label) for table, label in zip(tables, labels, strict=True)]
-        ids = _cluster_columns(tables, headers, options.cluster_by)
-        places, indexes = align(headers, columns, untested)
-        samples = Samples(labels, tuple(table.rows for table in tables))
-        if group_by is not None:
-            key = _key_column(headers[0], column_name(group_by), "group_by")
-            groups = blank_markers(tables[0].cells(key), options.missing_values)
-            samples, notices = split_groups(with_ties(groups, []), max_groups)
-            places = [place for place in places if place != (key,)]
-        candidates = _pooled(tables, headers, places, samples, options, notices)
-        if columns is None:
-            find_labels(candidates, samples, named=named)
-        candidates = with_list_lengths(candidates, notices)
-        if not ids:
-            left_out = [c.cells for c in candidates if c.label == "an id"]
-            tested = [c.cells for c in candidates if not c.label]
-            notices += clustered_rows(left_out, tested, samples)
-        missingness = options.missing == "indicator" and not single
-        candidates = without_labels(candidates, indexes, samples, notices, missingness)
-        clusters = pool(ids, options.missing_values, samples.source_rows) if ids else None
-        encoded = _assemble(candidates, clusters, samples, options, notices, single)
-    return replace(encoded, warnings=(*encoded.warnings, *remarks(encoded)))
-
-
-def _pooled(
-    tables: Sequence[Table],
-    headers: Sequence[Header],
-    places: Sequence[tuple[int, ...]],
-    samples: Samples,
-    options: Options,
-    notices: list[Notice],
-) -> list[Candidate]:
-    """The selected columns over all samples, as what they measure."""
-    categorical = named_in(headers, options.categorical, "categorical")[0]
-    candidates = []
-    for place in places:
-        parts = [table.cells(index) for table, index in zip(tables, place, strict=True)]
-        cells = pool(parts, options.missing_values, samples.source_rows)
-        listed, declared = place[0] in categorical, any(p.type == "categorical" for p in parts)
-        if not listed and not declared:
-            cells = as_measured(cells, samples, notices)
-        candidates.append(Candidate(with_ties(cells, notices), listed, declared))
-    candidates = without_empty(candidates, notices)
-    return with_derived_times(candidates, options.derive, samples) if options.derive else candidates
+    selected = None if columns is None else selection(columns)
+    return share_names(tables, labels, selected), labels, selected, any(t.named for t in tables)
 
 
 def _check_count(tables: int, group_by: str | None, single: bool) -> None:
@@ -173,32 +132,9 @@ def _value_features(names: tuple[str, ...]) -> tuple[Feature, ...]:
     return tuple(Feature(name, index, "value") for index, name in enumerate(names))
 
 
-def _key_column(header: Header, name: str, option: str) -> int:
-    if not isinstance(name, str):
-        raise fault("invalid_option", f"`{option}` must be one column's name.", option=option)
-    found = header.require(name, option)
-    if len(found) > 1:
-        problem = f"it has {len(found)} parts. Name one, as {quote(header.names[found[0]])}."
-        raise fault("invalid_option", problem, column=name, option=option)
-    return found[0]
-
-
-def _cluster_columns(
-    tables: Sequence[Table], headers: Sequence[Header], name: str | None
-) -> list[Cells]:
-    """Each table's ids, if `cluster_by` names any."""
-    pairs = zip(tables, headers, strict=True)
-    return [] if name is None else [t.cells(_key_column(h, name, "cluster_by")) for t, h in pairs]
-
-
-def _assemble(
-    candidates: list[Candidate],
-    clusters: Cells | None,
-    samples: Samples,
-    options: Options,
-    notices: list[Notice],
-    single: bool,
-) -> Encoded:
+def assemble(choice: Choice, options: Options, single: bool) -> Encoded:
+    candidates, samples, clusters = choice.candidates, choice.samples, choice.clusters
+    notices = list(choice.notices)
     if all(candidate.label for candidate in candidates):
         reasons = " ".join(notice.message for notice in notices)
         remedy = "Give one that is neither ignored nor the grouping."
@@ -211,29 +147,29 @@ def _assemble(
     gappy = [cells for cells, own in zip(pooled, rates, strict=True) if any(own)]
     kept = samples
     if gappy and options.missing == "drop":
-        complete = _complete_rows(gappy, samples, notices)
-        pooled, kept = [cells.take(complete) for cells in pooled], samples.keep(complete)
-        clusters = clusters and clusters.take(complete)
+        complete = ~np.any([cells.missing for cells in gappy], axis=0)
+        kept = samples.keep(complete)
+        gaps = {cells.name: [own.sum() for own in samples.split(cells.missing)] for cells in gappy}
+        notices.append(dropped_rows(samples.names, samples.sizes, kept.sizes, gaps))
+        pooled, clusters = [c.take(complete) for c in pooled], clusters and clusters.take(complete)
     elif gappy and (single or options.missing == "error"):
-        cells = min(gappy, key=lambda cells: int(cells.missing.argmax()))
-        remedy = '"drop"' if single else '"drop" or "indicator"'
-        problem = f"the value is missing. Fill it in, or set `missing` to {remedy}."
-        index = int(cells.missing.argmax())
-        raise samples.fault_at(index, cells.name, "missing_value", problem, "missing")
+        refuse_gaps(gappy, samples, single)
 
     features, values, codes, infos = [], [], [], []
     for index, (cells, candidate) in enumerate(zip(pooled, candidates, strict=True)):
-        tested = candidate.label is None
-        cells = with_sorted_levels(cells) if tested else cells
-        for coordinate in coordinates(cells, with_values=tested):
-            features.append(Feature(coordinate.name, index, coordinate.kind))
-            values.append(coordinate.values)
-        if tested:
-            infos.append(describe(cells, kept, rates[index]))
-        else:
-            infos.append(ColumnInfo(cells.name, "categorical", rates[index], {}))
-        if infos[-1].levels:
+        info = ColumnInfo(
+            cells.name, "categorical" if candidate.label else "numeric", rates[index], {}
+        )
+        counts = None
+        if cells.levels is not None and not candidate.label:
+            cells = with_sorted_levels(cells)
+            counts = np.array([cells.take(rows).counts for rows in kept.slices])
+            info = describe(cells.name, cells.levels or (), counts, kept.names, rates[index])
             codes.append(cells.values)
+        infos.append(info)
+        for coordinate in coordinates(info, counts, kept is samples and any(rates[index])):
+            features.append(Feature(coordinate.name, index, coordinate.kind))
+            values.append(coordinate.of(cells))
     rows = sum(kept.sizes)
     return Encoded(
         names=samples.names,
@@ -246,24 +182,3 @@ def _assemble(
         source_rows=() if kept.source_rows is None else kept.split(kept.source_rows),
         clusters=kept.split(cluster_numbers(clusters)) if clusters else (),
     )
-
-
-def _complete_rows(gappy: list[Cells], samples: Samples, notices: list[Notice]) -> Bools:
-    complete: Bools = ~np.any([cells.missing for cells in gappy], axis=0)
-    lost = []
-    for name, rows, size in zip(samples.names, samples.slices, samples.sizes, strict=True):
-        left = int(complete[rows].sum())
-        lost.append(f"{size - left:,} of {size:,} from {quote(name)}")
-        if left < MIN_ROWS:
-            worst = gappy[int(np.argmax([cells.missing[rows].sum() for cells in gappy]))]
-            raise fault(
-                "too_few_rows",
-                f"dropping incomplete rows leaves {left} of {size:,}, and this column has the "
-                'most gaps. Leave it out of `columns`, or set `missing` to "indicator".',
-                sample=name,
-                column=worst.name,
-                option="missing",
-            )
-    message = f"Dropped rows with a missing value: {', '.join(lost)}."
-    notices.append(Notice(code="rows_dropped", message=message))
-    return complete

@@ -50,6 +50,11 @@ class LongTable:
     outline: Outline
     piece: Callable[[int], Table]  # each has levels of its own
 
+    @classmethod
+    def of(cls, table: Table) -> "LongTable":
+        pieces = list(cut(table))
+        return cls(Outline.of(table.rows, pieces), pieces.__getitem__)
+
     @property
     def rows(self) -> int:
         return self.outline.rows

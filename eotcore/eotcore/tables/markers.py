@@ -23,11 +23,14 @@ _MAX_WARNINGS = 5
 
 
 def suspected_markers(
-    columns: Sequence[Sequence[Floats]], names: Sequence[str], ends: Floats
+    columns: Sequence[Sequence[Floats]], names: Sequence[str], ends: Floats, whole: bool
 ) -> list[Notice]:
-    """``columns`` has each column's part of every sample, and ``ends`` (d, 2) its extremes."""
-    whole = (ends == np.floor(ends)) | (np.abs(ends) >= 99)
-    places = np.argwhere(whole & (ends != 0) & (ends[:, :1] < ends[:, 1:]))
+    """``columns`` has each column's part of every sample, and ``ends`` (d, 2) its extremes.
+
+    Unless the parts are ``whole``, they are some of the rows.
+    """
+    plain = (ends == np.floor(ends)) | (np.abs(ends) >= 99)
+    places = np.argwhere(plain & (ends != 0) & (ends[:, :1] < ends[:, 1:]))
     shared = Counter(ends[tuple(places.T)].tolist())
     gaps: dict[float, dict[int, float]] = {}
     for k, side in places.tolist():
@@ -48,8 +51,9 @@ def suspected_markers(
             label = number_label(value)
             message = (
                 f"{label} lies far from the other values of {listing([names[k] for k in found])}, "
-                f"in {count(sum(cells[k] for k in found), 'cell')}, and is tested as a number. If "
-                f"it marks a missing value, set `missing_values` to [{label}]."
+                f"in {'' if whole else 'at least '}{count(sum(cells[k] for k in found), 'cell')}, "
+                f"and is tested as a number. If it marks a missing value, set `missing_values` "
+                f"to [{label}]."
             )
             notices.append(Notice(code="suspected_marker", message=message))
     return notices[:_MAX_WARNINGS]

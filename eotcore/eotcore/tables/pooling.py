@@ -22,8 +22,8 @@ from eotcore.tables.text import (
 )
 from eotcore.wording import quote
 
-_TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1"), "true")
-_TRUTH |= dict.fromkeys(("false", "f", "no", "n", "0"), "false")
+TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1"), "true")
+TRUTH |= dict.fromkeys(("false", "f", "no", "n", "0"), "false")
 
 
 def blank_markers(cells: Cells, markers: Sequence[float | str]) -> Cells:
@@ -69,8 +69,8 @@ def join(parts: Sequence[Cells]) -> Cells:
         return Cells(name, kind, np.concatenate([part.values for part in parts]), storage=storage)
     coded = [as_levels(part) for part in parts]
     labels = [level for part in coded for level in part.levels or ()]
-    if "boolean" in types and all(label.lower() in _TRUTH for label in labels):
-        kind, labels = "boolean", [_TRUTH[label.lower()] for label in labels]
+    if "boolean" in types and all(label.lower() in TRUTH for label in labels):
+        kind, labels = "boolean", [TRUTH[label.lower()] for label in labels]
     elif "numeric" in types:  # The text "1.0" and the number 1 are one level.
         pairs = zip(labels, number_labels(labels, level_numbers(labels)), strict=True)
         labels = [number or label for label, number in pairs]

@@ -5,6 +5,7 @@ float32 copy. One map, chosen without regard to samples, is applied to all of a 
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -56,8 +57,9 @@ def tie(
     tied, blurred = tuple(samples), []
     for k in np.flatnonzero(_doubtful(samples, declared)).tolist():
         values = np.concatenate([sample[:, k] for sample in samples])
-        plain, merged = _tie_column(values, declared[k])
-        if merged:
+        tying = Tying.of(values, declared[k])
+        plain = tying(values)
+        if tying.blurs:
             blurred.append(names[k])
         if plain is not values and not np.array_equal(plain, values, equal_nan=True):
             tied = tuple(sample.copy() for sample in samples) if tied[0] is samples[0] else tied
@@ -109,22 +111,47 @@ def _distinct(ordered: Floats) -> Floats:
     return finite if steps.all() else finite[np.append(True, steps)]
 
 
-def _tie_column(values: Floats, declared: Storage) -> tuple[Floats, bool]:
-    """The plain values, and whether different numbers have merged."""
-    distinct = _distinct(np.sort(values))
-    if not (before := len(distinct)):
-        return values, False
-    storage = detect_storage(distinct, declared)
-    if storage != "float64":
-        values, distinct = as_stored(values, storage), _distinct(as_stored(distinct, storage))
-    merged = before > _FORMS * len(distinct)
-    if slack := _SLACK.get(storage):
+@dataclass(frozen=True, eq=False)
+class Tying:
+    """One column's map. The default leaves every value as it is."""
+
+    storage: Storage = "float64"
+    snaps: bool = False  # to short decimals
+    twins: tuple[Floats, Floats, Floats] | None = None  # each group's ends, and its one form
+    blurs: bool = False  # whether different numbers merge
+
+    @classmethod
+    def of(cls, values: Floats, declared: Storage) -> "Tying":
+        distinct = _distinct(np.sort(values))
+        if not (before := len(distinct)):
+            return cls()
+        storage, snaps = detect_storage(distinct, declared), False
+        if storage != "float64":
+            distinct = _distinct(as_stored(distinct, storage))
+        blurs = before > _FORMS * len(distinct)
+        if not (slack := _SLACK.get(storage)):
+            return cls(storage, blurs=blurs)
         if _is_near_decimal(distinct[:: 1 + len(distinct) // _PROBE], slack).mean() >= 0.9:
             snapped = _snapped(distinct, slack)
-            if not np.array_equal(snapped, distinct):
-                values, distinct = _snapped(values, slack), _distinct(np.sort(snapped))
-        values = _with_twins_joined(values, distinct, slack)
-    return values if storage == "float64" else plainest(values, storage), merged
+            if snaps := not np.array_equal(snapped, distinct):
+                distinct = _distinct(np.sort(snapped))
+        return cls(storage, snaps, _twins(distinct, slack), blurs)
+
+    @classmethod
+    def screened(cls, values: Floats, declared: Storage) -> "Tying":
+        return cls.of(values, declared) if _doubtful([values[:, None]], [declared])[0] else cls()
+
+    def __call__(self, values: Floats) -> Floats:
+        narrow = self.storage != "float64"
+        if narrow and (self.snaps or self.twins):
+            values = as_stored(values, self.storage)
+        if self.snaps:
+            values = _snapped(values, _SLACK[self.storage])
+        if self.twins:
+            lows, highs, forms = self.twins
+            group = np.searchsorted(lows, values, "right") - 1
+            values = np.where((group >= 0) & (values <= highs[group]), forms[group], values)
+        return plainest(values, self.storage) if narrow else values
 
 
 def _is_meant(values: Floats) -> Bools:
@@ -143,14 +170,14 @@ def _snapped(values: Floats, slack: _Slack) -> Floats:
     return np.where(near, rounded(values, slack.digits), values)
 
 
-def _with_twins_joined(values: Floats, distinct: Floats, slack: _Slack) -> Floats:
-    """With the shortest of each few numbers that nearly coincide, far from all others."""
+def _twins(distinct: Floats, slack: _Slack) -> tuple[Floats, Floats, Floats] | None:
+    """The ends and the shortest of each few numbers that nearly coincide, far from all others."""
     close = _are_close(distinct, slack.twin)
     if not close.any():
-        return values
+        return None
     near = _are_close(distinct, _ISOLATION * slack.twin)
     if np.count_nonzero(close) <= 20 * np.count_nonzero(near) / _ISOLATION:
-        return values  # Among so many values, a few are that close by chance.
+        return None  # Among so many values, a few are that close by chance.
     far = np.flatnonzero(~near) + 1
     starts, ends = np.append(0, far), np.append(far, len(distinct))
     few = (ends - starts > 1) & (ends - starts <= _MAX_TWINS)
@@ -160,9 +187,7 @@ def _with_twins_joined(values: Floats, distinct: Floats, slack: _Slack) -> Float
     meant = np.count_nonzero(_is_meant(groups) & (places < ends), axis=1)
     groups = groups[_are_close(groups, slack.twin).all(axis=1) & (meant <= 1)]
     if not len(groups):
-        return values
+        return None
     forms = np.hstack([groups, _snapped(groups[:, :1], slack)])
     lengths = digit_counts(forms.ravel()).reshape(forms.shape)
-    shortest = forms[np.arange(len(forms)), lengths.argmin(axis=1)]
-    group = np.searchsorted(groups[:, 0], values, "right") - 1
-    return np.where((group >= 0) & (values <= groups[group, -1]), shortest[group], values)
+    return groups[:, 0], groups[:, -1], forms[np.arange(len(forms)), lengths.argmin(axis=1)]

@@ -16,7 +16,8 @@ _CHANCE = 1e-6  # Of many rare flags, one is often constant in a sample. Below t
 _BAND = 256
 
 
-def remarks(data: Encoded) -> list[Notice]:
+def remarks(data: Encoded, *, whole: bool = True) -> list[Notice]:
+    """Unless it is ``whole``, ``data`` has some rows of each sample, and its extremes."""
     places = [k for k, feature in enumerate(data.features) if feature.kind == "value"]
     names = [data.features[k].name for k in places]
     numbers = [[sample[:, k] for sample in data.samples] for k in places]
@@ -38,7 +39,7 @@ def remarks(data: Encoded) -> list[Notice]:
             level = quote(column.levels[int(code)])
             stuck.append(f"{quote(column.name)} is always {level} in {listing(samples)}")
 
-    notices = suspected_markers(numbers, names, ends) + about_spelling(
+    notices = suspected_markers(numbers, names, ends, whole) + about_spelling(
         coded, data.codes, data.names
     )
     if stuck:

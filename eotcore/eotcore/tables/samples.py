@@ -26,6 +26,9 @@ class Samples:
     names: tuple[str, ...]
     sizes: tuple[int, ...]
     source_rows: Ints | None = None  # where each pooled row stands in its table, if not in order
+    places: Ints | None = (
+        None  # if the tables are parts of the caller's, where their rows stand there
+    )
 
     @property
     def slices(self) -> list[slice]:
@@ -49,6 +52,8 @@ class Samples:
         """An error at a pooled row, which it names as the caller counts rows."""
         name, rows = next(p for p in zip(self.names, self.slices, strict=True) if index < p[1].stop)
         row = index - rows.start if self.source_rows is None else self.source_rows[index]
+        if self.places is not None:
+            row = self.places[index if self.source_rows is None else row]
         return fault(code, problem, sample=name, row=int(row) + 1, column=column, option=option)
 
 
@@ -68,40 +73,46 @@ def sample_names(names: Sequence[str] | None, number: int) -> tuple[str, ...]:
 
 def split_groups(cells: Cells, max_groups: int) -> tuple[Samples, list[Notice]]:
     """One sample per value of a column, in ascending order of the values."""
-
-    def refuse(code: str, problem: str) -> InputError:
-        return fault(code, problem, column=cells.name, option="group_by")
-
-    missing = cells.missing
-    distinct = len(np.unique(cells.values[~missing]))
-    if distinct > max_groups:
-        raise refuse(
-            "too_many_groups",
-            f"`group_by` would make {distinct:,} groups, and the limit is {max_groups:,}. "
-            "Group by a column with fewer values, or bin this one.",
-        )
+    check_groups(cells.name, len(np.unique(cells.values[~cells.missing])), max_groups)
     cells = as_levels(cells)
-    levels, sizes = cells.levels or (), cells.counts
+    levels = cells.levels or ()
+    kept, notices = choose_groups(cells.name, levels, cells.counts, int(cells.missing.sum()))
+    rows = [np.flatnonzero(cells.values == code) for code in kept]
+    names = tuple(levels[code] for code in kept)
+    return Samples(names, tuple(map(len, rows)), np.concatenate(rows)), notices
+
+
+def check_groups(column: str, distinct: int, max_groups: int) -> None:
+    if distinct > max_groups:
+        problem = (
+            f"`group_by` would make {distinct:,} groups, and the limit is {max_groups:,}. "
+            "Group by a column with fewer values, or bin this one."
+        )
+        raise fault("too_many_groups", problem, column=column, option="group_by")
+
+
+def choose_groups(
+    column: str, levels: Sequence[str], sizes: Ints, ungrouped: int
+) -> tuple[list[int], list[Notice]]:
+    """The levels that become samples, in order."""
     order = sorted(np.flatnonzero(sizes).tolist(), key=lambda code: _sort_key(levels[code]))
     kept = [code for code in order if sizes[code] >= MIN_ROWS]
     if len(kept) < 2:
         found = ", ".join(f"{quote(levels[c])} ({count(int(sizes[c]), 'row')})" for c in order[:8])
-        raise refuse(
-            "too_few_groups",
+        problem = (
             f"`group_by` needs two groups of at least {MIN_ROWS} rows, and finds "
             f"{found or 'only empty cells'}{' …' if len(order) > 8 else ''}. "
-            "Group by another column, or give a second sample.",
+            "Group by another column, or give a second sample."
         )
+        raise fault("too_few_groups", problem, column=column, option="group_by")
     notices = []
-    if missing.any():
-        message = f"Left out {count(int(missing.sum()), 'row')} with no {quote(cells.name)}."
+    if ungrouped:
+        message = f"Left out {count(ungrouped, 'row')} with no {quote(column)}."
         notices.append(Notice(code="rows_without_group", message=message))
     if small := [levels[code] for code in order if sizes[code] < MIN_ROWS]:
         message = f"Left out {count(len(small), 'group')} of one row: {listing(small)}."
         notices.append(Notice(code="small_groups", message=message))
-    rows = [np.flatnonzero(cells.values == code) for code in kept]
-    names = tuple(levels[code] for code in kept)
-    return Samples(names, tuple(map(len, rows)), np.concatenate(rows)), notices
+    return kept, notices
 
 
 def _sort_key(label: str) -> tuple[float, list[str], str]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
@@ -12,20 +11,16 @@ from eotcore.result import Notice
 from eotcore.tables.candidates import Candidate, find_labels, settle, with_list_lengths
 from eotcore.tables.derived import derive
 from eotcore.tables.identifiers import epoch_seconds
-from eotcore.tables.lists import list_lengths
 from eotcore.tables.measures import as_measured, with_ties
 from eotcore.tables.messages import fault
-from eotcore.tables.mixed import stray_fault
 from eotcore.tables.names import Header, align, is_frame_index, named_in
-from eotcore.tables.pooling import as_seconds, pool
+from eotcore.tables.pooling import pool
+from eotcore.tables.roles import Role, all_gaps, as_role
 from eotcore.tables.samples import Samples
-from eotcore.tables.table import MISSING_CODE, Cells, Table
-from eotcore.tables.text import as_levels, level_numbers, number_labels, relabel
+from eotcore.tables.table import Cells, Table
 from eotcore.tables.windows import Slice, calendar_columns
 from eotcore.wording import count, joined, listing, quote
 
-# Of a "label" only the gaps are tested, and of a "stamp" also what `derive` makes of it.
-Role = Literal["number", "category", "list", "label", "stamp"]
 _RETYPED = ("stray_text", "ambiguous_date")
 
 
@@ -93,13 +88,15 @@ class Schema:
                 continue
             cells = pool([table.cells(index)], self.options.missing_values, None)
             try:
-                found[name] = _as_role(replace(cells, name=name), role, samples)
+                found[name] = as_role(replace(cells, name=name), role, samples)
             except InputError as error:
                 if strict or error.code not in _RETYPED:
                     raise
                 difference = replace(difference, retyped=(*difference.retyped, name))
         found |= _derived(found, self.roles, self.options)
-        columns = [found.get(name) or _gaps(name, r, table.rows) for name, r in self.tested.items()]
+        columns = [
+            found.get(name) or all_gaps(name, r, table.rows) for name, r in self.tested.items()
+        ]
         return columns, difference
 
 
@@ -156,7 +153,7 @@ def settle_schema(
     if roles.get(key) == "label":
         del roles[key]
     stamps = {
-        c.cells.name: _as_role(c.cells, "stamp", samples)
+        c.cells.name: as_role(c.cells, "stamp", samples)
         for c in candidates
         if roles.get(c.cells.name) == "stamp"
     }
@@ -180,40 +177,6 @@ def _is_stamp(cells: Cells) -> bool:
     return cells.type == "timestamp" or (
         cells.type == "numeric" and epoch_seconds(cells) is not None
     )
-
-
-def _gaps(name: str, role: Role, rows: int) -> Cells:
-    if role == "category":
-        return Cells(name, "text", np.full(rows, MISSING_CODE, np.int32), ())
-    return Cells(name, "numeric", np.full(rows, np.nan))
-
-
-def _as_role(cells: Cells, role: Role, samples: Samples) -> Cells:
-    if cells.missing.all():
-        return _gaps(cells.name, role, len(cells.values))
-    if role == "label":
-        return Cells(cells.name, "numeric", np.where(cells.missing, np.nan, 0.0))
-    if role == "category":
-        coded = as_levels(with_ties(cells, []))
-        levels = coded.levels or ()  # The text "1.0" and the number 1 are one level.
-        numbers = number_labels(levels, level_numbers(levels))
-        return relabel(coded, [new or old for old, new in zip(levels, numbers, strict=True)])
-    if role == "list":
-        if (lengths := list_lengths(cells)) is None:
-            problem = "the reference has lists here."
-            raise fault("stray_text", problem, sample=samples.names[0], column=cells.name)
-        return replace(lengths, name=cells.name)
-    if cells.type == "timestamp":
-        return as_seconds(cells, samples)
-    cells = as_measured(cells, samples, [])
-    if cells.levels is not None:
-        numbers_read = cells.lookup(level_numbers(cells.levels), np.nan)
-        if (stray := np.isnan(numbers_read) & ~cells.missing).any():
-            raise stray_fault(cells, stray, samples, "numbers", "a plain number")
-        cells = Cells(cells.name, "numeric", numbers_read)
-    if role == "stamp" and (seconds := epoch_seconds(cells)) is not None:
-        return replace(cells, values=seconds)
-    return settle(Candidate(with_ties(cells, []), derived=True), samples, [], single=False)
 
 
 def _derived(found: dict[str, Cells], roles: dict[str, Role], options: Options) -> dict[str, Cells]:

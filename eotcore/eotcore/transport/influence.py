@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from eotcore.arrays import Floats
+from eotcore.arrays import Floats, Ints
 from eotcore.transport.geometry import merge_duplicates
 from eotcore.transport.kernel import Kernel
 from eotcore.transport.solver import solve
 
 
 class Influence:
-    """The derivative of the map fitted to ``points`` with respect to the rows' weights.
+    """The derivative of the map fitted to the ``chosen`` points with respect to rows' weights.
 
     With Q the rows' assignments, w their weights and T the map, a row x with assignment q
     moves T(u) by N·q(u)·(x − T(u)) directly. It also moves the potential by
@@ -18,34 +18,33 @@ class Influence:
     sums of those.
     """
 
-    def __init__(self, kernel: Kernel, points: Floats) -> None:
-        cloud = merge_duplicates(points)
-        self.kernel = kernel
+    def __init__(self, kernel: Kernel, points: Floats, chosen: Ints) -> None:
+        cloud = merge_duplicates(points[:, chosen])
+        self.kernel, self.chosen = kernel, chosen
         self.fitted = solve(kernel, cloud.points, cloud.weights)
         count = len(kernel.reference)
-        rows = cloud.points.astype(np.float32)
-        root = self.assign(rows) * np.sqrt(count * cloud.weights).astype(np.float32)
-        root[root < 1e-15] = 0  # their products would be subnormal
-        overlap = root @ root.T
-        self._map = self.fitted.map.T.astype(np.float32)
-        system = (1 + 1e-5) * np.eye(count) - overlap + 1 / count
-        self._inverse = np.linalg.inv(system).astype(np.float32)
-        self._response = np.empty((len(rows), count, count), np.float32)
-        for response, line, fitted in zip(self._response, rows, self._map, strict=True):
-            np.matmul(root * line, root.T, out=response)
-            response -= fitted[:, None] * overlap
+        self._rows = cloud.points.astype(np.float32)
+        self._root = self.assign(self._rows) * np.sqrt(count * cloud.weights).astype(np.float32)
+        self._root[self._root < 1e-15] = 0  # their products would be subnormal
+        self._overlap = self._root @ self._root.T
+        self._inverse = np.linalg.inv((1 + 1e-5) * np.eye(count) - self._overlap + 1 / count)
 
     def assign(self, points: Floats) -> Floats:
         return self.kernel.assign(self.fitted.potential, points)
 
+    def reweighting(self, masses: Floats, spread: Floats) -> Floats:
+        """The second term of groups (M, N), as mass added at the chosen rows of this ``spread``."""
+        return masses @ self._inverse @ spread * (len(spread) / len(self.chosen))
+
     def fields(self, masses: Floats, moments: Floats) -> Floats:
         """The fields (M, d, N) of M groups, from their Σq (M, N) and Σx·qᵀ (M, d, N).
 
-        They are defined up to a common field per row, and ``moments`` is overwritten.
+        They are defined up to a common field per row.
         """
-        count = masses.shape[1]
-        moments -= masses[:, None, :] * self._map
-        pushed = (masses @ self._inverse) @ self._response.reshape(-1, count).T
-        moments += pushed.reshape(moments.shape)
-        moments *= count
-        return moments
+        fields, root = np.empty(moments.shape, np.float32), self._root
+        pushed = masses @ self._inverse.astype(np.float32)
+        direct = masses + pushed @ self._overlap
+        for k, fitted in enumerate(self.fitted.map.T.astype(np.float32)):
+            response = (root * self._rows[k]) @ root.T
+            fields[:, k] = (moments[:, k] + pushed @ response - direct * fitted) * len(root)
+        return fields

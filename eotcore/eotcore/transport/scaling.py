@@ -3,7 +3,7 @@
 From here on a set of rows is held as ``points`` of shape (d, rows), a coordinate to a line.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from eotcore.arrays import Floats
 from eotcore.options import Scaling
+from eotcore.transport.moments import Moments, size_of
 
 _KNOTS = 129
 
@@ -53,34 +54,42 @@ def rescale(points: Floats, scaling: Scaling) -> Scale:
     """Scale pooled points in place. A missing value lands on its coordinate's centre."""
     width = len(points)
     if scaling == "rank":
-        return Scale(1.0, np.zeros(width), _normal_scores(points))
+        return Scale(1.0, np.zeros(width), normal_scores(points))
     missing = np.isnan(points)
     if missing.any():
         points[missing.all(axis=1)] = 0.0
         points[:] = np.where(missing, np.nanmedian(points, axis=1, keepdims=True), points)
-    low, high = points.min(axis=1), points.max(axis=1)
-    # Dividing by a power of two is exact and keeps the squares below from overflowing.
-    largest = np.maximum(np.abs(low), np.abs(high))
-    size = np.ldexp(0.5, np.frexp(largest if scaling == "standard" else largest.max())[1])
-    points /= np.reshape(size, (-1, 1))
-    mean = np.where(low == high, points[:, 0], points.mean(axis=1))
-    points -= mean[:, None]
-    variance = np.einsum("ij,ij->i", points, points) / points.shape[1]
-    spread = np.sqrt(variance if scaling == "standard" else variance.mean())
-    spread = np.where(spread > 0, spread, 1.0)
-    points /= spread.reshape(-1, 1)
-    knots = np.array([[points.min(axis=1), points.max(axis=1)], [low, high]]).transpose(2, 0, 1)
-    if scaling == "standard":
-        return Scale(1.0, np.zeros(width), knots)
-    return Scale(float(size * spread), mean * size, knots)
+    scale, standardise = linear_scale(Moments.of(points), scaling)
+    points[:] = standardise(points)
+    return scale
 
 
-def _normal_scores(points: Floats) -> Floats:
+def linear_scale(moments: Moments, scaling: Scaling) -> tuple[Scale, Callable[[Floats], Floats]]:
+    """For "standard" and "none". The function takes original lines (d, rows) to points."""
+    apart, width = scaling == "standard", len(moments.means)
+    sizes = size_of(moments.lows, moments.highs)[:, None]
+    if not apart:
+        sizes = size_of(moments.lows.min(keepdims=True), moments.highs.max(keepdims=True))
+    means, spreads = moments.means[:, None] / sizes, moments.spreads[:, None] / sizes
+    spreads = spreads if apart else np.sqrt(np.mean(spreads**2, axis=0))
+    spreads = np.where(spreads > 0, spreads, 1.0)
+
+    def standardise(lines: Floats) -> Floats:
+        return (lines / sizes - means) / spreads
+
+    ends = np.column_stack([moments.lows, moments.highs])
+    knots = np.stack([standardise(ends), ends], axis=1)
+    if apart:
+        return Scale(1.0, np.zeros(width), knots), standardise
+    return Scale(float(sizes[0] * spreads[0]), moments.means, knots), standardise
+
+
+def normal_scores(points: Floats, knot_count: int = _KNOTS) -> Floats:
     """Replace values by the normal quantiles of their mid-ranks, and return the knots."""
     rows = points.shape[1]
     untied = ndtri((np.arange(rows) + 0.5) / rows)
-    grid = np.linspace(untied[0], untied[-1], _KNOTS)
-    knots = np.zeros((len(points), 2, _KNOTS))
+    grid = np.linspace(untied[0], untied[-1], knot_count)
+    knots = np.zeros((len(points), 2, knot_count))
     for line, pair in zip(points, knots, strict=True):
         missing = np.isnan(line)
         count = rows - int(np.count_nonzero(missing))

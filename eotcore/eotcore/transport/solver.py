@@ -6,14 +6,15 @@ import numpy as np
 
 from eotcore.arrays import Floats
 from eotcore.errors import ConvergenceError
+from eotcore.transport.correction import Correction
 from eotcore.transport.geometry import merge_duplicates
 from eotcore.transport.kernel import Kernel
+from eotcore.transport.sweep import Sweep, root_of
 
 TOLERANCE = 1e-9  # on the relative error of any reference point's mass
 STREAMED_TOLERANCE = 1e-7
 _HELD_ROWS = 40_000  # more rows than this are streamed, if the reference set is small
-_DENSE_POINTS = 512
-_CHUNK_CELLS = 1 << 17
+MOST_STREAMED_POINTS = 512
 _MEMORY = 8
 
 
@@ -30,7 +31,7 @@ class Transport:
 
 def is_streamed(count: int, rows: int) -> bool:
     """Whether the kernel is rebuilt chunk by chunk rather than held in memory."""
-    return rows > _HELD_ROWS and count <= _DENSE_POINTS
+    return rows > _HELD_ROWS and count <= MOST_STREAMED_POINTS
 
 
 def solve(
@@ -50,12 +51,16 @@ def solve(
                 kernel, points, weights
             )
     if solution is None:
-        raise ConvergenceError(
-            "The transport solver did not converge, so there is no verdict: epsilon is too small "
-            "for the spread of these values, as happens with very small units or a far outlier. "
-            'Use scaling "rank", or raise epsilon_scale or epsilon.'
-        )
+        raise not_converged()
     return solution
+
+
+def not_converged() -> ConvergenceError:
+    return ConvergenceError(
+        "The transport solver did not converge, so there is no verdict: epsilon is too small "
+        "for the spread of these values, as happens with very small units or a far outlier. "
+        'Use scaling "rank", or raise epsilon_scale or epsilon.'
+    )
 
 
 def solve_rows(kernel: Kernel, points: Floats) -> Transport:
@@ -101,59 +106,19 @@ def _sinkhorn(kernel: Kernel, points: Floats, weights: Floats, start: Floats) ->
     return None
 
 
-@dataclass(frozen=True, eq=False)
-class _Sweep:
-    """The semi-dual problem at one potential."""
-
-    potential: Floats
-    value: float  # concave in the potential, largest at the solution
-    mass: Floats  # (N,)
-    moments: Floats  # (N, d)
-    overlap: Floats  # Q diag(w) Qᵀ, if it was asked for
-
-    @property
-    def error(self) -> float:
-        return float(np.abs(self.mass * len(self.mass) - 1).max())
-
-    def transport(self, iterations: int, stabilised: bool) -> Transport:
-        fitted = self.moments / self.mass[:, None]
-        return Transport(self.potential, fitted, iterations, self.error, stabilised)
-
-
-def _sweep(
-    kernel: Kernel, points: Floats, weights: Floats, potential: Floats, overlap: bool = False
-) -> _Sweep:
-    """One pass over the rows in the log domain, in bounded memory."""
-    count = len(potential)
-    value, sums = float(potential.mean()), np.zeros((count, len(points) + 1))
-    products = np.zeros((count, count) if overlap else 0)
-    step = max(256, _CHUNK_CELLS // count)
-    for start in range(0, len(weights), step):
-        chunk, share = points[:, start : start + step], weights[start : start + step]
-        gibbs, totals, log_totals = kernel.gibbs(potential, chunk)
-        value -= float(log_totals @ share)
-        scale = (share / totals).astype(chunk.dtype, copy=False)
-        sums += gibbs @ np.vstack([scale, chunk * scale]).T
-        if overlap:
-            root = _root(gibbs / totals, share)
-            products += root @ root.T
-    return _Sweep(potential, value, sums[:, 0], sums[:, 1:], products)
-
-
-def _root(spread: Floats, weights: Floats) -> Floats:
-    return np.where(spread > 1e-100, spread, 0.0) * np.sqrt(weights)
+def _solution(at: Sweep, iterations: int, stabilised: bool) -> Transport:
+    return Transport(at.potential, at.map, iterations, at.error, stabilised)
 
 
 def _direction(
-    kernel: Kernel, points: Floats, weights: Floats, at: _Sweep, damping: float
+    kernel: Kernel, points: Floats, weights: Floats, at: Sweep, caution: float
 ) -> Floats:
     """The damped Newton step, solved on whichever side of the kernel is smaller."""
-    count = len(at.mass)
-    gradient, diagonal = 1 / count - at.mass, at.mass + damping / count
-    if count <= len(weights):
-        overlap = _sweep(kernel, points, weights, at.potential, overlap=True).overlap
+    gradient, diagonal = at.newton_system(caution)
+    if len(at.mass) <= len(weights):
+        overlap = Sweep.of(kernel, points, weights, at.potential, overlap=True).overlap
         return np.linalg.solve(np.diag(diagonal) - overlap, gradient)
-    root = _root(kernel.assign(at.potential, points), weights)
+    root = root_of(kernel.assign(at.potential, points), weights)
     scaled = root / diagonal[:, None]
     inner = np.linalg.solve(np.eye(len(weights)) - root.T @ scaled, gradient @ scaled)
     return np.asarray(gradient / diagonal + scaled @ inner)
@@ -161,26 +126,20 @@ def _direction(
 
 def _newton(
     kernel: Kernel, points: Floats, weights: Floats, start: Floats, tolerance: float, limit: int
-) -> tuple[_Sweep, int]:
+) -> tuple[Sweep, int]:
     """Levenberg-Marquardt ascent. Returns the last iterate, converged or not."""
-    at = _sweep(kernel, points, weights, start)
+    at = Sweep.of(kernel, points, weights, start)
     caution = 0.1
     for iteration in range(limit):
         if not at.error >= tolerance:
             return at, iteration
-        damping = max(caution * min(at.error, 1.0), 1e-13)
         try:
-            step = _direction(kernel, points, weights, at, damping)
+            step = _direction(kernel, points, weights, at, caution)
         except np.linalg.LinAlgError:
             caution *= 10
             continue
-        trial = _sweep(kernel, points, weights, at.potential + step - step.mean())
-        rounding = 1e-13 * (1 + abs(at.value))
-        gain = trial.value - at.value
-        if gain > rounding or (gain > -rounding and trial.error < at.error):
-            at, caution = trial, caution / 3
-        else:
-            caution *= 10
+        trial = Sweep.of(kernel, points, weights, at.potential + step - step.mean())
+        at, caution = (trial, caution / 3) if trial.improves_on(at) else (at, caution * 10)
     return at, limit
 
 
@@ -200,7 +159,7 @@ def _annealed(kernel: Kernel, points: Floats, weights: Floats) -> Transport | No
         if not at.error < tolerance or iterations > 1000:
             return None
         if last:
-            solution = at.transport(iterations, stabilised=True)
+            solution = _solution(at, iterations, stabilised=True)
             return replace(
                 solution, potential=at.potential - kernel.slopes @ mean, map=solution.map + mean
             )
@@ -209,29 +168,17 @@ def _annealed(kernel: Kernel, points: Floats, weights: Floats) -> Transport | No
 
 
 def _streamed(kernel: Kernel, points: Floats, weights: Floats) -> Transport | None:
-    """Solve a subsample, then correct on all rows with the subsample's curvature."""
-    count = len(kernel.reference)
+    """Solve a subsample, then correct on all rows."""
     # Systematic sampling by weight, with an irrational stride that no period of the rows fits.
     marks = np.sort(np.arange(_HELD_ROWS) * (np.sqrt(5) - 1) / 2 % 1)
     chosen = np.minimum(np.searchsorted(np.cumsum(weights), marks), len(weights) - 1)
     few, equal = points[:, chosen], np.full(_HELD_ROWS, 1 / _HELD_ROWS)
     rough = solve(kernel, few, equal)
-    overlap = _sweep(kernel, few, equal, rough.potential, overlap=True).overlap
-    inverse = np.linalg.inv((1 + 1e-9) * np.eye(count) - count * overlap + 1 / count)
-    # The first correction is only good to about 1e-4, so float32 serves for it.
-    at = _sweep(kernel, points.astype(np.float32), weights, rough.potential)
-    start = rough.potential - inverse @ np.log(count * at.mass) if at.error < 0.1 else at.potential
-    at, sweeps = _sweep(kernel, points, weights, start), 2
-    while at.error >= STREAMED_TOLERANCE:
-        trial = _sweep(kernel, points, weights, at.potential - inverse @ np.log(count * at.mass))
-        sweeps += 1
-        if not trial.error < at.error / 2:
-            break
-        at = trial
-    at_once = at.error < STREAMED_TOLERANCE
-    if not at_once:
-        at, used = _newton(kernel, points, weights, at.potential, STREAMED_TOLERANCE, 40)
-        sweeps += used
-    if not at.error < STREAMED_TOLERANCE:
-        return None
-    return at.transport(rough.iterations + sweeps, rough.stabilised or not at_once)
+    correction = Correction.of(kernel, few, rough.potential, STREAMED_TOLERANCE)
+    while not correction.failed:
+        at = Sweep.of(kernel, points, weights, correction.potential, correction.careful)
+        if at.error < STREAMED_TOLERANCE:
+            stabilised = rough.stabilised or correction.careful
+            return _solution(at, rough.iterations + correction.passes + 1, stabilised)
+        correction = correction.after(at)
+    return None

@@ -1,0 +1,40 @@
+"""The chunks of a large fit. They depend on its plan alone, never on who runs them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from eotcore.calibration.units import segments
+from eotcore.planning.problem import Plan
+from eotcore.tables import piece_rows
+
+_SUMS_BYTES = 2**26  # of all chunks together, which wait in the store until the last is done
+MOST_CHUNKS = 256
+
+
+class Chunk(NamedTuple):
+    """Consecutive rows of one sample, in bands that are read one at a time."""
+
+    sample: int
+    bands: list[slice]
+
+
+def cut_up(rows: Sequence[int], steps: Sequence[int], most: int) -> list[Chunk]:
+    """Samples in bands of their ``steps``, as about ``most`` chunks or fewer."""
+    bands = [
+        [slice(start, min(start + step, count)) for start in range(0, count, step)]
+        for count, step in zip(rows, steps, strict=True)
+    ]
+    size = -(-sum(map(len, bands)) // most)
+    return [
+        Chunk(sample, own[first : first + size])
+        for sample, own in enumerate(bands)
+        for first in range(0, len(own), size)
+    ]
+
+
+def chunks(plan: Plan) -> list[Chunk]:
+    width = len(plan.coordinates)
+    units = sum(many for _, _, many in segments(plan.rows, None)) / len(plan.rows)
+    each = 8 * units * (width + 1) * plan.reference_points
+    most = min(MOST_CHUNKS, max(2, int(_SUMS_BYTES / each)))
+    return cut_up(plan.rows, [piece_rows(width)] * len(plan.rows), most)
