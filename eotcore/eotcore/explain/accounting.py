@@ -7,6 +7,7 @@ import numpy as np
 from eotcore.arrays import Floats
 from eotcore.explain import clues, diffuse
 from eotcore.explain.causes import Cause, causes
+from eotcore.explain.faint import restated
 from eotcore.explain.previews import proof
 from eotcore.explain.share import changed_share
 from eotcore.parts.probes import Look
@@ -23,7 +24,8 @@ def account_for(
 ) -> Account:
     """``distances`` (K, K) are the squared ones between the maps."""
     pair = clues.clearest(pool, distances)
-    found = [*clues.gather(pool, looks), *diffuse.gather(pool, pair)]
+    found = [restated(pool, clue) for clue in clues.gather(pool, looks)]
+    found += diffuse.gather(pool, pair)
     told, vague = causes(pool, found), diffuse.region(pool, pair)
     last_resort = Cause(vague, vague.probe.tell(vague.sides))
     sure = [cause for cause in told if cause.clue.bound <= pool.plan.options.alpha]

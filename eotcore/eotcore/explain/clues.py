@@ -32,6 +32,7 @@ class Clue:
     bound: float  # roughly its p-value, adjusted for every other probe
     coded: bool = False  # its marks are codes
     fitted: float = 0.0  # how much of its χ² comes from having been fitted to the labels
+    least: float = 0.0  # its strength, where all rows show more than those that are held
 
     @cached_property
     def marks(self) -> Floats:
@@ -47,7 +48,8 @@ class Clue:
     @cached_property
     def strength(self) -> float:
         """Its χ² by the variance of single rows, which unlike the units' has no ceiling."""
-        return self._measure(self.probe.marks if self.coded else self.marks, self.sides)
+        strength = self._measure(self.probe.marks if self.coded else self.marks, self.sides)
+        return max(strength, self.least) if self.least else strength
 
     def _measure(self, marks: NDArray[Any], sides: Sides) -> float:
         return _deviance(marks, sides) if self.coded else _tempered(marks, sides) - self.fitted

@@ -6,7 +6,7 @@ from eotcore.arrays import Bools, Floats
 from eotcore.calibration.analysis import Marginals, Part
 from eotcore.calibration.scans import Scan
 from eotcore.calibration.units import Units
-from eotcore.parts.probes import Look, Probe
+from eotcore.parts.probes import Look, Probe, Term
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.sums import Sums, terms
 from eotcore.result import Change
@@ -25,28 +25,29 @@ _FAVOURS = {"missingness": 3.0, "levels": 2.2, "shift": 1.6, "spread": 1.2, "sha
 def build(pool: Pool) -> Look:
     units = pool.units
     sums, kept = _orthonormal_sums(pool.sums, units)
-    coordinates, orders = np.nonzero(kept)
+    own, (coordinates, orders) = sums[kept], np.nonzero(kept)
     features = [pool.features[k] for k in coordinates]
     owners = np.array([feature.column for feature in features], np.intp)
     # A column of many levels has as many chances to look changed.
     chances = np.bincount(owners, orders == 0)[owners]
     handicaps = _HANDICAPS[orders] + 2 * np.log(np.maximum(chances - 1, 1))
     changes = tuple(map(_change, features, orders.tolist()))
-    strengths = np.sum((units.observed()[:, 0] @ sums[kept].T) ** 2, axis=0)
+    strengths = np.sum((units.observed()[:, 0] @ own.T) ** 2, axis=0)
     strengths *= np.where(np.array(changes) == "missingness", _MISSING_FAVOUR, 1)
     marginals = Marginals(owners, changes, strengths - handicaps)
-    part = Part(_WEIGHT, Scan.of(sums[kept].T, handicaps, units), marginals)
-    return Look(part, lambda k: _probe(pool, int(coordinates[k]), int(orders[k])))
+    part = Part(_WEIGHT, Scan.of(own.T, handicaps, units), marginals)
+    return Look(part, lambda k: _probe(pool, Term(int(coordinates[k]), int(orders[k]), own[k])))
 
 
-def _probe(pool: Pool, coordinate: int, order: int) -> Probe:
+def _probe(pool: Pool, term: Term) -> Probe:
+    coordinate, order, _ = term
     feature, scores = pool.features[coordinate], pool.scores[coordinate]
     own = terms(scores[None])[0].astype(np.float64)
     lower = np.vstack([np.ones(len(scores)), own[:order]])
     marks = own[order] - np.linalg.lstsq(lower @ lower.T, lower @ own[order])[0] @ lower
     change = _change(feature, order)
     tell = tell_coordinate(pool, coordinate, order)
-    return Probe(marks, 1.0, tell, feature.column, change, favour=_FAVOURS[change])
+    return Probe(marks, 1.0, tell, feature.column, change, favour=_FAVOURS[change], term=term)
 
 
 def _change(feature: Feature, order: int) -> Change:

@@ -6,7 +6,7 @@ the pooled rows look, so a table without ties, say, spends nothing on looking fo
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,14 @@ _MOST_PROBES = 2048  # in a part; those with the largest priors are kept
 _FEWEST_PANELS = 4
 
 
+class Term(NamedTuple):
+    """A function of one coordinate that is summed over every row."""
+
+    coordinate: int
+    order: int  # 0 for the mean, 1 for the spread, and so on
+    sums: Floats  # (M,)
+
+
 @dataclass(frozen=True, eq=False)
 class Probe:
     """One way in which the samples might differ."""
@@ -35,6 +43,7 @@ class Probe:
     change: Change | None = None  # if it tests that column's own distribution, for what
     against: Sequence[int] = ()  # other columns whose faults it would see too
     favour: float = 1.0  # times its χ², in ranking findings: a cause goes before its echoes
+    term: Term | None = None  # if its marks are those of one
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,6 +22,7 @@ from eotcore.transport import geometry
 from eotcore.transport.components import Basis
 from eotcore.transport.influence import Influence
 from eotcore.transport.kernel import Kernel
+from eotcore.transport.moments import Moments
 from eotcore.transport.scaling import Scale
 
 
@@ -42,6 +43,7 @@ class Pool:
     order: Ints  # the row numbers, unit by unit
     simulated: bool  # whether the last sample is a null model's
     summed: Callable[[], Sums] | None = None
+    moments: tuple[Moments, ...] = ()  # of all rows of each sample, by feature, in a chunked fit
 
     @cached_property
     def features(self) -> list[Feature]:

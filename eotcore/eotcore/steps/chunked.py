@@ -47,7 +47,7 @@ T = TypeVar("T")
 
 _ROUGH_ROWS = 16_384  # that a sample's map starts from
 # Times 1/√rows, the size of sampling noise. One more step is then taken to first order.
-_TOLERANCE = 1.0
+_TOLERANCE = 0.1
 _SHARP = 200.0  # a wider range of logits is beyond float32
 _COUNTED, _SKETCHED, _SUMMED = 0.1, 0.2, 0.7  # shares of the work, for progress
 
@@ -195,8 +195,7 @@ class Fitting:
         solutions = self._map(self._solution, range(len(at.corrections)))
         looks = look_at(pooled, ON_SUMS)
         looks |= self._ahead.result() if self._ahead else look_at(pooled, ON_ROWS)
-        moments = [sketch.moments for sketch in at.sketches]
-        means = np.array([np.where(own.counts, own.means, np.nan) for own in moments])
+        means = np.array([np.where(own.counts, own.means, np.nan) for own in pooled.moments])
         problem, run = self._problem, at.block_length
         return assemble(problem, pooled, looks, list(solutions), means, run, at.warnings)
 
@@ -252,6 +251,7 @@ class Fitting:
             np.argsort(owners, kind="stable"),
             self._problem.null_model is not None,
             lambda: _known(self._at.sums),
+            tuple(sketch.moments for sketch in sketches),
         )
         return passes.Scaled(self._source, self._dealing, scorer, ranker, pooled)
 
