@@ -16,7 +16,7 @@ _KINDS: tuple[Kind, ...] = ("shift", "spread", "shape", "shape")
 _TRENDS = (
     ("runs slightly lower", "runs slightly higher"),
     ("varies slightly less", "varies slightly more"),
-    ("leans slightly more to low values", "leans slightly more to high values"),
+    ("has a slightly different shape",) * 2,
     ("has slightly heavier tails", "has slightly lighter tails"),
 )
 
@@ -43,7 +43,9 @@ def _story(pool: Pool, coordinate: int, order: int, pair: tuple[int, int], rose:
         words = f"{new} of rows, {'up' if rose else 'down'} from {old}"
         if feature.kind == "missing":
             return Story("missingness", [column], f"{name} is missing in {words}", shares)
-        return Story("levels", [column], f"{quote(feature.name)} holds in {words}", shares)
+        _, named, level = feature.name.removeprefix(pool.data.columns[column].name).partition("=")
+        text = f"{name} is {quote(level) if named else 'one of some rare levels'} in {words}"
+        return Story("levels", [column], text, shares)
     kind = _KINDS[order]
     if order < 2:
         before, after = (own.spreads[k] if order else own.means[k] for own in (first, second))

@@ -33,10 +33,7 @@ def _probes(variable: Variable) -> Iterator[Probe]:
         if (cut := variable.gap(side)) is not None:
             priors[cut] = _APART
         for cut, prior in priors.items():
-            marks, tell = (
-                variable.centred(side * codes <= side * cut),
-                partial(_tell, variable, cut, side),
-            )
+            marks, tell = variable.end(cut, side), partial(_tell, variable, cut, side)
             yield Probe(marks, prior, tell, variable.column, "shape", favour=_FAVOURS[prior])
 
 

@@ -39,7 +39,7 @@ def _probes(relation: Relation) -> Iterator[Probe]:
         if share * known >= FEWEST:
             yield broken(_outermost(odd, 1 - odd.mid_ranks, share), _ODD)
     if (cut := odd.gap(-1)) is not None:
-        yield broken(odd.centred(np.arange(len(odd.counts)) >= cut), _APART)
+        yield broken(odd.end(cut, -1), _APART)
     if relation.guess:
         yield Probe(
             signed.scores, _MOVED, partial(related.moved, relation), odd.column, None, against

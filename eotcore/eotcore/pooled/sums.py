@@ -8,6 +8,7 @@ import numpy as np
 from eotcore.arrays import Floats, Ints
 from eotcore.calibration.units import Units
 from eotcore.transport.influence import Influence
+from eotcore.transport.kernel import Tilt, lift
 
 _CHUNK_CELLS = 1 << 18
 
@@ -56,7 +57,7 @@ class Sums:
         self._add_terms(layout, places, laid_out)
         if maps:
             laid_out = laid_out if points is scores else points.take(order, axis=1)
-            self._add_flows(maps, layout, places, np.vstack([np.ones_like(scores[0]), laid_out]))
+            self._add_flows(maps, layout, places, laid_out)
 
     def _add_terms(self, layout: Units, places: Ints, scores: Floats) -> None:
         width = len(scores)
@@ -68,14 +69,11 @@ class Sums:
             self.products[...] += own @ own.transpose(0, 2, 1)
 
     def _add_flows(
-        self, maps: Sequence[Influence], layout: Units, places: Ints, lifted: Floats
+        self, maps: Sequence[Influence], layout: Units, places: Ints, points: Floats
     ) -> None:
-        """``lifted`` are the points below a line of ones."""
-        count = self.flows.shape[3]
-        for where, chunk in layout.chunks(lifted, _CHUNK_CELLS // count):
-            rows = chunk.reshape(len(chunk), -1)[1:]
-            for influence, flows in zip(maps, self.flows, strict=True):
-                gibbs, totals, _ = influence.kernel.gibbs(influence.fitted.potential, rows)
-                left = (chunk / totals.reshape(chunk.shape[1:])).transpose(1, 0, 2)
-                right = gibbs.reshape(count, *chunk.shape[1:]).transpose(1, 2, 0)
-                flows[places[where]] += left * right.copy() if chunk.shape[2] == 1 else left @ right
+        tilts = [Tilt(own.kernel, own.fitted.potential, points) for own in maps]
+        for where, chunk in layout.chunks(lift(points), maps[0].kernel.step):
+            lifted = chunk.transpose(1, 0, 2)
+            for tilt, flows in zip(tilts, self.flows, strict=True):
+                entries, totals, _ = tilt.rows(lifted)
+                flows[places[where]] += (lifted / totals[:, None]) @ entries

@@ -50,6 +50,11 @@ class Variable:
         return np.bincount(self.codes + 1, minlength=distinct + 1)[1:]
 
     @cached_property
+    def size(self) -> int:
+        """Rows that have a value."""
+        return int(self.counts.sum())
+
+    @cached_property
     def values(self) -> Floats:
         assert self.numbers is not None
         return self.by_row(self.numbers, np.nan)
@@ -73,6 +78,12 @@ class Variable:
     def centred(self, per_value: Floats | Bools) -> Floats:
         """As :meth:`by_row`, less the mean, so that a change in missingness does not show in it."""
         return self.by_row(per_value - self.counts @ per_value / self.counts.sum(), 0)
+
+    def end(self, cut: int, side: int) -> Floats:
+        """:meth:`centred` marks of the values up to a code, from the low (1) or high (-1) end."""
+        marks = (self.codes <= cut if side > 0 else self.codes >= cut).astype(np.float32)
+        marks -= (self.counts[: cut + 1] if side > 0 else self.counts[cut:]).sum() / self.size
+        return marks if self.size == len(marks) else marks * self.present
 
     def gap(self, side: int) -> int | None:
         """The innermost code of a group that a gap sets apart, at the low (1) or high (-1) end.

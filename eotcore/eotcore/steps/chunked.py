@@ -238,13 +238,13 @@ class Fitting:
         moments = reduce(add, (sketch.moments for sketch in sketches)).take(list(plan.coordinates))
         ranker = Scorer.of(lines, moments, sum(plan.rows), "rank")
         scorer = ranker if scaling == "rank" else Scorer.of(lines, moments, sum(plan.rows), scaling)
-        ranked = ranker(lines)
+        ranked = ranker.score(lines).astype(np.float64)
         owners = np.concatenate([sketch.owners for sketch in sketches])
         pooled = Pool(
             plan,
             data,
             scorer.scale,
-            ranked if scorer is ranker else scorer(lines),
+            ranked if scorer is ranker else scorer.score(lines),
             ranked,
             self._dealing.units,
             owners,

@@ -71,17 +71,18 @@ class Scaled:
         sums = Sums.none(units, len(maps), len(plan.coordinates), plan.reference_points)
         lags, sweeps = [], []
         for band, lines in zip(chunk.bands, self._lines(chunk), strict=True):
-            points = self.scorer(lines)
-            scores = points if self.ranker is self.scorer else self.ranker(lines)
-            lags.append(serial.lag_sums(scores))
-            narrow = points.astype(np.float32)
-            scores = narrow if scores is points else scores.astype(np.float32)
+            points = self.scorer.score(lines)
+            scores = points if self.ranker is self.scorer else self.ranker.score(lines)
+            lags.append(serial.lag_sums(scores.astype(np.float64)))
+            narrow = points.astype(np.float32, copy=False)
             sums.add_rows(maps, narrow, scores, self.dealing.owners(chunk.sample, band))
             sweeps.append(self._sweep(chunk, points, correction))
         return Share(sums=sums, lags=reduce(add, lags), sweep=reduce(add, sweeps))
 
     def later_pass(self, chunk: Chunk, correction: Correction) -> Share:
-        sweeps = (self._sweep(chunk, self.scorer(own), correction) for own in self._lines(chunk))
+        sweeps = (
+            self._sweep(chunk, self.scorer.score(own), correction) for own in self._lines(chunk)
+        )
         return Share(sweep=reduce(add, sweeps))
 
     def _lines(self, chunk: Chunk) -> Iterator[Floats]:
@@ -90,7 +91,7 @@ class Scaled:
 
     def _sweep(self, chunk: Chunk, points: Floats, correction: Correction) -> Sweep:
         weights = np.full(points.shape[1], 1 / self.pool.plan.rows[chunk.sample])
-        points = points if correction.careful else points.astype(np.float32)
+        points = np.asarray(points, np.float64 if correction.careful else np.float32)
         with np.errstate(all="ignore"):  # a breakdown shows as an error that is not small
             kernel, potential = self.pool.kernel, correction.potential
             return Sweep.of(kernel, points, weights, potential, overlap=correction.careful)

@@ -11,6 +11,7 @@ from eotcore.arrays import Floats
 # Smaller float32 entries are raised to this: subnormal numbers slow matrix products a hundredfold.
 _FLOOR_32 = 1e-25
 _CHUNK_CELLS = 1 << 17
+_SMALL_PRODUCT = 950_000  # multiplications, up to which BLAS works without copying
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +26,13 @@ class Kernel:
         return self.reference / self.epsilon
 
     @cached_property
-    def _steepest(self) -> float:
+    def steepest(self) -> float:
         return float(np.linalg.norm(self.slopes, axis=1).max())
+
+    @property
+    def step(self) -> int:
+        """How many rows to take at a time in a pass over many."""
+        return max(512, min(_SMALL_PRODUCT // (self.reference.size + len(self.reference)), 4096))
 
     def gibbs(self, potential: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
         """exp(potential + u·x / ε) of shape (N, rows), in the precision of ``points``.
@@ -34,19 +40,11 @@ class Kernel:
         Columns are rescaled so that nothing overflows. Also returns their sums as rescaled,
         and the logarithms of their true sums.
         """
-        lowest = math.log(_FLOOR_32) if points.dtype == np.float32 else -600.0
-        level = float(potential.max())
-        affine = np.column_stack([self.slopes, potential - level]).astype(points.dtype)
-        logits = affine @ np.vstack([points, np.ones(points.shape[1], points.dtype)])
-        reach = self._steepest * math.sqrt(np.einsum("ij,ij->j", points, points).max())
-        top = 0.0
-        if not level - potential.min() + 2 * reach < -lowest:  # else every entry is in range
-            top = logits.max(axis=0)
-            logits -= top
-            np.maximum(logits, lowest, out=logits)
-        np.exp(logits, out=logits)
-        total = np.ones(len(logits), logits.dtype) @ logits
-        return logits, total, level + top + np.log(total)
+        tilt = Tilt(self, potential, points)
+        entries = tilt.affine.T @ lift(points)
+        shifts = tilt.exponentiate(entries, 0)
+        total = tilt.ones @ entries
+        return entries, total, shifts + np.log(total)
 
     def assign(self, potential: Floats, points: Floats) -> Floats:
         """How each row spreads over the reference points: the kernel with columns summing to 1."""
@@ -69,3 +67,40 @@ class Kernel:
     def _pieces(self, points: Floats) -> list[Floats]:
         step = max(32, _CHUNK_CELLS // len(self.reference))
         return np.split(points, range(step, points.shape[1], step), axis=1)
+
+
+def lift(points: Floats) -> Floats:
+    """Points (d, rows) below a line of ones."""
+    lifted = np.empty((1 + len(points), points.shape[1]), points.dtype)
+    lifted[0], lifted[1:] = 1, points
+    return lifted
+
+
+class Tilt:
+    """A kernel at one potential, ready for any of these ``points``, in their precision."""
+
+    def __init__(self, kernel: Kernel, potential: Floats, points: Floats) -> None:
+        self._lowest = math.log(_FLOOR_32) if points.dtype == np.float32 else -600.0
+        self._level = float(potential.max())
+        self.affine = np.vstack([potential - self._level, kernel.slopes.T]).astype(points.dtype)
+        self.ones = np.ones(len(potential), points.dtype)
+        reach = kernel.steepest * math.sqrt(np.einsum("ij,ij->j", points, points).max())
+        self._in_range = self._level - potential.min() + 2 * reach < -self._lowest
+
+    def exponentiate(self, logits: Floats, axis: int) -> Floats | float:
+        """In place, with the reference points along ``axis``. Gives what each row was lowered by."""
+        shifts: Floats | float = self._level
+        if not self._in_range:
+            top = logits.max(axis=axis, keepdims=True)
+            logits -= top
+            np.maximum(logits, self._lowest, out=logits)
+            shifts = self._level + top.squeeze(axis)
+        np.exp(logits, out=logits)
+        return shifts
+
+    def rows(self, lifted: Floats) -> tuple[Floats, Floats, Floats | float]:
+        """The rescaled kernel (…, rows, N) of lifted points (…, 1 + d, rows), its sums, and the
+        logarithms of the rescaling. This way round, BLAS is twice as fast on narrow tables."""
+        entries = lifted.swapaxes(-1, -2) @ self.affine
+        shifts = self.exponentiate(entries, -1)
+        return entries, entries @ self.ones, shifts

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eotcore.arrays import Floats
-from eotcore.transport.kernel import Kernel
-
-_CHUNK_CELLS = 1 << 18
+from eotcore.transport.kernel import Kernel, Tilt, lift
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,20 +28,19 @@ class Sweep:
         overlap: bool = False,
     ) -> "Sweep":
         """One pass over the rows in the log domain, in bounded memory."""
-        count = len(potential)
-        cost, sums = 0.0, np.zeros((count, len(points) + 1))
+        count, tilt, lifted = len(potential), Tilt(kernel, potential, points), lift(points)
+        shares = weights.astype(points.dtype, copy=False)
+        logs, sums = np.empty(len(weights)), np.zeros((len(lifted), count))
         products = np.zeros((count, count) if overlap else 0)
-        step = max(256, _CHUNK_CELLS // count)
-        for start in range(0, len(weights), step):
-            chunk, share = points[:, start : start + step], weights[start : start + step]
-            gibbs, totals, log_totals = kernel.gibbs(potential, chunk)
-            cost += float(log_totals @ share)
-            scale = (share / totals).astype(chunk.dtype, copy=False)
-            sums += gibbs @ np.vstack([scale, chunk * scale]).T
+        for start in range(0, len(weights), kernel.step):
+            rows = slice(start, start + kernel.step)
+            entries, totals, shifts = tilt.rows(lifted[:, rows])
+            logs[rows] = shifts + np.log(totals)
+            sums += (lifted[:, rows] * (shares[rows] / totals)) @ entries
             if overlap:
-                root = root_of(gibbs / totals, share)
+                root = root_of(entries.T / totals, weights[rows])
                 products += root @ root.T
-        return cls(potential, cost, sums[:, 0], sums[:, 1:], products)
+        return cls(potential, float(logs @ weights), sums[0], sums[1:].T, products)
 
     def __add__(self, other: "Sweep") -> "Sweep":
         return Sweep(
