@@ -88,7 +88,7 @@ class Tilt:
         self._in_range = self._level - potential.min() + 2 * reach < -self._lowest
 
     def exponentiate(self, logits: Floats, axis: int) -> Floats | float:
-        """In place, with the reference points along ``axis``. Gives what each row was lowered by."""
+        """In place, with the reference points along ``axis``. Gives each row's lowering."""
         shifts: Floats | float = self._level
         if not self._in_range:
             top = logits.max(axis=axis, keepdims=True)
