@@ -12,6 +12,9 @@ x-eot: &eot
   environment:
     EOT_REDIS_URL: redis://:${EOT_REDIS_PASSWORD:?set it to letters and digits}@redis:6379/0
     EOT_API_KEYS: ${EOT_API_KEYS:?set it to name:secret}
+    EOT_FILES_URL: ${EOT_FILES_URL:-/data}
+  volumes:
+    - tables:/data
   depends_on:
     redis:
       condition: service_healthy
@@ -63,3 +66,4 @@ services:
 
 volumes:
   redis-data:
+  tables:

@@ -16,6 +16,7 @@ from starlette.datastructures import UploadFile
 from eot_api.gateway import gateway_of
 from eot_api.guard import capped
 from eot_api.offload import Work, offload_of
+from eot_api.offload.messages import IN_MEMORY_BYTES
 from eot_api.problems import ApiError
 from eot_api.schemas import UploadParameters, validate
 from eot_services.reading import ReadLimits, check_json
@@ -23,7 +24,6 @@ from eotcore import InputError
 
 T = TypeVar("T")
 
-_IN_MEMORY_BYTES = 2**20
 _SURROGATE = re.compile(rb"\\u[dD][89a-fA-F]")
 _LONGEST_INTEGER = 40
 
@@ -45,7 +45,7 @@ async def with_file(
     """Pass a bare body or a form's one file to the work for the parameters in query and form."""
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         return await _with_bare_body(request, work_for(query))
-    with _room_on_disk():
+    with room_on_disk():
         form = await request.form(max_files=2, max_fields=50, max_part_size=4096)
     try:
         files = [part for _, part in form.multi_items() if isinstance(part, UploadFile)]
@@ -63,16 +63,16 @@ async def with_file(
 
 
 async def _with_bare_body(request: Request, work: Work[T]) -> T:
-    with SpooledTemporaryFile(_IN_MEMORY_BYTES) as spool:
+    with SpooledTemporaryFile(IN_MEMORY_BYTES) as spool:
         body = UploadFile(cast(BinaryIO, spool), size=0)
-        with _room_on_disk():
+        with room_on_disk():
             async for chunk in request.stream():
                 await body.write(chunk)
         return await offload_of(request).run(work, body)
 
 
 @contextmanager
-def _room_on_disk() -> Iterator[None]:
+def room_on_disk() -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -41,15 +41,23 @@ class Guard:
             check_origin(self.settings, scope["method"], headers)
         except ApiError as error:
             return await respond(error)(scope, receive, send_marked)
-        limit = self.settings.limits.max_bytes
+        limits = self.settings.limits
+        names = ["max_bytes", *([limits.streamed_bytes] if self.settings.files_url else [])]
+        limit, name = max((getattr(limits, name), name) for name in names)
         refusal = (
             f"The body is over the upload limit of {limit:,} bytes. Send Parquet or gzip, or "
-            "raise EOT_LIMITS__MAX_BYTES."
+            f"raise EOT_LIMITS__{name.upper()}.{files_advice(self.settings)}"
         )
         most = max(limit + _MULTIPART_FRAMING, self.settings.max_json_bytes)
         if scope["path"] == "/v1/datasets":
             most = limit + _MULTIPART_FRAMING
         await self.app(scope, capped(receive, headers, most, refusal), send_marked)
+
+
+def files_advice(settings: Settings) -> str:
+    """To follow the refusal of a file that may be too large only because it has to go to Redis."""
+    advice = " For large Parquet files, set EOT_FILES_URL to a shared folder or a bucket."
+    return "" if settings.files_url else advice
 
 
 def capped(receive: Receive, headers: Headers, limit: int, refusal: str) -> Receive:

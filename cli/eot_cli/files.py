@@ -1,37 +1,65 @@
 """The files a command reads and writes, with failures worded for the user."""
 
 import os
+import shutil
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import IO
 
 from eot_client import InvalidInputError
 from eot_services.reading import Reading, ReadLimits, ReadOptions, read_table
 from eotcore import InputError
 
 STDIN = "-"
+_IN_MEMORY_BYTES = 2**24
 
 
 def read_bytes(path: str | Path) -> bytes:
-    try:
+    with _readable(path):
         return sys.stdin.buffer.read() if path == STDIN else Path(path).read_bytes()
+
+
+@contextmanager
+def opened(path: str | Path) -> Iterator[IO[bytes]]:
+    """A file that can be read more than once. A pipe is copied for that."""
+    with ExitStack() as stack:
+        with _readable(path):
+            file: IO[bytes] = (
+                sys.stdin.buffer if path == STDIN else stack.enter_context(open(path, "rb"))
+            )
+        if path == STDIN or not os.path.isfile(path):
+            pipe, file = file, stack.enter_context(SpooledTemporaryFile(_IN_MEMORY_BYTES))
+            with room_on_disk():
+                shutil.copyfileobj(pipe, file)
+                file.seek(0)
+        yield file
+
+
+@contextmanager
+def _readable(path: str | Path) -> Iterator[None]:
+    try:
+        yield
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {path}: {reason}.", code="unreadable_file") from None
 
 
+@contextmanager
+def room_on_disk() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        message = f"Cannot keep a large input in a temporary file: {error.strerror}."
+        raise InputError(f"{message} Make room, or set TMPDIR to another folder.") from None
+
+
 def read_file(path: str, options: ReadOptions, limits: ReadLimits) -> Reading:
-    return read_data(read_bytes(path), path, options, limits)
-
-
-def read_data(
-    data: bytes, path: str, options: ReadOptions, limits: ReadLimits, *, as_written: bool = False
-) -> Reading:
+    data = read_bytes(path)
     with blaming(path):
-        return read_table(
-            data, options=options, limits=limits, filename=file_name(path), as_written=as_written
-        )
+        return read_table(data, options=options, limits=limits, filename=file_name(path))
 
 
 def file_name(path: str | Path) -> str:

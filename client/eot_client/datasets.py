@@ -1,9 +1,10 @@
 """Uploads: those a caller keeps, and those that only carry one request's samples."""
 
 import hashlib
+import io
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -28,17 +29,22 @@ class Datasets:
         idempotency_key: str | None = None,
         **reading: Any,
     ) -> Dataset:
-        """Store a file (its path or bytes), frame, array or list of rows, for use in many tests.
+        """Store a file (a path, bytes or a binary file), frame, array or rows, for many tests.
 
-        Other keywords say how to read an ambiguous file.
+        A file is sent without being read into memory. Other keywords say how to read an
+        ambiguous one.
         """
-        if isinstance(data, str | os.PathLike):
-            name = name or Path(data).name
-            data = Path(data).read_bytes()
-        content = data if isinstance(data, bytes) else encoding.to_file(encoding.normalise(data))
-        return self._session.post(
-            Dataset, "/v1/datasets", content, key=idempotency_key, name=name, **reading
-        )
+        with ExitStack() as stack:
+            if isinstance(data, str | os.PathLike):
+                name = name or Path(data).name
+                data = stack.enter_context(open(data, "rb"))
+            if isinstance(data, io.IOBase):
+                data = data if data.seekable() else data.read()
+            elif not isinstance(data, bytes):
+                data = encoding.to_file(encoding.normalise(data))
+            return self._session.post(
+                Dataset, "/v1/datasets", data, key=idempotency_key, name=name, **reading
+            )
 
     def get(self, dataset: DatasetId | str) -> Dataset:
         return self._session.get(Dataset, path_of("datasets", dataset))

@@ -1,5 +1,6 @@
 """HTTP for the client: authentication, retries, problem documents, paging and waiting."""
 
+import io
 import json
 import logging
 import math
@@ -27,6 +28,7 @@ _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 _RETRIED = (408, 429, 502, 503, 504)
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 8.0
 _HOLD, _HOLD_WITH_PROGRESS = 25.0, 0.5  # Seconds the service is asked to hold one poll.
+_BYTES_A_SECOND = 2**20  # The service gets this much longer to read a large body.
 _ERRORS: dict[int, type[errors.ServiceError]] = {
     **dict.fromkeys((400, 413, 415, 422), errors.InvalidInputError),
     **dict.fromkeys((401, 403), errors.AuthenticationError),
@@ -38,6 +40,27 @@ _ERRORS: dict[int, type[errors.ServiceError]] = {
 class _Page(Record, Generic[R]):
     items: list[R]
     next_cursor: str | None
+
+
+class _Rereadable:
+    """A whole file as a body that each attempt reads afresh."""
+
+    def __init__(self, file: Any) -> None:
+        self._file = file
+        self._size: int = file.seek(0, io.SEEK_END)
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __iter__(self) -> Iterator[bytes]:
+        self._file.seek(0)
+        left = self._size
+        while left:
+            chunk = self._file.read(min(left, 2**20))
+            if not chunk or not isinstance(chunk, bytes):
+                raise errors.InvalidInputError("The file is not in binary mode, or has shrunk.")
+            left -= len(chunk)
+            yield chunk
 
 
 def path_of(collection: str, resource: Any, *rest: str) -> str:
@@ -79,8 +102,8 @@ class Session:
     def post(
         self, model: type[R], path: str, body: Any, *, key: str | None = None, **params: Any
     ) -> R:
-        """Send JSON, or bytes as they are. Every attempt carries the same idempotency key."""
-        raw = isinstance(body, bytes)
+        """Send JSON, or bytes or a file as they are. Every attempt has the same idempotency key."""
+        raw = isinstance(body, bytes | io.IOBase)
         headers = {
             "Content-Type": "application/octet-stream" if raw else "application/json",
             "Idempotency-Key": uuid.uuid4().hex if key is None else key,
@@ -88,6 +111,9 @@ class Session:
         if not (key is None or (key.isascii() and key.isprintable() and key == key.strip())):
             raise errors.InvalidInputError("An idempotency key is printable ASCII, not padded.")
         content = body if raw else to_json(body)
+        if isinstance(content, io.IOBase):
+            content = _Rereadable(content)
+        headers["Content-Length"] = str(len(content))
         answer = self.request("POST", path, params=params, headers=headers, content=content)
         return self.parse(model, answer)
 
@@ -130,12 +156,13 @@ class Session:
         *,
         params: Mapping[str, Any] | None = None,
         headers: Mapping[str, str] | None = None,
-        content: bytes | None = None,
+        content: bytes | _Rereadable | None = None,
         retry_for: float = math.inf,
     ) -> httpx.Response:
         """Send until the service answers for good, or the time for retries is spent."""
         query = present(**(params or {}))
-        timeout = httpx.Timeout(self._timeout + query.get("wait", 0), connect=min(self._timeout, 5))
+        work = query.get("wait", 0) + len(content or b"") // _BYTES_A_SECOND
+        timeout = httpx.Timeout(self._timeout + work, connect=min(self._timeout, 5))
         pause, deadline, repeated = _FIRST_PAUSE, None, False
         while True:
             error: errors.EotError

@@ -46,7 +46,7 @@ class QuotaError(ServiceError):
 
 
 class UnavailableError(ServiceError):
-    """Redis is down, loading, full or read-only."""
+    """Redis, or the place of large tables, is down, loading, full or read-only."""
 
     code = "store_unavailable"
     retry_after = 2
@@ -62,3 +62,9 @@ class StoreFormatError(SetupError, UnavailableError):
     """A newer release wrote the store. Fatal at start; an outage for a process already running."""
 
     code = "store_format"
+
+
+class FilesSetupError(SetupError, UnavailableError):
+    """EOT_FILES_URL does not lead to the store's files. Fatal at start; later an outage."""
+
+    code = "files_unreachable"

@@ -56,6 +56,10 @@ class StoreCollector(Collector):
         yield CounterMetricFamily("eot_task_retries", "Tasks that lost a worker.", count("retries"))
         yield GaugeMetricFamily("eot_tasks_running", "Tasks under a lease.", vitals.leases)
         yield GaugeMetricFamily("eot_workers", "Live worker processes.", vitals.workers)
+        yield GaugeMetricFamily("eot_file_bytes", "Large tables in files.", count("file_bytes"))
+        yield GaugeMetricFamily(
+            "eot_file_removals_pending", "Tables whose files are yet to go.", vitals.unwanted
+        )
         yield GaugeMetricFamily(
             "eot_followups_pending",
             "Ended jobs that a batch, monitor or webhook has yet to take in.",

@@ -86,6 +86,7 @@ class StoredDataset(Record):
     details: dict[str, Any]
     table: str
     """The key of its rows."""
+    in_files: bool = False
     created_at: datetime
     expires_at: datetime | None
     """Absent while it is pinned."""

@@ -12,6 +12,8 @@ class StoredTable:
 
     key: str
     bytes: int
+    in_files: bool = False
+    """Whether it is a long table, whose rows must never be copied into Redis."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,7 @@ from pydantic_core import PydanticUseDefault
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict, SettingsError
 
 from eot_services.errors import SetupError
+from eot_services.files import locate
 from eot_services.reading import ReadLimits
 from eot_services.redis_url import normalise
 
@@ -70,6 +71,8 @@ class Settings(BaseSettings):
     """Where the embedded server keeps its files."""
     redis_url: SecretStr | None = None
     """A Redis 7+ or Valkey server to use in place of the embedded one."""
+    files_url: SecretStr | None = None
+    """A shared folder or `s3://` bucket for large tables. The embedded server has its own."""
     embedded_memory_bytes: int | None = Field(default=None, ge=2**23)
     """Beyond this the embedded server takes no new data. Half the machine's memory if absent."""
     workers: int = Field(default_factory=lambda: min(_cores(), 8), ge=1, le=1024)
@@ -113,6 +116,8 @@ class Settings(BaseSettings):
     # Limits
     limits: ReadLimits = Field(default_factory=ReadLimits)
     """Limits on one file."""
+    large_table_bytes: int = Field(default=16 * 2**20, ge=1)
+    """Above this a table is read and kept piece by piece, in files and not in Redis."""
     max_job_seconds: float = Field(default=3600, gt=0)
     """Refuse a job estimated to need more processor time."""
     max_job_memory_bytes: int = Field(default=4 * GIB, gt=0)
@@ -159,6 +164,13 @@ class Settings(BaseSettings):
     @classmethod
     def _understood_by_both_clients(cls, url: SecretStr | None) -> SecretStr | None:
         return url and SecretStr(normalise(url.get_secret_value()))
+
+    @field_validator("files_url")
+    @classmethod
+    def _names_a_place(cls, url: SecretStr | None) -> SecretStr | None:
+        if url:
+            locate(url.get_secret_value())
+        return url
 
     @field_validator("port", mode="before")
     @classmethod

@@ -249,10 +249,15 @@ class Service(Api):
         return self.settings.get("redis_url") or f"unix://{lock.read_text()}"
 
     @property
+    def files_url(self):
+        own = None if "redis_url" in self.settings else str(self.data_dir / "tables")
+        return self.settings.get("files_url") or own
+
+    @property
     def store(self):
         """For looking inside. Jobs submitted through it follow the default settings."""
         if self._store is None or self._store.url != self.redis_url:
-            self._store = Store(Settings(redis_url=self.redis_url))
+            self._store = Store(Settings(redis_url=self.redis_url, files_url=self.files_url))
         return self._store
 
     def ready(self):

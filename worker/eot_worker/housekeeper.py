@@ -1,4 +1,4 @@
-"""A worker's background process: lapsed leases, expiry, and what follows a job's end."""
+"""A worker's background process: lapsed leases, expiry, old files, and what follows a job's end."""
 
 import logging
 import signal
@@ -67,6 +67,7 @@ def keep_house(settings: Settings) -> None:
     chores: list[tuple[Callable[[], None], float]] = [
         (store.tasks.reclaim, settings.reconcile_seconds),
         (store.expire, settings.reconcile_seconds),
+        (store.files.sweep, settings.reconcile_seconds),
         (partial(_follow_up_promptly, store, stopping), _PAUSE_SECONDS),
         (partial(send_due, store, stopping), _PAUSE_SECONDS),
         (partial(forget_expired, store), _PAUSE_SECONDS),

@@ -89,7 +89,8 @@ class Slot:
                 return True
             except UnavailableError as error:
                 if not reported:
-                    log.warning("waiting for the store", extra={"cause": str(error.__cause__)})
+                    cause = str(error.__cause__ or error)
+                    log.warning("waiting for the store", extra={"cause": cause})
                 reported = True
                 time.sleep(0.2)
         return False

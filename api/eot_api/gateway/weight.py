@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 
 from eot_services.errors import NotFoundError
 from eot_services.reading import ReadLimits, TooLargeError
+from eot_services.settings import Settings
 from eot_services.store import Store
 
 # Each keeps the longest hold on the interpreter's lock to a fraction of a second.
@@ -32,16 +33,13 @@ def require_light(store: Store, owner: str, datasets: Collection[str]) -> None:
 
 
 @contextmanager
-def light_limits(limits: ReadLimits) -> Iterator[ReadLimits]:
+def light_limits(settings: Settings) -> Iterator[ReadLimits]:
     """Limits under which a small file that unpacks to a large one raises HeavyError."""
-    tighter = {
-        name: most
-        for name, most in (("max_bytes", LIGHT_BYTES), ("max_cells", _LIGHT_CELLS))
-        if most < getattr(limits, name)
-    }
+    size = min(LIGHT_BYTES, settings.large_table_bytes)
+    limits = settings.limits.at_most(max_bytes=size, max_cells=_LIGHT_CELLS)
     try:
-        yield limits.model_copy(update=tighter)
+        yield limits
     except TooLargeError as error:
-        if error.limit in tighter:
+        if getattr(limits, error.limit) < getattr(settings.limits, error.limit):
             raise HeavyError from None
         raise

@@ -3,9 +3,12 @@
 import os
 import resource
 import signal
+import socket
 import sys
 import traceback
 from contextlib import suppress
+from tempfile import SpooledTemporaryFile
+from typing import IO
 
 from eot_api.gateway import Gateway
 from eot_api.offload.messages import Order, Reply, receive, send
@@ -16,13 +19,24 @@ from eot_services.store import Store
 _BLOATED_BYTES = 2**29
 
 
-def _answer(order: Order) -> Reply:
+def _opened(body: bytes | str, files: socket.socket) -> IO[bytes]:
+    if isinstance(body, bytes):
+        file: IO[bytes] = SpooledTemporaryFile()  # noqa: SIM115  (a reader may need it on disk)
+        file.write(body)
+    else:
+        file = os.fdopen(socket.recv_fds(files, 1, 1)[1][0], "rb")
+    file.seek(0)
+    return file
+
+
+def _answer(order: Order, files: socket.socket) -> Reply:
     peak, value, fault = _peak_bytes(), None, None
-    body = [] if order.size is None else [sys.stdin.buffer.read(order.size)]
-    if body and len(body[0]) != order.size:
-        raise EOFError  # The API has died, and part of a file must not pass for the whole.
     try:
-        value = order.call(*body)
+        if order.body is None:
+            value = order.call()
+        else:
+            with _opened(order.body, files) as body:
+                value = order.call(body)
     except Exception as error:
         sent = error if describe(error) else RuntimeError(traceback.format_exc())
         fault = (type(sent), sent.args, vars(sent))
@@ -39,12 +53,13 @@ def main() -> None:
         signal.signal(number, signal.SIG_IGN)
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # A stray print must not enter a reply.
-    with suppress(EOFError, BrokenPipeError), replies:
+    files = socket.socket(fileno=int(sys.argv[1]))
+    with suppress(EOFError, BrokenPipeError), replies, files:
         settings = receive(sys.stdin.buffer)
         configure_logging(settings)
         gateway = Gateway(Store(settings))
         while True:
-            send(replies, _answer(receive(sys.stdin.buffer, gateway)))
+            send(replies, _answer(receive(sys.stdin.buffer, gateway), files))
 
 
 if __name__ == "__main__":

@@ -3,16 +3,18 @@
 import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import IO, Any, Literal
 
 from eot_api.gateway import Gateway
+
+IN_MEMORY_BYTES = 2**20  # A larger body waits on disk.
 
 
 @dataclass(frozen=True)
 class Order:
     call: Callable[..., Any]
-    size: int | None
-    """Of the body that follows on the pipe and is the call's argument, if it has one."""
+    body: bytes | Literal["on disk"] | None
+    """The call's argument, if it has one. A file on disk is handed over on a socket."""
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import io
 import os
-import shutil
+import socket
 import subprocess
 import sys
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from starlette.requests import Request
 
 from eot_api.gateway import Gateway
 from eot_api.gateway.weight import LIGHT_BYTES, HeavyError
-from eot_api.offload.messages import Order, Reply, receive, send
+from eot_api.offload.messages import IN_MEMORY_BYTES, Order, Reply, receive, send
 from eot_api.problems import ApiError
 
 T = TypeVar("T")
@@ -28,18 +28,21 @@ _AT_ONCE = 2
 class Work(Protocol[T_co]):
     """Can be pickled. With ``light``, it may raise HeavyError before it changes anything."""
 
-    def __call__(self, body: bytes, /, *, light: bool) -> T_co: ...
+    def __call__(self, body: BinaryIO, /, *, light: bool) -> T_co: ...
 
 
 class _Child:
     def __init__(self, gateway: Gateway) -> None:
         self._gateway = gateway
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "eot_api.offload.child"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-        )
+        self._files, theirs = socket.socketpair()
+        with theirs:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "eot_api.offload.child", str(theirs.fileno())],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                pass_fds=[theirs.fileno()],
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            )
         assert self._process.stdin is not None and self._process.stdout is not None
         self._stdin, self._stdout = self._process.stdin, self._process.stdout
         with suppress(BrokenPipeError):  # The first call reports it.
@@ -51,19 +54,23 @@ class _Child:
 
     def ask(self, call: Callable[..., Any], body: BinaryIO | None) -> Reply | None:
         """None if the process ends first."""
-        size = None if body is None else body.seek(0, os.SEEK_END)
-        with suppress(BrokenPipeError, EOFError):
-            send(self._stdin, Order(call, size), self._gateway)
-            if body is not None:
+        with suppress(ConnectionError, EOFError):
+            if body is None:
+                order = Order(call, None)
+            elif body.seek(0, os.SEEK_END) <= IN_MEMORY_BYTES:
                 body.seek(0)
-                shutil.copyfileobj(body, self._stdin)
-                self._stdin.flush()
+                order = Order(call, body.read())
+            else:
+                body.flush()
+                socket.send_fds(self._files, [b"."], [body.fileno()])
+                order = Order(call, "on disk")
+            send(self._stdin, order, self._gateway)
             reply: Reply = receive(self._stdout)
             return reply
         return None
 
     def close(self) -> None:
-        with suppress(BrokenPipeError), self._process:
+        with suppress(BrokenPipeError), self._files, self._process:
             self._process.kill()
 
 
@@ -81,7 +88,7 @@ class Offload:
         if body is None or (body.size or 0) <= LIGHT_BYTES:
             file.seek(0)
             with suppress(HeavyError):
-                return await to_thread.run_sync(lambda: work(file.read(), light=True))
+                return await to_thread.run_sync(lambda: work(file, light=True))
         heavy = partial(work, light=False)
         return await to_thread.run_sync(lambda: self.in_child(heavy, file), limiter=self._turns)
 

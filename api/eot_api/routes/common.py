@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Annotated, Generic, TypeVar
+from typing import Annotated, BinaryIO, Generic, TypeVar
 
 from fastapi import Depends, Header, Query, Request, Response
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
@@ -43,7 +43,8 @@ class _Submission(Generic[M, T]):
     datasets: Sequence[str]
     heavy: Callable[[M], bool] | None
 
-    def __call__(self, body: bytes, /, *, light: bool) -> T:
+    def __call__(self, file: BinaryIO, /, *, light: bool) -> T:
+        body = file.read()
         if light:
             named = map(bytes.decode, _DATASET.findall(body))
             require_light(self.gateway.store, self.owner, {*self.datasets, *named})

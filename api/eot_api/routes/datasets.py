@@ -1,7 +1,7 @@
 """/v1/datasets"""
 
 from functools import partial
-from typing import Annotated
+from typing import Annotated, BinaryIO
 
 from fastapi import APIRouter, Query
 
@@ -21,18 +21,18 @@ def _store(
     owner: str,
     key: str | None,
     given: UploadParameters,
-    data: bytes,
+    file: BinaryIO,
     *,
     light: bool,
 ) -> Dataset:
     stated = given.model_dump_json().encode()
     return datasets.create(
         owner,
-        data,
+        file,
         given.read_options,
         given.name,
         filename=given.filename,
-        idempotency=idempotency_of(key, router.prefix, stated, data),
+        idempotency=idempotency_of(key, router.prefix, stated, file),
         light=light,
     )
 

@@ -28,8 +28,10 @@ async def get_health() -> Health:
 @router.get("/readyz", responses=refusals(503))
 @router.head("/readyz", include_in_schema=False)
 def get_readiness(request: Request) -> Readiness:
-    """Redis answers and a worker is there."""
-    workers = gateway_of(request).store.vitals().workers
+    """Redis answers, a worker is there, and the files of large tables are within reach."""
+    store = gateway_of(request).store
+    workers = store.vitals().workers
+    store.files.check()
     if not workers:
         raise ApiError(503, "no_workers", "No worker is running. Start one with `eot worker`.")
     return Readiness(status="ready", workers=workers)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Annotated
+from typing import Annotated, BinaryIO
 
 from fastapi import Query, Request, Response
 from fastapi.responses import JSONResponse
@@ -14,7 +14,7 @@ from eot_api.gateway.weight import require_light
 from eot_api.offload import offload_of
 from eot_api.schemas import Dataset, Job, TestRequest
 from eot_api.web import forms
-from eot_api.web.files import MOST_FILES, store_files
+from eot_api.web.files import MOST_FILES, form_with_files, store_files
 from eot_api.web.pages import (
     PAGE_SIZE,
     Cursor,
@@ -50,7 +50,7 @@ def home(request: Request, owner: Visitor) -> Response:
 
 @router.post("/ui/files")
 async def upload(request: Request, owner: Visitor) -> Response:
-    async with request.form(max_files=MOST_FILES + 1) as form:
+    async with form_with_files(request, MOST_FILES + 1) as form:
         datasets = await store_files(request, owner, form, _CHOOSE)
     if len(datasets) == 1 or "review" in form:
         return go_to(request, with_datasets("/ui/compare", (dataset.id for dataset in datasets)))
@@ -94,7 +94,7 @@ async def _start(
     return go_to(request, with_datasets(f"/ui/tests/{job.id}", ids) + forms.as_query(form))
 
 
-def _submit(gateway: Gateway, owner: str, test: TestRequest, _: bytes, *, light: bool) -> Job:
+def _submit(gateway: Gateway, owner: str, test: TestRequest, _: BinaryIO, *, light: bool) -> Job:
     if light:
         require_light(gateway.store, owner, [s.dataset for s in test.samples if s.dataset])
     return gateway.tests.submit(owner, test)

@@ -1,11 +1,14 @@
 """A form's files as datasets."""
 
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from functools import partial
 
 from fastapi import Request
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import FormData, UploadFile
 
+from eot_api.bodies import room_on_disk
 from eot_api.gateway import gateway_of
 from eot_api.offload import offload_of
 from eot_api.schemas import Dataset
@@ -13,6 +16,16 @@ from eot_api.web import forms
 from eotcore import InputError
 
 MOST_FILES = 20
+
+
+@asynccontextmanager
+async def form_with_files(request: Request, most: int) -> AsyncIterator[FormData]:
+    with room_on_disk():
+        form = await request.form(max_files=most)
+    try:
+        yield form
+    finally:
+        await form.close()
 
 
 async def store_files(request: Request, owner: str, form: FormData, advice: str) -> list[Dataset]:

@@ -1,6 +1,7 @@
 """Monitors: making one, feeding it, and its history."""
 
 from functools import partial
+from typing import BinaryIO
 
 from fastapi import Request, Response
 from starlette.concurrency import run_in_threadpool
@@ -11,7 +12,7 @@ from eot_api.gateway.weight import HeavyError, require_light
 from eot_api.offload import offload_of
 from eot_api.schemas import Dataset, Monitor, MonitorRequest, WindowRequest
 from eot_api.web import forms
-from eot_api.web.files import store_files
+from eot_api.web.files import form_with_files, store_files
 from eot_api.web.pages import PAGE_SIZE, Cursor, go_to, page, page_router, with_datasets
 from eot_api.web.session import Visitor
 from eotcore import InputError
@@ -30,7 +31,7 @@ def every(request: Request, owner: Visitor, cursor: Cursor = None) -> Response:
 
 @router.post("/ui/monitors")
 async def upload_reference(request: Request, owner: Visitor) -> Response:
-    async with request.form(max_files=1) as form:
+    async with form_with_files(request, 1) as form:
         (dataset,) = await store_files(request, owner, form, "Choose the reference's file.")
     return go_to(request, with_datasets("/ui/monitors/new", [dataset.id]))
 
@@ -58,7 +59,7 @@ async def create(request: Request, owner: Visitor, dataset: str) -> Response:
 
 
 def _create(
-    gateway: Gateway, owner: str, given: MonitorRequest, _: bytes, *, light: bool
+    gateway: Gateway, owner: str, given: MonitorRequest, _: BinaryIO, *, light: bool
 ) -> Monitor:
     if light:
         if given.window_by is not None:
@@ -115,7 +116,7 @@ async def feed(request: Request, owner: Visitor, id: str) -> Response:
     gateway = gateway_of(request)
     reference = await run_in_threadpool(gateway.monitors.reference_id, owner, id)
     try:
-        async with request.form(max_files=1) as form:
+        async with form_with_files(request, 1) as form:
             (dataset,) = await store_files(request, owner, form, "Choose the window's file.")
         given = forms.window(dataset, form)
         await offload_of(request).run(partial(_feed, gateway, owner, id, reference, given))
@@ -130,7 +131,7 @@ def _feed(
     id: str,
     reference: str,
     given: WindowRequest,
-    _: bytes,
+    _: BinaryIO,
     *,
     light: bool,
 ) -> None:

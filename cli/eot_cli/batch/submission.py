@@ -3,8 +3,9 @@
 import hashlib
 from dataclasses import dataclass, replace
 from functools import cache
+from io import BufferedReader
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from eot_cli import files
 from eot_cli.batch.journal import Journal
@@ -29,12 +30,17 @@ class _Upload:
 
 
 def _digest(value: Any) -> str:
-    return hashlib.sha256(value if isinstance(value, bytes) else to_json(value)).hexdigest()
+    return hashlib.sha256(to_json(value)).hexdigest()
+
+
+def _content(path: Path) -> str:
+    with files.opened(path) as file:
+        return hashlib.file_digest(cast(BufferedReader, file), "sha256").hexdigest()
 
 
 def find_files(entries: list[Entry]) -> tuple[list[Entry], list[list[_Upload]]]:
     """Each entry's uploads. An entry whose file cannot be opened becomes a faulty one."""
-    content = cache(lambda path: _digest(files.read_bytes(path)))
+    content = cache(_content)
     checked, uploads = [], []
     for entry in entries:
         own = []
@@ -151,14 +157,14 @@ class Submission:
 
     def _upload(self, upload: _Upload) -> None:
         journal = self._journal
-        data = files.read_bytes(upload.path)
         try:
-            dataset = self._client.datasets.upload(
-                data,
-                name=files.file_name(upload.path),
-                idempotency_key=f"{journal.token}-{upload.key}",
-                **upload.reading,
-            )
+            with files.opened(upload.path) as file:
+                dataset = self._client.datasets.upload(
+                    file,
+                    name=files.file_name(upload.path),
+                    idempotency_key=f"{journal.token}-{upload.key}",
+                    **upload.reading,
+                )
         except InvalidInputError as error:
             message = f"{files.file_name(upload.path)}: {error}"
             journal.refused[upload.key] = Failure(code=error.code or "refused", message=message)

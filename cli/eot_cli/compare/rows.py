@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from eot_client import SampleRows
+from eot_services.reading import Flow, Reading
 from eotcore.tables import Cells, Table, fold
 
 _OWN = ("sample", "row", "score")
@@ -18,9 +19,18 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _Key = tuple[str, int]
 
 
-def lines(samples: Sequence[SampleRows], tables: Sequence[Table]) -> Iterator[list[Any]]:
-    """A header, then the rows. There is a table for each sample, or one that holds them all."""
-    columns = [_columns(table) for table in tables]
+def lines(samples: Sequence[SampleRows], files: Sequence[Reading | Flow]) -> Iterator[list[Any]]:
+    """A header, then the rows. There is a file for each sample, or one that holds them all."""
+    wanted = [
+        np.unique([n - 1 for sample in samples[k :: len(files)] for n in sample.numbers]).astype(
+            int
+        )
+        for k in range(len(files))
+    ]
+    columns = [
+        _columns((file if isinstance(file, Flow) else file.table).take(places))
+        for file, places in zip(files, wanted, strict=True)
+    ]
     names: dict[_Key, str] = {}
     for own in columns:
         names |= {key: cells.name for key, cells in own.items() if key not in names}
@@ -28,9 +38,10 @@ def lines(samples: Sequence[SampleRows], tables: Sequence[Table]) -> Iterator[li
     while any((prefix + name, 1) in names for name in _OWN):
         prefix += "_"
     yield [*(prefix + name for name in _OWN), *names.values()]
-    for sample, own in zip(samples, cycle(columns)):
+    for sample, own, places in zip(samples, cycle(columns), cycle(wanted)):
         for number, score in zip(sample.numbers, sample.scores, strict=True):
-            cells = (_value(own[key], number - 1) if key in own else None for key in names)
+            row = int(np.searchsorted(places, number - 1))
+            cells = (_value(own[key], row) if key in own else None for key in names)
             yield [sample.sample, number, score, *cells]
 
 

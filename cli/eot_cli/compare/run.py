@@ -1,26 +1,28 @@
 """One test, in this process or on a service."""
 
 import argparse
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
+from typing import IO
 
 import eotcore
 from eot_cli import files
 from eot_cli.arguments import Recipe, connect, settings_of
 from eot_cli.compare import render, rows
+from eot_cli.compare.tables import table_of
 from eot_cli.output.exits import Exit, conclude
 from eot_cli.output.progress import Meter
 from eot_cli.output.spreadsheet import as_csv
 from eot_cli.output.terminal import note, print_json
 from eot_client import Result, SampleRows
-from eot_services.settings import load_settings
+from eot_services.reading import Flow, Reading, read_file
+from eot_services.settings import Settings, load_settings
 from eotcore import InputError
 from eotcore.verdict import verdict_of
 from eotcore.wording import count
 
-_Read = Callable[[str], bytes]
+_Sources = list[tuple[str, IO[bytes]]]
 
 
 @dataclass
@@ -45,10 +47,17 @@ def run(args: argparse.Namespace) -> Exit:
     if args.report and args.rows and args.report.resolve() == args.rows.resolve():
         raise InputError("--report and --rows need a file each.")
 
-    read: _Read = cache(files.read_bytes) if args.rows else files.read_bytes  # A pipe reads once.
-    with Meter("Reading") as meter:
-        answer = (_here if args.url is None else _on_service)(args, recipe, names, read, meter)
+    with ExitStack() as stack:
+        sources = [(path, stack.enter_context(files.opened(path))) for path in args.files]
+        with Meter("Reading") as meter:
+            ask = _here if args.url is None else _on_service
+            answer = ask(args, recipe, names, sources, meter)
+        _show(args, recipe, sources, answer)
+    found = verdict_of(answer.result)
+    return conclude(args, drift=found == "changed", inconclusive=found == "inconclusive")
 
+
+def _show(args: argparse.Namespace, recipe: Recipe, sources: _Sources, answer: _Answer) -> None:
     for warning in answer.reading_warnings:
         note(warning, "yellow")
     try:
@@ -61,33 +70,41 @@ def run(args: argparse.Namespace) -> Exit:
             files.write_text(args.report, answer.report)
             note(f"Report: {args.report}")
         if args.rows:
-            _write_rows(args, recipe, read, answer.rows)
-    found = verdict_of(answer.result)
-    return conclude(args, drift=found == "changed", inconclusive=found == "inconclusive")
+            settings = load_settings()
+            readings = [_read(*source, recipe, settings, as_written=True) for source in sources]
+            files.write_text(args.rows, as_csv(rows.lines(answer.rows, readings)))
+            note(
+                f"Rows: {args.rows} ({count(sum(len(own.numbers) for own in answer.rows), 'row')})"
+            )
 
 
-def _write_rows(
-    args: argparse.Namespace, recipe: Recipe, read: _Read, typical: list[SampleRows]
-) -> None:
-    limits = load_settings().limits
-    tables = [
-        files.read_data(read(path), path, recipe.reading, limits, as_written=True).table
-        for path in args.files
-    ]
-    files.write_text(args.rows, as_csv(rows.lines(typical, tables)))
-    note(f"Rows: {args.rows} ({count(sum(len(own.numbers) for own in typical), 'row')})")
+def _read(
+    path: str, file: IO[bytes], recipe: Recipe, settings: Settings, *, as_written: bool = False
+) -> Reading | Flow:
+    with files.blaming(path):
+        return read_file(
+            file,
+            options=recipe.reading,
+            limits=settings.limits,
+            large_bytes=settings.large_table_bytes,
+            filename=files.file_name(path),
+            as_written=as_written,
+        )
 
 
 def _here(
-    args: argparse.Namespace, recipe: Recipe, names: list[str], read: _Read, meter: Meter
+    args: argparse.Namespace, recipe: Recipe, names: list[str], sources: _Sources, meter: Meter
 ) -> _Answer:
     settings = load_settings()
-    readings = [
-        files.read_data(read(path), path, recipe.reading, settings.limits) for path in args.files
-    ]
+    readings = [_read(*source, recipe, settings) for source in sources]
+    tables = []
+    for path, reading in zip(args.files, readings, strict=True):
+        with files.blaming(path):
+            table = table_of(reading)
+            tables.append(table if isinstance(table, eotcore.Table) else table.whole())
     meter.update("Fitting")
     problem = eotcore.prepare(
-        [reading.table for reading in readings],
+        tables,
         recipe.options,
         names=names,
         columns=recipe.columns,
@@ -118,17 +135,16 @@ def _here(
 
 
 def _on_service(
-    args: argparse.Namespace, recipe: Recipe, names: list[str], read: _Read, meter: Meter
+    args: argparse.Namespace, recipe: Recipe, names: list[str], sources: _Sources, meter: Meter
 ) -> _Answer:
     with connect(args.url) as client:
         with ExitStack() as uploads:
             meter.update("Uploading")
             datasets = []
-            for path in args.files:
-                data = read(path)
+            for path, file in sources:
                 with files.blaming(path):
                     name = files.file_name(path)
-                    datasets.append(client.datasets.upload(data, name=name, **recipe.given_reading))
+                    datasets.append(client.datasets.upload(file, name=name, **recipe.given_reading))
                 uploads.callback(client.datasets.discard, datasets[-1])
             job = client.submit(
                 *datasets,

@@ -27,6 +27,7 @@ class EmbeddedServer:
         self._folder = self._data_dir / "valkey"
         self._memory = memory_bytes or os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2
         self._socket = self._folder / "socket"
+        self.files_url = str(self._data_dir / "tables")
         self.log_file = self._folder / "valkey.log"
 
     @property
@@ -36,8 +37,9 @@ class EmbeddedServer:
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
             try:
-                self._folder.mkdir(parents=True, exist_ok=True)
-                self._folder.chmod(0o700)
+                for folder in (self._folder, Path(self.files_url)):
+                    folder.mkdir(parents=True, exist_ok=True)
+                    folder.chmod(0o700)
                 # The file holds the last server's socket path.
                 lock = stack.enter_context((self._folder / "lock").open("a+"))
             except OSError as error:

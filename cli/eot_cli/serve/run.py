@@ -2,11 +2,13 @@
 
 import contextlib
 import logging
+import multiprocessing
 import os
 import secrets
 import socket
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import redis
@@ -43,9 +45,13 @@ def launch(
         if api and workers and settings.redis_url is None:
             server = EmbeddedServer(settings.data_dir, settings.embedded_memory_bytes)
             stack.enter_context(server)
-            settings = settings.model_copy(update={"redis_url": SecretStr(server.url)})
+            files_url = settings.files_url or SecretStr(server.files_url)
+            places = {"redis_url": SecretStr(server.url), "files_url": files_url}
+            settings = settings.model_copy(update=places)
         elif cause := _store_outage(settings):
             log.warning("the server at EOT_REDIS_URL is not answering yet", extra={"cause": cause})
+        else:
+            _check_files(settings)
 
         supervisor = stack.enter_context(Supervisor(settings.drain_seconds))
         if server:
@@ -68,7 +74,7 @@ def _store_outage(settings: Settings) -> str | None:
     """Why the store does not answer yet. Raises SetupError for one that will never do."""
     with contextlib.closing(Store(settings)) as store:
         try:
-            store.open()
+            store.open(files=False)
         except SetupError:
             raise
         except UnavailableError as error:
@@ -80,6 +86,24 @@ def _store_outage(settings: Settings) -> str | None:
     return None
 
 
+def _check_files(settings: Settings) -> None:
+    """In a process of its own, since this one forks and a bucket's client would not survive it."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as apart:
+        if refusal := apart.submit(_files_refusal, settings).result():
+            raise SetupError(refusal)
+
+
+def _files_refusal(settings: Settings) -> str | None:
+    with contextlib.closing(Store(settings)) as store:
+        try:
+            store.files.bind()
+        except SetupError as error:
+            return str(error)
+        except UnavailableError as error:
+            log.warning("large tables are out of reach for now", extra={"cause": str(error)})
+    return None
+
+
 def _start_embedded(supervisor: Supervisor, server: EmbeddedServer, settings: Settings) -> None:
     child = Child("store", server.run, stop_last=True)
     supervisor.start(child)
@@ -87,6 +111,7 @@ def _start_embedded(supervisor: Supervisor, server: EmbeddedServer, settings: Se
         if not supervisor.alive(child):
             raise SetupError(f"The embedded server did not start. See {server.log_file}.")
         time.sleep(0.02)
+    _check_files(settings)
 
 
 def _worker_processes(settings: Settings) -> Iterator[tuple[str, Callable[[], object]]]:

@@ -71,7 +71,7 @@ def to_document(value: Any, note_array: Callable[[NDArray[Any]], Any]) -> Any:
         if isinstance(item, dict):
             return {key: write(entry, tagged) for key, entry in item.items()}
         if isinstance(item, tuple | list):
-            return [write(entry, tagged) for entry in item]
+            return [entry if type(entry) is str else write(entry, tagged) for entry in item]
         return item.item() if isinstance(item, np.generic) else item
 
     return write(value, False)
@@ -101,6 +101,8 @@ class _Reader:
         if kind is np.ndarray:
             return self._with_arrays(item)
         if kind in (tuple, list):
+            if arguments == (str, ...):  # A column's levels, which may be many.
+                return kind(item)
             fixed = kind is tuple and len(arguments) > 1 and arguments[1] is not ...
             each = arguments if fixed else repeat(arguments[0] if arguments else Any)
             return kind(map(self.read, item, each))

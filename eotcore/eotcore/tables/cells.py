@@ -124,7 +124,7 @@ def _series_values(name: str, series: Any) -> Any:
         direct = kind.is_numeric() or (kind.is_temporal() and str(kind) != "Time")
         if direct or (str(kind).startswith(("Array", "Boolean")) and not series.null_count()):
             return series.to_numpy()
-        return series.to_list()
+        return (series.cast(str) if str(kind) == "Boolean" else series).to_list()
     if hasattr(series, "isna"):  # pandas
         if isinstance(series.dtype, np.dtype) and series.dtype.kind != "O":
             return series.to_numpy()

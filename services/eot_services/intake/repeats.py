@@ -1,17 +1,28 @@
 """Idempotency keys: a repeated request finds what the first one made."""
 
 import hashlib
+from typing import BinaryIO
 
 from eot_services.errors import IdempotencyError
 from eot_services.models import Idempotency, new_id
 
 
-def idempotency_of(key: str | None, path: str, *content: bytes) -> Idempotency | None:
+def idempotency_of(key: str | None, path: str, *content: bytes | BinaryIO) -> Idempotency | None:
     """A key counts for one path, and stands for exactly these bytes."""
     if key is None:
         return None
-    digests = b"".join(hashlib.sha256(part).digest() for part in content)
+    digests = b"".join(map(_digest, content))
     return Idempotency(key=f"{path}\n{key}", fingerprint=hashlib.sha256(digests).hexdigest())
+
+
+def _digest(content: bytes | BinaryIO) -> bytes:
+    if isinstance(content, bytes):
+        return hashlib.sha256(content).digest()
+    digest = hashlib.sha256()
+    content.seek(0)
+    while chunk := content.read(2**20):
+        digest.update(chunk)
+    return digest.digest()
 
 
 def id_for(kind: str, owner: str, idempotency: Idempotency | None) -> str:

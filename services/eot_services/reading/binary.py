@@ -4,8 +4,10 @@ import io
 import json
 import math
 import tokenize
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from itertools import zip_longest
-from typing import Any
+from typing import IO, Any, Literal
 
 import numpy as np
 import polars as pl
@@ -14,7 +16,7 @@ from eot_services.reading import helper
 from eot_services.reading.grid import grid_table
 from eot_services.reading.json_rows import rows_to_table
 from eot_services.reading.layout import HEAD_ROWS, find_layout
-from eot_services.reading.options import Context, Format, TooLargeError
+from eot_services.reading.options import Context, Format, ReadLimits, TooLargeError
 from eotcore.errors import InputError
 from eotcore.tables import Table, clean, fault, spell
 from eotcore.wording import listing, quote
@@ -25,14 +27,32 @@ _BASE_MEMORY = 2**30
 
 def read_columnar(data: bytes, format: Format, context: Context) -> Table:
     _, payload = _unpack(data, format, context)
-    try:
+    with converting(format):
         return rows_to_table(pl.read_ipc(payload), context.limits)
+
+
+def decoded_runs(
+    file: IO[bytes], format: Format, limits: ReadLimits, step: int, columns: list[int] | None = None
+) -> Iterator[tuple[dict[str, Any], pl.DataFrame]]:
+    """What :func:`isolated.runs` answers."""
+    request = limits.model_dump() | {"format": format, "step": step, "columns": columns}
+    with closing(helper.stream(request, file, _memory(limits))) as answers:
+        for answer, payload in answers:
+            _check(answer, format, limits)
+            yield answer, pl.read_ipc(payload)
+
+
+@contextmanager
+def converting(format: Format) -> Iterator[None]:
+    try:
+        yield
     except InputError:
         raise
     except (
         pl.exceptions.PolarsError,
         pl.exceptions.PanicException,
         OverflowError,
+        TypeError,
         ValueError,
     ) as error:
         raise _unreadable(format, str(error)) from None  # A value that Python has no form for.
@@ -67,25 +87,29 @@ def _as_text(column: tuple[Any, ...]) -> pl.Series:
 
 def read_npy(data: bytes, context: Context) -> Table:
     stream = io.BytesIO(data)
+    shape, order, dtype = npy_header(stream)
+    with converting("npy"):
+        array = np.frombuffer(data, dtype, math.prod(shape), stream.tell())
+        array = array.reshape(shape, order=order)
+    return rows_to_table(array, context.limits)
+
+
+def npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], Literal["C", "F"], np.dtype[Any]]:
     try:
         old = np.lib.format.read_magic(stream) == (1, 0)
         read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
         shape, fortran, dtype = read(stream)
-        array = None
-        if not dtype.hasobject:
-            if min(shape, default=0) < 0 or not dtype.itemsize:
-                raise ValueError("the header is not valid")
-            array = np.frombuffer(data, dtype, math.prod(shape), stream.tell())
-            array = array.reshape(shape, order="F" if fortran else "C")
+        if min(shape, default=0) < 0 or not dtype.itemsize:
+            raise ValueError("the header is not valid")
     except (ValueError, TypeError, OverflowError, SyntaxError, tokenize.TokenError) as error:
         raise _unreadable("npy", str(error)) from None
-    if array is None:
+    if dtype.hasobject:
         raise fault(
             "unsupported_format",
             "the .npy file holds pickled objects, which are never loaded. "
             "Save a numeric array, or use Parquet or CSV.",
         )
-    return rows_to_table(array, context.limits)
+    return shape, "F" if fortran else "C", dtype
 
 
 def _unreadable(format: Format, reason: str) -> Exception:
@@ -96,10 +120,19 @@ def _unreadable(format: Format, reason: str) -> Exception:
 
 def _unpack(data: bytes, format: Format, context: Context) -> tuple[dict[str, Any], bytes]:
     limits = context.limits
-    memory = _BASE_MEMORY + 4 * limits.max_bytes
     request = limits.model_dump() | {"format": format, "sheet": context.options.sheet}
-    answer, payload = helper.unpack(request, data, memory)
+    answer, payload = helper.unpack(request, data, _memory(limits))
+    _check(answer, format, limits)
+    return answer, payload
+
+
+def _memory(limits: ReadLimits) -> int:
+    return _BASE_MEMORY + 4 * limits.max_bytes
+
+
+def _check(answer: dict[str, Any], format: Format, limits: ReadLimits) -> None:
     if "exhausted" in answer:
+        memory = _memory(limits)
         stray = " Delete any cells far outside the table." * (format == "xlsx")
         raise TooLargeError(
             f"The file needs more than {memory:,} bytes of memory to unpack, or is damaged.{stray} "
@@ -109,4 +142,3 @@ def _unpack(data: bytes, format: Format, context: Context) -> tuple[dict[str, An
         raise _unreadable(format, answer["error"])
     limits.check_bytes(answer.get("bytes", 0), " after decompression")
     limits.check_shape(*answer.get("shape", (0, 0)))
-    return answer, payload

@@ -20,45 +20,63 @@ from eotcore.tables import (
 )
 from eotcore.wording import listing
 
+GROUPED = r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$"
+
 
 def type_columns(columns: list[TextColumn], context: Context) -> list[Cells]:
-    if context.as_written:
-        return [_written(column.name, column.text) for column in columns]
+    marks = settle_marks(columns, context)
+    return [typed(column, marks.get(column), context) for column in columns]
+
+
+def settle_marks(columns: list[TextColumn], context: Context) -> dict[TextColumn, str]:
+    """The decimal mark of each column that holds numbers."""
+    if context.as_written or not columns:
+        return {}
     marks = decimal_marks(columns, context)
     if signed := [column for column in marks if column.symbol]:
         percent = " A percentage is a fraction: 15% is 0.15." * any(c.symbol == "%" for c in signed)
         message = f"Read {listing([c.name for c in signed])} as numbers, without their symbols."
         context.warn("symbols_removed", message + percent)
-    return [
-        _number_cells(column, marks[column]) if column in marks else _text_cells(column, context)
-        for column in columns
-    ]
+    return marks
+
+
+def typed(column: TextColumn, mark: str | None, context: Context) -> Cells:
+    if context.as_written:
+        return _written(column.name, column.text)
+    return _number_cells(column, mark) if mark else _text_cells(column, context)
 
 
 def retype_text(table: Table, context: Context) -> Table:
     """Read the formatted numbers and dates that a typed format holds as text."""
-    places, columns = [], []
-    for index, column in enumerate(table.columns):
-        if column.levels and column.type in ("text", "timestamp"):
-            levels = pl.Series([*column.levels, None], dtype=pl.String)
-            text = TextColumn(column.name, levels.gather(table.cells(index).values))
-            if column.type == "timestamp" or (text.mostly_numbers and text.plain is None):
-                # Such a format's own numbers are plain: 1.234 is never a thousand and more.
-                text.exact = text.text.cast(pl.Float64, strict=False).is_not_null()
-                if not _has_grouping_points(text):
-                    places.append(index)
-                    columns.append(text)
-    if not columns:
+    coded = [index for index, column in enumerate(table.columns) if column.levels]
+    found = {index: text for index in coded if (text := formatted(table.cells(index)))}
+    if not found:
         return table
     cells = [table.cells(index) for index in range(len(table.columns))]
-    for index, typed in zip(places, type_columns(columns, context), strict=True):
-        cells[index] = typed
+    for index, read in zip(found, type_columns(list(found.values()), context), strict=True):
+        cells[index] = read
     return from_cells(cells, named=table.named)
+
+
+def formatted(cells: Cells) -> TextColumn | None:
+    """The text of a typed format's column, if it spells formatted numbers or dates."""
+    if cells.levels and cells.type in ("text", "timestamp"):
+        text = as_text(cells)
+        spelled = cells.type == "timestamp" or (text.mostly_numbers and text.plain is None)
+        if spelled and not _has_grouping_points(text):
+            return text
+    return None
+
+
+def as_text(cells: Cells) -> TextColumn:
+    text = pl.Series([*(cells.levels or ()), None], dtype=pl.String).gather(cells.values)
+    # Such a format's own numbers are plain: 1.234 is never a thousand and more.
+    return TextColumn(cells.name, text, text.cast(pl.Float64, strict=False).is_not_null())
 
 
 def _has_grouping_points(column: TextColumn) -> bool:
     """Whether "1.234" stands beside "5,5", so that it may be a number or formatted text."""
-    doubtful = column.text.str.contains(r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$").any()
+    doubtful = column.text.str.contains(GROUPED).any()
     return bool(doubtful and column.evidence[","])
 
 

@@ -2,44 +2,54 @@
 
 import atexit
 import contextlib
+import json
 import os
 import subprocess
 import sys
 import tempfile
 import threading
-from typing import Any
+from collections.abc import Generator
+from typing import IO, Any
 
 from eot_services.reading import isolated
 
 _TIMEOUT = 600
 _REUSE_BELOW = 2**25  # After a larger table the process ends, to give its memory back.
+_ENVIRONMENT = {
+    "POLARS_MAX_THREADS": "2",
+    "RUST_BACKTRACE": "0",
+    "OPENBLAS_NUM_THREADS": "1",  # This and the next would reserve memory that counts in the cap.
+    "ARROW_DEFAULT_MEMORY_POOL": "system",
+}
 
 
 class _Helper:
-    def __init__(self, memory: int) -> None:
+    def __init__(self, memory: int, *arguments: str, stdin: IO[bytes] | None = None) -> None:
         self.memory = memory
         self.errors = tempfile.TemporaryFile()  # noqa: SIM115  (closed by close)
         path = os.pathsep.join(filter(None, sys.path))
         self.process = subprocess.Popen(
-            [sys.executable, "-P", isolated.__file__, str(memory)],
-            stdin=subprocess.PIPE,
+            [sys.executable, "-P", isolated.__file__, str(memory), *arguments],
+            stdin=subprocess.PIPE if stdin is None else stdin,
             stdout=subprocess.PIPE,
             stderr=self.errors,
-            env=os.environ | {"POLARS_MAX_THREADS": "2", "RUST_BACKTRACE": "0", "PYTHONPATH": path},
+            env=os.environ | _ENVIRONMENT | {"PYTHONPATH": path},
         )
 
     def ask(self, request: dict[str, Any], data: bytes) -> isolated.Answer | None:
-        """The answer; None if the process ends first."""
-        stdin, stdout = self.process.stdin, self.process.stdout
-        assert stdin is not None and stdout is not None
+        assert self.process.stdin is not None
+        with contextlib.suppress(BrokenPipeError):  # Then there is no answer either.
+            isolated.send(self.process.stdin, request, data)
+        return self.answer()
+
+    def answer(self) -> isolated.Answer | None:
+        """None if the process ends first."""
+        assert self.process.stdout is not None
         timer = threading.Timer(_TIMEOUT, self.process.kill)
         timer.daemon = True
         timer.start()
         try:
-            isolated.send(stdin, request, data)
-            return isolated.receive(stdout)
-        except BrokenPipeError:
-            return None
+            return isolated.receive(self.process.stdout)
         finally:
             timer.cancel()
 
@@ -67,8 +77,25 @@ def unpack(request: dict[str, Any], data: bytes, memory: int) -> isolated.Answer
     helper = _Helper(memory)
     if answer := helper.ask(request, data):
         return _release(helper, answer)
-    errors = helper.close()
-    if b"memory allocation" in errors or b"MemoryError" in errors:
+    return _cause_of_death(helper.close())
+
+
+def stream(
+    request: dict[str, Any], file: IO[bytes], memory: int
+) -> Generator[isolated.Answer, None, None]:
+    """The answers for a file on disk, from a process of its own. Closing this ends the process."""
+    helper = _Helper(memory, json.dumps(request), stdin=file)
+    try:
+        while (answer := helper.answer()) and "end" not in answer[0]:
+            yield answer
+    finally:
+        errors = helper.close()
+    if not answer:
+        yield _cause_of_death(errors)
+
+
+def _cause_of_death(errors: bytes) -> isolated.Answer:
+    if b"memory allocation" in errors or b"MemoryError" in errors or b"bad_alloc" in errors:
         return {"exhausted": True}, b""
     if b"Traceback" in errors:  # The installation's failure, and not the file's.
         raise RuntimeError(f"the file reader failed: {errors.decode(errors='replace')}")

@@ -4,7 +4,8 @@ Their native readers allocate whatever a file claims to need, and abort if they 
 damaged or inflating file ends this process, under a cap on memory, and not the service.
 
 Requests and answers are a line of JSON and then a payload. It imports nothing of the project, so
-that it starts fast, and ends when its input closes or stays idle.
+that it starts fast, and ends when its input closes or stays idle. A large file is not sent: it is
+the standard input, the request is an argument, and the answers are runs of its rows.
 """
 
 import contextlib
@@ -14,10 +15,12 @@ import json
 import select
 import signal
 import sys
+from collections.abc import Iterator
 from typing import IO, Any
 
 Answer = tuple[dict[str, Any], bytes]
 _IDLE_SECONDS = 300
+_COLUMN_BUFFER = 2**16
 
 
 def columnar(data: bytes, request: dict[str, Any]) -> Answer:
@@ -33,12 +36,62 @@ def columnar(data: bytes, request: dict[str, Any]) -> Answer:
     shape = [lazy.select(pl.len()).collect().item(), len(lazy.collect_schema())]
     if _over(shape, request):
         return {"shape": shape}, b""
-    frame = lazy.collect()
+    return _framed({"shape": shape}, lazy.collect(), request)
+
+
+def _framed(answer: dict[str, Any], frame: Any, request: dict[str, Any]) -> Answer:
     if frame.estimated_size() > request["max_bytes"]:
         return {"bytes": frame.estimated_size()}, b""
     payload = io.BytesIO()
     frame.write_ipc(payload, compression="uncompressed")
-    return {"shape": shape}, payload.getvalue()
+    return answer, payload.getvalue()
+
+
+def runs(file: IO[bytes], request: dict[str, Any]) -> Iterator[Answer]:
+    """Frames of "step" rows of the "columns"; without a step, an empty one and the count of rows.
+
+    polars would hold a whole row group, so pyarrow decodes.
+    """
+    import polars as pl
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    step, places = request["step"], request["columns"]
+    file.seek(0)
+    indexed = file.read(6) == b"ARROW1"
+    file.seek(0)
+    if parquet := request["format"] == "parquet":
+        reader = pq.ParquetFile(file, buffer_size=_COLUMN_BUFFER, pre_buffer=False)
+    else:
+        reader = batches = (pa.ipc.open_file if indexed else pa.ipc.open_stream)(file)
+    schema = reader.schema_arrow if parquet else reader.schema
+    names = places and [schema.names[place] for place in places]
+    if parquet:
+        batches = reader.iter_batches(step or 1, columns=names, use_threads=False)
+    elif indexed:
+        batches = map(reader.get_batch, range(reader.num_record_batches))
+    if not step:
+        rows = reader.metadata.num_rows if parquet else sum(map(len, batches))
+        yield _framed({"rows": rows}, pl.DataFrame(schema.empty_table()), request)
+        return
+    for group in _regrouped(batches, step):
+        table = pa.Table.from_batches([batch.select(names) if names else batch for batch in group])
+        table.validate(full=True)
+        yield _framed({}, pl.DataFrame(table), request)
+
+
+def _regrouped(batches: Iterator[Any], step: int) -> Iterator[list[Any]]:
+    """Lists of batches, each with ``step`` rows but for the last."""
+    held, room = list[Any](), step
+    for batch in batches:
+        while len(batch) >= room:
+            yield [*held, batch[:room]]
+            held, room, batch = [], step, batch[room:]
+        if len(batch):
+            held.append(batch)
+            room -= len(batch)
+    if held:
+        yield held
 
 
 def workbook(data: bytes, request: dict[str, Any]) -> Answer:
@@ -111,22 +164,31 @@ def receive(stream: IO[bytes]) -> Answer | None:
     return (message, payload) if len(payload) == size else None
 
 
-def _answer(request: dict[str, Any], data: bytes) -> Answer:
+@contextlib.contextmanager
+def _reporting_failure() -> Iterator[None]:
     try:
-        return (workbook if request["format"] == "xlsx" else columnar)(data, request)
+        yield
     except ImportError:
         raise
-    except MemoryError:
-        return {"exhausted": True}, b""
     except BaseException as error:  # A panic in Rust is not an Exception.
-        return {"exhausted" if "limit exceeded" in str(error) else "error": str(error)}, b""
+        exhausted = isinstance(error, MemoryError) or "limit exceeded" in str(error)
+        send(sys.stdout.buffer, {"exhausted" if exhausted else "error": str(error)}, b"")
 
 
 def main() -> None:
     _cap_memory(int(sys.argv[1]))
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent.
+    if len(sys.argv) > 2:
+        with _reporting_failure():
+            for answer in runs(sys.stdin.buffer, json.loads(sys.argv[2])):
+                send(sys.stdout.buffer, *answer)
+            send(sys.stdout.buffer, {"end": True}, b"")
+        return
     while asked := receive(sys.stdin.buffer):
-        send(sys.stdout.buffer, *_answer(*asked))
+        request, data = asked
+        with _reporting_failure():
+            unpack = workbook if request["format"] == "xlsx" else columnar
+            send(sys.stdout.buffer, *unpack(data, request))
         if sys.platform != "win32" and not select.select([sys.stdin], [], [], _IDLE_SECONDS)[0]:
             return
 

@@ -13,8 +13,8 @@ from eotcore.wording import listing, quote
 _LOOKALIKES = dict(zip("０１２３４５６７８９．，－＋％−–’", "0123456789.,-+%--'", strict=True))
 _LOOKALIKES |= dict.fromkeys("\xa0\u2009\u202f", " ")
 _TRANSLATION = str.maketrans(_LOOKALIKES)
-_SYMBOL = "[$€£¥₹%]"
-_AFFIXES = re.compile(rf"^\(|[-)]$| ?{_SYMBOL} ?")
+SYMBOL = "[$€£¥₹%]"
+_AFFIXES = re.compile(rf"^\(|[-)]$| ?{SYMBOL} ?")
 _OTHER = {".": ",", ",": "."}
 _PROBE = 200
 
@@ -73,11 +73,11 @@ class TextColumn:
         """The currency or percent sign, if the column has one and no other."""
         if self.plain is not None:
             return None
-        found = self._ascii.str.extract(f"({_SYMBOL})").drop_nulls().unique()
+        found = self.ascii.str.extract(f"({SYMBOL})").drop_nulls().unique()
         return str(found[0]) if len(found) == 1 else None
 
     @cached_property
-    def _ascii(self) -> pl.Series:
+    def ascii(self) -> pl.Series:
         return self.present.str.replace_many(_LOOKALIKES)
 
     @cached_property
@@ -85,7 +85,7 @@ class TextColumn:
         """With a leading minus for negatives, and without the symbol."""
         if self.plain is not None:
             return self.present
-        text = self._ascii
+        text = self.ascii
         if self.symbol:
             text = text.str.replace(f" ?[{self.symbol}] ?", "")
         return text.str.replace(r"^\(([0-9.,].*)\)$|^([0-9.,][^-]*)-$", "-${1}${2}")
@@ -118,7 +118,7 @@ class TextColumn:
         digits = self._ungrouped(decimal)
         numbers = digits.cast(pl.Float64, strict=False).set(~self.fits(decimal), None)
         if self.symbol == "%":
-            percent = self._ascii.str.contains("%", literal=True).fill_null(False)
+            percent = self.ascii.str.contains("%", literal=True).fill_null(False)
             # Through the exponent, so that "7%" is exactly the 0.07 of another file.
             hundredths = (digits + "e-2").cast(pl.Float64, strict=False)
             hundredths = hundredths.set(numbers.is_null(), None).fill_null(numbers / 100)

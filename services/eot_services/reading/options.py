@@ -79,6 +79,9 @@ class ReadLimits(Strict):
 
     max_bytes: int = Field(default=512 * 2**20, ge=1)
     """Bytes, as sent and after decompression."""
+    max_streamed_bytes: int = Field(default=4 * 2**30, ge=1)
+    """Bytes of a file that is read piece by piece, as sent and as a table. Unless this is set,
+    `max_bytes` and `max_cells` bind such a file too where they are set."""
     max_rows: int = Field(default=20_000_000, ge=1)
     """Rows of one table."""
     max_columns: int = Field(default=20_000, ge=1)
@@ -101,6 +104,24 @@ class ReadLimits(Strict):
             raise self.exceeded("max_columns", "columns")
         if rows * columns > self.max_cells:
             raise self.exceeded("max_cells", "cells")
+
+    def at_most(self, **most: int) -> "ReadLimits":
+        return self.model_copy(update={k: min(v, getattr(self, k)) for k, v in most.items()})
+
+    @property
+    def streamed_bytes(self) -> str:
+        """The name of the limit on the bytes of a file that is read piece by piece."""
+        return "max_bytes" if self._binds_streamed("max_bytes") else "max_streamed_bytes"
+
+    def check_streamed(self, size: int, rows: int = 0, columns: int = 0, when: str = "") -> None:
+        self.check_shape(rows, columns * self._binds_streamed("max_cells"))
+        self.check_shape(0, columns)
+        size = max(size, 4 * rows * columns)  # No cell takes less.
+        if size > getattr(self, self.streamed_bytes):
+            raise self.exceeded(self.streamed_bytes, f"bytes{when}")
+
+    def _binds_streamed(self, limit: str) -> bool:
+        return self.model_fields_set & {limit, "max_streamed_bytes"} == {limit}
 
     def exceeded(self, limit: str, unit: str) -> TooLargeError:
         return TooLargeError(

@@ -1,28 +1,18 @@
 """From a file's bytes to a table."""
 
 import re
-from collections import Counter
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from eot_services.reading.compression import decompress
 from eot_services.reading.decoding import to_utf8
+from eot_services.reading.faults import Faults
+from eot_services.reading.indexes import without_index
 from eot_services.reading.json_rows import looks_like_json, read_json
 from eot_services.reading.options import Context, Format, ReadLimits, ReadOptions
 from eotcore.result import Notice
-from eotcore.tables import (
-    Cells,
-    Table,
-    default_name,
-    fault,
-    from_cells,
-    is_frame_index,
-    stray_words,
-)
-from eotcore.wording import count, listing, quote
+from eotcore.tables import Table, fault
 
-_MAGIC: dict[Format, re.Pattern[bytes]] = {
+MAGIC: dict[Format, re.Pattern[bytes]] = {
     "parquet": re.compile(rb"PAR1[\x00-\x1f]"),
     "arrow": re.compile(rb"ARROW1\0|\xff\xff\xff\xff"),
     "npy": re.compile(rb"\x93NUMPY"),
@@ -39,7 +29,6 @@ _FOREIGN = {
     "an SQLite database": re.compile(rb"SQLite format"),
     "a Git LFS pointer": re.compile(rb"version https://git-lfs"),
 }
-_MAX_COLUMN_WARNINGS = 20
 _NO_OPTIONS, _DEFAULT_LIMITS = ReadOptions(), ReadLimits()
 
 
@@ -69,12 +58,16 @@ def read_table(
     context = Context(options, limits, as_written)
     limits.check_bytes(len(data))
     table, format = _read(decompress(bytes(data), context), filename or "", context)
-    if not table.rows or not table.columns:
-        raise fault("empty_file", "the file has no rows of data. Check that the export finished.")
-    table = _without_index(table, context)
+    check_filled(table.rows, len(table.columns))
+    table = without_index(table, context)
     limits.check_shape(table.rows, len(table.columns))
-    _warn_of_faults(table, context)
+    Faults.of(table).warn(context)
     return Reading(table, format, context.understood, tuple(context.warnings))
+
+
+def check_filled(rows: int, columns: int) -> None:
+    if not rows or not columns:
+        raise fault("empty_file", "the file has no rows of data. Check that the export finished.")
 
 
 def _read(data: bytes, filename: str, context: Context) -> tuple[Table, Format]:
@@ -103,57 +96,4 @@ def _binary_format(data: bytes) -> Format | None:
         if magic.match(data):
             remedy = "Send CSV, JSON, JSON Lines, Parquet, Arrow, .npy or xlsx."
             raise fault("unsupported_format", f"the file is {title}, which is not read. {remedy}")
-    return next((format for format, magic in _MAGIC.items() if magic.match(data)), None)
-
-
-def _without_index(table: Table, context: Context) -> Table:
-    """Without the row labels that pandas and R save. Other nameless columns get a name."""
-    if not any(map(is_frame_index, table.names)):
-        return table
-    kept, dropped = [], []
-    for index, name in enumerate(table.names):
-        cells = table.cells(index)
-        if not is_frame_index(name):
-            kept.append(cells)
-        elif len(table.columns) > 1 and _labels_rows(cells):
-            dropped.append(name)
-        else:
-            kept.append(replace(cells, name=default_name(len(kept))))
-    if dropped:
-        names = listing(dropped) if any(dropped) else "the first column"
-        context.warn("index_column", f"Left out {names}, which holds a saved row index.")
-    if not kept:
-        raise fault("empty_file", "the file has row labels and no data. Export it again.")
-    return from_cells(kept, named=table.named)
-
-
-def _labels_rows(cells: Cells) -> bool:
-    if cells.type == "timestamp" or cells.missing.all():
-        return True
-    values = cells.values
-    if cells.levels is None and not (values == np.floor(values)).all():
-        return False
-    # Frames that were joined repeat their counters.
-    counts = cells.levels is None and 2 * np.count_nonzero(values[1:] == values[:-1] + 1) > len(
-        values
-    )
-    return bool(counts or 2 * len(np.unique(values)) > len(values))
-
-
-def _warn_of_faults(table: Table, context: Context) -> None:
-    """Say now what a test of these columns would refuse."""
-    found = []
-    if twice := [name for name, times in Counter(table.names).items() if times > 1]:
-        found.append(("duplicate_column", f"More than one column is named {listing(twice)}."))
-    for index, column in enumerate(table.columns):
-        cells = table.cells(index)
-        if column.infinite:
-            row = int(np.isinf(cells.values).argmax()) + 1
-            what = f"{count(column.infinite, 'infinite value')}, the first in row {row}"
-            found.append(("infinite_value", f"Column {quote(column.name)} has {what}."))
-        elif column.type == "text" and (stray := stray_words(cells)) is not None:
-            row = int(stray.argmax())
-            what = f"row {row + 1} has {quote((cells.levels or ())[cells.values[row]])}"
-            found.append(("stray_text", f"Column {quote(column.name)} holds numbers, but {what}."))
-    for code, message in found[:_MAX_COLUMN_WARNINGS]:
-        context.warn(code, f"{message} A test that includes it will ask for a remedy.")
+    return next((format for format, magic in MAGIC.items() if magic.match(data)), None)

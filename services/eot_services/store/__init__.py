@@ -3,11 +3,13 @@
 All keys start with ``eot:``.
 
 =============================  ==========================================================
-``meta``, ``metrics``          hashes: the format version; counters
+``meta``, ``metrics``          hashes: the format version and the files' folder; counters
 ``job:ID``                     hash: the job, with its result once there is one
 ``job:ID:work``, ``:output``   blobs: input, fit and blocks until it ends; field, figures, rows
 ``job:ID:todo``, ``:leases``   list of claimable tasks; hash of claimed ones to their tokens
 ``dataset:ID``, ``table:ID``   a hash; the blob of its rows, with a count of the jobs on it
+``files:writing``              sorted set: tables whose files are being written, by deadline
+``files:unwanted``             sorted set: tables whose files are to be removed, by due time
 ``jobs:KEY``, ``datasets:KEY`` sorted sets: a key's resources by age
 ``status:KEY:STATUS``          sorted set: those of its jobs that have this status
 ``usage:KEY``                  hash: its unfinished jobs and stored bytes
@@ -39,6 +41,7 @@ from eot_services.store.datasets import Datasets
 from eot_services.store.followups import Followups
 from eot_services.store.jobs import Jobs
 from eot_services.store.server_check import check_server
+from eot_services.store.table_files import TableFiles
 from eot_services.store.tasks import ClaimedTask, Tasks
 from eot_services.store.transaction import Transaction
 from eot_services.store.upgrade import upgrade
@@ -57,6 +60,8 @@ class Vitals:
     """Live worker processes, without those kept for small jobs."""
     leases: int
     followups: int
+    unwanted: int
+    """Tables whose files are yet to be removed."""
     counters: dict[str, int]
 
 
@@ -75,26 +80,27 @@ class Store:
             raise SetupError(f"EOT_REDIS_URL is malformed. Write it as {example}.") from None
         self.broker = Broker(self.url, self.redis)
         self.jobs = Jobs(self.redis, self.broker, settings)
-        self.datasets = Datasets(self.redis, settings)
+        self.files = TableFiles(self.redis, settings)
+        self.datasets = Datasets(self.redis, self.files, settings)
         self.tasks = Tasks(self.redis, self.broker, settings)
         self.followups = Followups(self.redis, settings)
         self._run = Actions(self.redis, "store", when_full=True)
 
-    def open(self) -> None:
+    def open(self, *, files: bool = True) -> None:
         """Refuse a store that this release cannot use, and upgrade an earlier release's."""
         check_server(self.redis)
         upgrade(self.redis)
+        if files:
+            self.files.bind()
 
     def vitals(self) -> Vitals:
-        workers, leases, followups, counters = self._run("vitals")
+        workers, leases, followups, unwanted, counters = self._run("vitals")
         named = {name.decode(): int(value) for name, value in as_fields(counters).items()}
-        return Vitals(workers, leases, followups, named)
+        return Vitals(workers, leases, followups, unwanted, named)
 
     def check_quota(self, owner: str, *, jobs: int = 0, size: int = 0) -> None:
         """Raise QuotaError now if so many more jobs and bytes would be refused."""
-        limits = policy.limits(self.settings)
-        if reason := self._run("over_quota", owner=owner, jobs=jobs, bytes=size, limits=limits):
-            raise policy.refusal(reason, self.settings)
+        policy.check_quota(self._run, self.settings, owner, jobs, size)
 
     def expire(self) -> None:
         """Remove the jobs and datasets whose time has come."""

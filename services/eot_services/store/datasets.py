@@ -1,16 +1,20 @@
 """Stored tables. One that a job uses stays until the job ends, so nothing here can break it."""
 
 import json
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager, ExitStack
+from functools import partial
+from typing import Any, cast
 
 from eot_services.errors import NotFoundError
 from eot_services.models import Page, StoredDataset, new_id
 from eot_services.raw_problem import StoredTable
+from eot_services.reading import TooLargeError, size_of
 from eot_services.settings import Settings
 from eot_services.store import blobs, paging, policy
 from eot_services.store.connection import (
     Actions,
+    Chunks,
     Fields,
     RedisClient,
     as_fields,
@@ -20,11 +24,23 @@ from eot_services.store.connection import (
     micros,
     moment,
 )
+from eot_services.store.table_files import TableFiles, Written
 from eot_services.store.transaction import Transaction
 from eotcore import Profile, Table, pack, unpack
 from eotcore.formats import from_document
+from eotcore.tables import LongTable, cut
 
 _UNCLAIMED_SECONDS = 3600
+
+
+def _new_key() -> str:
+    return f"eot:table:{new_id('table')}"
+
+
+def _record(table: Table | Written, name: str | None, details: Mapping[str, Any]) -> str:
+    columns = [{"name": c.name, "type": c.type, "missing": c.missing} for c in table.columns]
+    record = {"name": name, "rows": table.rows, "columns": columns, "details": dict(details)}
+    return json.dumps(record | ({"in_files": True} if isinstance(table, Written) else {}))
 
 
 def _parse(dataset_id: str, fields: Fields) -> StoredDataset:
@@ -45,18 +61,20 @@ def _parse(dataset_id: str, fields: Fields) -> StoredDataset:
 class Datasets:
     """A method that takes the owner treats another owner's dataset as absent."""
 
-    def __init__(self, client: RedisClient, settings: Settings) -> None:
+    def __init__(self, client: RedisClient, files: TableFiles, settings: Settings) -> None:
         self._redis = client
+        self._files = files
         self._settings = settings
         self._retention = micros(settings.retention_seconds)
         self._uploader = blobs.Uploader(client)
         self._admit = Actions(client, "datasets", when_full=False)
         self._change = Actions(client, "datasets", when_full=True)
+        self._store = Actions(client, "store", when_full=True)
 
     def put(
         self,
         owner: str,
-        table: Table,
+        table: Table | Written,
         *,
         name: str | None = None,
         details: Mapping[str, Any] | None = None,
@@ -69,21 +87,25 @@ class Datasets:
         If the owner has a dataset with this ``dataset_id``, that one is returned instead.
         A ``profile`` that was learnt from the rows is stored in their place.
         """
-        columns = [{"name": c.name, "type": c.type, "missing": c.missing} for c in table.columns]
-        record = json.dumps(
-            {"name": name, "rows": table.rows, "columns": columns, "details": dict(details or {})}
-        )
-        data = pack(profile or table)
         dataset_id = dataset_id or new_id("data")
-        with self._uploader.sending([{"table": data}]) as (upload, last):
+        with ExitStack() as stack:
+            if isinstance(table, Table) and not profile and self._belongs_in_files(table):
+                table = stack.enter_context(self.writing(owner, table.rows, cut(table)))
+            if isinstance(table, Written):
+                key, size, upload, last = table.key, table.bytes, None, cast(Chunks, ())
+            else:
+                data = pack(profile or table)
+                key, size = _new_key(), len(data)
+                upload, last = stack.enter_context(self._uploader.sending([{"table": data}]))
+            record = _record(table, name, details or {})
             outcome, stored = self._admit(
                 "put",
                 last,
                 id=dataset_id,
                 owner=owner,
                 record=record,
-                bytes=len(data) + len(record),
-                table=f"eot:table:{new_id('table')}",
+                bytes=size + len(record),
+                table=key,
                 upload=upload,
                 listed=listed,
                 retention=self._retention if listed else micros(_UNCLAIMED_SECONDS),
@@ -95,6 +117,17 @@ class Datasets:
             raise policy.refusal(outcome, self._settings)
         return _parse(dataset_id, as_fields(stored))
 
+    def writing(
+        self, owner: str, rows: int, pieces: Iterable[Table]
+    ) -> AbstractContextManager[Written]:
+        """Write a long table's files. They last only if it is :meth:`put` within the block."""
+        check_quota = partial(policy.check_quota, self._store, self._settings, owner, 0)
+        return self._files.writing(_new_key(), rows, pieces, check_quota)
+
+    def _belongs_in_files(self, table: Table) -> bool:
+        settings = self._settings
+        return settings.files_url is not None and size_of(table) > settings.large_table_bytes
+
     def get(self, owner: str, dataset_id: str) -> StoredDataset:
         dataset = self._records(owner, [dataset_id])[0] if is_id(dataset_id) else None
         if dataset is None:
@@ -103,13 +136,35 @@ class Datasets:
 
     def find_table(self, owner: str, dataset_id: str) -> StoredTable:
         dataset = self.get(owner, dataset_id)
-        return StoredTable(dataset.table, dataset.bytes)
+        return StoredTable(dataset.table, dataset.bytes, dataset.in_files)
 
     def table(self, owner: str, dataset_id: str) -> Table:
         return self.load(self.find_table(owner, dataset_id))
 
-    def load(self, table: StoredTable) -> Table:
-        return unpack(self._read(table), Table)
+    def open(self, stored: StoredTable) -> Table | LongTable:
+        """Of a table in files this reads the outline. Reading a piece can fail as this can."""
+        if stored.in_files:
+            return self._files.open(stored.key)
+        return unpack(self._read(stored), Table)
+
+    def load(self, stored: StoredTable) -> Table:
+        """All the rows, unless they are more than a file that is read whole may have."""
+        table, limits = self.open(stored), self._settings.limits
+        if isinstance(table, Table):
+            return table
+        cells = table.rows * len(table.outline.preview.columns)
+        for limit, unit, size in (
+            ("max_cells", "cells", cells),
+            ("max_bytes", "bytes of text", stored.bytes - 16 * cells),  # Less codes and quotes.
+        ):
+            if size > getattr(limits, limit):
+                raise TooLargeError(
+                    f"This needs the whole dataset in memory, and it has more than "
+                    f"{getattr(limits, limit):,} {unit}. Upload a part of it, or raise "
+                    f"EOT_LIMITS__{limit.upper()}.",
+                    limit,
+                )
+        return table.whole()
 
     def load_profile(self, stored: StoredTable) -> Profile:
         return unpack(self._read(stored), Profile)

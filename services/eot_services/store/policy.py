@@ -4,7 +4,7 @@ from typing import Any
 
 from eot_services.errors import QuotaError, ServiceError, UnavailableError
 from eot_services.settings import Settings
-from eot_services.store.connection import micros
+from eot_services.store.connection import Actions, micros
 
 DURATION_BUCKETS = (0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 1800)
 
@@ -15,6 +15,11 @@ def ending(settings: Settings) -> dict[str, Any]:
 
 def limits(settings: Settings) -> dict[str, int]:
     return {"jobs": settings.max_queued_jobs, "bytes": settings.max_stored_bytes}
+
+
+def check_quota(run: Actions, settings: Settings, owner: str, jobs: int, size: int) -> None:
+    if reason := run("over_quota", owner=owner, jobs=jobs, bytes=size, limits=limits(settings)):
+        raise refusal(reason, settings)
 
 
 def refusal(reason: bytes, settings: Settings) -> ServiceError:

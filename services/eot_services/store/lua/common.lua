@@ -89,9 +89,14 @@ end
 
 -- A table goes, and stops counting, once its dataset has left it `owner` and no job uses it.
 local function collect(table_key)
-  local owner, bytes, jobs = unpack(call('HMGET', table_key, 'owner', 'bytes', 'jobs'))
+  local owner, bytes, jobs, in_files =
+    unpack(call('HMGET', table_key, 'owner', 'bytes', 'jobs', 'in_files'))
   if owner and tonumber(jobs or 0) == 0 then
     charge(owner, 0, -bytes)
+    if in_files then
+      count('file_bytes', -bytes)
+      call('ZADD', 'eot:files:unwanted', now, table_key)
+    end
     call('UNLINK', table_key)
   end
 end

@@ -24,6 +24,7 @@ function actions.vitals()
     call('ZCOUNT', 'eot:workers', now, '+inf'),
     call('ZCARD', 'eot:leases'),
     call('ZCARD', 'eot:followups'),
+    call('ZCARD', 'eot:files:unwanted'),
     call('HGETALL', 'eot:metrics'),
   }
 end

@@ -1,0 +1,100 @@
+"""A few cells that stand for a whole column when its type is settled.
+
+A column's type can hang on one cell: a word among numbers, a 13 that shows which part of a date is
+the day. A digest has the column's first values, the first cell of every kind that reading tells
+apart, and an even spread. Any piece of the column that is read behind it takes the column's type.
+"""
+
+import numpy as np
+import polars as pl
+
+from eot_services.reading.columns import GROUPED
+from eot_services.reading.dates import date_formats, parse_dates
+from eot_services.reading.numbers import SYMBOL, TextColumn
+from eot_services.reading.options import ReadOptions
+from eotcore.arrays import Ints
+from eotcore.tables import is_timestamp
+
+_FIRST, _SPREAD = 256, 512
+
+
+def _is_text(dtype: pl.DataType) -> bool:
+    return dtype in (pl.String, pl.Categorical, pl.Enum)
+
+
+def needs_digest(dtype: pl.DataType) -> bool:
+    """Whether what such a column becomes depends on its cells."""
+    return dtype == pl.Time or not (dtype.is_numeric() or dtype.is_temporal() or dtype == pl.Null)
+
+
+def compact(frame: pl.DataFrame) -> pl.DataFrame:
+    """A copy. A few strings taken from a large frame would keep all of its text in memory."""
+    return pl.read_ipc(frame.write_ipc(None).getvalue())
+
+
+class Digest:
+    def __init__(self, empty: pl.Series, rows: int, options: ReadOptions) -> None:
+        self.cells = empty
+        self.places: Ints = np.empty(0, np.int64)
+        self._options = options
+        self._stride = 1 + rows // _SPREAD
+        self._rows = self._present = 0
+        self._first = pl.Series(dtype=pl.String)
+        self._kinds: set[tuple[object, ...]] = set()
+
+    def add(self, series: pl.Series) -> None:
+        """Take in the column's next cells."""
+        present = series.is_not_null().arg_true().to_numpy()
+        chosen = present[-self._present % self._stride :: self._stride]
+        if _is_text(series.dtype) and (len(self._first) < _FIRST or self._spells_values()):
+            text = series.cast(pl.String)
+            new = (text.is_first_distinct() & text.is_not_null()).arg_true()
+            chosen = np.union1d(chosen, new.to_numpy()[self._telling(text.gather(new))])
+        if len(chosen):
+            taken = compact(series.gather(chosen).to_frame()).to_series()
+            self.cells = pl.concat([self.cells, taken.cast(self.cells.dtype)])
+            self.places = np.append(self.places, self._rows + chosen.astype(np.int64))
+        self._rows, self._present = self._rows + len(series), self._present + len(present)
+
+    def _spells_values(self) -> bool:
+        first = TextColumn("", self._first)
+        return first.mostly_numbers or any(map(is_timestamp, first.present.drop_nulls()))
+
+    def _telling(self, distinct: pl.Series) -> list[int]:
+        """The places of those that are among the column's first, or the first of their kind."""
+        places = []
+        if room := _FIRST - len(self._first):
+            places = (~distinct.is_in(self._first.to_list())).arg_true().head(room).to_list()
+            self._first = pl.Series([*self._first, *distinct.gather(places)], dtype=pl.String)
+        marks = pl.DataFrame({str(i): mark for i, mark in enumerate(self._marks(distinct))})
+        for place in marks.select(pl.struct(pl.all()).is_first_distinct()).to_series().arg_true():
+            if (kind := marks.row(place)) not in self._kinds:
+                self._kinds.add(kind)
+                places.append(place)
+        return places
+
+    def _marks(self, text: pl.Series) -> list[pl.Series]:
+        """What reading asks of each cell."""
+        column = TextColumn("", text)
+        present = column.present
+        first = TextColumn("", self._first).present.drop_nulls().head(1)
+        layouts = date_formats(first[0], self._options) if len(first) else []
+        formats = [f for own in layouts for f in own if parse_dates(first, f).count()]
+        if dates := [parse_dates(present, format) for format in formats]:
+            return [
+                present.is_null(),
+                *(d.is_null() for d in dates),
+                *(d == dates[0] for d in dates),
+            ]
+        bare = TextColumn("", column.ascii.str.replace(f" ?{SYMBOL} ?", ""))
+        number = present.cast(pl.Float64, strict=False)
+        return [
+            present.str.to_lowercase().is_in(["true", "false"]),
+            number == number.floor(),
+            bare.fits("."),
+            bare.fits(","),
+            present.str.contains("[.,]"),
+            present.str.contains(GROUPED),
+            present.str.contains(r"^\D*(\d[ ,.']?){16}"),
+            column.ascii.str.extract(f"({SYMBOL})"),
+        ]
