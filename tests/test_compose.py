@@ -43,7 +43,10 @@ def test_redis_is_private_and_durable_and_the_image_is_not_root():
 def test_its_commands_finish_a_job(tmp_path):
     redis_port, port = free_port(), free_port()
     found = services(
-        ("EOT_FILES_URL: /data", f"EOT_FILES_URL: {tmp_path / 'tables'}"), ("redis:6379", f"127.0.0.1:{redis_port}"), ("0.0.0.0", "127.0.0.1"), ("8000", str(port))
+        ("EOT_FILES_URL: /data", f"EOT_FILES_URL: {tmp_path / 'tables'}"),
+        ("redis:6379", f"127.0.0.1:{redis_port}"),
+        ("0.0.0.0", "127.0.0.1"),
+        ("8000", str(port)),
     )
     found["redis"]["command"][0] = program("redis-server")
     found["redis"]["command"] += ["--bind", "127.0.0.1", "--port", str(redis_port)]

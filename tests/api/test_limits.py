@@ -1,8 +1,11 @@
 """413, 429 and 503."""
 
 import gzip
+import io
 import json
 import tempfile
+
+import numpy as np
 
 from support.gateway import ANN, BOB, KEYS, pair, refusal, rows
 
@@ -106,3 +109,11 @@ def test_a_large_body_with_nowhere_to_wait_is_503(api, monkeypatch, tmp_path):
 def test_the_service_is_not_ready_without_a_worker(api):
     refusal(api.get("/readyz"), 503, "no_workers")
     assert [api.head(path).status_code for path in ("/healthz", "/readyz")] == [200, 503]
+
+
+def test_without_a_place_for_files_a_refusal_names_the_setting(open_api):
+    api, file = open_api(limits={"max_bytes": 2000, "max_streamed_bytes": 10**6}), io.BytesIO()
+    np.save(file, np.zeros(300))
+    for content in (file.getvalue(), file.getvalue() + bytes(10**5)):
+        problem = refusal(api.post("/v1/datasets", content=content), 413, "too_large")
+        assert "EOT_FILES_URL" in problem["detail"]

@@ -163,6 +163,20 @@ def test_rows_of_groups_are_numbered_in_their_one_typed_file():
     assert list(rows[0].values())[-3:] == ["4.99", "true", "2024-03-04 05:00:00"]
 
 
+def test_a_file_that_is_read_in_pieces_gives_the_same_answer_and_rows(monkeypatch):
+    normal_rows(1, 1500).write_csv("old.csv")
+    normal_rows(2, 1500, 0.5).with_columns(zip=pl.lit("1,5")).write_parquet("new.parquet")
+    flags = ["--columns", "a,b", "--seed", 1, "--json", "--rows", "rows.csv", "--names", "x,y"]
+    whole = json.loads(eot("compare", "old.csv", "new.parquet", *flags).out), written_rows()
+    monkeypatch.setattr("eotcore.tables.long._MOST_ROWS", 1024)
+    monkeypatch.setenv("EOT_LARGE_TABLE_BYTES", "1000")
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(Path("new.parquet").read_bytes())))
+    result = json.loads(eot("compare", "old.csv", "-", *flags).out)
+    assert result["statistic"] == pytest.approx(whole[0]["statistic"])
+    assert [row["b"] for row in written_rows()] == [row["b"] for row in whole[1]] != []
+    assert written_rows()[-1]["zip"] == "1,5"
+
+
 def test_no_change_leaves_only_the_header_of_the_rows():
     run = eot("compare", "old.csv", "same.csv", "--seed", 1, "--rows", "rows.csv")
     assert Path("rows.csv").read_text() == "sample,row,score,a,b\n"
