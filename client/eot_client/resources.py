@@ -21,6 +21,7 @@ class Progress(Record):
     replicates_done: int
     replicates_total: int
     shards: int
+    fit_done: float = 0.0
 
 
 class Job(Record):

@@ -26,6 +26,8 @@ class Progress(Record):
     replicates_total: int
     shards: int
     """The tasks that the replicates are spread over."""
+    fit_done: float = 0.0
+    """Roughly, the share of the fit that is done. It comes before the replicates."""
 
 
 class JobError(Record):

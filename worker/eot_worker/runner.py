@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
@@ -15,7 +16,8 @@ from eot_services.monitors import as_text
 from eot_services.raw_problem import RawProblem, RawWindow, StoredTable
 from eot_services.store import ClaimedTask, Store
 from eot_worker.heartbeat import Holding
-from eotcore import Block, ConvergenceError, Fit, InputError, Problem, Result, Table, pack, unpack
+from eot_worker.kept import Kept
+from eotcore import Block, ConvergenceError, Fit, Fitting, InputError, Problem, Result, Round, Share, Table, pack, unpack
 from eotcore.codec import dumps
 
 log = logging.getLogger(__name__)
@@ -23,8 +25,6 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 Commit = Callable[[], bool]
 
-_CACHED_BYTES = 2**29
-_CACHED_FITS = 8
 _RETRY_SECONDS = 0.25
 
 
@@ -55,17 +55,25 @@ def _explain(error: Exception, task: ClaimedTask) -> JobError:
     )
 
 
+@dataclass
+class _Fitting:
+    steps: Fitting
+    at: Round | None = None  # the latest that was loaded
+
+
 class Runner:
     """Runs tasks one at a time, keeping what the next ones may need again.
 
-    A job's shards share one load of its fit, and a batch's jobs one load of its tables.
+    A job's chunks share one load of its problem, its shards one of its fit, and a batch's jobs one
+    of its tables.
     """
 
     def __init__(self, store: Store) -> None:
         self._tasks = store.tasks
         self._datasets = store.datasets
         self._tables: dict[StoredTable, Table] = {}
-        self._fits: dict[tuple[str, int], tuple[Fit, int]] = {}
+        self._fittings: Kept[_Fitting] = Kept()
+        self._fits: Kept[Fit] = Kept()
 
     def run(self, holding: Holding) -> None:
         """Do the task and commit its outcome, unless its lease is lost first."""
@@ -93,10 +101,11 @@ class Runner:
     def forget(self) -> None:
         """Free the memory of the fits and tables."""
         self._tables.clear()
+        self._fittings.clear()
         self._fits.clear()
 
     def _compute(self, task: ClaimedTask, lost: threading.Event) -> Commit:
-        def check(*_: int) -> None:
+        def check(*_: float) -> None:
             if lost.is_set():
                 raise _Abandoned
 
@@ -104,17 +113,13 @@ class Runner:
         if starts and (window := _patiently(partial(self._tasks.read, task, "window"))):
             return self._summarise_window(task, unpack(window, RawWindow))
         if task.name == "whole":
-            return self._conclude(task, eotcore.run(self._problem(task), check))
-        if task.name == "fit":
-            problem = self._problem(task)
-            fit = eotcore.fit(problem)
-            packed = pack(fit)
-            self._remember(task, fit, len(packed))
-            return partial(self._tasks.commit_fit, task, packed, eotcore.block_sizes(problem))
+            return self._conclude(task, eotcore.run(self._problem(task), check, fitting=check))
+        if task.kind in ("fit", "chunk"):
+            return self._required(task, "table", partial(self._go_on_fitting, task))
 
-        fit = self._fit(task)
+        fit = self._fits.get(task, partial(self._load_fit, task))
         if task.name == "summary":
-            del self._fits[task.job, task.created]
+            self._fits.drop(task)
             names = (f"block-{index}" for index in range(task.job_blocks))
             blocks = [unpack(self._read(task, name), Block) for name in names]
             return self._conclude(task, eotcore.summarise(fit, blocks))
@@ -123,6 +128,28 @@ class Runner:
             check()
             done[index] = pack(eotcore.replicate_block(fit, index))
         return partial(self._tasks.commit_shard, task, done)
+
+    def _go_on_fitting(self, task: ClaimedTask) -> Commit:
+        fitting = self._fittings.get(task, partial(self._load_fitting, task))
+        if not task.numbers:
+            return self._store_step(task, fitting.steps.start())
+        number, *chunk = task.numbers
+        if fitting.at is None or fitting.at.number != number:
+            fitting.at = unpack(self._read(task, f"round-{number}"), Round)
+        if chunk:
+            share = pack(fitting.steps.share(fitting.at, chunk[0]))
+            return partial(self._tasks.commit_share, task, share)
+        names = (f"round-{number}-{index}" for index in range(fitting.at.chunks))
+        shares = (unpack(self._read(task, name), Share) for name in names)
+        return self._store_step(task, fitting.steps.advance(fitting.at, shares))
+
+    def _store_step(self, task: ClaimedTask, step: Round | Fit) -> Commit:
+        packed = pack(step)
+        if isinstance(step, Round):
+            return partial(self._tasks.commit_round, task, step, packed)
+        self._fittings.drop(task)
+        self._fits.put(task, step, len(packed))
+        return partial(self._tasks.commit_fit, task, packed, [b.size for b in step.schedule])
 
     def _summarise_window(self, task: ClaimedTask, window: RawWindow) -> Commit:
         load = partial(self._datasets.load_profile, window.profile)
@@ -161,19 +188,11 @@ class Runner:
                 self._tables[table] = self._required(task, "table", load)
         return raw.prepare(self._tables.__getitem__)
 
-    def _fit(self, task: ClaimedTask) -> Fit:
-        known = self._fits.pop((task.job, task.created), None)
-        if known is None:
-            data = self._read(task, "fit")
-            known = unpack(data, Fit), len(data)
-            log.info("fit loaded", extra={"job": task.job, "bytes": len(data)})
-        self._remember(task, *known)
-        return known[0]
+    def _load_fitting(self, task: ClaimedTask) -> tuple[_Fitting, int]:
+        problem = self._problem(task)
+        return _Fitting(Fitting(problem)), eotcore.estimate_cost(problem).memory_bytes
 
-    def _remember(self, task: ClaimedTask, fit: Fit, size: int) -> None:
-        while self._fits and (
-            len(self._fits) >= _CACHED_FITS
-            or size + sum(held for _, held in self._fits.values()) > _CACHED_BYTES
-        ):
-            del self._fits[next(iter(self._fits))]
-        self._fits[task.job, task.created] = fit, size
+    def _load_fit(self, task: ClaimedTask) -> tuple[Fit, int]:
+        data = self._read(task, "fit")
+        log.info("fit loaded", extra={"job": task.job, "bytes": len(data)})
+        return unpack(data, Fit), len(data)

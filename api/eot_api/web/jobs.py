@@ -47,7 +47,9 @@ def _state(job: Job) -> str:
     done, total = job.progress.replicates_done, job.progress.replicates_total
     if job.status == "queued":
         return "Waiting for a worker"
-    return f"{done:,} of {total:,} replicates" if done else "Fitting the maps"
+    if done:
+        return f"{done:,} of {total:,} replicates"
+    return f"Fitting the maps: {share:.0%}" if (share := job.progress.fit_done) else "Fitting the maps"
 
 
 @router.get("/ui/tests/{id}/report.html")

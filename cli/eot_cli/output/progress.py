@@ -57,11 +57,15 @@ class Meter:
             self._last_line = now
             note(f"{stage} {counts}".rstrip())
 
+    def fitting(self, share: float) -> None:
+        """Only a fit of many rows tells how far it is."""
+        self.update("Fitting", int(100 * share), 100 if share else None)
+
     def follow(self, job: Job) -> None:
         """Show how far a service has got with a job."""
         if job.status == "queued":
             self.update("Waiting for a worker")
         elif job.progress.replicates_done == 0:
-            self.update("Fitting")
+            self.fitting(job.progress.fit_done)
         else:
             self.update("Replicates", job.progress.replicates_done, job.progress.replicates_total)

@@ -33,9 +33,15 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _WITHOUT_RESULT = (
-    b"format owner removed status label context done total shards retries "
+    b"format owner removed status label context fitted done total shards retries "
     b"created started finished expires error"
 ).split()
+
+
+def _fit_done(fields: Fields) -> float:
+    """A job that ran as one task, or in format 1, has no record of it."""
+    past = int(fields[b"done"]) > 0 or fields[b"status"] == b"succeeded"
+    return round(float(fields.get(b"fitted", past)), 4)
 
 
 def parse_job(job_id: str, fields: Fields) -> StoredJob:
@@ -48,6 +54,7 @@ def parse_job(job_id: str, fields: Fields) -> StoredJob:
             "label": json.loads(fields.get(b"label", b"null")),
             "context": json.loads(fields.get(b"context", b"{}")),
             "progress": {
+                "fit_done": _fit_done(fields),
                 "replicates_done": int(fields[b"done"]),
                 "replicates_total": int(fields[b"total"]),
                 "shards": int(fields[b"shards"]),

@@ -1,7 +1,8 @@
 """Jobs as workers see them: tasks, each claimed under a lease and committed at most once.
 
 A small job is the single task ``whole``. A large one is ``fit``, then ``shard-0`` ... in any
-order, then ``summary``.
+order, then ``summary``. A fit of many rows has rounds in between: for round 1, ``chunk-1-0`` ... in
+any order and then ``fit-1``, which stores the next round or the fit.
 """
 
 import logging
@@ -16,6 +17,7 @@ from eot_services.settings import Settings
 from eot_services.store import blobs, policy
 from eot_services.store.connection import Actions, RedisClient, available, micros
 from eot_services.store.drafts import shard_sizes
+from eotcore import Round
 from eotcore.codec import dumps
 
 log = logging.getLogger(__name__)
@@ -33,9 +35,18 @@ class ClaimedTask:
     stride: int
 
     @property
+    def kind(self) -> str:
+        return self.name.partition("-")[0]
+
+    @property
+    def numbers(self) -> list[int]:
+        """Those in its name."""
+        return list(map(int, self.name.split("-")[1:]))
+
+    @property
     def blocks(self) -> range:
         """The blocks of a shard."""
-        start = int(self.name.removeprefix("shard-")) * self.stride
+        start = self.numbers[0] * self.stride
         return range(start, min(start + self.stride, self.job_blocks))
 
     @property
@@ -78,8 +89,15 @@ class Tasks:
             self._broker.wake("large", task.job)
 
     def read(self, task: ClaimedTask, name: str) -> bytearray | None:
-        """The job's input, ``fit`` or ``block-<index>``, if it is there."""
+        """The job's input, or what an earlier task committed, if it is there."""
         return blobs.read(self._redis, f"eot:job:{task.job}:work", name)
+
+    def commit_round(self, task: ClaimedTask, at: Round, packed: bytes) -> bool:
+        layout = {"number": at.number, "chunks": at.chunks, "start": at.start, "end": at.end}
+        return self._commit(task, "work", {f"round-{at.number}": packed}, round=layout)
+
+    def commit_share(self, task: ClaimedTask, share: bytes) -> bool:
+        return self._commit(task, "work", {task.name.replace("chunk", "round"): share})
 
     def commit_fit(self, task: ClaimedTask, fit: bytes, blocks: Sequence[int]) -> bool:
         """``blocks`` are their sizes: the release that accepted the job may have cut others."""

@@ -13,7 +13,8 @@ async function follow(pause) {
       if (job.ended) return location.reload();
       state = job.state;
       bar.max = job.replicates_total;
-      if (job.replicates_done) bar.value = job.replicates_done;
+      const done = job.replicates_done || (job.fit_done % 1) * job.replicates_total;
+      if (done) bar.value = done;
     }
   } catch {
     // No connection: the message above says so.

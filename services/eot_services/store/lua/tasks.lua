@@ -43,6 +43,32 @@ function actions.write(a)
   return 1
 end
 
+-- A round of a fit and its chunks' shares are of no use once the next is stored, or the fit.
+local function drop_round(id)
+  local work, number = job_key(id, 'work'), call('HGET', job_key(id), 'round')
+  for _, field in ipairs(number and call('HKEYS', work) or {}) do
+    if string.match(field, '^round%-(%d+)') == number then call('HDEL', work, field) end
+  end
+end
+
+local function begin_round(id, round)
+  drop_round(id)
+  call('HSET', job_key(id), 'round', round.number, 'chunks_left', round.chunks,
+    'fitted', round.start, 'chunk_worth', (round['end'] - round.start) / round.chunks)
+  for chunk = 0, round.chunks - 1 do offer(id, 'chunk-' .. round.number .. '-' .. chunk, 'RPUSH') end
+  return math.min(round.chunks, call('ZCARD', 'eot:workers'))
+end
+
+local function end_chunk(id)
+  local key = job_key(id)
+  local number, fitted, worth = unpack(call('HMGET', key, 'round', 'fitted', 'chunk_worth'))
+  call('HSET', key, 'fitted', fitted + worth)
+  announce(id)
+  if call('HINCRBY', key, 'chunks_left', -1) > 0 then return 0 end
+  offer(id, 'fit-' .. number, 'RPUSH')
+  return 1
+end
+
 -- Returns how many workers this has made work for, or -1 if the lease was lost.
 function actions.commit(a)
   if not holds(a.held) then return -1 end
@@ -63,10 +89,15 @@ function actions.commit(a)
     call('HSET', key, 'error', a.error)
     finish(id, 'failed', 0, a.policy)
     return 0
+  elseif a.round then
+    return begin_round(id, a.round)
+  elseif string.match(a.held.task, '^chunk') then
+    return end_chunk(id)
   elseif a.shard_sizes then
     local shards = #a.shard_sizes
+    drop_round(id)
     call('HSET', job_key(id, 'work'), 'shard_sizes', cjson.encode(a.shard_sizes))
-    call('HSET', key, 'shards', shards, 'blocks', a.blocks, 'total', a.total)
+    call('HSET', key, 'shards', shards, 'blocks', a.blocks, 'total', a.total, 'fitted', 1)
     for shard = 0, shards - 1 do offer(id, 'shard-' .. shard, 'RPUSH') end
     if shards == 0 then offer(id, 'summary', 'RPUSH') end
     return math.min(shards, call('ZCARD', 'eot:workers'))

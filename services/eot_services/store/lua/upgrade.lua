@@ -18,13 +18,14 @@ function actions.restart(a)
   for _, id in ipairs(a.ids) do
     local work = job_key(id, 'work')
     if call('HEXISTS', work, 'problem') + call('HEXISTS', work, 'raw') > 0
-      and call('HEXISTS', work, 'fit') == 1 then
+      and call('HEXISTS', work, 'fit') + call('HEXISTS', job_key(id), 'round') > 0 then
       halt(id)
       for _, field in ipairs(call('HKEYS', work)) do
         local blob = string.match(field, '[^/]*')
         if blob ~= 'problem' and blob ~= 'raw' then call('HDEL', work, field) end
       end
       call('HSET', job_key(id), 'done', 0, 'shards_done', 0)
+      call('HDEL', job_key(id), 'round', 'fitted')
       offer(id, 'fit', 'RPUSH')
     end
   end
