@@ -1,6 +1,8 @@
 """Fit, replicate blocks, summarise: the three steps in a row."""
 
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,14 +25,16 @@ from eotcore.threads import threads
 
 def fit(problem: Problem) -> Fit:
     """Fit every sample's map. Raises :class:`ConvergenceError` if one cannot be solved."""
-    return with_account(_fit(problem, None))
+    with threads(problem.plan.threaded) as executor:
+        return with_account(_fit(problem, executor, None))
 
 
-def _fit(problem: Problem, progress: Callable[[float], None] | None) -> Deferred:
+def _fit(
+    problem: Problem, executor: Executor, progress: Callable[[float], None] | None
+) -> Deferred:
     if not problem.plan.chunked:
-        return fit_at_once(problem)
-    with threads() as executor:
-        return Fitting(problem).run(executor, progress or (lambda _: None))
+        return fit_at_once(problem, executor)
+    return Fitting(problem, executor).run(progress or (lambda _: None))
 
 
 def replicate_block(fitted: Fit, index: int) -> Block:
@@ -57,14 +61,15 @@ def run(
     ``progress`` gets the replicates done and their total. Before that, ``fitting`` gets the share
     of a large fit that is done.
     """
-    fitted, account = _fit(problem, fitting)
-    blocks, done, total = [], 0, sum(planned.size for planned in fitted.schedule)
-    for index, planned in enumerate(fitted.schedule):
-        blocks.append(replicate_block(fitted, index))
-        done += planned.size
-        if progress:
-            progress(done, total)
-    return conclude(fitted, blocks, account)
+    with threads(problem.plan.threaded) as executor:
+        fitted, account = _fit(problem, executor, fitting)
+        blocks, done, total = [], 0, sum(planned.size for planned in fitted.schedule)
+        for block in executor.map(partial(replicate_block, fitted), range(len(fitted.schedule))):
+            blocks.append(block)
+            done += fitted.schedule[block.index].size
+            if progress:
+                progress(done, total)
+        return conclude(fitted, blocks, account)
 
 
 def compare(

@@ -1,16 +1,39 @@
-"""Threads for the chunks of a large fit."""
+"""Threads for the work of a large test."""
 
 import os
 import threading
-from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 _MOST = 8  # beyond so many, threads wait for the interpreter's lock
 
 
+class InTurn(Executor):
+    """Does each piece of work in the caller's thread, when it is asked for."""
+
+    def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        done: Future[T] = Future()
+        done.set_result(fn(*args, **kwargs))
+        return done
+
+    def map(self, fn: Callable[..., T], *iterables: Any, **_: Any) -> Iterator[T]:
+        return map(fn, *iterables)
+
+
+@cache
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
 class _Blas:
-    """Holds BLAS to one thread while any fit runs, so that a sum does not depend on the cores."""
+    """Holds BLAS to one thread while any test runs, so that no sum depends on the cores."""
 
     def __init__(self) -> None:
         self._lock, self._restore = threading.Lock(), ExitStack()
@@ -19,14 +42,11 @@ class _Blas:
     @contextmanager
     def borrowed(self) -> Iterator[int]:
         """Gives the threads that it had. So whatever limits those also limits ours."""
-        from threadpoolctl import ThreadpoolController
-
         with self._lock:
             if not self._users:
-                blas = ThreadpoolController().select(user_api="blas")
-                counts = (library["num_threads"] for library in blas.info())
+                counts = (library["num_threads"] for library in _libraries().info())
                 self._threads = min(counts, default=os.cpu_count() or 1)
-                self._restore.enter_context(blas.limit(limits=1))
+                self._restore.enter_context(_libraries().limit(limits=1))
             self._users += 1
         try:
             yield self._threads
@@ -41,11 +61,10 @@ _BLAS = _Blas()
 
 
 @contextmanager
-def threads() -> Iterator[Executor]:
+def threads(wanted: bool) -> Iterator[Executor]:
     """Work that has not begun when the block ends is dropped."""
-    with _BLAS.borrowed() as count:
-        executor = ThreadPoolExecutor(min(count, _MOST), "eotcore")
-        try:
-            yield executor
-        finally:
-            executor.shutdown(cancel_futures=True)
+    with ExitStack() as stack:
+        count = stack.enter_context(_BLAS.borrowed()) if wanted else 1
+        executor = ThreadPoolExecutor(min(count, _MOST), "eotcore") if count > 1 else InTurn()
+        stack.callback(executor.shutdown, cancel_futures=True)
+        yield executor

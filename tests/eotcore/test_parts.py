@@ -115,11 +115,13 @@ def test_normal_rows_spend_nothing_on_parts_that_do_not_apply():
 
 def test_no_part_depends_on_the_labels(monkeypatch):
     pools = []
-    monkeypatch.setattr(fitting, "look_at", lambda pool: pools.append(pool) or look_at(pool))
+    monkeypatch.setattr(
+        fitting, "look_at", lambda *given: pools.append(given[0]) or look_at(*given)
+    )
     tables = [eotcore.to_table(rows) for rows in (faulty("repeats", 200), faulty("extremes", 300))]
     own = eotcore.fit(eotcore.prepare(tables, eotcore.Options(seed=1))).analysis
     labels = own.units.permutations(1, np.random.default_rng(0))[0]
-    other = look_at(replace(pools[0], units=replace(own.units, labels=labels)))
+    other = look_at(replace(pools[0], units=replace(own.units, labels=labels)), eotcore.parts.PARTS)
     assert len(own.parts) == len(other) == len(eotcore.parts.PARTS)
     for name, part in own.parts.items():
         assert eotcore.pack(part.probes) == eotcore.pack(other[name].part.probes), name

@@ -17,7 +17,20 @@ from eot_services.raw_problem import RawProblem, RawWindow, StoredTable
 from eot_services.store import ClaimedTask, Store
 from eot_worker.heartbeat import Holding
 from eot_worker.kept import Kept
-from eotcore import Block, ConvergenceError, Fit, Fitting, InputError, Problem, Result, Round, Share, Table, pack, unpack
+from eotcore import (
+    Block,
+    ConvergenceError,
+    Fit,
+    Fitting,
+    InputError,
+    Problem,
+    Result,
+    Round,
+    Share,
+    Table,
+    pack,
+    unpack,
+)
 from eotcore.codec import dumps
 
 log = logging.getLogger(__name__)

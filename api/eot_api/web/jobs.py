@@ -49,7 +49,9 @@ def _state(job: Job) -> str:
         return "Waiting for a worker"
     if done:
         return f"{done:,} of {total:,} replicates"
-    return f"Fitting the maps: {share:.0%}" if (share := job.progress.fit_done) else "Fitting the maps"
+    return (
+        f"Fitting the maps: {share:.0%}" if (share := job.progress.fit_done) else "Fitting the maps"
+    )
 
 
 @router.get("/ui/tests/{id}/report.html")

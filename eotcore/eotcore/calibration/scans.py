@@ -1,6 +1,8 @@
 """Probes that are each one function of the rows, measured by a χ² between the samples."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 from scipy.special import chdtrc
@@ -10,6 +12,7 @@ from eotcore.calibration.units import Units
 
 _EVEN = 0.1  # a smaller skew, of samples within a tenth in size, needs no allowance
 _LEAST_SKEW = 0.02  # below which the deviance would lose its digits in float32
+_TOGETHER = 1024  # probes, whose statistics then stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +30,7 @@ class Scan:
     @classmethod
     def of(cls, sums: Floats, handicaps: Floats, units: Units) -> "Scan":
         """From centred unit sums of functions whose variance over single rows is 1."""
-        standard = sums / np.sqrt(np.maximum(units.variances(sums), 1e-3))
+        standard = sums / np.sqrt(np.maximum(units.variances(sums), 1e-3)).astype(sums.dtype)
         return cls(np.ascontiguousarray(standard, np.float32), handicaps)
 
     def tempered(self, units: Units) -> "Scan":
@@ -48,13 +51,14 @@ class Scan:
 
     def __call__(self, weights: Floats) -> Floats:
         """Each probe's statistic (B, P), for weights (K − 1, B, M)."""
-        values: Floats = np.zeros((weights.shape[1], self.sums.shape[1]), np.float32)
-        for contrast in weights:
-            image = contrast @ self.sums
-            values += np.square(image, out=image)
-        if self.skews is not None:
-            values = poisson_deviance(np.sqrt(values), self.skews)
-        values -= self.handicaps.astype(np.float32)
+        values: Floats = np.empty((weights.shape[1], self.sums.shape[1]), np.float32)
+        for start in range(0, values.shape[1], _TOGETHER):
+            some = slice(start, start + _TOGETHER)
+            images = (contrast @ self.sums[:, some] for contrast in weights)
+            own = reduce(iadd, (np.square(image, out=image) for image in images))
+            if self.skews is not None:
+                own = poisson_deviance(np.sqrt(own), self.skews[some])
+            np.subtract(own, self.handicaps[some].astype(np.float32), out=values[:, some])
         return values
 
     def tail(self, value: float, units: Units) -> float:

@@ -113,7 +113,7 @@ class Units:
 
     def variances(self, sums: Floats) -> Floats:
         """Of each contrast of centred unit sums (M, r), under resampling."""
-        return np.asarray(np.mean(sums**2 / self.scales[:, None], axis=0))
+        return np.asarray((1 / len(sums) / self.scales).astype(sums.dtype) @ np.square(sums))
 
     def bootstrap(self, count: int, rng: np.random.Generator) -> Floats:
         """As :meth:`weigh`, for Exp(1) multipliers centred at each sample's own mean."""

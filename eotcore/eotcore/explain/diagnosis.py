@@ -1,6 +1,6 @@
 """Which columns changed, and what kind of change it is."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 import numpy as np
 
@@ -35,6 +35,7 @@ def describe_columns(fit: Fit, tested: Floats) -> list[ColumnResult]:
     p_values = np.ones(len(data.columns))
     p_values[analysis.tested] = tested
     values = {f.column: k for k, f in enumerate(data.features) if f.kind == "value"}
+    varying = set(fit.plan.coordinates)
     return [
         ColumnResult(
             name=column.name,
@@ -42,7 +43,7 @@ def describe_columns(fit: Fit, tested: Floats) -> list[ColumnResult]:
             contribution=contributions[k],
             p_value=p_values[k],
             change=_column_change(fit, k) if p_values[k] <= options.alpha else None,
-            shift=_shift(fit, values[k]) if k in values else None,
+            shift=_shift(fit, values[k], varying) if k in values else None,
             missing_rates=list(column.missing_rates),
             new_levels=column.new_levels,
             new_level_counts=column.new_level_counts,
@@ -51,11 +52,11 @@ def describe_columns(fit: Fit, tested: Floats) -> list[ColumnResult]:
     ]
 
 
-def _shift(fit: Fit, feature: int) -> float | None:
+def _shift(fit: Fit, feature: int, varying: Container[int]) -> float | None:
     means = [float(mean) for mean in fit.means[:, feature] if not np.isnan(mean)]
     if len(means) < 2:
         return None
-    if feature not in fit.plan.coordinates:
+    if feature not in varying:
         return 0.0
     shift = means[1] - means[0] if len(fit.means) == 2 else max(means) - min(means)
     return shift if np.isfinite(shift) else None

@@ -57,7 +57,7 @@ ON_ROWS: dict[str, Builder] = {
 PARTS = ON_SUMS | ON_ROWS
 
 
-def look_at(pool: Pool, parts: Mapping[str, Builder] = PARTS) -> dict[str, Look]:
+def look_at(pool: Pool, parts: Mapping[str, Builder]) -> dict[str, Look]:
     """Those of the parts that the plan asks for and that apply."""
     plan = pool.plan
     names = list(PARTS)

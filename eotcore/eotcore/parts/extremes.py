@@ -1,12 +1,13 @@
 """A column's highest and lowest values: a few rows in another unit, or a range cut short."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
-from eotcore.parts.probes import Look, Probe, scan
+from eotcore.parts.probes import MOST_PROBES, Look, Probe, scan, strongest
+from eotcore.pooled.gaps import alike, gaps
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.variable import TAIL, Variable
 from eotcore.stories import single
@@ -19,22 +20,27 @@ _SIZES = 12 * 2.5 ** np.arange(9)  # of those ends, in rows
 
 
 def build(pool: Pool) -> Look | None:
-    probes = [probe for variable in pool.rows.numeric for probe in _probes(variable)]
-    return scan(pool.rows, probes, _MOST_WEIGHT)
+    numeric = pool.rows.numeric
+    priors: dict[tuple[Variable, int], dict[int, float]] = {}
+    for group, side in product(alike(numeric), (1, -1)):
+        plain, apart = dict.fromkeys(_cuts(group[0], side), _PLAIN), gaps(group, side)
+        priors |= {(v, side): plain | {apart[v]: _APART} if v in apart else plain for v in group}
+    ends = [(*key, *end) for key in product(numeric, (1, -1)) for end in priors[key].items()]
+    chosen = strongest([prior for *_, prior in ends], MOST_PROBES)
+    return scan(pool.rows, [_probe(*ends[k]) for k in chosen], _MOST_WEIGHT)
 
 
-def _probes(variable: Variable) -> Iterator[Probe]:
-    codes = np.arange(len(variable.counts))
-    for side in (1, -1):
-        beyond = np.cumsum(variable.counts[::side])
-        places = np.searchsorted(beyond, _SIZES[beyond[-1] >= _SIZES])
-        cuts = codes[::side][places[beyond[places] <= TAIL * beyond[-1]]]
-        priors = dict.fromkeys(cuts.tolist(), _PLAIN)
-        if (cut := variable.gap(side)) is not None:
-            priors[cut] = _APART
-        for cut, prior in priors.items():
-            marks, tell = variable.end(cut, side), partial(_tell, variable, cut, side)
-            yield Probe(marks, prior, tell, variable.column, "shape", favour=_FAVOURS[prior])
+def _cuts(variable: Variable, side: int) -> list[int]:
+    beyond = np.cumsum(variable.counts[::side])
+    places = np.searchsorted(beyond, _SIZES[beyond[-1] >= _SIZES])
+    places = places[beyond[places] <= TAIL * beyond[-1]]
+    codes: list[int] = (places if side > 0 else len(beyond) - 1 - places).tolist()
+    return codes
+
+
+def _probe(variable: Variable, side: int, cut: int, prior: float) -> Probe:
+    marks, tell = variable.end(cut, side), partial(_tell, variable, cut, side)
+    return Probe(marks, prior, tell, variable.column, "shape", favour=_FAVOURS[prior])
 
 
 def _tell(variable: Variable, cut: int, side: int, sides: Sides) -> Story:

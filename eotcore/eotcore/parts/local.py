@@ -12,12 +12,13 @@ from eotcore.calibration.analysis import Part
 from eotcore.calibration.panels import Panel
 from eotcore.parts.probes import Look, share_out
 from eotcore.pooled.pool import Pool
+from eotcore.transport.moments import Moments, size_of
 
 _LANDMARKS, _NEAREST, _LLOYD_STEPS = 128, 8, 2
 _FEWEST_ROWS = 48
 _BANDS = {(0, 6): 1.0, (0, 24): 1.0, (6, 40): 1.0, (24, 72): 0.3}  # priors, by components
 _HEAVY = 5.0  # kurtosis above which a column's own values would crowd into a corner
-_CHUNK = 4096
+_CHUNK, _CELLS = 4096, 1 << 16
 # Normal columns have no clusters, and change in the moments that other parts test better. Other
 # columns earn more weight, and more again where rows are dense enough to show fine waves.
 _WEIGHT, _NOT_NORMAL, _DENSE = 1.0, 2.5, 8.0
@@ -60,19 +61,20 @@ def _space(pool: Pool) -> tuple[Floats, float]:
     """
     points = pool.scores.copy()
     places = {f.column: k for k, f in enumerate(pool.features) if f.kind == "value"}
-    bent = []
-    for variable in pool.rows.numeric:
-        assert variable.numbers is not None
-        shares = variable.counts / variable.counts.sum()
-        values = variable.numbers / np.abs(variable.numbers).max()
-        values -= shares @ values
-        values /= np.sqrt(shares @ values**2)
-        own, place = variable.by_row(values, 0), places[variable.column]
-        bent.append(
-            1 - own @ variable.scores / np.sqrt(own @ own) / np.linalg.norm(variable.scores)
+    numeric, bent = pool.rows.numeric, []
+    step = max(1, _CELLS // len(pool.rows))
+    for group in (numeric[start : start + step] for start in range(0, len(numeric), step)):
+        values, scores = np.array([v.values for v in group]), np.array([v.scores for v in group])
+        moments = Moments.of(values)
+        sizes = size_of(moments.lows, moments.highs)[:, None]
+        means, spreads = moments.means[:, None] / sizes, moments.spreads[:, None] / sizes
+        own = np.nan_to_num(
+            ((values / sizes - means) / np.maximum(spreads, 1e-300)).astype(np.float32)
         )
-        if shares @ np.square(values**2) < _HEAVY:
-            points[place] = own
+        lengths = np.sqrt(moments.counts * np.einsum("kr,kr->k", scores, scores))
+        bent += (1 - np.einsum("kr,kr->k", own, scores) / lengths).tolist()
+        light = np.square(np.square(own)).sum(axis=1) < _HEAVY * moments.counts
+        points[np.array([places[v.column] for v in group])[light]] = own[light]
     return np.ascontiguousarray(points.T), float(np.mean(bent)) if bent else 0.0
 
 

@@ -7,10 +7,9 @@ import numpy as np
 from eotcore.arrays import Bools, Floats
 from eotcore.parts.probes import Look, Probe, scan
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.rows import Rows
 from eotcore.pooled.variable import FEWEST, Variable
 from eotcore.stories.story import Sides, Story
-from eotcore.tables.decimals import exponents
+from eotcore.tables.decimals import exponents, rounded
 from eotcore.wording import count, exact
 
 _MOST_WEIGHT, _PRIOR = 0.7, 0.2  # a change of precision is seldom faint
@@ -20,14 +19,35 @@ _CALENDAR = np.array([7.0, 12.0, 15.0, 24.0, 30.0, 60.0, 3600.0, 86400.0])
 _MATERIAL_STEP, _MATERIAL_DIGIT = 1e-5, 1e-3
 _FINEST = 1e-11  # of a column's largest value: finer steps drown in float64's own
 _STANDS_OUT, _EXCESS = 3.0, 0.01  # deviations, and share of rows, above what chance puts on a step
-_SCREENED = 1024  # rows
+_SCREENED, _TOGETHER = 1024, 32  # rows, and columns at a time
 _FAVOUR = 1.8  # just below a pile-up's, which at a round value also looks like a step
 _VAGUE_FAVOUR, _FEW_VALUES = 1.0, 16  # a shift changes digits too, and the steps of a few values
 
 
 def build(pool: Pool) -> Look | None:
-    probes = [probe for variable in pool.rows.numeric for probe in _probes(variable, pool.rows)]
-    return scan(pool.rows, probes, _MOST_WEIGHT)
+    rows = pool.rows
+    numeric = [variable for variable in rows.numeric if len(variable.counts) >= 4]
+    some = rows.learning[:_SCREENED]
+    probes: list[Probe] = []
+    for start in range(0, len(numeric), _TOGETHER):
+        group = numeric[start : start + _TOGETHER]
+        lines = np.sort([variable.values[some] for variable in group])
+        for k in np.flatnonzero(_may_be_stepped(lines)):
+            probes += _probes(group[k], lines[k])
+    return scan(rows, probes, _MOST_WEIGHT)
+
+
+def _may_be_stepped(lines: Floats) -> Bools:
+    """A quick screen of sorted values (columns, rows): False where :func:`_probes` has none."""
+    edge = lines.shape[1] // 50
+    finest = (lines[:, [-1 - edge]] / 2 - lines[:, [edge]] / 2) * _MATERIAL_STEP
+    doubtful = ~np.all(np.abs(lines) > 0, axis=1) | ~(finest[:, 0] > 1e-290)
+    # Every step that matters is a multiple of one of these.
+    steps = _DECIMAL * 10.0 ** exponents(np.where(doubtful[:, None], 1, finest))
+    steps = np.column_stack([np.where(steps < finest, 10 * steps, steps), np.ones(len(lines))])
+    marks = [rounded(lines, 4) == lines, *(on_step(lines, step[:, None]) for step in steps.T)]
+    most = np.count_nonzero(marks, axis=2).max(axis=0)
+    return np.asarray(doubtful | (most >= max(FEWEST, _EXCESS * lines.shape[1])))
 
 
 def on_step(values: Floats, step: float | Floats) -> Bools:
@@ -46,11 +66,10 @@ def likely_steps(ordered: Floats) -> tuple[Floats, float]:
     return np.unique(np.append(np.outer(decades, _DECIMAL), _CALENDAR)), spread * _MATERIAL_STEP
 
 
-def _probes(variable: Variable, rows: Rows) -> Iterator[Probe]:
+def _probes(variable: Variable, ordered: Floats) -> Iterator[Probe]:
     assert variable.numbers is not None
-    values = variable.values[rows.learning[:_SCREENED]]
-    values = np.sort(values[np.abs(values) > 0])  # zero is a multiple of everything
-    if len(variable.numbers) < 4 or len(values) < 2 * FEWEST:
+    values = ordered[np.abs(ordered) > 0]  # zero is a multiple of everything
+    if len(values) < 2 * FEWEST:
         return
     for step in _favoured(values, *likely_steps(values)):
         words = f"in steps of {exact(step)}"

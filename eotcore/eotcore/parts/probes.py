@@ -20,7 +20,7 @@ from eotcore.pooled.rows import Rows
 from eotcore.result import Change
 from eotcore.stories.story import Sides, Story
 
-_MOST_PROBES = 2048  # in a part; those with the largest priors are kept
+MOST_PROBES = 2048  # in a part; those with the largest priors are kept
 _FEWEST_PANELS = 4
 
 
@@ -56,7 +56,7 @@ class Look:
 
 def scan(rows: Rows, probes: Sequence[Probe], most_weight: float) -> Look | None:
     """The part that asks whether the mean of any probe's marks differs between the samples."""
-    probes = _strongest(probes, _MOST_PROBES)
+    probes = _strongest(probes, MOST_PROBES)
     if not probes:
         return None
     step = max(1, (1 << 21) // len(rows))
@@ -92,10 +92,14 @@ def share_out(priors: Sequence[float] | Floats, most_weight: float) -> tuple[flo
     return min(most_weight, float(given.sum())), 2 * np.log(given.max() / given)
 
 
+def strongest(priors: Sequence[float], most: int) -> list[int]:
+    """The places of the largest priors, in the order given."""
+    places: list[int] = np.sort(np.argsort(-np.array(priors), kind="stable")[:most]).tolist()
+    return places
+
+
 def _strongest(probes: Sequence[Probe], most: int) -> list[Probe]:
-    """Those with the largest priors, in the order given."""
-    best = np.argsort([-probe.prior for probe in probes], kind="stable")[:most]
-    return [probes[k] for k in np.sort(best)]
+    return [probes[k] for k in strongest([probe.prior for probe in probes], most)]
 
 
 def _marginals(probes: Sequence[Probe], strengths: Floats) -> Marginals | None:

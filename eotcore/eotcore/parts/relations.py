@@ -7,6 +7,7 @@ import numpy as np
 
 from eotcore.arrays import Floats
 from eotcore.parts.probes import Look, Probe, scan
+from eotcore.pooled.gaps import gaps
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.residuals import Relation
 from eotcore.pooled.variable import FEWEST, Variable
@@ -38,7 +39,7 @@ def _probes(relation: Relation) -> Iterator[Probe]:
     for share in _ODD_SHARES:
         if share * known >= FEWEST:
             yield broken(_outermost(odd, 1 - odd.mid_ranks, share), _ODD)
-    if (cut := odd.gap(-1)) is not None:
+    for cut in gaps([odd], -1).values():
         yield broken(odd.end(cut, -1), _APART)
     if relation.guess:
         yield Probe(

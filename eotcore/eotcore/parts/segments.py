@@ -20,7 +20,7 @@ from eotcore.stories.story import Sides, Story
 
 # Columns that explain each other are the sign of a real table. Without them, a change within a
 # segment is mostly one of correlation, which the shear part has.
-_WEIGHT, _UNRELATED_WEIGHT = 4.0, 0.5
+_WEIGHT, _UNRELATED_WEIGHT, _UNRELATED_PROBES = 4.0, 0.5, 4096
 _MOST_SEGMENTS, _MOST_RESPONSES = 160, 96  # their product bounds the time of a replicate
 _FULL_LOAD, _FEWEST_SEGMENTS = 1024, 16  # beyond so many units × contrasts, fewer segments
 _FEWEST_ROWS, _LARGEST_SHARE = 24, 0.9
@@ -52,11 +52,13 @@ def build(pool: Pool) -> Look | None:
     load = len(rows.units.sizes) * (len(rows.units.sample_rows) - 1)
     most = int(np.clip(_MOST_SEGMENTS * _FULL_LOAD // load, _FEWEST_SEGMENTS, _MOST_SEGMENTS))
     found = {s: prior for variable in rows.linked for s, prior in _segments(variable)}
-    sized = [s for s in found if _FEWEST_ROWS <= s.rows.sum() <= _LARGEST_SHARE * len(rows)]
-    segments = sorted(sized, key=lambda s: (-found[s], abs(s.rows.mean() - 0.15)))[:most]
+    sizes = {segment: np.count_nonzero(segment.rows) for segment in found}
+    sized = [s for s in found if _FEWEST_ROWS <= sizes[s] <= _LARGEST_SHARE * len(rows)]
+    segments = sorted(sized, key=lambda s: (-found[s], abs(sizes[s] / len(rows) - 0.15)))[:most]
     if not segments or len(pool.data.columns) < 2:
         return None
-    responses = sorted(_responses(pool), key=lambda r: -r.prior)[:_MOST_RESPONSES]
+    most = _MOST_RESPONSES if pool.relations else _UNRELATED_PROBES // len(segments)
+    responses = sorted(_responses(pool), key=lambda r: -r.prior)[: min(most, _MOST_RESPONSES)]
     inside = np.array([segment.rows for segment in segments], np.float32)
     marks = np.array([response.marks for response in responses], np.float32)
     marks -= marks.mean(axis=1, keepdims=True)
@@ -68,10 +70,9 @@ def build(pool: Pool) -> Look | None:
     means, squares = sums.sum(axis=0) / counts.sum(axis=0), inside @ np.square(marks).T
     sums -= counts * means
     variances = squares - counts.sum(axis=0) * means**2
-    others = [
-        [r.column != s.variable.column or r.kind not in _OWN for r in responses] for s in segments
-    ]
-    kept = (variances > 1e-3 * squares + 1e-6) & np.array(others)
+    own_columns = [r.column if r.kind in _OWN else -1 for r in responses]
+    others = np.not_equal.outer([s.variable.column for s in segments], own_columns)
+    kept = (variances > 1e-3 * squares + 1e-6) & others
     if not kept.any():
         return None
     standard = rows.units.centre(sums[:, kept] * rows.gains / np.sqrt(variances[kept] / len(rows)))

@@ -7,15 +7,18 @@ from typing import TypeAlias
 from eotcore.calibration.units import segments
 from eotcore.errors import InputError
 from eotcore.options import Baseline
-from eotcore.planning.limits import ONE_SOLVE_EACH, PANEL_CELLS, most_rows
+from eotcore.planning.limits import ONE_SOLVE_EACH, PANEL_CELLS, in_pairs, most_rows
+from eotcore.planning.long import LongProblem
 from eotcore.planning.problem import Plan, Problem
 from eotcore.planning.schedule import schedule
+from eotcore.tables import piece_rows
 from eotcore.transport.solver import is_streamed
 
 # Seconds for one of each, on one ordinary core. `python benchmarks/cost.py` fits them again.
 RATES = {
     "solve": 2e-3,  # the fixed work of fitting a map or taking its derivative
     "cell": 1.5e-7,  # encoding and ranking a value
+    "chunked cell": 8e-8,  # reading and scoring one, over all rounds
     "kernel entry": 2e-8,  # over all passes of a fit
     "kernel product": 3e-10,  # an entry's term for one coordinate, likewise
     "array entry": 3e-9,  # a pass over one number
@@ -53,7 +56,7 @@ def estimate_cost(problem: Problem) -> Cost:
     if stability := plan.options.stability:
         each["stability"] = sum(_seconds(_resized(plan, max(stability.sizes))).values())
     slowest = max(planned.size * each[planned.method] for planned in schedule(plan))
-    return Cost(sum(seconds.values()), _memory(plan, len(problem.data.columns)), slowest)
+    return Cost(sum(seconds.values()), _memory(problem), slowest)
 
 
 def check_cost(problem: Problem, *, max_seconds: float, max_memory_bytes: int) -> Cost:
@@ -122,10 +125,14 @@ def _fit_work(plan: Plan) -> Work:
     units, adaptive = _units(plan), plan.options.test == "adaptive"
     rows, width, count = sum(plan.rows), len(plan.coordinates), plan.reference_points
     amounts = Counter({"solve": len(plan.rows), "cell": rows * width})
+    if plan.chunked:
+        amounts["cell"], amounts["chunked cell"] = _probed_rows(plan) * width, rows * width
     amounts.update({"kernel entry": rows * count, "kernel product": rows * count * width})
     if plan.linearises:
         flops = 2 * count * width * (rows + count * (min(rows, 2048) + 2 * units) + units**2)
         entries = count * (rows + 4 * units * width)
+        if _in_pairs(plan):
+            flops, entries = 2 * rows**2 * (width // 2 + count + units), 4 * rows**2
         once = Counter({"solve": 1, "array entry": entries, "flop": flops + 8 * count**3})
         amounts += _times(1 + adaptive, once)
     if adaptive:
@@ -158,6 +165,10 @@ def _statistics(plan: Plan) -> tuple[int, int]:
     return _FORMS + min(width, panels), 4 * width + min(_PROBES * width**2, _MOST_PROBES)
 
 
+def _in_pairs(plan: Plan) -> bool:
+    return not plan.chunked and in_pairs(len(plan.coordinates), sum(plan.rows))
+
+
 def _probed_rows(plan: Plan) -> int:
     return min(sum(plan.rows), most_rows(len(plan.coordinates)))
 
@@ -172,17 +183,23 @@ def _baseline_work(name: Baseline, plan: Plan) -> Work:
     return amounts + Counter({"flop": 4 * replicates * rows**2})
 
 
-def _memory(plan: Plan, columns: int) -> int:
+def _memory(problem: Problem) -> int:
+    plan, columns = problem.plan, len(problem.data.columns)
     options, units = plan.options, _units(plan)
     rows, width, count = sum(plan.rows), len(plan.coordinates), plan.reference_points
     largest = rows if plan.resolves else max(plan.rows)
     held = 40_000 if is_streamed(count, largest) else largest
-    total = 32 * rows * (width + 2) + 16 * count * held + 40 * len(plan.rows) * count * width
+    total = 16 * count * held + 40 * len(plan.rows) * count * width
+    if plan.chunked:  # a few bands of rows at a time, and every row's unit
+        total += 128 * piece_rows(width) * width + 6 * rows
+    if not isinstance(problem, LongProblem):
+        total += (24 if plan.chunked else 32) * rows * (width + 2)
+    fields = 24 * rows**2 if _in_pairs(plan) else 24 * units * width * count
     if plan.linearises:
-        total += 16 * units * width * count + (4 * width + 32) * count**2 + 80 * units**2
+        total += fields + 32 * count**2 + 80 * units**2
     if options.test == "adaptive":
         forms, probes = _statistics(plan)
-        total += 16 * units * width * count + 8 * forms * units**2 + 16 * probes * (units + 256)
+        total += fields + 8 * forms * units**2 + 16 * probes * (units + 256)
         total += _probed_rows(plan) * (1200 + 250 * width)
     if plan.resolves:
         size = schedule(plan)[0].size

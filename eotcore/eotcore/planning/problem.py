@@ -22,6 +22,7 @@ _BOOTSTRAP_ROWS, _BOOTSTRAP_IMBALANCE, _BOOTSTRAP_WIDTH = 200, 2, 10
 _RARE_ROWS = 50  # a sample: fewer unusual values are too few for a normal limit
 _EVEN = 1.5  # the larger sample's rows over the smaller's
 _LARGEST_UNSCALED = 1e100
+_THREADED_CELLS = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,13 @@ class Plan:
     def linearises(self) -> bool:
         """Whether first-order fields are needed. The paper's own test does without them."""
         return (self.options.test, self.calibration, len(self.rows)) != ("l2", "bootstrap", 2)
+
+    @property
+    def threaded(self) -> bool:
+        """Whether the work is shared among threads. Else its matrix products are, by BLAS."""
+        products = self.resolves or self.options.compare_with or self.options.stability
+        many = sum(self.rows) * len(self.coordinates) >= _THREADED_CELLS
+        return self.chunked or (many and not products)
 
     @property
     def pairs(self) -> list[tuple[int, int]]:

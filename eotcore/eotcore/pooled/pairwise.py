@@ -12,6 +12,8 @@ from eotcore.calibration.units import Units
 from eotcore.transport.components import Basis
 from eotcore.transport.influence import Influence
 
+_LOWEST = -40.0  # of a logit, against the largest
+
 
 class PairwiseFields:
     """Gives the forms of :class:`Fields` without holding a field."""
@@ -25,24 +27,33 @@ class PairwiseFields:
         points: Floats,
         products: Floats,
     ) -> None:
-        """``products`` are those of each two ``points``, whose units are ``owners``."""
+        """``products`` are those of each two float32 ``points``, whose units are ``owners``."""
         self._basis, self._points, self._products = basis, points, products
-        self._map = influence.fitted.map
-        self._spread = influence.assign(points)
+        self._map, potential = influence.fitted.map, influence.fitted.potential
+        logits = self._times(influence.kernel.slopes) + potential[:, None]
+        self._spread = np.exp(np.maximum(logits - logits.max(axis=0), _LOWEST))
+        self._spread /= self._spread.sum(axis=0)
         members = (owners == np.arange(len(units.sizes))[:, None]).astype(np.float64)
         members[:, influence.chosen] += influence.reweighting(
             members @ self._spread.T, self._spread[:, influence.chosen]
         )
         self._mix = units.centre(members)
         self._masses = self._mix @ self._spread.T
-        self._along = self._map @ points
+        self._along = self._times(self._map)
+
+    def _times(self, vectors: Floats) -> Floats:
+        """Their products with the points, taken in float32. What follows needs more digits."""
+        return np.asarray(vectors.astype(np.float32) @ self._points, np.float64)
 
     def form(self, component: str) -> Form:
         vectors, mix = self._basis.vectors, self._mix
         if component == "location":
-            return Form.of((mix @ self._points.T - self._masses @ self._map).astype(np.float32))
+            return Form.of(
+                mix.astype(np.float32) @ self._points.T
+                - np.asarray(self._masses @ self._map, np.float32)
+            )
         radial = vectors[:, 1:] @ self._basis.radial.T
-        scale = mix @ np.sum(self._spread * (radial @ self._points), axis=0)
+        scale = mix @ np.sum(self._spread * self._times(radial), axis=0)
         scale = (scale - self._masses @ np.sum(radial * self._map, axis=1)) * len(vectors) ** 0.5
         if component == "scale":
             return Form.of(scale[:, None].astype(np.float32))

@@ -104,7 +104,7 @@ class Pool:
             pairs = zip(self.maps, self.sums.flows, strict=True)
             return [Fields(influence, basis, units, flows) for influence, flows in pairs]
         narrow = self.points.astype(np.float32)
-        shared = self.owners, self.points, narrow.T @ narrow
+        shared = self.owners, narrow, narrow.T @ narrow
         return [PairwiseFields(influence, basis, units, *shared) for influence in self.maps]
 
     @cached_property

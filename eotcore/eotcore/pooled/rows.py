@@ -14,6 +14,7 @@ from eotcore.calibration.units import Units
 from eotcore.planning.limits import most_rows
 from eotcore.pooled.variable import Variable
 from eotcore.tables.encoded import Encoded
+from eotcore.transport.scaling import pool
 
 LEARNING_ROWS = 4096  # that models are fitted to: they only shape the statistic
 _MOST_LINKED, _MOST_COMPARED = 80, 2048  # columns; work on pairs of them grows as the square
@@ -133,14 +134,14 @@ def most_linked(variables: Sequence[Variable], learning: Ints) -> list[Variable]
 
 def _variables(data: Encoded, columns: Sequence[int], pooled: Ints) -> Iterator[Variable]:
     """The columns whose values are tested, at these pooled row numbers."""
-    numbers = _gather(data.samples, pooled)
+    numbers = pool([_gather(data.samples, pooled)], range(len(data.features)))
     codes = _gather(data.codes, pooled) if data.codes else None
     valued = {f.column: k for k, f in enumerate(data.features) if f.kind == "value"}
     coded = np.cumsum([bool(info.levels) for info in data.columns]) - 1
     for column in columns:
         info = data.columns[column]
         if column in valued:
-            yield Variable.numeric(column, info.name, numbers[:, valued[column]])
+            yield Variable.numeric(column, info.name, numbers[valued[column]])
         elif info.levels and codes is not None:
             yield Variable(
                 column, info.name, codes[:, coded[column]].astype(np.intp), None, info.levels

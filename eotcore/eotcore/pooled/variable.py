@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,6 @@ from eotcore.arrays import Bools, Floats, Ints
 
 FEWEST = 6  # marked rows: fewer could all fall in one of two equal samples by chance
 TAIL = 0.1  # of a column's rows: a larger group moves its moments
-_GAP, _SPACINGS = 10.0, 20  # a gap is this many times the mean of the next so many spacings
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +28,15 @@ class Variable:
 
     @classmethod
     def numeric(cls, column: int, name: str, values: Floats) -> "Variable":
-        numbers, codes = np.unique(np.where(np.isnan(values), np.inf, values), return_inverse=True)
+        filled = np.where(np.isnan(values), np.inf, values)
+        order = filled.argsort()
+        numbers, codes = filled[order], np.empty(len(order), np.intp)
+        steps = numbers[1:] != numbers[:-1]
+        if steps.all() and numbers[-1] < np.inf:
+            codes[order] = np.arange(len(order))
+            return _Untied(column, name, codes, numbers)
+        codes[order] = np.append(0, np.cumsum(steps))
+        numbers = numbers[np.append(True, steps)]
         if np.isinf(numbers[-1]):
             numbers = numbers[:-1]
             codes[codes == len(numbers)] = -1
@@ -72,36 +79,23 @@ class Variable:
 
     def by_row(self, per_value: NDArray[Any], missing: float) -> Floats:
         """Each row's entry in an array that has one per distinct value."""
-        found: Floats = np.append(per_value, missing)[self.codes]
+        found: Floats = np.concatenate([per_value, [missing]]).take(self.codes)
         return found
 
     def centred(self, per_value: Floats | Bools) -> Floats:
         """As :meth:`by_row`, less the mean, so that a change in missingness does not show in it."""
         return self.by_row(per_value - self.counts @ per_value / self.counts.sum(), 0)
 
-    def end(self, cut: int, side: int) -> Floats:
-        """:meth:`centred` marks of the values up to a code, from the low (1) or high (-1) end."""
-        marks = (self.codes <= cut if side > 0 else self.codes >= cut).astype(np.float32)
-        marks -= (self.counts[: cut + 1] if side > 0 else self.counts[cut:]).sum() / self.size
-        return marks if self.size == len(marks) else marks * self.present
+    def end(self, cut: int, side: int) -> Floats | Bools:
+        """Marks of the values up to a code, from the low (1) or high (-1) end.
 
-    def gap(self, side: int) -> int | None:
-        """The innermost code of a group that a gap sets apart, at the low (1) or high (-1) end.
-
-        In an exponential tail, the k-th spacing times k has one law for all k (Rényi, 1953).
+        Where some are missing, they are :meth:`centred`.
         """
-        assert self.numbers is not None
-        beyond = np.cumsum(self.counts[::side])
-        cuts = np.flatnonzero((beyond >= FEWEST) & (beyond <= TAIL * beyond[-1]))
-        cuts = cuts[cuts + _SPACINGS + 1 < len(beyond)]
-        if not cuts.size:
-            return None
-        numbers = self.numbers[::side][: cuts[-1] + _SPACINGS + 2] / np.abs(self.numbers).max()
-        spacings = np.abs(np.diff(numbers)) * np.arange(1, len(numbers))
-        usual = np.convolve(spacings, np.ones(_SPACINGS) / _SPACINGS, "valid")[cuts + 1]
-        ratios = spacings[cuts] / (usual + 1e-300)
-        cut = int(cuts[ratios.argmax()])
-        return None if ratios.max() < _GAP else cut if side > 0 else len(beyond) - 1 - cut
+        marks = self.codes <= cut if side > 0 else self.codes >= cut
+        if self.size == len(marks):
+            return marks
+        share = (self.counts[: cut + 1] if side > 0 else self.counts[cut:]).sum() / self.size
+        return (marks - np.float32(share)) * self.present
 
     def edge(self, code: int, side: int) -> float:
         """The roundest limit that takes in this value and none below (side 1) or above (-1)."""
@@ -125,3 +119,28 @@ class Variable:
     def code_at(self, share: float) -> int:
         """The code of this quantile."""
         return int(np.searchsorted(np.cumsum(self.counts), share * self.counts.sum()))
+
+
+class _Untied(Variable):
+    """Numbers without a gap or a repeat. Those of one length share all that rests on counts."""
+
+    @cached_property
+    def counts(self) -> Ints:
+        return _untied(len(self.codes))[0]
+
+    @cached_property
+    def mid_ranks(self) -> Floats:
+        return _untied(len(self.codes))[1]
+
+    @cached_property
+    def scores(self) -> Floats:
+        return _untied(len(self.codes))[2].take(self.codes)
+
+
+@lru_cache(maxsize=2)
+def _untied(rows: int) -> tuple[Ints, Floats, Floats]:
+    ranks = (np.arange(rows) + 0.5) / rows
+    shared = np.ones(rows, np.intp), ranks, ndtri(ranks).astype(np.float32)
+    for array in shared:
+        array.flags.writeable = False
+    return shared

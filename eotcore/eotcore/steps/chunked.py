@@ -36,6 +36,7 @@ from eotcore.steps.fitting import (
     with_model,
 )
 from eotcore.tables.encoded import Source
+from eotcore.threads import InTurn
 from eotcore.transport.batched import Effort
 from eotcore.transport.correction import Correction
 from eotcore.transport.scaling import pool
@@ -50,6 +51,7 @@ _ROUGH_ROWS = 16_384  # that a sample's map starts from
 _TOLERANCE = 0.1
 _SHARP = 200.0  # a wider range of logits is beyond float32
 _COUNTED, _SKETCHED, _SUMMED = 0.1, 0.2, 0.7  # shares of the work, for progress
+_NOTHING = Round(0, 0, 0.0, 0.0)
 
 
 class Fitting:
@@ -60,10 +62,9 @@ class Fitting:
     what it has worked out, so use one for as long as it lasts.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self._given = problem
-        self._at = Round(0, 0, 0.0, 0.0)
-        self._map: Callable[..., Iterator[Any]] = map
+    def __init__(self, problem: Problem, threads: Executor | None = None) -> None:
+        self._given, self._threads = problem, threads or InTurn()
+        self._at = _NOTHING
         self._ahead: Future[dict[str, Look]] | None = None
 
     def start(self) -> Round | Fit:
@@ -85,18 +86,18 @@ class Fitting:
         """``shares`` are all of the round's, in order. Raises as :func:`eotcore.fit` does."""
         return _completed(self._advance(at, shares))
 
-    def run(self, threads: Executor, progress: Callable[[float], None]) -> Deferred:
+    def run(self, progress: Callable[[float], None]) -> Deferred:
         """All rounds in this process. ``progress`` gets the share that is done."""
-        self._map = threads.map
         at = self._start()
         while isinstance(at, Round):
             if at.sketches and at.sums is None:  # these parts need not wait for the sums
-                self._ahead = threads.submit(look_at, self._scaled.pool, ON_ROWS)
-            shares = threads.map(partial(self.share, at), range(at.chunks))
+                self._ahead = self._threads.submit(look_at, self._scaled.pool, ON_ROWS)
+            shares = self._threads.map(partial(self.share, at), range(at.chunks))
             at = self._advance(at, _followed(at, shares, progress))
         return at
 
     def _start(self) -> Round | Deferred:
+        self._at = _NOTHING
         if isinstance(self._given, LongProblem):
             return self._next(_COUNTED)
         return self._after_census()
@@ -112,7 +113,7 @@ class Fitting:
     def _after_census(self) -> Round | Deferred:
         plan = self._problem.plan
         if not plan.chunked:
-            return fit_at_once(self._problem)
+            return fit_at_once(self._problem, self._threads)
         run, warnings = block_length(
             plan, lambda: passes.wanted_block_length(self._source, plan, chunks(plan))
         )
@@ -126,7 +127,7 @@ class Fitting:
         pooled = self._scaled.pool
         _ = pooled.kernel  # before threads ask for it
         starts = [partial(self._rough, sample) for sample in found]
-        *roughs, _ = self._map(lambda task: task(), [*starts, lambda: pooled.maps])
+        *roughs, _ = self._threads.map(lambda task: task(), [*starts, lambda: pooled.maps])
         corrections, efforts = zip(*roughs, strict=True)
         return self._next(_SUMMED, corrections=corrections, efforts=efforts)
 
@@ -192,7 +193,7 @@ class Fitting:
 
     def _finish(self) -> Deferred:
         at, pooled = self._at, self._scaled.pool
-        solutions = self._map(self._solution, range(len(at.corrections)))
+        solutions = self._threads.map(self._solution, range(len(at.corrections)))
         looks = look_at(pooled, ON_SUMS)
         looks |= self._ahead.result() if self._ahead else look_at(pooled, ON_ROWS)
         means = np.array([np.where(own.counts, own.means, np.nan) for own in pooled.moments])
@@ -236,8 +237,9 @@ class Fitting:
         data = self._source.holding([sketch.rows for sketch in sketches])
         lines = pool(data.samples, plan.coordinates)
         moments = reduce(add, (sketch.moments for sketch in sketches)).take(list(plan.coordinates))
-        ranker = Scorer.of(lines, moments, sum(plan.rows), "rank")
-        scorer = ranker if scaling == "rank" else Scorer.of(lines, moments, sum(plan.rows), scaling)
+        ranker = scorer = Scorer.by_ranks(lines, moments, self._threads.map)
+        if scaling != "rank":
+            scorer = Scorer.linear(lines, moments, sum(plan.rows), scaling)
         ranked = ranker.score(lines).astype(np.float64)
         owners = np.concatenate([sketch.owners for sketch in sketches])
         pooled = Pool(

@@ -1,6 +1,7 @@
 """Step one: scale the samples, fit their maps, and prepare what replicates need."""
 
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
@@ -16,7 +17,7 @@ from eotcore.calibration.units import group
 from eotcore.explain import cautions
 from eotcore.explain.accounting import account_for
 from eotcore.explain.previews import previews
-from eotcore.parts import look_at
+from eotcore.parts import ON_ROWS, ON_SUMS, look_at
 from eotcore.parts.probes import Look
 from eotcore.planning.problem import Plan, Problem
 from eotcore.pooled.pool import Pool
@@ -40,7 +41,7 @@ def with_account(deferred: Deferred) -> Fit:
     return replace(fitted, account=account())
 
 
-def fit_at_once(problem: Problem) -> Deferred:
+def fit_at_once(problem: Problem, threads: Executor) -> Deferred:
     """With all rows in memory."""
     plan, data = problem.plan, with_model(problem)
     points = pool(data.samples, plan.coordinates)
@@ -58,9 +59,11 @@ def fit_at_once(problem: Problem) -> Deferred:
     owners[order] = np.repeat(np.arange(len(units.sizes)), units.sizes)
     simulated = problem.null_model is not None
     pooled = Pool(plan, data, scale, points, scores, units, owners, order, simulated)
+    on_rows = threads.submit(look_at, pooled, ON_ROWS)
     solutions = [solve_rows(pooled.kernel, sample) for sample in pooled.samples]
     means = np.array([_means(sample) for sample in data.samples])
-    return assemble(problem, pooled, look_at(pooled), solutions, means, run, warnings)
+    looks = look_at(pooled, ON_SUMS) | on_rows.result()
+    return assemble(problem, pooled, looks, solutions, means, run, warnings)
 
 
 def with_model(problem: Problem) -> Encoded:

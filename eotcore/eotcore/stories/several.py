@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def moved(pool: Pool, rises: Floats, sides: Sides) -> Story:
 
 
 def spread(variables: Sequence[Variable], sides: Sides) -> Story:
-    rises = np.array([sides.z(variable.scores**2) for variable in variables])
+    rises = sides.each_z(np.square([variable.scores for variable in variables]))
     leading = single.spread(variables[int(np.argmax(rises * np.sign(rises.sum())))], sides)
     manner = "spread out" if rises.sum() > 0 else "drawn in"
     text = f"taken together the numbers have {manner}, and most of all {leading.text}"
@@ -44,11 +45,14 @@ def correlation(first: Variable, second: Variable, sides: Sides) -> Story:
 
 def region(variables: Sequence[Variable], rows: Bools, sides: Sides) -> Story:
     """A group of like rows, placed by the columns in which it is tightest."""
-    inside = [v for v in variables if v.present[rows].any() and v.scores.any()]
-    inside.sort(key=lambda v: float(v.scores[rows].std() / v.scores.std()))
+    scores = np.array([variable.scores for variable in variables]).reshape(-1, len(rows))
+    spreads = scores.std(axis=1)
+    tightest = np.argsort(scores[:, rows].std(axis=1) / (spreads + 1e-30), kind="stable")
+    shown = (k for k in tightest if spreads[k] and variables[k].present[rows].any())
+    inside = [variables[k] for k in islice(shown, _NAMED)]
     words, figures = sides.share(rows)
     places = []
-    for k, variable in enumerate(inside[:_NAMED], start=1):
+    for k, variable in enumerate(inside, start=1):
         codes = variable.codes[rows & variable.present]
         if variable.numbers is None:
             centre = quote(variable.levels[int(np.bincount(codes).argmax())])
@@ -57,7 +61,7 @@ def region(variables: Sequence[Variable], rows: Bools, sides: Sides) -> Story:
             centre = number(figures[f"centre_{k}"])
         places.append(f"{sides.name(variable.column)} = {centre}")
     around = f" around {joined(places)}" if places else ""
-    columns = [variable.column for variable in inside[:_NAMED]]
+    columns = [variable.column for variable in inside]
     return Story(
         "local",
         columns,

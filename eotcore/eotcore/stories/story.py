@@ -55,6 +55,13 @@ class Sides:
         before, after = self.means(marks)
         return (after - before) / spread / math.sqrt(1 / self.first.sum() + 1 / self.second.sum())
 
+    def each_z(self, marks: Floats) -> Floats:
+        """:meth:`z` of each line of marks, for sides that are filled."""
+        first, second = marks[:, self.first], marks[:, self.second]
+        spreads = np.maximum(np.hstack([first, second]).std(axis=1), 1e-7)
+        noise = math.sqrt(1 / first.shape[1] + 1 / second.shape[1])
+        return np.asarray((second.mean(axis=1) - first.mean(axis=1)) / spreads / noise)
+
     def counts(self, codes: Ints) -> tuple[Ints, Ints]:
         """Each side's rows for every code from 0."""
         size = int(codes.max()) + 2

@@ -25,7 +25,10 @@ def rounded(values: Floats, digits: int | Ints) -> Floats:
     >>> rounded(np.array([0.1 + 0.2, -1234.5, 0.0]), 3).tolist()
     [0.3, -1230.0, 0.0]
     """
-    places = digits - 1 - exponents(values)
+    return _to_places(values, digits - 1 - exponents(values))
+
+
+def _to_places(values: Floats, places: Ints) -> Floats:
     up, down = _POWERS.take(places, mode="clip"), _POWERS.take(-places, mode="clip")
     with np.errstate(over="ignore"):
         return np.asarray(np.rint(values * up / down) / up * down)
@@ -60,10 +63,12 @@ def plainest(values: Floats, dtype: str) -> Floats:
     for start in range(0, len(values), _CHUNK):
         stored = narrowed(values[start : start + _CHUNK], dtype)
         left = np.flatnonzero(np.isfinite(stored))
-        for digits in range(fewest, fewest + 4):
-            own = stored[left]
-            plain[start + left] = decimal = rounded(own.astype(np.float64), digits)
-            left = left[narrowed(decimal, dtype) != own]
+        own = stored[left].astype(np.float64)
+        places = fewest - 1 - exponents(own)
+        for more in range(4):
+            plain[start + left] = decimal = _to_places(own, places + more)
+            inexact = np.flatnonzero(narrowed(decimal, dtype) != own)
+            left, own, places = left[inexact], own[inexact], places[inexact]
             if not len(left):
                 break
     return plain

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eotcore.arrays import Bools, Floats
+from eotcore.arrays import Bools, Floats, Ints
 from eotcore.result import Notice
 from eotcore.tables.decimals import (
     EXACT_INTEGERS,
     as_stored,
     digit_counts,
+    fits_bits,
     is_simple_fraction,
     narrowed,
     plainest,
@@ -43,7 +44,7 @@ _ISOLATION = 1000  # Twins are this many times further from any other value than
 _FORMS = 4  # A number has fewer stored forms than this. If more merge, they were different.
 _SCREENED_ROWS = 8192  # of each sample
 _PROBE = 512
-_CHUNK = 2**18  # cells
+_CHUNK = 2**16  # cells
 
 
 def tie(
@@ -55,7 +56,10 @@ def tie(
     """
     cuts = np.cumsum([len(sample) for sample in samples])[:-1]
     tied, blurred = tuple(samples), []
-    for k in np.flatnonzero(_doubtful(samples, declared)).tolist():
+    doubtful, narrow = _screen(samples, declared)
+    if (columns := np.flatnonzero(narrow)).size:
+        tied = tuple(_plain_floats(sample, columns) for sample in samples)
+    for k in np.flatnonzero(doubtful).tolist():
         values = np.concatenate([sample[:, k] for sample in samples])
         tying = Tying.of(values, declared[k])
         plain = tying(values)
@@ -73,17 +77,40 @@ def tie(
     return tied, [Notice(code="coarse_storage", message=message)] if blurred else []
 
 
-def _doubtful(samples: Sequence[Floats], declared: Sequence[Storage]) -> Bools:
-    """A quick screen on rows spread over the samples: False for a column with nothing to tie."""
-    doubtful = np.array(declared) != "float64"
+def _plain_floats(sample: Floats, columns: Ints) -> Floats:
+    """A copy, with these columns as the decimals that float32 stands for."""
+    if len(columns) == sample.shape[1]:
+        return plainest(sample.reshape(-1), "float32").reshape(sample.shape)
+    plain = sample.copy()
+    plain[:, columns] = _plain_floats(sample[:, columns], columns)
+    return plain
+
+
+def _screen(samples: Sequence[Floats], declared: Sequence[Storage]) -> tuple[Bools, Bools]:
+    """From rows spread over the samples: which columns may have anything to tie.
+
+    And of the others, which are float32.
+    """
+    narrow, doubtful = (np.array(declared) == kind for kind in ("float32", "float16"))
     some = [sample[:: 1 + len(sample) // _SCREENED_ROWS] for sample in samples]
     width = max(1, _CHUNK // sum(map(len, some)))
-    for start in range(0, len(declared), width):
-        here = slice(start, start + width)
-        if not doubtful[here].all():
-            lines = np.ascontiguousarray(np.concatenate([rows[:, here] for rows in some]).T)
-            doubtful[here] |= _shows_storage(np.sort(lines))
-    return np.asarray(doubtful)
+    for kind, shows in (("float64", _shows_storage), ("float32", _shows_more_than_float32)):
+        columns = np.flatnonzero(np.array(declared) == kind)
+        for here in (columns[start : start + width] for start in range(0, len(columns), width)):
+            doubtful[here] = shows(np.sort(np.hstack([rows.T[here] for rows in some])))
+    return doubtful, narrow & ~doubtful
+
+
+def _shows_more_than_float32(ordered: Floats) -> Bools:
+    """Which sorted columns (d, rows) have wider or narrower floats, short decimals or repeats."""
+    slack, few = _SLACK["float32"], ordered.shape[1] / 100
+    wider = np.any((narrowed(ordered, "float32") != ordered) & ~np.isnan(ordered), axis=1)
+    halves, close = (
+        np.count_nonzero(marks, axis=1)
+        for marks in (fits_bits(ordered, 11), _are_close(ordered, slack.twin))
+    )
+    decimal = _is_near_decimal(ordered[:, :: 1 + ordered.shape[1] // 32], slack).mean(axis=1)
+    return np.asarray(wider | (halves > few) | (close > few) | (decimal > 0.5))
 
 
 def _shows_storage(ordered: Floats) -> Bools:
@@ -95,8 +122,8 @@ def _shows_storage(ordered: Floats) -> Bools:
     )
     probe, slack = ordered[:, :: 1 + ordered.shape[1] // _PROBE], _SLACK["float64"]
     traces = (narrowed(probe, "float32") == probe) | _is_near_decimal(probe, slack)
-    traced = (traces & (rounded(probe, 7) != probe)).any(axis=1)
-    return np.asarray(traced | (twins > 0) | (100 * narrow_twins > steps.sum(axis=1)))
+    traces[traces] = rounded(probe[traces], 7) != probe[traces]
+    return np.asarray(traces.any(axis=1) | (twins > 0) | (100 * narrow_twins > steps.sum(axis=1)))
 
 
 def _are_close(ordered: Floats, slack: float) -> Bools:
@@ -139,7 +166,8 @@ class Tying:
 
     @classmethod
     def screened(cls, values: Floats, declared: Storage) -> "Tying":
-        return cls.of(values, declared) if _doubtful([values[:, None]], [declared])[0] else cls()
+        (doubtful,), _ = _screen([values[:, None]], [declared])
+        return cls.of(values, declared) if doubtful else cls(declared)
 
     def __call__(self, values: Floats) -> Floats:
         narrow = self.storage != "float64"

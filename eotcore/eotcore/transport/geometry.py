@@ -84,7 +84,14 @@ def squared_distances(first: Floats, second: Floats) -> Floats:
 
 def _median_of_all(rows: Floats) -> float | None:
     """The median squared distance, unless some rows may be equal."""
-    squares = squared_distances(rows, rows)
+    if rows.shape[1] > 64:  # a symmetric product is half the work
+        squares = rows @ rows.T
+        lengths = np.diag(squares) / 2
+        squares -= lengths
+        squares -= lengths[:, None]
+        squares *= -2
+    else:
+        squares = squared_distances(rows, rows)
     np.fill_diagonal(squares, np.inf)
     if not squares.min() > _SURE * np.einsum("ij,ij->i", rows, rows).max():
         return None

@@ -1,7 +1,8 @@
 """Scaling rows chunk by chunk, from a summary of all that is blind to their samples."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.special import ndtri
@@ -10,6 +11,8 @@ from eotcore.arrays import Floats
 from eotcore.options import Scaling
 from eotcore.transport.moments import Moments
 from eotcore.transport.scaling import Scale, linear_scale, normal_scores
+
+Map: TypeAlias = Callable[..., Iterator[Any]]
 
 _KNOTS = 257
 # A table has 2⁹ cells for each of 16 doublings of the distance from the median, on either side.
@@ -26,15 +29,19 @@ class Scorer:
     score: Callable[[Floats], Floats]
 
     @classmethod
-    def of(cls, some: Floats, moments: Moments, rows: int, scaling: Scaling) -> "Scorer":
-        """From ``some`` (d, ·) of so many pooled rows, and the moments of them all."""
-        if scaling == "rank":
-            knots = _to_the_ends(normal_scores(some.copy(), _KNOTS), moments)
-            curves = [_Curve(*pair) for pair in knots]
-            return cls(
-                Scale(1.0, np.zeros(len(some)), knots),
-                lambda lines: np.array([f(line) for f, line in zip(curves, lines, strict=True)]),
-            )
+    def by_ranks(cls, some: Floats, moments: Moments, each: Map = map) -> "Scorer":
+        """From ``some`` (d, ·) of the pooled rows, and the moments of them all."""
+        inner = np.vstack(list(each(lambda line: normal_scores(line[None].copy(), _KNOTS), some)))
+        knots = _to_the_ends(inner, moments)
+        curves = list(each(_Curve, knots[:, 0], knots[:, 1]))
+        return cls(
+            Scale(1.0, np.zeros(len(some)), knots),
+            lambda lines: np.array([f(line) for f, line in zip(curves, lines, strict=True)]),
+        )
+
+    @classmethod
+    def linear(cls, some: Floats, moments: Moments, rows: int, scaling: Scaling) -> "Scorer":
+        """Likewise, of so many rows. Only the medians, for missing values, are not exact."""
         medians = moments.means.copy()
         for k in np.flatnonzero((moments.counts < rows) & ~np.isnan(some).all(axis=1)):
             medians[k] = np.nanmedian(some[k])
