@@ -18,7 +18,8 @@ class Kept(Generic[T]):
 
     def get(self, task: ClaimedTask, load: Callable[[], tuple[T, int]]) -> T:
         """``load`` gives the job's value and its bytes."""
-        value, size = self._values.pop((task.job, task.created), None) or load()
+        key = task.job, task.created
+        value, size = self._values.pop(key) if key in self._values else load()
         self.put(task, value, size)
         return value
 

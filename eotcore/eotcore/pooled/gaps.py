@@ -36,4 +36,5 @@ def gaps(variables: Sequence[Variable], side: int) -> dict[Variable, int]:
     ratios = spacings[:, first:stop] / (usual + 1e-300)
     cuts = first + ratios.argmax(axis=1)
     codes = cuts if side > 0 else len(beyond) - 1 - cuts
-    return {variables[k]: int(codes[k]) for k in np.flatnonzero(ratios.max(axis=1) >= _GAP)}
+    apart = np.flatnonzero(ratios.max(axis=1) >= _GAP).tolist()
+    return {variables[k]: int(codes[k]) for k in apart}

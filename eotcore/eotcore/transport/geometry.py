@@ -85,7 +85,7 @@ def squared_distances(first: Floats, second: Floats) -> Floats:
 def _median_of_all(rows: Floats) -> float | None:
     """The median squared distance, unless some rows may be equal."""
     if rows.shape[1] > 64:  # a symmetric product is half the work
-        squares = rows @ rows.T
+        squares: Floats = rows @ rows.T
         lengths = np.diag(squares) / 2
         squares -= lengths
         squares -= lengths[:, None]
