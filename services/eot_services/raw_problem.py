@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from eotcore import NullModel, Options, Problem, Table, prepare, to_table
+from eotcore.tables import LongTable
 
 
 @dataclass(frozen=True)
@@ -35,18 +36,20 @@ class RawProblem:
     columns: list[str] | None = None
     group_by: str | None = None
     null_model: NullModel | None = None
+    max_cells: int | None = None
 
     @property
     def stored(self) -> list[StoredTable]:
         """The stored tables that it names, each once."""
         return list(dict.fromkeys(s for s in self.sources if isinstance(s, StoredTable)))
 
-    def prepare(self, load: Callable[[StoredTable], Table]) -> Problem:
+    def prepare(self, load: Callable[[StoredTable], Table | LongTable]) -> Problem:
+        loaded = (load(s) if isinstance(s, StoredTable) else s for s in self.sources)
         tables = [
-            to_table(load(source), columns=self.columns, sample=name)
-            if isinstance(source, StoredTable)
-            else source
-            for source, name in zip(self.sources, self.names, strict=True)
+            to_table(table, columns=self.columns, sample=name)
+            if isinstance(table, Table)
+            else table
+            for table, name in zip(loaded, self.names, strict=True)
         ]
         return prepare(
             tables,
@@ -56,4 +59,5 @@ class RawProblem:
             group_by=self.group_by,
             null_model=self.null_model,
             max_groups=self.max_groups,
+            max_cells=self.max_cells,
         )

@@ -32,6 +32,7 @@ from eotcore import (
     unpack,
 )
 from eotcore.codec import dumps
+from eotcore.tables import LongTable
 
 log = logging.getLogger(__name__)
 
@@ -84,7 +85,7 @@ class Runner:
     def __init__(self, store: Store) -> None:
         self._tasks = store.tasks
         self._datasets = store.datasets
-        self._tables: dict[StoredTable, Table] = {}
+        self._tables: dict[StoredTable, Table | LongTable] = {}
         self._fittings: Kept[_Fitting] = Kept()
         self._fits: Kept[Fit] = Kept()
 
@@ -126,7 +127,10 @@ class Runner:
         if starts and (window := _patiently(partial(self._tasks.read, task, "window"))):
             return self._summarise_window(task, unpack(window, RawWindow))
         if task.name == "whole":
-            return self._conclude(task, eotcore.run(self._problem(task), check, fitting=check))
+            result = self._required(
+                task, "table", lambda: eotcore.run(self._problem(task), check, fitting=check)
+            )
+            return self._conclude(task, result)
         if task.kind in ("fit", "chunk"):
             return self._required(task, "table", partial(self._go_on_fitting, task))
 
@@ -197,7 +201,7 @@ class Runner:
         self._tables = {table: self._tables[table] for table in self._tables.keys() & raw.stored}
         for table in raw.stored:
             if table not in self._tables:
-                load = partial(self._datasets.load, table)
+                load = partial(self._datasets.open, table)
                 self._tables[table] = self._required(task, "table", load)
         return raw.prepare(self._tables.__getitem__)
 

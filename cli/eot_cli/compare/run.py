@@ -100,8 +100,7 @@ def _here(
     tables = []
     for path, reading in zip(args.files, readings, strict=True):
         with files.blaming(path):
-            table = table_of(reading)
-            tables.append(table if isinstance(table, eotcore.Table) else table.whole())
+            tables.append(table_of(reading))
     meter.update("Fitting")
     problem = eotcore.prepare(
         tables,
@@ -111,13 +110,14 @@ def _here(
         group_by=recipe.group_by,
         null_model=recipe.null_model,
         max_groups=settings.limits.max_groups,
+        max_cells=settings.limits.max_cells,
     )
     eotcore.check_cost(
         problem,
         max_seconds=settings.max_job_seconds,
         max_memory_bytes=settings.max_job_memory_bytes,
     )
-    result = eotcore.run(problem, partial(meter.update, "Replicates"))
+    result = eotcore.run(problem, partial(meter.update, "Replicates"), fitting=meter.fitting)
     report = None
     if args.report:
         from eot_services.report import render_report  # Loads matplotlib.

@@ -44,6 +44,6 @@ def check_held(cells: Sequence[int], option: str, max_cells: int | None) -> None
     if max_cells is not None and max(cells) > max_cells:
         raise InputError(
             f"With {option} a test holds all rows in memory, which is limited to {max_cells:,} "
-            f"cells a table, and one has {max(cells):,}: leave that out, or use fewer rows.",
+            f"cells a table, and one has about {max(cells):,}: leave that out, or use fewer rows.",
             code="too_costly",
         )

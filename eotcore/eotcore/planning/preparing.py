@@ -37,7 +37,7 @@ def prepare(
             "A null_model is tested against exactly one sample, without group_by.",
             option="null_model",
         )
-    cells = [t.rows * len(t.outline.preview.columns) for t in tables if isinstance(t, LongTable)]
+    cells = [table.outline.cells for table in tables if isinstance(table, LongTable)]
     if max(cells, default=0) > LOADED_CELLS and all(table.rows for table in tables):
         if option := _needs_all_rows(options, null_model):
             check_held(cells, option, max_cells)

@@ -41,6 +41,12 @@ class Outline:
         return cls(rows, step, stack(shown), places)
 
     @property
+    def cells(self) -> int:
+        """About its size in memory, in numbers. Eight characters of distinct text count as one."""
+        text = sum(len(level) for column in self.preview.columns for level in column.levels or ())
+        return self.rows * (len(self.preview.columns) + text // 8 // self.preview.rows)
+
+    @property
     def pieces(self) -> int:
         return -(-self.rows // self.step)
 

@@ -1,6 +1,7 @@
 """From a request's samples to its raw problem."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache, lru_cache, partial
 
 from eot_services.errors import NotFoundError
@@ -9,6 +10,7 @@ from eot_services.raw_problem import RawProblem, StoredTable
 from eot_services.reading import rows_to_table
 from eot_services.store import Store
 from eotcore import InputError, Options, Table, to_table
+from eotcore.tables import LongTable
 
 _TABLES_KEPT = 4
 
@@ -21,13 +23,22 @@ def _unknown(cause: str, sample: str | None = None) -> InputError:
     )
 
 
+@contextmanager
+def _still_there() -> Iterator[None]:
+    try:
+        yield
+    except NotFoundError:
+        raise _unknown("A dataset went while it was being read") from None
+
+
 class SampleReader:
     """Serves one request, and loads a dataset that it names again and again only once."""
 
     def __init__(self, store: Store, owner: str) -> None:
         self._limits = store.settings.limits
         self._find = cache(partial(store.datasets.find_table, owner))
-        self._load = lru_cache(_TABLES_KEPT)(store.datasets.load)
+        self._open = lru_cache(_TABLES_KEPT)(store.datasets.open)
+        self._load = store.datasets.load
 
     def source(
         self, sample: Sample, name: str, columns: Sequence[str] | None
@@ -40,16 +51,15 @@ class SampleReader:
             cause = f"Sample {name!r}: there is no dataset {sample.dataset!r}"
             raise _unknown(cause, name) from None
 
-    def load(self, table: StoredTable) -> Table:
-        try:
-            return self._load(table)
-        except NotFoundError:
-            raise _unknown("A dataset went while it was being read") from None
+    def load(self, table: StoredTable) -> Table | LongTable:
+        with _still_there():
+            return self._open(table)
 
     def table(self, sample: Sample, name: str, columns: Sequence[str] | None) -> Table:
         source = self.source(sample, name, columns)
         if isinstance(source, StoredTable):
-            return to_table(self.load(source), columns=columns, sample=name)
+            with _still_there():
+                return to_table(self._load(source), columns=columns, sample=name)
         return source
 
     def raw_problem(self, request: TestRequest, options: Options) -> RawProblem:
@@ -69,4 +79,5 @@ class SampleReader:
             group_by=request.group_by,
             null_model=request.null_model,
             max_groups=self._limits.max_groups,
+            max_cells=self._limits.max_cells,
         )

@@ -13,7 +13,7 @@ from eot_services.store.drafts import Draft, draft, window_draft
 from eotcore import InputError, Problem, Profile, Table, learn, prepare
 from eotcore.profiles import OnSchemaChange, schema_finding
 from eotcore.result import Finding
-from eotcore.tables import Difference, fold, is_frame_index
+from eotcore.tables import Difference, LongTable, fold, is_frame_index
 
 _RETYPED = "stray_text"
 SCHEMA_FAULTS = ("column_mismatch", "unknown_column", _RETYPED)
@@ -68,7 +68,7 @@ def window_problem(
     raw: RawProblem,
     reference: Sequence[str],
     on_schema_change: OnSchemaChange,
-    load: Callable[[StoredTable], Table],
+    load: Callable[[StoredTable], Table | LongTable],
 ) -> tuple[RawProblem, Problem, Finding | None]:
     """A window's test against the reference's rows, and how its columns differ if they may."""
     window = raw.sources[1]

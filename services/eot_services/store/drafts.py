@@ -110,6 +110,8 @@ def _notes(label: str | None, context: Mapping[str, str] | None) -> dict[str, st
 
 
 def _worth_sharing(problem: Problem, raw: RawProblem, among: int) -> bool:
+    if any(table.in_files for table in raw.stored):
+        return True
     copy = sum(sample.nbytes for sample in problem.data.samples)
     stored = sum(table.bytes for table in raw.stored)
     return stored > 0 and copy > _SMALL_COPY_BYTES and among * copy > _NARROWEST_SHARE * stored
