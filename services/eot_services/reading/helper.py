@@ -84,12 +84,15 @@ def stream(
     request: dict[str, Any], file: IO[bytes], memory: int
 ) -> Generator[isolated.Answer, None, None]:
     """The answers for a file on disk, from a process of its own. Closing this ends the process."""
+    offset = os.lseek(file.fileno(), 0, os.SEEK_CUR)  # Shared, and the file's buffer relies on it.
     helper = _Helper(memory, json.dumps(request), stdin=file)
     try:
         while (answer := helper.answer()) and "end" not in answer[0]:
             yield answer
     finally:
         errors = helper.close()
+        if not file.closed:
+            os.lseek(file.fileno(), offset, os.SEEK_SET)
     if not answer:
         yield _cause_of_death(errors)
 

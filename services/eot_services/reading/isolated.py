@@ -56,6 +56,12 @@ def runs(file: IO[bytes], request: dict[str, Any]) -> Iterator[Answer]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
+    def framed(answer: dict[str, Any], table: Any) -> Answer:
+        table.validate(full=True)
+        frame = pl.DataFrame(table)
+        frame.columns = table.column_names  # polars makes up a name for an empty one.
+        return _framed(answer, frame, request)
+
     step, places = request["step"], request["columns"]
     file.seek(0)
     indexed = file.read(6) == b"ARROW1"
@@ -72,12 +78,11 @@ def runs(file: IO[bytes], request: dict[str, Any]) -> Iterator[Answer]:
         batches = map(reader.get_batch, range(reader.num_record_batches))
     if not step:
         rows = reader.metadata.num_rows if parquet else sum(map(len, batches))
-        yield _framed({"rows": rows}, pl.DataFrame(schema.empty_table()), request)
+        yield framed({"rows": rows}, pa.table([pa.nulls(0, f.type) for f in schema], schema=schema))
         return
     for group in _regrouped(batches, step):
-        table = pa.Table.from_batches([batch.select(names) if names else batch for batch in group])
-        table.validate(full=True)
-        yield _framed({}, pl.DataFrame(table), request)
+        chosen = [batch.select(names) if names else batch for batch in group]
+        yield framed({}, pa.Table.from_batches(chosen))
 
 
 def _regrouped(batches: Iterator[Any], step: int) -> Iterator[list[Any]]:

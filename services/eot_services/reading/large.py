@@ -88,7 +88,7 @@ def read_file(
 
     context = Context(options, limits, as_written)
     source = ArrayPieces(file, context) if format == "npy" else FramePieces(file, format, context)
-    return Flow(source, format, context) if source.fits else whole(limits)
+    return Flow(source, format, context) if source.fits(size) else whole(limits)
 
 
 def streamed_format(file: IO[bytes], options: ReadOptions) -> Format | None:

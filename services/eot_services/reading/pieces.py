@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import IO
 
 import numpy as np
@@ -20,7 +21,7 @@ from eotcore import InputError
 from eotcore.arrays import Ints
 from eotcore.tables import Cells, Table, clean, fault, from_cells, is_frame_index, piece_rows, spell
 
-_SURVEYED_LISTS = 2**12  # Rows at a time, while the width of their vectors is not known.
+_SURVEYED_LISTS = 2**11  # Rows at a time, while the width of their vectors is not known.
 
 
 class ArrayPieces:
@@ -31,7 +32,9 @@ class ArrayPieces:
         file.seek(0)
         self._shape, self._order, self._dtype = binary.npy_header(file)
         self._start = file.tell()
-        self.fits = self._dtype.kind in "fiu" and len(self._shape) in (1, 2)
+
+    def fits(self, size: int) -> bool:
+        return self._dtype.kind in "fiu" and len(self._shape) in (1, 2)
 
     def settle(self) -> tuple[int, Faults]:
         rows, width = self._shape[0], math.prod(self._shape[1:])
@@ -55,8 +58,6 @@ class ArrayPieces:
 class FramePieces:
     """Parquet or Arrow. A first pass, over the columns that need one, settles their types."""
 
-    fits = True
-
     def __init__(self, file: IO[bytes], format: Format, context: Context) -> None:
         self._file, self._format, self._context = file, format, context
         self._digests: dict[int, Digest] = {}  # By the file's column, counting a struct's fields.
@@ -64,10 +65,23 @@ class FramePieces:
         self._marks: dict[int, str | None] = {}  # By place in the table, of formatted text.
         self._kept: dict[int, str] = {}
 
+    def fits(self, size: int) -> bool:
+        """False if only reading it whole may work: polars writes types that pyarrow lacks."""
+        try:
+            return bool(self._head)
+        except InputError:
+            if size > self._context.limits.max_bytes:
+                raise
+            return False
+
+    @cached_property
+    def _head(self) -> tuple[int, pl.DataFrame]:
+        ((answer, empty),) = binary.decoded_runs(self._file, self._format, self._context.limits, 0)
+        return answer["rows"], empty
+
     def settle(self) -> tuple[int, Faults]:
-        context = self._context
-        ((answer, empty),) = binary.decoded_runs(self._file, self._format, context.limits, 0)
-        rows, fields = answer["rows"], _flat(empty.get_columns())
+        context, (rows, empty) = self._context, self._head
+        fields = _flat(empty.get_columns())
         check_filled(rows, len(fields))
         context.limits.check_streamed(0, rows, len(fields), " after decompression")
         signs = self._survey(empty, rows)
