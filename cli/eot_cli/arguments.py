@@ -8,10 +8,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
+import eot_client
 from eot_cli import flags
 from eot_cli.files import read_bytes
-from eot_client import Client
-from eot_client.client import DEFAULT_URL
 from eot_services.reading import ReadOptions
 from eotcore import InputError, NullModel, Options, parse_options
 from eotcore.null_models import parse_null_model
@@ -37,6 +36,8 @@ def add_splitting(parser: argparse.ArgumentParser) -> None:
 
 
 def add_service(parser: argparse.ArgumentParser) -> None:
+    from eot_client.client import DEFAULT_URL  # Loads httpx.
+
     parser.add_argument(
         "--url", help=f"The service. Default: EOT_URL, or {DEFAULT_URL}. The key is EOT_API_KEY."
     )
@@ -62,9 +63,9 @@ def positive(text: str) -> int:
     return int(text)
 
 
-def connect(url: str | None) -> Client:
+def connect(url: str | None) -> "eot_client.Client":
     """A client of a service that is known to be there, so that a wrong URL fails quickly."""
-    client = Client(url)
+    client = eot_client.Client(url)
     client.ping(retry_for=_FIRST_CONTACT_SECONDS)
     return client
 

@@ -1,12 +1,25 @@
 """Choosing a command, whose arguments can wait until it is chosen."""
 
 import argparse
-from collections.abc import Callable, Sequence
+import gc
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any
 
 Command = Callable[[Any], None]
 """Adds its parsers to the subparsers, each with the function to call as ``run``."""
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """Imports make many objects and no garbage. Looking through them takes a third of a start."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 class CommandParser(argparse.ArgumentParser):
@@ -25,7 +38,8 @@ class CommandParser(argparse.ArgumentParser):
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         if self._configure is not None:
             configure, self._configure = self._configure, None
-            configure(self)
+            with importing():
+                configure(self)
         return super().parse_known_args(args, namespace)
 
 

@@ -1,6 +1,7 @@
 """The Python client of eot-service. It needs only httpx and pydantic."""
 
-from eot_client.client import Client
+from typing import TYPE_CHECKING, Any
+
 from eot_client.errors import (
     AuthenticationError,
     BusyError,
@@ -25,6 +26,19 @@ from eot_client.resources import (
     WindowJob,
 )
 from eot_client.results import ColumnResult, Finding, MapField, Result, SampleRows
+
+if TYPE_CHECKING:
+    from eot_client.client import Client
+else:
+
+    def __getattr__(name: str) -> Any:
+        """httpx is slow to import, and the types above do without it."""
+        if name != "Client":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from eot_client.client import Client
+
+        return Client
+
 
 __all__ = [
     "AuthenticationError",

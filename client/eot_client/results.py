@@ -10,7 +10,7 @@ _CANNOT_REJECT = ("too_few_replicates", "too_few_rows")
 class Record(BaseModel):
     """A frozen answer. Fields that a newer service adds are kept, and readable as attributes."""
 
-    model_config = ConfigDict(frozen=True, extra="allow")
+    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
 
 
 class Notice(Record):

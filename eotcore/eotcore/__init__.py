@@ -1,5 +1,8 @@
 """Two-sample tests by entropic optimal transport maps. Start with :func:`compare`."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from eotcore.calibration.ranks import adjust
 from eotcore.codec import FormatError, pack, unpack
 from eotcore.errors import ConvergenceError, InputError
@@ -11,7 +14,6 @@ from eotcore.planning.cost import Cost, check_cost, estimate_cost
 from eotcore.planning.preparing import prepare
 from eotcore.planning.problem import Problem
 from eotcore.planning.schedule import block_sizes
-from eotcore.profiles import Check, Profile, learn
 from eotcore.result import Notice, Result
 from eotcore.state.block import Block
 from eotcore.state.fit import Fit
@@ -20,6 +22,19 @@ from eotcore.steps.chunked import Fitting
 from eotcore.steps.summary import VERSION as __version__
 from eotcore.steps.summary import summarise
 from eotcore.tables import Table, to_table
+
+# What a plain test does without is imported on first use.
+_LATER = dict.fromkeys(("Check", "Profile", "learn"), "profiles")
+
+if TYPE_CHECKING:
+    from eotcore.profiles import Check, Profile, learn
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _LATER:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_LATER[name]}"), name)
+
 
 __all__ = [
     "Block",

@@ -18,13 +18,12 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict, Settin
 
 from eot_services.errors import SetupError
 from eot_services.files import locate
-from eot_services.reading import ReadLimits
+from eot_services.limits import GIB, Limits
 from eot_services.redis_url import normalise
 
 ANONYMOUS = "anonymous"
 """The owner of everything when no API keys are set."""
 
-GIB = 2**30
 _READ_ELSEWHERE = ("url", "api_key", "redis_password", "redis_memory", "publish")  # client, compose
 # Kubernetes announces a service named eot or eot-something in variables like these.
 _SERVICE_LINK = re.compile(r"EOT_(\w+_)?(SERVICE_(HOST|PORT)\w*|PORT(_\d+_\w+)?)")
@@ -49,7 +48,7 @@ def _cores() -> int:
 Names = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)]
 
 
-class Settings(BaseSettings):
+class Settings(BaseSettings, Limits):
     """Give every API and worker process of one service the same values."""
 
     model_config = SettingsConfigDict(
@@ -113,15 +112,7 @@ class Settings(BaseSettings):
     max_monitor_windows: int = Field(default=100_000, ge=1)
     """Windows that a monitor's history keeps; older ones are dropped."""
 
-    # Limits
-    limits: ReadLimits = Field(default_factory=ReadLimits)
-    """Limits on one file."""
-    large_table_bytes: int = Field(default=16 * 2**20, ge=1)
-    """Above this a table is read and kept piece by piece, in files and not in Redis."""
-    max_job_seconds: float = Field(default=3600, gt=0)
-    """Refuse a job estimated to need more processor time."""
-    max_job_memory_bytes: int = Field(default=4 * GIB, gt=0)
-    """Refuse a job estimated to need more memory in one worker process."""
+    # Limits, beside those inherited
     max_queued_jobs: int = Field(default=10_000, ge=1)
     """Unfinished jobs per key."""
     max_stored_bytes: int = Field(default=4 * GIB, ge=1)

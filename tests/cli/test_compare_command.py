@@ -267,7 +267,7 @@ def test_bad_input_exits_with_2(arguments, message, where):
 
 @pytest.mark.parametrize("error", [eotcore.ConvergenceError("It stalled."), KeyError("a bug")])
 def test_no_verdict_exits_with_3(error, monkeypatch):
-    def fail(*_):
+    def fail(*_, **__):
         raise error
 
     monkeypatch.setattr(eotcore, "run", fail)

@@ -16,8 +16,8 @@ from eot_cli.output.progress import Meter
 from eot_cli.output.spreadsheet import as_csv
 from eot_cli.output.terminal import note, print_json
 from eot_client import Result, SampleRows
+from eot_services.limits import Limits, load_limits
 from eot_services.reading import Flow, Reading, read_file
-from eot_services.settings import Settings, load_settings
 from eotcore import InputError
 from eotcore.verdict import verdict_of
 from eotcore.wording import count
@@ -70,7 +70,7 @@ def _show(args: argparse.Namespace, recipe: Recipe, sources: _Sources, answer: _
             files.write_text(args.report, answer.report)
             note(f"Report: {args.report}")
         if args.rows:
-            settings = load_settings()
+            settings = load_limits()
             readings = [_read(*source, recipe, settings, as_written=True) for source in sources]
             files.write_text(args.rows, as_csv(rows.lines(answer.rows, readings)))
             note(
@@ -79,7 +79,7 @@ def _show(args: argparse.Namespace, recipe: Recipe, sources: _Sources, answer: _
 
 
 def _read(
-    path: str, file: IO[bytes], recipe: Recipe, settings: Settings, *, as_written: bool = False
+    path: str, file: IO[bytes], recipe: Recipe, settings: Limits, *, as_written: bool = False
 ) -> Reading | Flow:
     with files.blaming(path):
         return read_file(
@@ -95,7 +95,7 @@ def _read(
 def _here(
     args: argparse.Namespace, recipe: Recipe, names: list[str], sources: _Sources, meter: Meter
 ) -> _Answer:
-    settings = load_settings()
+    settings = load_limits()
     readings = [_read(*source, recipe, settings) for source in sources]
     tables = []
     for path, reading in zip(args.files, readings, strict=True):
