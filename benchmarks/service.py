@@ -1,18 +1,16 @@
 """What the service adds to the library, measured over HTTP against `eot serve`. Prints Markdown.
 
-    python benchmarks/service.py [--quick] [latency] [load] [scaling] [million]
+    python benchmarks/service.py [--quick] [latency] [load] [scaling]
 
 --quick shrinks everything, to check that the script runs; its figures mean nothing.
 """
 
 import argparse
 import contextlib
-import io
 import json
 import os
 import sys
 import tempfile
-import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -26,12 +24,11 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
 import httpx
 import numpy as np
-import polars as pl
 import psutil
 
 import eotcore
-from support.jobs import TINY, Case, fetch, finished, submit
-from support.servers import Service, until
+from support.jobs import TINY, Case, finished, submit
+from support.servers import Service
 
 Rows = Iterator[tuple[str, str]]
 JSON = {"Content-Type": "application/json"}
@@ -43,25 +40,6 @@ def serve(workers: int) -> Iterator[Service]:
         for job_id in [submit(service.http, TINY) for _ in range(10)]:
             finished(service.http, job_id)
         yield service
-
-
-@contextlib.contextmanager
-def sampling(measure: Callable[[], float], pause: float) -> Iterator[list[float]]:
-    values: list[float] = []
-    stop = threading.Event()
-
-    def sample() -> None:
-        values.append(measure())
-        while not stop.wait(pause):
-            values.append(measure())
-
-    with ThreadPoolExecutor(1) as pool:
-        sampler = pool.submit(sample)
-        try:
-            yield values
-        finally:
-            stop.set()
-        sampler.result()
 
 
 def timed(action: Callable[[], object]) -> float:
@@ -142,61 +120,8 @@ def scaling(quick: bool) -> Rows:
     yield "Times the second worker loaded its fit", str(loads)
 
 
-def parquet(rows: int, seed: int) -> bytes:
-    file = io.BytesIO()
-    pl.DataFrame(np.random.default_rng(seed).normal(size=(rows, 10))).write_parquet(file)
-    return file.getvalue()
-
-
-def million(quick: bool) -> Rows:
-    rows = 50_000 if quick else 1_000_000
-    files = [parquet(rows, seed) for seed in (1, 2)]
-    with serve(1) as service, httpx.Client(base_url=service.url, trust_env=False) as prober:
-        http = service.http
-        processes = {role: service.child(role) for role in ("api", "worker-1", "store")}
-        peaks = dict.fromkeys(processes, 0)
-
-        def memory() -> float:
-            now = {role: process.memory_info().rss for role, process in processes.items()}
-            peaks.update({role: max(peaks[role], now[role]) for role in now})
-            return float(sum(now.values()))
-
-        with sampling(memory, 0.02) as together:
-            started = time.perf_counter()
-            with sampling(lambda: timed(lambda: prober.get("/healthz")), 0.02) as probes:
-                uploads = [http.post("/v1/datasets", content=file) for file in files]
-                uploaded = time.perf_counter()
-                samples = [{"dataset": each.raise_for_status().json()["id"]} for each in uploads]
-                posted = http.post("/v1/tests", json={"samples": samples, "options": {"seed": 1}})
-                accepted = time.perf_counter()
-            huge = posted.raise_for_status().json()["id"]
-            until(lambda: fetch(http, huge)["status"] != "queued", "the job to start")
-            small = finished(http, submit(http, TINY))
-            job = finished(http, huge)
-            ended = time.perf_counter()
-
-        body = {"samples": samples, "options": {"preset": "paper"}}
-        asked = time.perf_counter()
-        refusal = http.post("/v1/tests", json=body)
-        refused = time.perf_counter() - asked
-
-    size = sum(map(len, files)) / 1e6
-    yield f"{rows:,} rows a sample, d = 10: upload ({size:.0f} MB)", f"{uploaded - started:.1f} s"
-    yield "Its POST: load, check, encode, store", f"{accepted - uploaded:.1f} s"
-    yield f"From 202 to result ({job['progress']['shards']} shards)", f"{ended - accepted:.1f} s"
-    each = ", ".join(f"{role} {peak / 1e9:.2f}" for role, peak in peaks.items())
-    yield "Peak memory", f"{max(together) / 1e9:.2f} GB together ({each})"
-    yield (
-        "`/healthz` during the upload and the POST",
-        f"median {1000 * median(probes):.0f} ms, worst {1000 * max(probes):.0f} ms",
-    )
-    wait = 1000 * between(small, "created", "started")
-    yield "A small job behind it starts, with 1 worker, after", f"{wait:.0f} ms"
-    yield '`preset: "paper"` on those rows', f"{refusal.status_code} after {refused:.1f} s"
-
-
 def main() -> None:
-    parts = {part.__name__: part for part in (latency, load, scaling, million)}
+    parts = {part.__name__: part for part in (latency, load, scaling)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} (default: all)")
     parser.add_argument("--quick", action="store_true")

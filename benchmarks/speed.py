@@ -1,48 +1,131 @@
-"""The library's speed beside its peers, in one run. Prints the tables of docs/performance.md.
+"""The library's speed, as ratios measured in one run. Prints tables of docs/performance.md.
 
-    python benchmarks/speed.py [peers] [scale] [--threads T]
+    python benchmarks/speed.py [scale] [release] [peers]
 
-The `peers` part needs the `peers` dependency group.
+`release` takes release 0.1.0 from git. `peers` needs the `peers` dependency group.
 """
 
 import argparse
+import contextlib
+import os
 import resource
+import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
+from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import eotcore
+from peers import mmd_fuse
 from scenarios import Rows, law
 from study import head, row
 
-REPLICATES = 300
+ROOT = Path(__file__).resolve().parent.parent
+RELEASE = "ffdef48"
+PACKAGES = ("eotcore", "services", "worker", "api", "client", "cli")
+REPLICATES = 999
+TIMER = """
+import sys, timeit, numpy, eotcore
+x, y = numpy.load(sys.argv[1])
+print(min(timeit.repeat(lambda: eotcore.compare(x, y, seed=1), "gc.enable()", number=1,
+                        repeat=int(sys.argv[2]), globals=vars(timeit))))
+"""
 
 
-def timed(work: Callable[[], object], repeats: int) -> float:
-    """The best of ``repeats`` runs, in seconds."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+def timed(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
 
 
-def race(theirs: Callable[[], object], ours: Callable[[], object], rounds: int) -> list[float]:
-    """Each side's best time. They take turns, so both see the machine's quiet moments."""
-    times = [(timed(theirs, 1), timed(ours, 5)) for _ in range(rounds)]
+def race(*sides: Callable[[], float], rounds: int) -> list[float]:
+    """Each side's best time. They take turns, so all see the machine's quiet moments."""
+    times = [[side() for side in sides] for _ in range(rounds)]
     return [min(side) for side in zip(*times, strict=True)]
 
 
 def samples(rows: int, width: int, name: str = "Gaussian") -> tuple[Rows, Rows]:
     rng = np.random.default_rng(rows + width)
     return law(name)(rng, rows, width), law(name)(rng, rows, width)
+
+
+def _at_scale(rows: int, width: int, name: str) -> tuple[list[float], int]:
+    x, y = samples(rows, width, name)
+
+    def ours(threads: int) -> float:
+        with threadpool_limits(threads):
+            return timed(partial(eotcore.compare, x, y, seed=1))
+
+    by_column = partial(timed, lambda: list(map(stats.ks_2samp, x.T, y.T)))
+    times = race(partial(ours, 1), partial(ours, 2), by_column, rounds=3)
+    unit = 1 if sys.platform == "darwin" else 1024
+    return times, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+
+
+def scale() -> None:
+    print(head("Rows", "Columns", "One core", "Two cores", "KS by column", "Peak memory"))
+    for rows, width, name in [
+        (10_000, 10, "Gaussian"),
+        (100_000, 10, "Gaussian"),
+        (1_000_000, 10, "Gaussian"),
+        (10_000, 768, "embedding"),
+    ]:
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            (one, two, ks), peak = fresh.submit(_at_scale, rows, width, name).result()
+        times = f"{one:.2f} s", f"{two:.2f} s ({one / two:.2f}× faster)"
+        theirs = f"{ks:.2f} s (we take {two / ks:.2g}×)"
+        print(row(f"{rows:,}", width, *times, theirs, f"{peak / 1e9:.2f} GB"), flush=True)
+    print()
+
+
+@contextlib.contextmanager
+def released() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        files = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=files, check=True)
+        yield Path(folder)
+
+
+def python(root: Path, *arguments: object) -> str:
+    """The output of a new interpreter on the packages under ``root``."""
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(str(root / name) for name in PACKAGES)}
+    env.pop("PYTHONDONTWRITEBYTECODE", None)
+    return subprocess.check_output(
+        [sys.executable, *map(str, arguments)], env=env, cwd=root, text=True
+    )
+
+
+def release() -> None:
+    def call(root: Path, file: Path, repeats: int) -> float:
+        return float(python(root, "-c", TIMER, file, repeats))
+
+    def command(root: Path) -> float:
+        files = "examples/before.csv", "examples/after.csv"
+        return timed(partial(python, root, "-m", "eot_cli", "compare", *files))
+
+    def report(name: str, measure: Callable[[Path], float], rounds: int) -> None:
+        then, now = race(partial(measure, old), partial(measure, ROOT), rounds=rounds)
+        print(row(name, f"{then:.3g} s", f"{now:.3g} s", f"{then / now:.2g}×"), flush=True)
+
+    print(head("Test", "0.1.0", "Now", "Speed"))
+    with released() as old:
+        for name, pair, repeats in [
+            ("1,000 × 5", samples(1000, 5), 30),
+            ("500 × 768, independent columns", samples(500, 768), 2),
+            ("500 × 768, float32 embeddings", np.float32(samples(500, 768, "embedding")), 2),
+        ]:
+            np.save(file := old / "samples.npy", pair)
+            report(name, partial(call, file=file, repeats=repeats), 2)
+        report("`eot compare` on the examples", command, 9)
+    print()
 
 
 def batched_mmd(x: Rows, y: Rows) -> float:
@@ -62,61 +145,36 @@ def batched_mmd(x: Rows, y: Rows) -> float:
 
 def peers() -> None:
     import dcor
-    from hyppo.ksample import Energy
 
-    def with_dcor(x: Rows, y: Rows) -> object:
+    def fuse(x: Rows, y: Rows) -> object:
+        return mmd_fuse(x, y, np.random.default_rng(0), REPLICATES)
+
+    def energy(x: Rows, y: Rows) -> object:
         return dcor.homogeneity.energy_test(x, y, num_resamples=REPLICATES, random_state=0)
 
-    def with_hyppo(x: Rows, y: Rows) -> object:
-        return Energy().test(x, y, reps=REPLICATES, auto=False, random_state=0)
-
-    print(head("Rows", "Peer", "Peer's time", "eotcore", "Ratio"))
-    for rows, name, peer, repeats in [
-        (1000, "dcor energy test", with_dcor, 1),
-        (1000, "hyppo energy test", with_hyppo, 1),
+    print(head("Rows", "Peer", "Peer's time", "eotcore", "Speed"))
+    for rows, name, peer, rounds in [
+        (1000, "MMD-FUSE", fuse, 5),
+        (1000, "dcor energy test", energy, 1),
         (1000, "batched MMD", batched_mmd, 11),
-        (5000, "batched MMD", batched_mmd, 5),
+        (5000, "batched MMD", batched_mmd, 3),
     ]:
-        peer(*samples(30, 5))  # compiles what it needs
         x, y = samples(rows, 5)
-        test = partial(eotcore.compare, x, y, replicates=REPLICATES, seed=1)
-        theirs, ours = race(partial(peer, x, y), test, repeats)
+        sides = partial(peer, x, y), partial(eotcore.compare, x, y, replicates=REPLICATES, seed=1)
+        peer(*samples(30, 5)), sides[1]()  # these compile and load what they need
+        with threadpool_limits(1):
+            theirs, ours = race(*(partial(timed, side) for side in sides), rounds=rounds)
         times = f"{theirs * 1e3:,.0f} ms", f"{ours * 1e3:.0f} ms", f"{theirs / ours:,.1f}×"
         print(row(f"{rows:,}", name, *times), flush=True)
     print()
 
 
-def _alone(rows: int, width: int, name: str, threads: int) -> tuple[float, float]:
-    with threadpool_limits(threads):
-        seconds = timed(partial(eotcore.compare, *samples(rows, width, name), seed=1), 3)
-    unit = 1 if sys.platform == "darwin" else 1024
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-
-
-def scale(threads: int) -> None:
-    print(head("Rows a sample", "Columns", "Time", "Peak memory"))
-    times = {}
-    for rows, width, name in [
-        (10_000, 10, "Gaussian"),
-        (100_000, 10, "Gaussian"),
-        (1_000_000, 10, "Gaussian"),
-        (10_000, 768, "embedding"),
-    ]:
-        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-            times[rows], peak = fresh.submit(_alone, rows, width, name, threads).result()
-        print(row(f"{rows:,}", width, f"{times[rows]:.2f} s", f"{peak / 1e9:.2f} GB"), flush=True)
-    print(f"\n1,000,000 rows take {times[1_000_000] / times[100_000]:.1f}× the time of 100,000.\n")
-
-
 def main() -> None:
+    parts = {part.__name__: part for part in (scale, release, peers)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["scale", "peers"])
-    parser.add_argument("--threads", type=int, default=1, help="BLAS threads, on both sides")
-    args = parser.parse_args()
-    parts = {"peers": peers, "scale": partial(scale, args.threads)}
-    with threadpool_limits(args.threads):
-        for name in args.parts:
-            parts[name]()
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    for name in parser.parse_args().parts:
+        parts[name]()
 
 
 if __name__ == "__main__":
