@@ -73,10 +73,8 @@ def served(files: list[Path], workers: int) -> tuple[dict[str, float], float]:
         statistic = client.wait(job).statistic
         ended = service.http.get(f"/v1/tests/{job.id}").json()
         redis = service.store.redis.info("memory")["used_memory_peak"]
-    created, finished = (
-        datetime.fromisoformat(ended[f"{at}_at"]) for at in ("created", "finished")
-    )
-    measures = {"upload": uploaded - started, "job": (finished - created).total_seconds()}
+    start, end = (datetime.fromisoformat(ended[f"{at}_at"]) for at in ("created", "finished"))
+    measures = {"upload": uploaded - started, "job": (end - start).total_seconds()}
     return measures | {"process": max(memory.values()), "redis": redis}, statistic
 
 

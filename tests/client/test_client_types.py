@@ -88,7 +88,7 @@ def test_new_fields_and_values_are_kept():
 
 
 def test_it_loads_no_numerical_library():
-    code = "import sys, eot_client; print(*sys.modules)"
+    code = "import sys; from eot_client import Client; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "eot_client.encoding" in loaded
     assert not {"numpy", "pandas", "polars", "pyarrow", "eotcore", "eot_services"} & set(loaded)
