@@ -225,3 +225,9 @@ def test_a_small_windows_pile_up_is_named_beside_a_huge_reference():
     window[:24] = 0.37
     finding = compare(reference, window, seed=1, replicates=99).findings[0]
     assert (finding.kind, finding.figures["value"]) == ("value", 0.37)
+
+
+def test_a_column_that_went_empty_has_no_other_story():
+    x, y = np.random.default_rng(0).normal(size=(2, 300, 2))
+    y[:, 0] = np.nan
+    assert [finding.kind for finding in compare(x, y, seed=1).findings] == ["missingness"]

@@ -74,6 +74,9 @@ def _absorbs(pool: Pool, cause: Cause, clue: Clue) -> bool:
             return True
         if follows:
             return True
+    elif own.change == "missingness" and probe.column in blamed and probe.column is not None:
+        if not clue.sides.within(pool.rows.variable(probe.column).present).filled:
+            return True  # with no value on one side, there is none to compare
     significant = -2 * math.log(pool.plan.options.alpha * clue.prior) - _PREFACTOR
     left = clue.beyond(cause.clue.marks, cause.story.marked)
     return left < max(_LEFT * clue.strength, min(significant, _MOSTLY_LEFT * clue.strength))
