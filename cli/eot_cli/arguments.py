@@ -1,4 +1,4 @@
-"""The arguments that compare, batch and monitor share, and the test they describe."""
+"""The arguments that the commands share, and the test they describe."""
 
 import argparse
 import json
@@ -44,6 +44,12 @@ def add_service(parser: argparse.ArgumentParser) -> None:
 
 
 def add_common(parser: argparse.ArgumentParser, *, drift: str = "a change is detected") -> None:
+    parser.add_argument("--fail-on-drift", action="store_true", help=f"Exit with 1 if {drift}.")
+    add_test(parser)
+    parser.epilog = _EXIT_CODES
+
+
+def add_test(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--columns",
         action="extend",
@@ -51,10 +57,8 @@ def add_common(parser: argparse.ArgumentParser, *, drift: str = "a change is det
         metavar="A,B",
         help="Test only these columns.",
     )
-    parser.add_argument("--fail-on-drift", action="store_true", help=f"Exit with 1 if {drift}.")
     flags.add_flags(parser, Options, "test options")
     flags.add_flags(parser, ReadOptions, "reading a file that is ambiguous")
-    parser.epilog = _EXIT_CODES
 
 
 def positive(text: str) -> int:

@@ -44,6 +44,15 @@ class EffectSize(Record):
     high: float
 
 
+class Detectable(Record):
+    """A change in one column that a test of these sizes would probably have caught."""
+
+    power: float
+    shift: float | None
+    columns: dict[str, float]
+    share: float | None
+
+
 class Component(Record):
     share: float
     p_value: float
@@ -149,6 +158,7 @@ class Result(Tested):
     verdict: str = ""
     findings: list[Finding] = []
     changed_share: float = 0.0
+    detectable: Detectable | None = None
     parts: dict[str, float] = {}
     columns: list[ColumnResult]
     pairs: list[Pair]

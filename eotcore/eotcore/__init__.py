@@ -25,8 +25,10 @@ from eotcore.tables import Table, to_table
 
 # What a plain test does without is imported on first use.
 _LATER = dict.fromkeys(("Check", "Profile", "learn"), "profiles")
+_LATER |= dict.fromkeys(("PowerPoint", "RowsNeeded", "rows_needed"), "power")
 
 if TYPE_CHECKING:
+    from eotcore.power import PowerPoint, RowsNeeded, rows_needed
     from eotcore.profiles import Check, Profile, learn
 else:
 
@@ -50,10 +52,12 @@ __all__ = [
     "Notice",
     "NullModel",
     "Options",
+    "PowerPoint",
     "Problem",
     "Profile",
     "Result",
     "Round",
+    "RowsNeeded",
     "Share",
     "Table",
     "__version__",
@@ -69,6 +73,7 @@ __all__ = [
     "parse_options",
     "prepare",
     "replicate_block",
+    "rows_needed",
     "run",
     "summarise",
     "to_table",

@@ -57,6 +57,19 @@ class EffectSize(Record):
     high: float
 
 
+class Detectable(Record):
+    """A change in one column that a test of these sizes would probably have caught."""
+
+    power: float
+    """The least chance of catching it."""
+    shift: float | None
+    """Of a column of numbers, in scaled units: standard deviations, unless `scaling` is `none`."""
+    columns: dict[str, float]
+    """That shift in their own units, for up to 20 columns. Gaps in a column make it larger."""
+    share: float | None
+    """For a table without numbers: the share of all rows that a category gains or loses."""
+
+
 class Component(Record):
     share: float
     """Its part of the statistic."""
@@ -211,6 +224,8 @@ class Result(Record):
     changed_share: float = 0.0
     """With 95% confidence, at least this share of rows would have to be replaced to make the
     samples alike. 0 without a detected change."""
+    detectable: Detectable | None = None
+    """With the verdict `no_change`, what would probably have been caught, if that can be told."""
     changes: list[Change]
     """The kinds of change found, the main one first. Empty unless `reject`."""
     statistic: float

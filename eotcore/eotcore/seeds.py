@@ -20,6 +20,7 @@ class Stream(IntEnum):
     EXCERPT = 9
     ROWS = 10
     PROFILE = 20
+    POWER = 30
 
 
 def generator(seed: int, stream: Stream, *path: int) -> np.random.Generator:

@@ -5,7 +5,7 @@ from typing import cast
 import eotcore
 from eot_cli.output.terminal import print_table, say
 from eot_client.results import ColumnResult, Result
-from eotcore.explain.phrases import WORDS, without_findings
+from eotcore.explain.phrases import WORDS, without_findings, would_have_caught
 from eotcore.verdict import verdict_of
 from eotcore.wording import count, first_of, number, p_value, percent, signed
 
@@ -22,7 +22,9 @@ def show(result: Result, *, everything: bool = False) -> None:
     verdict = verdict_of(result)
     say(f"{WORDS[verdict].banner} at alpha {result.alpha:g}", f"bold {_COLOURS[verdict]}")
     _findings(result)
-    say(without_findings(cast(eotcore.Result, result)))  # The two types have the same fields.
+    same = cast(eotcore.Result, result)  # The two types have the same fields.
+    for paragraph in filter(None, [without_findings(same), would_have_caught(same)]):
+        say(paragraph)
     _columns(result, None if everything else _COLUMNS_SHOWN)
     _pairs(result, None if everything else _PAIRS_SHOWN)
     _comparisons(result)

@@ -1,4 +1,4 @@
-"""How compare, batch and monitor end: exit codes, and errors as messages."""
+"""How a command ends: exit codes, and errors as messages."""
 
 import argparse
 import logging

@@ -9,7 +9,7 @@ from eotcore.result import Change, Result
 from eotcore.tables.identifiers import ALL_VALUES_NEW
 from eotcore.tables.spelling import SPELLING_CHANGED
 from eotcore.verdict import Verdict
-from eotcore.wording import count, number, p_clause, percents, quote
+from eotcore.wording import count, number, p_clause, percent, percents, quote
 
 
 class Words(NamedTuple):
@@ -59,6 +59,7 @@ _KINDS: dict[Change, tuple[str, str]] = {
     "levels": ("category mix", "a change in category frequencies"),
     "missingness": ("missing values", "a change in missingness"),
 }
+_EXAMPLES = 3
 _ROOM = 260  # characters for a summary's findings, of which the first is always given
 
 
@@ -94,6 +95,21 @@ def without_findings(result: Result) -> str:
     """The summary, for a place that lists the findings beside it."""
     told = f" {_findings(result)}" if result.findings else ""
     return result.summary.replace(told, "", 1)
+
+
+def would_have_caught(result: Result) -> str:
+    """What a test without a finding had the power to see. Empty if that is not known."""
+    if (least := result.detectable) is None:
+        return ""
+    if least.shift is None:
+        change = f"a category gaining or losing {percents(least.share or 0)[0]} of all rows"
+    else:
+        unit = "" if result.settings.scaling == "none" else " standard deviations"
+        examples = [f"{number(size, 2)} in {quote(name)}" for name, size in least.columns.items()]
+        change = f"a shift of {number(least.shift, 2)}{unit} in one column"
+        if examples and unit:
+            change += f", such as {' or '.join(examples[:_EXAMPLES])}"
+    return f"This test would probably ({percent(least.power)} or more) have caught {change}."
 
 
 def _verdict(result: Result, detected: bool) -> str:

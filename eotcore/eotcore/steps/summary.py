@@ -13,6 +13,7 @@ from eotcore.calibration import ranks
 from eotcore.calibration.significance import Significance
 from eotcore.calibration.spectral import Spectrum
 from eotcore.explain import cautions, diagnosis, phrases, pictures, tolerance
+from eotcore.explain.detectable import detectable
 from eotcore.explain.effect import Noise
 from eotcore.explain.findings import confirmed
 from eotcore.explain.pairs import describe_pairs
@@ -34,6 +35,7 @@ from eotcore.state.block import Block
 from eotcore.state.fit import Fit
 from eotcore.transport.batched import Effort
 from eotcore.transport.components import COMPONENTS
+from eotcore.verdict import powerless
 
 VERSION = version("eot-service")
 _EIGENVALUES = 20
@@ -122,6 +124,9 @@ def conclude(fit: Fit, blocks: Sequence[Block], explain: Callable[[], Account]) 
         summary="",
         findings=findings,
         changed_share=account.changed_share,
+        detectable=None
+        if reject or powerless(warnings)
+        else detectable(fit, resolved | replicates),
         changes=diagnosis.kinds_of_change(fit, excess, part_p, columns, findings) if reject else [],
         statistic=statistic * gain,
         l2=L2(p_value=null.p_value, critical_value=null.critical_value * gain),

@@ -42,4 +42,5 @@ FILTERS: dict[str, Callable[..., object]] = {
     "kinds": phrases.kinds,
     "headline": phrases.headline,
     "tag": phrases.tag,
+    "would_have_caught": phrases.would_have_caught,
 }

@@ -1,0 +1,1 @@
+"""`eot power`: how many rows a test needs."""
