@@ -60,7 +60,8 @@ class _Design:
         """‖noise + drift‖², less its null mean. Products of a unit with itself are left out."""
         weights, apart = self.observed, ~self.together
         pairs = gram * apart
-        scatter = self.within @ pairs @ self.within.T * apart
+        # Centring and the products left out each take a unit or two from the scatter.
+        scatter = self.within @ pairs @ self.within.T * apart / (1 - 2 / len(weights))
         drift = float(weights @ pairs @ weights) / (1 - 2 / len(weights))
         # The drift's own error, from the independent pieces that it sums.
         pieces = self.together * weights / np.sqrt(self.together.sum(axis=1))[:, None]
@@ -68,7 +69,7 @@ class _Design:
         null = np.einsum("bm,bm->b", self.noise @ scatter.astype(np.float32), self.noise)
         if drift <= _CLEAR * math.sqrt(error):
             return lambda _: np.tile(null, 2)
-        pulls = self.within @ pairs @ weights
+        pulls = self.within @ pairs @ weights / (1 - 3 / len(weights))
         spread = float(pulls**2 @ weights**2)
         chance = float(weights**2 @ np.sum((scatter @ pieces.T) ** 2, axis=1))
         cross = 2 * self.noise @ pulls * math.sqrt(max(0.0, 1 - chance / (spread or 1)))

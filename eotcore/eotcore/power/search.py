@@ -12,9 +12,9 @@ import numpy as np
 
 from eotcore.errors import InputError
 from eotcore.options import Options, parse_options
-from eotcore.pipeline import fit, replicate_block, run
+from eotcore.pipeline import fit, run
 from eotcore.planning.cost import estimate_cost
-from eotcore.planning.problem import Problem
+from eotcore.planning.problem import Problem, pose
 from eotcore.power import words
 from eotcore.power.answer import PowerPoint, RowsNeeded
 from eotcore.power.change import FEWEST_GIVEN, parse_moves
@@ -23,9 +23,6 @@ from eotcore.power.limit import Limit
 from eotcore.power.source import Source
 from eotcore.roots import root
 from eotcore.seeds import Stream, generator
-from eotcore.state.account import Account
-from eotcore.steps.fitting import fit_at_once
-from eotcore.steps.summary import conclude
 from eotcore.tables import encode, to_table
 
 _MOST_POWER, _LEAST_ALPHA = 0.99, 0.001
@@ -66,7 +63,7 @@ def rows_needed(
     assert parsed.seed is not None
     rng = generator(parsed.seed, Stream.POWER)
     rows, curve, trials = None, None, 0
-    if source.moves or _differ(source, rng):
+    if source.moves or _differ(source):
         curve = _limit_curve(source, rng)
     if curve is not None:
         curve, trials = _tried(source, curve, power, rng)
@@ -153,15 +150,6 @@ def _rounded(rows: float) -> int:
     return math.ceil(rows / step) * step
 
 
-def _rejects(problem: Problem) -> bool:
-    """The test's verdict, without the findings where it needs none."""
-    if problem.options.min_share or problem.plan.chunked:
-        return run(problem).reject
-    fitted, _ = fit_at_once(problem)
-    blocks = [replicate_block(fitted, index) for index in range(len(fitted.schedule))]
-    return conclude(fitted, blocks, Account).reject
-
-
 def _largest_fit(source: Source) -> int:
     cells = _FIT_CELLS * (
         1 if source.moves else 8
@@ -170,10 +158,11 @@ def _largest_fit(source: Source) -> int:
     return min(source.rows, most, _LARGEST_FIT if source.moves else most)
 
 
-def _differ(source: Source, rng: np.random.Generator) -> bool:
+def _differ(source: Source) -> bool:
     """Whether the pilot's difference is more than chance, by the test itself."""
-    options = source.options.model_copy(update={"tolerance": 0.0, "min_share": 0.0})
-    return _rejects(replace(source, options=options).draw(max(map(len, source.data.samples)), rng))
+    plain = {"tolerance": 0.0, "min_share": 0.0, "compare_with": (), "stability": None}
+    options = source.options.model_copy(update=plain)
+    return run(pose(source.data, options, None)).reject
 
 
 def _limit_curve(source: Source, rng: np.random.Generator) -> Curve | None:
@@ -235,6 +224,6 @@ def _tried(
             return None
         problem = quick.draw(size, rng)
         costs.append(estimate_cost(problem).seconds)
-        return _rejects(problem)
+        return run(problem).reject
 
     return corrected(curve, power, doubt, sizes, trial), len(costs)
