@@ -92,7 +92,10 @@ def _epsilon(
 
 
 def paper_epsilon_size(context: Context) -> Lines:
-    return _epsilon(context, G, published.EPSILON_SIZE, (300, 100, 40), (60, 20, 10))
+    yield from _epsilon(context, G, published.EPSILON_SIZE, (300, 100, 40), (60, 20, 10))
+    options = {**PAPER, "epsilon": 0.1, "calibration": "permutation", "replicates": 59}
+    permuted = context.measure(Cell((G,), (200, 200), 5, options, 200))["p"]
+    yield f"\nAt 5 columns, ε = 0.2 and 200 rows, permutation has {rate(permuted):.3f}."
 
 
 def paper_epsilon_power(context: Context) -> Lines:

@@ -8,7 +8,7 @@ import numpy as np
 
 from eotcore.errors import InputError
 from eotcore.null_models import NullModel, parse_null_model
-from eotcore.options import Calibration, Options
+from eotcore.options import DEFAULT_EPSILON_SCALE, Calibration, Options
 from eotcore.planning.limits import BASELINE_ROWS, most_rows
 from eotcore.tables.encoded import Encoded, Extent
 from eotcore.tables.text import natural_key
@@ -19,6 +19,7 @@ ALL_PAIRS = 8  # samples, up to which every pair is tested
 # Where the accuracy study shows each approximate calibration to hold its level.
 _SPECTRAL_ROWS, _SPECTRAL_IMBALANCE = 1000, 8
 _BOOTSTRAP_ROWS, _BOOTSTRAP_IMBALANCE, _BOOTSTRAP_WIDTH = 200, 2, 10
+_BOOTSTRAP_EPSILON_SCALE = 0.1
 _RARE_ROWS = 50  # a sample: fewer unusual values are too few for a normal limit
 _EVEN = 1.5  # the larger sample's rows over the smaller's
 _LARGEST_UNSCALED = 1e100
@@ -170,8 +171,11 @@ def _choose(options: Options, data: Encoded, extent: Extent | None, width: int) 
         return "permutation"
     if fewest >= _SPECTRAL_ROWS and (imbalance <= _SPECTRAL_IMBALANCE or options.test == "l2"):
         return "spectral"
+    # Between normal scores, the median cost is a little under the width.
+    smoothing = options.epsilon / width if options.epsilon else options.epsilon_scale
     tame = (
         options.scaling == "rank"
+        and (smoothing or DEFAULT_EPSILON_SCALE) >= _BOOTSTRAP_EPSILON_SCALE
         and imbalance <= _BOOTSTRAP_IMBALANCE
         and width <= _BOOTSTRAP_WIDTH
         and len(rows) == 2
