@@ -57,14 +57,14 @@ class _Blas:
                     self._restore.close()
 
 
-_BLAS = _Blas()
+BLAS = _Blas()
 
 
 @contextmanager
 def threads(wanted: bool) -> Iterator[Executor]:
     """Work that has not begun when the block ends is dropped."""
     with ExitStack() as stack:
-        count = stack.enter_context(_BLAS.borrowed()) if wanted else 1
+        count = stack.enter_context(BLAS.borrowed()) if wanted else 1
         executor = ThreadPoolExecutor(min(count, _MOST), "eotcore") if count > 1 else InTurn()
         stack.callback(executor.shutdown, cancel_futures=True)
         yield executor

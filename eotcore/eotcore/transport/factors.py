@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eotcore.arrays import Floats
+from eotcore.threads import BLAS
 
 RANK = 128
 _ROUNDING = 1e-5  # a share of the sketch's first column that is close to float32 noise
@@ -42,5 +43,7 @@ def orthonormal(columns: Floats) -> tuple[Floats, Floats]:
     from scipy.linalg import lapack  # slow to import; its `qr` is slow to call
 
     rank, room = min(columns.shape), 64 * columns.shape[1]
-    packed, scales, _, _ = lapack.sgeqrf(columns, room)
-    return lapack.sorgqr(packed[:, :rank], scales, room)[0], np.abs(packed.diagonal())
+    # SciPy has BLAS threads of its own. Once woken, they spin on the cores that NumPy's need.
+    with BLAS.borrowed():
+        packed, scales, _, _ = lapack.sgeqrf(columns, room)
+        return lapack.sorgqr(packed[:, :rank], scales, room)[0], np.abs(packed.diagonal())
