@@ -73,9 +73,8 @@ def _show(args: argparse.Namespace, recipe: Recipe, sources: _Sources, answer: _
             settings = load_limits()
             readings = [_read(*source, recipe, settings, as_written=True) for source in sources]
             files.write_text(args.rows, as_csv(rows.lines(answer.rows, readings)))
-            note(
-                f"Rows: {args.rows} ({count(sum(len(own.numbers) for own in answer.rows), 'row')})"
-            )
+            written = sum(len(own.numbers) for own in answer.rows)
+            note(f"Rows: {args.rows} ({count(written, 'row')})")
 
 
 def _read(

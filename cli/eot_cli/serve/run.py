@@ -8,7 +8,6 @@ import secrets
 import socket
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import redis
@@ -88,8 +87,13 @@ def _store_outage(settings: Settings) -> str | None:
 
 def _check_files(settings: Settings) -> None:
     """In a process of its own, since this one forks and a bucket's client would not survive it."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as apart:
-        if refusal := apart.submit(_files_refusal, settings).result():
+    forking = multiprocessing.get_context("fork")
+    answer = forking.SimpleQueue()
+    check = forking.Process(target=lambda: answer.put(_files_refusal(settings)))
+    with contextlib.closing(answer):
+        check.start()
+        check.join()
+        if not answer.empty() and (refusal := answer.get()):
             raise SetupError(refusal)
 
 

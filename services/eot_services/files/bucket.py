@@ -54,7 +54,7 @@ class Bucket:
             self._address.bucket,
             prefix=self._address.prefix,
             config=config,
-            client_options={"allow_http": endpoint.startswith("http://"), "timeout": "120s"},
+            client_options={"allow_http": endpoint.startswith("http://"), "timeout": "60s"},
             # Callers wait out a longer outage, or pass it on.
             retry_config={"max_retries": 3, "retry_timeout": timedelta(seconds=5)},
         )

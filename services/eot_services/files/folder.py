@@ -2,12 +2,14 @@
 
 import errno
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from eot_services.errors import FilesSetupError, UnavailableError
 
+_SPARE_BYTES = 2**26  # The embedded server shares the disk, and stops if it cannot write.
 _FULL = (
     "The disk for large tables is full. Retry later, delete datasets that are no longer needed, "
     "or have the operator make room."
@@ -50,6 +52,8 @@ class Folder:
         target = self._root / path
         with _usable():
             _make(target.parent)
+            if data and shutil.disk_usage(target.parent).free < len(data) + _SPARE_BYTES:
+                raise OSError(errno.ENOSPC, "too little space is left")
             with target.open("wb") as file:
                 file.write(data)
                 file.flush()

@@ -165,9 +165,8 @@ class FramePieces:
         for number, series in enumerate(_flat(frame.get_columns())):
             for one in self._behind_digest(number, series, places):
                 if len(cells) in self._marks:
-                    one = columns.typed(
-                        columns.as_text(one), self._marks[len(cells)], self._context
-                    )
+                    text, mark = columns.as_text(one), self._marks[len(cells)]
+                    one = columns.typed(text, mark, self._context)
                 cells.append(one.take(slice(len(one.values) - len(series), None)))
         kept = [replace(cells[index], name=name) for index, name in self._kept.items()]
         table = from_cells(kept)

@@ -46,6 +46,10 @@ def _place(folder: str, key: str) -> str:
     return f"{folder}/{key.rpartition(':')[2]}"
 
 
+def _remove(files: Files, place: str) -> None:
+    files.remove(place, [name for name in files.names(place) if _OURS.fullmatch(name)])
+
+
 def _elsewhere(folder: str) -> FilesSetupError:
     return FilesSetupError(
         f"The store's large tables are not in this process's EOT_FILES_URL or data folder: "
@@ -99,10 +103,15 @@ class TableFiles:
                     self._run("renew", table=key, lease=lease)
 
         threading.Thread(target=renew, daemon=True).start()
+        written = None
         try:
-            yield _write(files, _place(folder, key), key, rows, pieces, check_size)
+            written = _write(files, _place(folder, key), key, rows, pieces, check_size)
+            yield written
         finally:
             done.set()
+            if written is None:  # At once: the disk may be too full for Redis to work.
+                with suppress(UnavailableError):
+                    _remove(files, _place(folder, key))
             with suppress(UnavailableError):  # Then the lease lapses, to the same effect.
                 self._run("finish", table=key)
 
@@ -125,7 +134,7 @@ class TableFiles:
             key, token = (part.decode() for part in due)
             files, folder = self._reach()
             place = _place(folder, key)
-            files.remove(place, [name for name in files.names(place) if _OURS.fullmatch(name)])
+            _remove(files, place)
             self._run("removed", table=key, token=token)
             log.info("files removed", extra={"folder": place})
 

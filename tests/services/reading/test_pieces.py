@@ -87,10 +87,11 @@ FRAME = pd.DataFrame({"x": RNG.normal(size=ROWS), "c": pd.Categorical(RNG.choice
 POLARS = pl.DataFrame(FRAME).with_columns(e=pl.col("c").cast(pl.String).cast(pl.Enum([*"cbaz"])))
 FILES = {
     "awkward": saved(pq.write_table, pa.table(AWKWARD), row_group_size=700),
-    "pandas with an index": saved(FRAME.set_axis(RNG.permutation(ROWS)).to_parquet),
-    "an index that is data": saved(FRAME.set_axis(np.arange(ROWS) % 1000 * 7).to_parquet),
+    "pandas": saved(
+        FRAME.set_index([RNG.permutation(ROWS), np.arange(ROWS) % 1000 * 7]).to_parquet
+    ),
     "polars": saved(POLARS.write_parquet),
-    "arrow": saved(FRAME.to_feather, chunksize=300),
+    "arrow": saved(FRAME[["x"]].to_feather, chunksize=300),
     "arrow stream": saved(POLARS.write_ipc_stream),
     "npy": saved(lambda file: np.save(file, np.asfortranarray(RNG.random((ROWS, 3), "f")))),
 }

@@ -1,6 +1,5 @@
 """Large tables, in a folder and in a bucket."""
 
-import errno
 import os
 import shutil
 
@@ -167,13 +166,14 @@ def test_an_absent_mount_is_an_outage_and_a_full_disk_says_so(open_at, folder, m
     away.rename(folder.path)
     before = folder.paths()
 
-    def full(_):
-        raise OSError(errno.ENOSPC, "No space left on device")
+    def filling():
+        yield next(cut(TABLE))
+        monkeypatch.setattr("eot_services.files.folder._SPARE_BYTES", 2**60)
+        yield next(cut(TABLE))
 
-    with monkeypatch.context() as patch, pytest.raises(UnavailableError, match=r"disk .* is full"):
-        patch.setattr(os, "fsync", full)
-        stored(store)
-    store.files.sweep()
+    full = pytest.raises(UnavailableError, match=r"disk .* is full")
+    with full, store.datasets.writing("ann", 2048, filling()):
+        pass
     assert folder.paths() == before
 
 
