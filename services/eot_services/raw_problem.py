@@ -22,7 +22,8 @@ class RawWindow:
     """A monitor's window, and the stored profile that is to summarise it."""
 
     profile: StoredTable
-    table: Table
+    table: Table | StoredTable
+    columns: list[str] | None = None  # the names of a stored table that has none
 
 
 @dataclass(frozen=True, eq=False)

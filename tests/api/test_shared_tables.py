@@ -96,3 +96,21 @@ def test_a_dataset_deleted_while_a_request_is_read_is_noticed(api, monkeypatch):
     refusal(api.post("/v1/tests", json=request_on([dataset] * 2)), 503)
     refusal(api.post("/v1/tests", json=request_on([dataset] * 2)), 422, "unknown_dataset")
     assert api.keys() == {"eot:meta"}
+
+
+@pytest.mark.parametrize(
+    "settings", [{"options": OPTIONS}, {"window_by": "a"}], ids=["fixed", "learnt"]
+)
+def test_a_large_window_stays_in_its_files(open_api, tmp_path, settings):
+    api = open_api(files_url=str(tmp_path), large_table_bytes=10**4)
+    days = np.column_stack([np.arange(3000) // 100, SAMPLES[0]])
+    reference, window = (upload(api, rows) for rows in (days, days[:900] + np.eye(4)[2]))
+    body = {"name": "m", "reference": {"dataset": reference["id"]}, **settings}
+    path = f"/v1/monitors/{api.made('/v1/monitors', body)['id']}"
+    before = stored_bytes(api)
+    api.made(f"{path}/windows", {"dataset": window["id"]})
+    assert stored_bytes(api) - before < 2000 < window["bytes"]
+
+    api.delete(f"/v1/datasets/{window['id']}")
+    api.work()
+    assert api.get(f"{path}/windows").json()["items"][0]["verdict"] == "changed"

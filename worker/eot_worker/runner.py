@@ -170,7 +170,10 @@ class Runner:
 
     def _summarise_window(self, task: ClaimedTask, window: RawWindow) -> Commit:
         load = partial(self._datasets.load_profile, window.profile)
-        summary = self._required(task, "profile", load).summarise(window.table)
+        profile, table = self._required(task, "profile", load), window.table
+        if isinstance(table, StoredTable):
+            table = self._required(task, "table", partial(self._datasets.load, table))
+        summary = profile.summarise(eotcore.to_table(table, columns=window.columns))
         return partial(self._tasks.commit_summary, task, as_text(summary))
 
     def _conclude(self, task: ClaimedTask, result: Result) -> Commit:

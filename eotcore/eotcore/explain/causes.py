@@ -74,12 +74,17 @@ def _absorbs(pool: Pool, cause: Cause, clue: Clue) -> bool:
             return True
         if follows:
             return True
-    elif own.change == "missingness" and probe.column in blamed and probe.column is not None:
-        if not clue.sides.within(pool.rows.variable(probe.column).present).filled:
-            return True  # with no value on one side, there is none to compare
+    elif own.change == "missingness" and probe.column in blamed and _went_empty(pool, clue):
+        return True
     significant = -2 * math.log(pool.plan.options.alpha * clue.prior) - _PREFACTOR
     left = clue.beyond(cause.clue.marks, cause.story.marked)
     return left < max(_LEFT * clue.strength, min(significant, _MOSTLY_LEFT * clue.strength))
+
+
+def _went_empty(pool: Pool, clue: Clue) -> bool:
+    """Whether one side has no value in the clue's column, so that there is none to compare."""
+    assert clue.probe.column is not None
+    return not clue.sides.within(pool.rows.variable(clue.probe.column).present).filled
 
 
 def _is_other_end(pool: Pool, cause: Cause, clue: Clue, column: int) -> bool:

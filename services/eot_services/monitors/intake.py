@@ -46,13 +46,17 @@ def draft_window(store: Store, definition: Definition, request: WindowRequest) -
     name = request.name or _window_name(reference)
     samples = SampleReader(store, definition.owner)
     window = samples.table(request, name, definition.columns)
+    source = samples.source(request, name, definition.columns) if request.dataset else window
+    rows = source if isinstance(source, StoredTable) and source.in_files else window
     stored = store.datasets.find_table(definition.owner, definition.dataset)
     if definition.window_by is not None:
         store.datasets.load_profile(stored).read(window, name)
         context = window_context(definition, request.time, window.rows)
-        return window_draft(store.settings, RawWindow(stored, window), request.label, context)
+        cells = window.rows * len(window.columns)
+        raw_window = RawWindow(stored, rows, definition.columns)
+        return window_draft(store.settings, raw_window, cells, request.label, context)
     raw = RawProblem(
-        (stored, window),
+        (stored, rows),
         (reference, name),
         definition.options,
         store.settings.limits.max_groups,
@@ -71,8 +75,9 @@ def window_problem(
     load: Callable[[StoredTable], Table | LongTable],
 ) -> tuple[RawProblem, Problem, Finding | None]:
     """A window's test against the reference's rows, and how its columns differ if they may."""
-    window = raw.sources[1]
-    if on_schema_change == "refuse" or not (isinstance(window, Table) and window.named):
+    given = load(source) if isinstance(source := raw.sources[1], StoredTable) else source
+    window = given.outline.preview if isinstance(given, LongTable) else given
+    if on_schema_change == "refuse" or not window.named:
         return raw, raw.prepare(load), None
     ignored = {fold(name) for name in raw.options.ignore}
     wanted = [

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from eot_services.models import Lane, new_id
-from eot_services.raw_problem import RawProblem, RawWindow
+from eot_services.raw_problem import RawProblem, RawWindow, StoredTable
 from eot_services.settings import Settings
 from eot_services.store.connection import micros
 from eotcore import Problem, block_sizes, check_cost, pack
@@ -92,14 +92,15 @@ def draft(
 
 
 def window_draft(
-    settings: Settings, window: RawWindow, label: str | None, context: Mapping[str, str]
+    settings: Settings, window: RawWindow, cells: int, label: str | None, context: Mapping[str, str]
 ) -> Draft:
     """A job that summarises a window for a profile, in one task and without replicates."""
-    seconds = window.table.rows * len(window.table.columns) / _WINDOW_CELLS_A_SECOND
+    seconds = cells / _WINDOW_CELLS_A_SECOND
     lane: Lane = "small" if seconds < settings.small_job_seconds else "large"
     fields = {"total": 0, "blocks": 0, "stride": 1, "shards": 1, **_notes(label, context)}
     blob = {"window": pack(window)}
-    return Draft(new_id("job"), lane, fields, seconds, blob, [window.profile.key])
+    tables = [own.key for own in (window.profile, window.table) if isinstance(own, StoredTable)]
+    return Draft(new_id("job"), lane, fields, seconds, blob, tables)
 
 
 def _notes(label: str | None, context: Mapping[str, str] | None) -> dict[str, str | int | None]:
