@@ -37,8 +37,8 @@ def paper_others(context: Context) -> Lines:
     slow = {**PAPER, "compare_with": ("sinkhorn", "wasserstein"), "replicates": 99}
     for (family, width, value), theirs in published.OTHERS.items():
         name = f"{family} {value:g}"
-        found = context.against(name, width, 300, **quick) | context.against(
-            name, width, 60, **slow
+        found = context.against(name, width, 150, **quick) | context.against(
+            name, width, 30, **slow
         )
         yield row(name, width, *map(beside, map(found.get, published.OTHER_TESTS), theirs))
 
@@ -62,7 +62,7 @@ def paper_size(context: Context) -> Lines:
 
 
 def paper_size_large(context: Context) -> Lines:
-    return _size(context, {1000: 80, 2000: 30})
+    return _size(context, {1000: 80, 2000: 15})
 
 
 def _epsilon(
