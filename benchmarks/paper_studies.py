@@ -37,9 +37,8 @@ def paper_others(context: Context) -> Lines:
     slow = {**PAPER, "compare_with": ("sinkhorn", "wasserstein"), "replicates": 99}
     for (family, width, value), theirs in published.OTHERS.items():
         name = f"{family} {value:g}"
-        found = context.against(name, width, 150, **quick) | context.against(
-            name, width, 30, **slow
-        )
+        found = context.against(name, width, 150, **quick)
+        found |= context.against(name, width, 30, **slow)
         yield row(name, width, *map(beside, map(found.get, published.OTHER_TESTS), theirs))
 
 
