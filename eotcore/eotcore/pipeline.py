@@ -25,7 +25,7 @@ from eotcore.threads import threads
 
 def fit(problem: Problem) -> Fit:
     """Fit every sample's map. Raises :class:`ConvergenceError` if one cannot be solved."""
-    with threads(problem.plan.threaded) as executor:
+    with threads(problem.plan.sharing) as executor:
         return with_account(_fit(problem, executor, None))
 
 
@@ -61,7 +61,7 @@ def run(
     ``progress`` gets the replicates done and their total. Before that, ``fitting`` gets the share
     of a large fit that is done.
     """
-    with threads(problem.plan.threaded) as executor:
+    with threads(problem.plan.sharing) as executor:
         fitted, account = _fit(problem, executor, fitting)
         blocks, done, total = [], 0, sum(planned.size for planned in fitted.schedule)
         for block in executor.map(partial(replicate_block, fitted), range(len(fitted.schedule))):

@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 T = TypeVar("T")
+# Among threads of our own, inside each matrix product by those of BLAS, or not at all.
+Sharing = Literal["tasks", "products", "none"]
 
 _MOST = 8  # beyond so many, threads wait for the interpreter's lock
 
@@ -61,10 +63,11 @@ BLAS = _Blas()
 
 
 @contextmanager
-def threads(wanted: bool) -> Iterator[Executor]:
+def threads(sharing: Sharing) -> Iterator[Executor]:
     """Work that has not begun when the block ends is dropped."""
     with ExitStack() as stack:
-        count = stack.enter_context(BLAS.borrowed()) if wanted else 1
-        executor = ThreadPoolExecutor(min(count, _MOST), "eotcore") if count > 1 else InTurn()
+        count = 1 if sharing == "products" else stack.enter_context(BLAS.borrowed())
+        pooled = sharing == "tasks" and count > 1
+        executor = ThreadPoolExecutor(min(count, _MOST), "eotcore") if pooled else InTurn()
         stack.callback(executor.shutdown, cancel_futures=True)
         yield executor

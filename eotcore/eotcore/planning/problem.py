@@ -12,6 +12,7 @@ from eotcore.options import DEFAULT_EPSILON_SCALE, Calibration, Options
 from eotcore.planning.limits import BASELINE_ROWS, most_rows
 from eotcore.tables.encoded import Encoded, Extent
 from eotcore.tables.text import natural_key
+from eotcore.threads import Sharing
 from eotcore.transport.geometry import default_count
 from eotcore.transport.solver import MOST_STREAMED_POINTS
 
@@ -23,7 +24,7 @@ _BOOTSTRAP_EPSILON_SCALE = 0.1
 _RARE_ROWS = 50  # a sample: fewer unusual values are too few for a normal limit
 _EVEN = 1.5  # the larger sample's rows over the smaller's
 _LARGEST_UNSCALED = 1e100
-_THREADED_CELLS = 1 << 18
+_SHARED_CELLS = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +56,13 @@ class Plan:
         return (self.options.test, self.calibration, len(self.rows)) != ("l2", "bootstrap", 2)
 
     @property
-    def threaded(self) -> bool:
-        """Whether the work is shared among threads. Else its matrix products are, by BLAS."""
-        products = self.resolves or self.options.compare_with or self.options.stability
-        many = sum(self.rows) * len(self.coordinates) >= _THREADED_CELLS
-        return self.chunked or (many and not products)
+    def sharing(self) -> Sharing:
+        """How the work uses several cores. A small test would only wait for the others."""
+        rows, options = sum(self.rows), self.options
+        if self.resolves or options.compare_with:
+            return "products" if rows * self.reference_points >= _SHARED_CELLS else "none"
+        many = rows * len(self.coordinates) >= _SHARED_CELLS
+        return "tasks" if self.chunked or many else "none"
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
