@@ -164,3 +164,14 @@ def test_odd_columns_give_p_values(rows, columns):
         table[f"c{k}"] = np.where(rng.random(2 * rows) < share, cell, base * (k + 1))
     result = compare(table[:rows], table[rows:], seed=1, replicates=19)
     assert all(0 < p_value <= 1 for p_value in [result.p_value, *result.parts.values()])
+
+
+@pytest.mark.parametrize("bootstrap", [False, True])
+def test_a_panels_shortcut_gives_its_sums(bootstrap):
+    samples = [np.random.default_rng(rows).random((rows, 3)) for rows in (701, 90, 250)]
+    tables = list(map(eotcore.to_table, samples))
+    analysis = eotcore.fit(eotcore.prepare(tables, eotcore.Options(seed=1))).analysis
+    panel = analysis.parts["local"].probes
+    weights = analysis.draw(50, bootstrap, np.random.default_rng(0))
+    assert panel.shortcut
+    assert panel(weights) == pytest.approx(replace(panel, shortcut=None)(weights), abs=1e-3)

@@ -1,7 +1,7 @@
 """Probes that each ask whether like rows lie in the same sample more often than by chance."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -22,6 +22,9 @@ class Panel:
     likeness: Floats  # (P, M, M), float32, without a diagonal, scaled to that χ²
     degrees: Floats  # (P,), of that χ² for two samples
     handicaps: Floats  # (P,)
+    # If the probes rest on a few features F (M, r): F, and (r + M, P) multiples of the squares of
+    # F's contrasts and of the weights, which give the same sums in a fraction of the time.
+    shortcut: tuple[Floats, Floats] | None = None
 
     @classmethod
     def of(cls, grams: Sequence[Floats], handicaps: Floats, units: Units) -> "Panel":
@@ -42,15 +45,41 @@ class Panel:
                 degrees[k] = scale**-2
         return cls(likeness, degrees, handicaps)
 
+    @classmethod
+    def of_bands(
+        cls, sums: Floats, bands: Sequence[slice], handicaps: Floats, units: Units
+    ) -> "Panel":
+        """Each probe is a band of centred unit sums (M, r)."""
+        grams = [sums[:, band] @ sums[:, band].T for band in bands]
+        panel = cls.of(grams, handicaps, units)
+        if np.count_nonzero(units.together) > len(sums):
+            return panel
+        # Weights ignore a common mean, so the likeness acts as a multiple of the products does,
+        # but for the diagonal.
+        multiples = np.zeros((sums.shape[1] + len(sums), len(bands)), np.float32)
+        for own, band, gram, pairs in zip(multiples.T, bands, grams, panel.likeness, strict=True):
+            diagonal = np.diag(gram).copy()
+            np.fill_diagonal(gram, 0)
+            diagonal += np.diag(units.centre(units.centre(gram).T))
+            np.fill_diagonal(gram, 0)
+            factor = np.linalg.norm(pairs) / (np.linalg.norm(gram) or 1)
+            own[: sums.shape[1]][band], own[sums.shape[1] :] = factor, -factor * diagonal
+        return replace(panel, shortcut=(sums, multiples))
+
     def take(self, kept: Ints, units: Units) -> "Panel":
         """The same probes on the ``kept`` ones of the units, which form ``units``."""
         return Panel.of([p[np.ix_(kept, kept)] for p in self.likeness], self.handicaps, units)
 
     def __call__(self, weights: Floats) -> Floats:
         """Each probe's statistic (B, P), for weights (K − 1, B, M)."""
-        sums = [np.einsum("jbm,jbm->b", weights @ pairs, weights) for pairs in self.likeness]
+        if self.shortcut:
+            features, multiples = self.shortcut
+            sums = np.square(np.dstack([weights @ features, weights])).sum(axis=0) @ multiples
+        else:
+            each = (np.einsum("jbm,jbm->b", weights @ pairs, weights) for pairs in self.likeness)
+            sums = np.column_stack(list(each))
         degrees = len(weights) * self.degrees
-        excess = np.maximum(np.transpose(sums) / degrees, -0.99)
+        excess = np.maximum(sums / degrees, -0.99)
         values: Floats = np.sign(excess) * degrees * (excess - np.log1p(excess)) - self.handicaps
         return values
 

@@ -7,7 +7,7 @@ rows, which makes it a block permutation.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -136,25 +136,6 @@ class Units:
         centred: Floats = (member * -self.sizes[:, None]) @ means
         centred += sums
         return centred
-
-    def chunks(self, points: Floats, most: int) -> Iterator[tuple[slice, Floats]]:
-        """Pieces (d, units, rows of each) of points that are laid out unit by unit.
-
-        They have up to ``most`` rows, or a few hundred.
-        """
-        budget = max(256, most)
-        at = 0
-        for stratum in self.strata:
-            size, many = int(self.sizes[stratum.start]), stratum.stop - stratum.start
-            block = points[:, at : at + many * size].reshape(len(points), many, size)
-            at += many * size
-            step = max(1, budget // size)
-            for first in range(0, many, step):
-                where = slice(
-                    stratum.start + first, min(stratum.start + first + step, stratum.stop)
-                )
-                for start in range(0, size, budget):
-                    yield where, block[:, first : first + step, start : start + budget]
 
 
 def group(rows: Sequence[int], run: int | None, rng: np.random.Generator) -> tuple[Units, Ints]:

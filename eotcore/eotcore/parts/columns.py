@@ -42,7 +42,7 @@ def build(pool: Pool) -> Look:
 def _probe(pool: Pool, term: Term) -> Probe:
     coordinate, order, _ = term
     feature, scores = pool.features[coordinate], pool.scores[coordinate]
-    own = terms(scores[None])[0].astype(np.float64)
+    own = terms(scores[None])[0]
     lower = np.vstack([np.ones(len(scores)), own[:order]])
     marks = own[order] - np.linalg.lstsq(lower @ lower.T, lower @ own[order])[0] @ lower
     change = _change(feature, order)

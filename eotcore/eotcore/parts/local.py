@@ -36,17 +36,18 @@ def build(pool: Pool) -> Look | None:
         [_shares(points[k : k + _CHUNK], landmarks) for k in range(0, len(rows), _CHUNK)]
     )
     shares /= np.sqrt(shares.mean(axis=0) + 1e-6)
-    values, vectors = np.linalg.eigh(np.cov(shares[rows.learning].T))
+    some = shares[rows.learning]
+    some -= some.mean(axis=0)
+    values, vectors = np.linalg.eigh((some.T @ some).astype(np.float64) / (len(some) - 1))
     smooth = np.flatnonzero(values > 1e-4)[::-1]
     bands = {band: prior for band, prior in _BANDS.items() if band[0] < len(smooth)}
     if not bands:
         return None
+    smooth = smooth[: max(stop for _, stop in bands)]
     sums = rows.sums(shares.T) @ (vectors[:, smooth] / np.sqrt(values[smooth])).astype(np.float32)
     _, handicaps = share_out(list(bands.values()), 1)
-    grams = [sums[:, start:stop] @ sums[:, start:stop].T for start, stop in bands]
-    return Look(
-        Part(_weight(len(rows), points.shape[1], bent), Panel.of(grams, handicaps, rows.units))
-    )
+    panel = Panel.of_bands(sums, [slice(*band) for band in bands], handicaps, rows.units)
+    return Look(Part(_weight(len(rows), points.shape[1], bent), panel))
 
 
 def _weight(rows: int, width: int, bent: float) -> float:

@@ -1,23 +1,22 @@
 """All that the parts need from every row: sums for each unit, which add up over chunks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
-from eotcore.calibration.units import Units
 from eotcore.transport.influence import Influence
-from eotcore.transport.kernel import Tilt, lift
-
-_CHUNK_CELLS = 1 << 18
+from eotcore.transport.kernel import BATCH_CELLS, Tilt
 
 
 def terms(scores: Floats) -> Floats:
     """Functions (d, 4, rows) of normal scores that show mean, spread, skew and tail weight."""
     bounded = np.tanh(scores * np.float32(0.8))  # close to the rank, rescaled to (−1, 1)
-    square = bounded * bounded
-    return np.stack([scores, scores * scores, square * bounded, square], axis=1)
+    square, found = bounded * bounded, np.empty((len(scores), 4, scores.shape[1]))
+    found[:, 0], found[:, 1] = scores, scores * scores
+    found[:, 2], found[:, 3] = square * bounded, square
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,34 +45,62 @@ class Sums:
         self, maps: Sequence[Influence], points: Floats, scores: Floats, owners: Ints
     ) -> None:
         """Rows (d, ·) in float32, as points and as normal scores, and each one's unit."""
-        sizes = np.bincount(owners)
-        # Units with equally many of these rows are taken together.
-        ranking = np.argsort(sizes, kind="stable")[np.count_nonzero(sizes == 0) :]
-        ranks = np.zeros(len(sizes), np.min_scalar_type(len(sizes)))
-        ranks[ranking] = np.arange(len(ranking))
-        order = np.argsort(ranks[owners], kind="stable")
-        layout, places = Units(sizes[ranking], ranking), np.searchsorted(self.units, ranking)
-        laid_out = scores.take(order, axis=1)
-        self._add_terms(layout, places, laid_out)
-        if maps:
-            laid_out = laid_out if points is scores else points.take(order, axis=1)
-            self._add_flows(maps, layout, places, laid_out)
-
-    def _add_terms(self, layout: Units, places: Ints, scores: Floats) -> None:
-        width = len(scores)
-        for where, chunk in layout.chunks(scores, _CHUNK_CELLS // (8 * width)):
-            size = chunk.shape[2]
-            own = terms(chunk.reshape(width, -1)).astype(np.float64)
-            sums = own.reshape(-1, size) @ np.ones(size)
-            self.terms[:, :, places[where]] += sums.reshape(width, 4, -1)
-            self.products[...] += own @ own.transpose(0, 2, 1)
-
-    def _add_flows(
-        self, maps: Sequence[Influence], layout: Units, places: Ints, points: Floats
-    ) -> None:
+        width, count = len(points), self.flows.shape[3] if maps else 1
         tilts = [Tilt(own.kernel, own.fitted.potential, points) for own in maps]
-        for where, chunk in layout.chunks(lift(points), maps[0].kernel.step):
-            lifted = chunk.transpose(1, 0, 2)
+        lifted = _padded(points)
+        padded = lifted[1:] if scores is points else _padded(scores)[1:]
+        most_rows, most_runs = BATCH_CELLS // (count + 4 * width), BATCH_CELLS // (count * width)
+        longest = maps[0].kernel.step if maps else max(1, most_rows)
+        for units, rows in _batches(owners, longest, most_rows, most_runs):
+            firsts = np.flatnonzero(np.diff(units, prepend=-1))
+            places, own = np.searchsorted(self.units, units[firsts]), lifted.take(rows, axis=1)
+            ranked = own[1:] if scores is points else padded.take(rows, axis=1)
+            values = terms(ranked.reshape(width, -1))
+            sums = (values.reshape(-1, rows.shape[1]) @ np.ones(rows.shape[1])).reshape(
+                width, 4, -1
+            )
+            self.terms[:, :, places] += np.add.reduceat(sums, firsts, axis=2)
+            self.products[...] += values @ values.transpose(0, 2, 1)
+            own = own.transpose(1, 0, 2)
             for tilt, flows in zip(tilts, self.flows, strict=True):
-                entries, totals, _ = tilt.rows(lifted)
-                flows[places[where]] += (lifted / totals[:, None]) @ entries
+                entries, totals, _ = tilt.rows(own)
+                more = (own / totals[:, None]) @ entries
+                flows[places] += more if len(firsts) == len(units) else _by_unit(more, firsts)
+
+
+def _padded(points: Floats) -> Floats:
+    """Lifted, and with a last row of zeros, which adds nothing to any sum."""
+    padded = np.zeros((1 + len(points), points.shape[1] + 1), points.dtype)
+    padded[0, :-1], padded[1:, :-1] = 1, points
+    return padded
+
+
+def _by_unit(flows: Floats, firsts: Ints) -> Floats:
+    members = np.searchsorted(firsts, np.arange(len(flows)), "right") - 1
+    chosen = np.eye(len(firsts), dtype=flows.dtype)[:, members]
+    return (chosen @ flows.reshape(len(flows), -1)).reshape(-1, *flows.shape[1:])
+
+
+def _batches(
+    owners: Ints, longest: int, most_rows: int, most_runs: int
+) -> Iterator[tuple[Ints, Ints]]:
+    """Equally long runs of rows that share a unit: their units, and the rows (runs, length).
+
+    A unit's runs follow each other, and -1 fills a short one. Few, large calls keep threads from
+    waiting for each other.
+    """
+    sizes, order = np.bincount(owners), np.append(np.argsort(owners, kind="stable"), -1)
+    ends, pieces = np.cumsum(sizes), -(-sizes // longest)
+    lengths = -(-sizes // np.maximum(pieces, 1))
+    units = np.repeat(ranking := np.argsort(-lengths, kind="stable"), pieces[ranking])
+    earlier = np.arange(len(units)) - np.repeat(
+        np.cumsum(pieces[ranking]) - pieces[ranking], pieces[ranking]
+    )
+    starts = (ends - sizes)[units] + earlier * lengths[units]
+    stops = np.minimum(starts + lengths[units], ends[units])
+    at = 0
+    while at < len(units):
+        length = int(lengths[units[at]])
+        some = slice(at, at := at + max(1, min(most_rows // length, most_runs)))
+        places = starts[some, None] + np.arange(length)
+        yield units[some], order[np.where(places < stops[some, None], places, -1)]

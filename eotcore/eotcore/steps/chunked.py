@@ -65,7 +65,7 @@ class Fitting:
     def __init__(self, problem: Problem, threads: Executor | None = None) -> None:
         self._given, self._threads = problem, threads or InTurn()
         self._at = _NOTHING
-        self._ahead: Future[dict[str, Look]] | None = None
+        self._looks: dict[bool, Future[dict[str, Look]]] = {}
 
     def start(self) -> Round | Fit:
         """The fit itself, if the rows are few. Raises :class:`ConvergenceError`."""
@@ -90,8 +90,8 @@ class Fitting:
         """All rounds in this process. ``progress`` gets the share that is done."""
         at = self._start()
         while isinstance(at, Round):
-            if at.sketches and at.sums is None:  # these parts need not wait for the sums
-                self._ahead = self._threads.submit(look_at, self._scaled.pool, ON_ROWS)
+            if at.sketches:  # Parts are built beside the round that follows what they need.
+                self._look(on_sums=at.sums is not None)
             shares = self._threads.map(partial(self.share, at), range(at.chunks))
             at = self._advance(at, _followed(at, shares, progress))
         return at
@@ -191,11 +191,16 @@ class Fitting:
         stabilised, error = own.careful or bool(rough.stabilised), _known(own.best).error
         return Transport(own.potential, fitted, rough.iterations + own.passes, error, stabilised)
 
+    def _look(self, *, on_sums: bool) -> Future[dict[str, Look]]:
+        if on_sums not in self._looks:
+            parts = ON_SUMS if on_sums else ON_ROWS
+            self._looks[on_sums] = self._threads.submit(look_at, self._scaled.pool, parts)
+        return self._looks[on_sums]
+
     def _finish(self) -> Deferred:
         at, pooled = self._at, self._scaled.pool
         solutions = self._threads.map(self._solution, range(len(at.corrections)))
-        looks = look_at(pooled, ON_SUMS)
-        looks |= self._ahead.result() if self._ahead else look_at(pooled, ON_ROWS)
+        looks = self._look(on_sums=True).result() | self._look(on_sums=False).result()
         means = np.array([np.where(own.counts, own.means, np.nan) for own in pooled.moments])
         problem, run = self._problem, at.block_length
         return assemble(problem, pooled, looks, list(solutions), means, run, at.warnings)

@@ -11,6 +11,7 @@ from eotcore.arrays import Floats
 # Smaller float32 entries are raised to this: subnormal numbers slow matrix products a hundredfold.
 _FLOOR_32 = 1e-25
 _CHUNK_CELLS = 1 << 17
+BATCH_CELLS = 1 << 19  # kernel entries, in one call of a pass over many rows
 _SMALL_PRODUCT = 950_000  # multiplications, up to which BLAS works without copying
 
 
@@ -31,7 +32,7 @@ class Kernel:
 
     @property
     def step(self) -> int:
-        """How many rows to take at a time in a pass over many."""
+        """The rows of one matrix product in a pass over many."""
         return max(512, min(_SMALL_PRODUCT // (self.reference.size + len(self.reference)), 4096))
 
     def gibbs(self, potential: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:

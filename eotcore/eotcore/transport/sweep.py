@@ -1,11 +1,12 @@
 """The semi-dual problem at one potential, as a sum over rows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from eotcore.arrays import Floats
-from eotcore.transport.kernel import Kernel, Tilt, lift
+from eotcore.transport.kernel import BATCH_CELLS, Kernel, Tilt, lift
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +33,14 @@ class Sweep:
         shares = weights.astype(points.dtype, copy=False)
         logs, sums = np.empty(len(weights)), np.zeros((len(lifted), count))
         products = np.zeros((count, count) if overlap else 0)
-        for start in range(0, len(weights), kernel.step):
-            rows = slice(start, start + kernel.step)
-            entries, totals, shifts = tilt.rows(lifted[:, rows])
-            logs[rows] = shifts + np.log(totals)
-            sums += (lifted[:, rows] * (shares[rows] / totals)) @ entries
+        for rows, length in _batches(len(weights), kernel.step, BATCH_CELLS // count):
+            own = lifted[:, rows].reshape(len(lifted), -1, length).transpose(1, 0, 2)
+            entries, totals, shifts = tilt.rows(own)
+            logs[rows] = (shifts + np.log(totals)).reshape(-1)
+            scales = shares[rows].reshape(totals.shape) / totals
+            sums += ((own * scales[:, None]) @ entries).sum(axis=0)
             if overlap:
-                root = root_of(entries.T / totals, weights[rows])
+                root = root_of(entries.reshape(-1, count).T / totals.reshape(-1), weights[rows])
                 products += root @ root.T
         return cls(potential, float(logs @ weights), sums[0], sums[1:].T, products)
 
@@ -72,6 +74,14 @@ class Sweep:
         """The gradient, and the damped diagonal from which the curvature takes the overlap."""
         count, damping = len(self.mass), max(caution * min(self.error, 1.0), 1e-13)
         return 1 / count - self.mass, self.mass + damping / count
+
+
+def _batches(rows: int, step: int, most: int) -> Iterator[tuple[slice, int]]:
+    """Slices of whole steps, and last what is left, each with the length of its steps."""
+    whole, size = rows - rows % step, step * max(1, most // step)
+    yield from ((slice(start, min(start + size, whole)), step) for start in range(0, whole, size))
+    if whole < rows:
+        yield slice(whole, rows), rows - whole
 
 
 def root_of(spread: Floats, weights: Floats) -> Floats:
