@@ -31,7 +31,7 @@ def test_nothing_heavy_is_parsed_encoded_or_drawn_in_the_apis_process(api, monke
 
     # Each of these steps now fails in this process. A child has its own.
     monkeypatch.delattr("eot_api.routes.common.parse_json")
-    monkeypatch.delattr("eotcore.planning.problem.encode")
+    monkeypatch.delattr("eotcore.planning.preparing.encode")
     monkeypatch.delattr("eot_services.reading.delimited._read_fast")
     heavy = api.post("/v1/tests", content=padded(pair())).json()["id"]
     values = np.random.default_rng(0).integers(10, size=600_000) + ord("0")

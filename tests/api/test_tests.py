@@ -14,7 +14,12 @@ def test_a_job_goes_from_queued_to_the_librarys_result(api):
     response = api.post("/v1/tests", json=pair(2, label="week 1", columns=["a", "b"]))
     job = response.json()
     assert (response.status_code, job["status"], job["label"]) == (202, "queued", "week 1")
-    assert job["progress"] == {"replicates_done": 0, "replicates_total": 99, "shards": 1}
+    assert job["progress"] == {
+        "replicates_done": 0,
+        "replicates_total": 99,
+        "shards": 1,
+        "fit_done": 0,
+    }
     assert job["result"] is job["expires_at"] is job["monitor"] is job["batch"] is None
     assert not {"owner", "context"} & set(job)
 

@@ -13,15 +13,17 @@ import eotcore
 from support.jobs import fetch, finished
 from support.servers import QUICK_RECOVERY, Service, until
 
-ROWS = 280_000  # with the text, more cells than are loaded whole
+ROWS = 280_000  # of 16 columns: more cells than are loaded whole
 OPTIONS = {"seed": 1, "replicates": 99, "reference_points": 16}
+TESTED = ["v", "kind"]
 
 
 def frame(seed, rows):
     rng = np.random.default_rng(seed)
-    notes = np.char.add("n" * 100, np.arange(rows).astype(str))
     values = rng.normal(0.02 * seed, size=rows)
-    return pd.DataFrame({"v": values, "kind": rng.choice(list("abc"), rows), "note_id": notes})
+    return pd.DataFrame(
+        {"v": values, "kind": rng.random(rows) < 0.3} | dict.fromkeys("abcdefghijklmn", 0.0)
+    )
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +44,8 @@ def body(service, frames):
         rows.to_parquet(file := io.BytesIO())
         return service.http.post("/v1/datasets", content=file.getvalue()).raise_for_status().json()
 
-    return {"samples": [{"dataset": upload(rows)["id"]} for rows in frames], "options": OPTIONS}
+    samples = [{"dataset": upload(rows)["id"]} for rows in frames]
+    return {"samples": samples, "columns": TESTED, "options": OPTIONS}
 
 
 def start(service, body):
@@ -73,10 +76,12 @@ def test_a_killed_worker_loses_only_its_chunk(service, body, frames):
 
     ended = finished(service.http, job)
     tasks = [entry["task"] for entry in service.log("task started", job=job)]
+    assert "chunk-3-0" in tasks  # after the census and the sketch
     assert sorted(tasks) == sorted([*set(tasks), lost])
     assert (ended["retries"], ended["progress"]["fit_done"]) == (1, 1)
     with threadpool_limits(2):
-        assert ended["result"] == eotcore.compare(*frames, **OPTIONS).model_dump(mode="json")
+        expected = eotcore.compare(*frames, columns=TESTED, **OPTIONS)
+    assert ended["result"] == expected.model_dump(mode="json")
 
 
 def test_cancelling_stops_the_rounds(service, body):

@@ -241,7 +241,7 @@ def test_cancel_is_final_and_leaves_an_ended_job_alone(store):
     ],
 )
 def test_an_error_fails_the_job_without_a_retry(store, monkeypatch, error, code, message):
-    def run(*_):
+    def run(*_, **__):
         raise error
 
     monkeypatch.setattr("eotcore.run", run)
