@@ -63,4 +63,5 @@ def dispatch(commands: Sequence[Command], argv: Sequence[str] | None) -> int:
         status: int = args.run(args)
     except KeyboardInterrupt:
         return 130
+    gc.freeze()  # The collector would look through everything once more at exit.
     return status
