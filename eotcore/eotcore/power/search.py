@@ -29,6 +29,7 @@ _MOST_POWER, _LEAST_ALPHA = 0.99, 0.001
 _FEWEST_ROWS, _MOST_ROWS = 4, 1e12  # of an answer
 # Rows a sample of the fits behind the limit law, and their cells.
 _FIRST_FIT, _SMALLEST_FIT, _LARGEST_FIT, _FIT_CELLS, _FITS = 1024, 256, 32_768, 500_000, 16
+_ROOM, _ROOMY_FIT = 2.5, 4096  # times the rows needed: a small fit's landmarks hide between twins
 _SMALL, _TINY = 200, 40  # rows a sample, below which the limit law is in doubt, and a mere guess
 # By `estimate_cost`, not by the clock, so that a seed gives one answer.
 _FIT_SECONDS, _TRIAL_SECONDS = 4.0, 10.0
@@ -155,7 +156,7 @@ def _largest_fit(source: Source) -> int:
         1 if source.moves else 8
     )  # all of a pilot is needed to see past its noise
     most = max(_SMALLEST_FIT, cells // len(source.data.features))
-    return min(source.rows, most, _LARGEST_FIT if source.moves else most)
+    return min(source.model_rows, most, _LARGEST_FIT if source.moves else most)
 
 
 def _differ(source: Source) -> bool:
@@ -175,12 +176,13 @@ def _limit_curve(source: Source, rng: np.random.Generator) -> Curve | None:
         return Limit(fit(problem), bool(source.moves), source.gain(problem.plan.rows[0]), rng)
 
     largest = _largest_fit(source)
-    size = min(largest, _FIRST_FIT) if source.moves else largest
+    size = min(largest, source.rows, _FIRST_FIT) if source.moves else largest
     limits = [limit(source.model(size, rng))]
     if (centre := _log_rows(limits[0])) < math.log(_TINY):  # for trials to decide
         return Curve.plain(max(math.exp(centre), _TINY / 2), source.options.alpha)
-    wanted = int(np.clip(math.exp(min(centre, 30)), min(_SMALLEST_FIT, largest), largest))
-    if source.moves and not 0.5 <= wanted / size <= 2:
+    rows = min(math.exp(centre), largest)
+    wanted = int(min(max(rows, min(_ROOM * rows, _ROOMY_FIT), _SMALLEST_FIT), largest))
+    if source.moves and wanted != size:
         size, limits = wanted, []
     seconds = estimate_cost(source.model(size, rng)).seconds
     fits = min(_FITS, 1 + int(_FIT_SECONDS / seconds))
@@ -212,13 +214,13 @@ def _tried(
     lawful = rows >= _SMALL and options.test == "l2"
     if sizes[0] > sizes[1] or (not limited and (lawful or rows > max(1.5 * sizes[1], _TINY))):
         return curve, 0
-    doubt = 1.5 if limited else float(np.clip(0.15 * (_SMALL / rows) ** 0.75, 0.12, 0.8))
+    doubt = 1.5 if limited else float(np.clip(0.2 * (_SMALL / rows) ** 0.75, 0.15, 0.8))
     replicates = min(options.replicates, math.ceil(20 / options.alpha) - 1)
     quick = replace(source, options=options.model_copy(update={"replicates": replicates}))
     costs: list[float] = []
 
     def trial(size: int) -> bool | None:
-        budget = _TRIAL_SECONDS * min(1, doubt / 0.3)
+        budget = _TRIAL_SECONDS * min(1, doubt / 0.2)
         spent = sum(costs) / budget
         if len(costs) >= _MOST_TRIALS or spent > (1 if len(costs) >= _FEWEST_TRIALS else 3):
             return None

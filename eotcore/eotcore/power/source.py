@@ -10,6 +10,7 @@ from eotcore.arrays import Floats, Ints
 from eotcore.options import Options
 from eotcore.planning.problem import Problem, pose
 from eotcore.power.change import Move
+from eotcore.power.edges import has_edge, spread_out
 from eotcore.tables.encoded import Encoded
 
 _PASSED = 16  # rows: a smaller change is too faint to measure on ranks
@@ -17,14 +18,12 @@ _FEW_TIES = 0.01
 _JUST = 1e-6  # of the way that a row had gone past a value
 _CLUSTERS_A_RUN = 4
 _FEWEST_RUNS = 8
+_COPIES = 16  # of a row, at most
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """Two pilot samples, or one sample twice with the ``moves`` that change it.
-
-    No row is ever drawn twice for a sample: the test would see the repeats.
-    """
+    """Two pilot samples, or one sample twice with the ``moves`` that change it."""
 
     data: Encoded
     options: Options
@@ -39,8 +38,16 @@ class Source:
         """The most rows a sample for :meth:`draw`. More of a pilot would repeat its own noise."""
         return self.rows // (2 if self.moves else 3)
 
+    @cached_property
+    def model_rows(self) -> int:
+        """The most rows a sample for :meth:`model`."""
+        independent = self.options.block_length is None and not self.data.clusters
+        smooth = self.options.test == "adaptive" and independent and self._untied
+        edged = smooth and any(has_edge(self.data.samples[0][:, m.feature]) for m in self.moves)
+        return self.rows * (_COPIES if edged else 1)
+
     def draw(self, rows: int, rng: np.random.Generator) -> Problem:
-        """The test as it would run on two fresh samples."""
+        """The test as on two fresh samples. No row is drawn twice: it would see the repeats."""
         first = self._order(0, rng)
         second = first[len(first) // 2 :] if self.moves else self._order(1, rng)
         data = self.data.take([first[:rows], second[:rows]])
@@ -53,10 +60,13 @@ class Source:
 
         Moves act on a copy of the first sample's rows, so each unit has a twin in the other sample.
         """
-        first = self._order(0, rng)[:rows]
+        orders = [self._order(0, rng) for _ in range(-(-rows // self.rows))]
+        first = np.concatenate(orders)[:rows]
         data = self.data.take([first, first if self.moves else self._order(1, rng)[:rows]])
         for move in self.moves:
             before = data.samples[0][:, move.feature]
+            if rows > self.rows:
+                before[:] = spread_out(self.data.samples[0][:, move.feature], before, rng)
             after = move(before, self.gain(rows))
             ranked = self.options.scaling == "rank" and not move.whole
             data.samples[1][:, move.feature] = _level_with_twins(before, after) if ranked else after
@@ -73,9 +83,13 @@ class Source:
 
     def gain(self, rows: int) -> float:
         """How much :meth:`model` magnifies a faint change. Among ties, none is faint to ranks."""
-        if not self.moves or any(move.tied > _FEW_TIES for move in self.moves):
+        if not self.moves or not self._untied:
             return 1.0
         return max(1.0, _PASSED * self.rows / rows / max(m.size * m.known for m in self.moves))
+
+    @property
+    def _untied(self) -> bool:
+        return all(move.tied <= _FEW_TIES for move in self.moves)
 
     @cached_property
     def _run(self) -> int:
