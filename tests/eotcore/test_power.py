@@ -53,7 +53,8 @@ def test_ranks_of_a_small_sample_do_not_overstate_a_faint_shift():
     assert chi2_power(np.mean(rows), 0.02, 1) == pytest.approx(0.8, abs=0.06)
 
 
-def test_the_adaptive_test_has_its_power_on_more_rows_than_were_given():
+def test_the_adaptive_test_has_its_power_on_more_rows_than_were_given(monkeypatch):
+    monkeypatch.setattr(search, "_MOST_TRIALS", 0)
     answer = eotcore.rows_needed(normal(150, 2), scale={"x1": 1.4}, power=0.6, **QUICK)
     assert (answer.method, answer.trials) == ("simulation", 0)
     power = caught(lambda k: normal(answer.rows, 2, k), lambda x: x * [1.4, 1], 50, replicates=199)
@@ -76,6 +77,17 @@ def test_a_shift_off_the_steps_is_seen_at_once_and_a_whole_step_is_not(monkeypat
     assert whole.rows > 5 * off.rows
 
 
+def test_a_steep_edge_needs_as_few_rows_by_a_small_sample_as_by_a_large(monkeypatch):
+    monkeypatch.setattr(search, "_FITS", 2)
+    monkeypatch.setattr(search, "_MOST_TRIALS", 0)
+
+    def rows(given):
+        sample = np.random.default_rng(0).exponential(size=(given, 1))
+        return eotcore.rows_needed(sample, shift={0: 0.02 / sample.std()}, **QUICK).rows
+
+    assert rows(300) == pytest.approx(rows(4000), rel=0.4)
+
+
 def test_a_pilots_own_noise_is_taken_out():
     first, second = normal(2000, 40), normal(2000, 40, 1)
     second[:, 0] += 0.25
@@ -93,7 +105,9 @@ def test_a_pilot_without_a_difference_gives_no_number():
 
 def test_rows_of_one_user_count_as_one():
     users = np.repeat(np.arange(1000), 4)
-    sample = pd.DataFrame({"user": users, "x": normal(1000, 1)[users, 0]}).sample(frac=1)
+    sample = pd.DataFrame({"user": users, "x": normal(1000, 1)[users, 0]}).sample(
+        frac=1, random_state=0
+    )
     answer = eotcore.rows_needed(sample, shift={"x": 0.1}, cluster_by="user", **MEANS)
     assert chi2_power(answer.rows / 4, 0.1, 1) == pytest.approx(0.8, abs=0.15)
 

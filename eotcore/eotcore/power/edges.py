@@ -11,6 +11,7 @@ from eotcore.arrays import Floats
 
 _STEP = 0.5  # in normal scores: finer knots would take chance spacings for structure
 _OUTER_ROWS = 2  # beyond the last knot
+_FASTEST = 1.2  # the decay of an end's spread in a step, as at a cliff
 _STEEP = 0.6  # an end's spread over the middle's, both by normal scores
 
 
@@ -34,10 +35,15 @@ def spread_out(values: Floats, copies: Floats, rng: np.random.Generator) -> Floa
     known = np.flatnonzero(~np.isnan(copies))
     order = known[np.lexsort((rng.random(len(known)), copies[known]))]
     scores = np.sort(rng.standard_normal(len(known)))
-    slopes = np.diff(quantiles) / np.diff(knots)
-    beyond = scores - scores.clip(knots[0], knots[-1])
+    rises, beyond = np.diff(quantiles), (np.abs(scores) - knots[-1]).clip(0) / (knots[1] - knots[0])
+    ends = np.where(scores < 0, -_onwards(rises, beyond), _onwards(rises[::-1], beyond))
     spread = copies.copy()
-    spread[order] = (
-        np.interp(scores, knots, quantiles) + beyond * slopes[np.where(beyond < 0, 0, -1)]
-    )
+    spread[order] = np.interp(scores, knots, quantiles) + ends
     return spread
+
+
+def _onwards(rises: Floats, steps: Floats) -> Floats:
+    """How far values go in so many steps past the first knot, if rises go on shrinking."""
+    outer, inner = rises[:2].mean(), rises[2:4].mean()
+    decay = np.clip(np.log((inner + 1e-300) / (outer + 1e-300)) / 2, 1e-6, _FASTEST)
+    return np.asarray(-outer * np.exp(-decay) * np.expm1(-decay * steps) / decay)
