@@ -9,6 +9,8 @@ from eotcore.arrays import Floats, Ints
 from eotcore.transport.influence import Influence
 from eotcore.transport.kernel import BATCH_CELLS, Tilt
 
+_SHORT = 64  # rows of a run
+
 
 def terms(scores: Floats) -> Floats:
     """Functions (d, 4, rows) of normal scores that show mean, spread, skew and tail weight."""
@@ -55,17 +57,27 @@ class Sums:
             firsts = np.flatnonzero(np.diff(units, prepend=-1))
             places, own = np.searchsorted(self.units, units[firsts]), lifted.take(rows, axis=1)
             ranked = own[1:] if scores is points else padded.take(rows, axis=1)
-            values = terms(ranked.reshape(width, -1))
-            sums = (values.reshape(-1, rows.shape[1]) @ np.ones(rows.shape[1])).reshape(
-                width, 4, -1
-            )
+            sums, products = _term_sums(ranked)
             self.terms[:, :, places] += np.add.reduceat(sums, firsts, axis=2)
-            self.products[...] += values @ values.transpose(0, 2, 1)
+            self.products[...] += products
             own = own.transpose(1, 0, 2)
             for tilt, flows in zip(tilts, self.flows, strict=True):
                 entries, totals, _ = tilt.rows(own)
                 more = (own / totals[:, None]) @ entries
                 flows[places] += more if len(firsts) == len(units) else _by_unit(more, firsts)
+
+
+def _term_sums(scores: Floats) -> tuple[Floats, Floats]:
+    """Of scores (d, runs, length): their terms' sums (d, 4, runs) and products (d, 4, 4).
+
+    For a small result ``@`` keeps the interpreter's lock, however long it takes. Hence ``dot``,
+    and products run by run.
+    """
+    width, runs, length = scores.shape
+    values = terms(scores.reshape(width, -1))
+    sums = values.reshape(-1, length).dot(np.ones(length)).reshape(width, 4, runs)
+    apart = values.reshape(width, 4, runs if length > _SHORT else 1, -1).swapaxes(1, 2)
+    return sums, (apart @ apart.swapaxes(2, 3)).sum(axis=1)
 
 
 def _padded(points: Floats) -> Floats:
