@@ -65,7 +65,7 @@ def _at_scale(rows: int, width: int, name: str) -> tuple[list[float], int]:
             return timed(partial(eotcore.compare, x, y, seed=1))
 
     by_column = partial(timed, lambda: list(map(stats.ks_2samp, x.T, y.T)))
-    times = race(partial(ours, 1), partial(ours, 2), by_column, rounds=3)
+    times = race(partial(ours, 1), partial(ours, 2), by_column, rounds=3 if width > 100 else 7)
     unit = 1 if sys.platform == "darwin" else 1024
     return times, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
