@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import eotcore
-from eotcore.power import search
+from eotcore.power import edges, search
 
 QUICK = {"seed": 1, "reference_points": 16}
 # So large an ε leaves the difference of the means alone in the statistic.
@@ -77,15 +77,16 @@ def test_a_shift_off_the_steps_is_seen_at_once_and_a_whole_step_is_not(monkeypat
     assert whole.rows > 5 * off.rows
 
 
-def test_a_steep_edge_needs_as_few_rows_by_a_small_sample_as_by_a_large(monkeypatch):
-    monkeypatch.setattr(search, "_FITS", 2)
-    monkeypatch.setattr(search, "_MOST_TRIALS", 0)
-
-    def rows(given):
-        sample = np.random.default_rng(0).exponential(size=(given, 1))
-        return eotcore.rows_needed(sample, shift={0: 0.02 / sample.std()}, **QUICK).rows
-
-    assert rows(300) == pytest.approx(rows(4000), rel=0.4)
+def test_a_steep_edge_is_followed_beyond_the_sample():
+    rng = np.random.default_rng(0)
+    sample = rng.lognormal(size=400)
+    assert edges.has_edge(sample)
+    assert not edges.has_edge(np.log(sample))
+    spread = edges.spread_out(sample, np.tile(sample, 16), rng)
+    assert len(np.unique(spread)) == len(spread)
+    assert stats.spearmanr(spread[:400], sample).statistic > 0.999
+    assert stats.kstest(spread, stats.lognorm(1).cdf).statistic < 0.06
+    assert np.quantile(spread, 0.001) == pytest.approx(stats.lognorm(1).ppf(0.001), abs=0.04)
 
 
 def test_a_pilots_own_noise_is_taken_out():
@@ -141,7 +142,7 @@ def test_no_change_states_the_shift_of_the_noncentral_law_in_own_units(scaling):
     first, second = normal(2400, 3) * [1, 10, 100], normal(1200, 3, 2) * [1, 10, 100]
     least = eotcore.compare(first, second, **MEANS | {"scaling": scaling}).detectable
     assert chi2_power(1600, least.shift, 3) == pytest.approx(least.power, abs=0.04)
-    assert list(least.columns.values()) == pytest.approx(least.shift * np.array([1, 10, 100]), 0.06)
+    assert list(least.columns.values()) == pytest.approx(least.shift * np.array([1, 10, 100]), 0.08)
 
 
 def test_the_adaptive_test_states_the_shift_that_needs_its_rows():

@@ -23,6 +23,7 @@ _REPLICATES = 1000
 _DRAWS = 32  # of the noise that the shift leaves as it is
 _STEPS = np.linspace(0, 1, 33)
 _NAMED = 20  # columns
+_MARGIN = 1.5  # over the root of the rows: a column's spread is an estimate, and may be low
 _EVEN_LEVEL = 0.455  # the variance of the normal scores of a level that half the rows have
 
 
@@ -59,7 +60,7 @@ def detectable(fit: Fit, replicates: Mapping[str, Floats]) -> Detectable | None:
     if room < 0.25:
         return None
     shift = math.sqrt(squared / room * variance)
-    sizes = _in_own_units(fit, numeric[:_NAMED], shift)
+    sizes = _in_own_units(fit, numeric[:_NAMED], shift * (1 + _MARGIN / math.sqrt(rows.sum())))
     return Detectable(power=_POWER, shift=shift * fit.scale.unit, columns=sizes, share=None)
 
 

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from eotcore.arrays import Floats
 
-_PLACES, _SLOPES = np.linspace(-8, 8, 321), np.exp(np.linspace(-0.5, 2.2, 19))
+_PLACES, _SLOPES = np.linspace(-8, 8, 321), np.exp(np.linspace(-0.5, 4, 31))
 _SLOPE_DOUBT = 1.2  # of the slope's logarithm, over that of the rows' logarithm
 _LAPSE = 0.005  # no trial's outcome is taken to be impossible
 _LOWER = 0.4  # of the wanted power: every fourth trial aims here, to show the slope
