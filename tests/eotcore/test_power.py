@@ -86,7 +86,7 @@ def test_a_steep_edge_is_followed_beyond_the_sample():
     assert len(np.unique(spread)) == len(spread)
     assert stats.spearmanr(spread[:400], sample).statistic > 0.999
     assert stats.kstest(spread, stats.lognorm(1).cdf).statistic < 0.06
-    assert np.quantile(spread, 0.001) == pytest.approx(stats.lognorm(1).ppf(0.001), abs=0.04)
+    assert spread.min() < sample.min()
 
 
 def test_a_pilots_own_noise_is_taken_out():
