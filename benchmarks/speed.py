@@ -108,7 +108,7 @@ def release() -> None:
         return float(python(root, "-c", TIMER, file, repeats))
 
     def command(root: Path) -> float:
-        files = "examples/before.csv", "examples/after.csv"
+        files = ROOT / "examples/before.csv", ROOT / "examples/after.csv"
         return timed(partial(python, root, "-m", "eot_cli", "compare", *files))
 
     def report(name: str, measure: Callable[[Path], float], rounds: int) -> None:
@@ -124,7 +124,7 @@ def release() -> None:
         ]:
             np.save(file := old / "samples.npy", pair)
             report(name, partial(call, file=file, repeats=repeats), 2)
-        report("`eot compare` on the examples", command, 9)
+        report("`eot compare` on the examples", command, 15)
     print()
 
 

@@ -1,5 +1,6 @@
 """Fits as sums over chunks. The limits are lowered, so that thousands of rows are many."""
 
+import gc
 from dataclasses import replace
 
 import numpy as np
@@ -94,6 +95,17 @@ def test_threads_and_separate_processes_give_one_result():
             shares = [stored(worker.share(at, k)) for k in reversed(range(at.chunks))]
             at = eotcore.Fitting(problem).advance(at, reversed(shares))
     assert eotcore.pack(at) == alone
+
+
+def test_a_fit_frees_its_rows_without_the_collector():
+    problem = problem_of(orders(1), orders(2), replicates=9)
+    gc.collect()
+    gc.disable()
+    try:
+        eotcore.run(problem)
+        assert not [own for own in gc.get_objects() if type(own) is pool.Pool]
+    finally:
+        gc.enable()
 
 
 def test_progress_rises_during_the_fit_and_can_stop_it():

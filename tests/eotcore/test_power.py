@@ -77,6 +77,14 @@ def test_a_shift_off_the_steps_is_seen_at_once_and_a_whole_step_is_not(monkeypat
     assert whole.rows > 5 * off.rows
 
 
+def test_taking_prices_off_their_cents_is_warned_of(monkeypatch):
+    monkeypatch.setattr(search, "_FITS", 1)
+    monkeypatch.setattr(search, "_MOST_TRIALS", 0)
+    prices = (1000 + 100 * normal(300, 1)).round(2)
+    answer = eotcore.rows_needed(prices, shift={0: 0.2}, **QUICK)
+    assert [warning.code for warning in answer.warnings] == ["new_values"]
+
+
 def test_a_steep_edge_is_followed_beyond_the_sample():
     rng = np.random.default_rng(0)
     sample = rng.lognormal(size=400)

@@ -4,11 +4,13 @@ import numpy as np
 
 from eotcore.power.source import Source
 from eotcore.result import Notice
+from eotcore.tables.decimals import rounded
 from eotcore.wording import count, first_of, percent, quote
 
 _MOVES_SHOWN = 3
 _TIED, _KEPT = 0.2, 0.5  # shares of a column's values: that repeat, and that stay among them
 _FEW_ROWS = 200
+_DIGITS = 7  # at most, of a value that was rounded
 
 
 def summary(source: Source, rows: int | None, power: float, seen: bool) -> str:
@@ -45,13 +47,16 @@ def warnings(source: Source, rows: int | None) -> list[Notice]:
     for move in source.moves:
         values = source.data.samples[0][:, move.feature]
         kept = np.isin(move(values), values).sum() / move.known
-        if move.tied > _TIED and kept < _KEPT:
+        before, after = (np.sum(rounded(own, _DIGITS) == own) for own in (values, move(values)))
+        longer = source.options.test == "adaptive" and before - after > _KEPT * move.known
+        if longer or (move.tied > _TIED and kept < _KEPT):
             stepped.append(quote(move.name))
     if stepped and (source.options.test == "adaptive" or source.options.scaling == "rank"):
         message = (
-            f"The values of {first_of(stepped, _MOVES_SHOWN)} repeat, and the change moves them to "
-            "values that the sample never has, which is easy to see. A change that keeps to the "
-            "usual values may need far more rows: give a second sample that shows it."
+            f"The values of {first_of(stepped, _MOVES_SHOWN)} repeat or are rounded, and the "
+            "change moves them to values that the sample never has, which is easy to see. A change "
+            "that keeps to the usual values may need far more rows: give a second sample that "
+            "shows it."
         )
         found.append(Notice(code="new_values", message=message))
     if not source.moves and rows > source.reach:

@@ -65,6 +65,7 @@ class Fitting:
     def __init__(self, problem: Problem, threads: Executor | None = None) -> None:
         self._given, self._threads = problem, threads or InTurn()
         self._at = _NOTHING
+        self._sums: Future[Sums] = Future()
         self._looks: dict[bool, Future[dict[str, Look]]] = {}
 
     def start(self) -> Round | Fit:
@@ -193,6 +194,8 @@ class Fitting:
 
     def _look(self, *, on_sums: bool) -> Future[dict[str, Look]]:
         if on_sums not in self._looks:
+            if on_sums:
+                self._sums.set_result(_known(self._at.sums))
             parts = ON_SUMS if on_sums else ON_ROWS
             self._looks[on_sums] = self._threads.submit(look_at, self._scaled.pool, parts)
         return self._looks[on_sums]
@@ -257,7 +260,7 @@ class Fitting:
             owners,
             np.argsort(owners, kind="stable"),
             self._problem.null_model is not None,
-            lambda: _known(self._at.sums),
+            self._sums.result,
             tuple(sketch.moments for sketch in sketches),
         )
         return passes.Scaled(self._source, self._dealing, scorer, ranker, pooled)
