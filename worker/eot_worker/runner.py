@@ -40,6 +40,7 @@ T = TypeVar("T")
 Commit = Callable[[], bool]
 
 _RETRY_SECONDS = 0.25
+_SKETCH_BYTES = 2**26  # about what a fit keeps between rounds, beside its rows and their units
 
 
 class _Abandoned(Exception):
@@ -210,7 +211,8 @@ class Runner:
 
     def _load_fitting(self, task: ClaimedTask) -> tuple[_Fitting, int]:
         problem = self._problem(task)
-        return _Fitting(Fitting(problem)), eotcore.estimate_cost(problem).memory_bytes
+        rows = sum(sample.nbytes for sample in problem.data.samples) + 2 * sum(problem.plan.rows)
+        return _Fitting(Fitting(problem)), rows + _SKETCH_BYTES
 
     def _load_fit(self, task: ClaimedTask) -> tuple[Fit, int]:
         data = self._read(task, "fit")

@@ -210,11 +210,10 @@ class Fitting:
 
     @cached_property
     def _counted(self) -> tuple[Problem, Source]:
-        if isinstance(self._given, LongProblem):
-            return self._given.counted(_known(self._at.census))
-        return self._given, with_model(
-            self._given
-        ) if self._given.plan.chunked else self._given.data
+        given = self._given
+        if isinstance(given, LongProblem):
+            return given.counted(_known(self._at.census))
+        return given, with_model(given) if given.plan.chunked else given.data
 
     @property
     def _problem(self) -> Problem:
@@ -237,11 +236,8 @@ class Fitting:
 
     @cached_property
     def _scaled(self) -> passes.Scaled:
-        plan, sketches, scaling = (
-            self._problem.plan,
-            self._at.sketches,
-            self._problem.options.scaling,
-        )
+        plan, sketches = self._problem.plan, self._at.sketches
+        scaling = plan.options.scaling
         data = self._source.holding([sketch.rows for sketch in sketches])
         lines = pool(data.samples, plan.coordinates)
         moments = reduce(add, (sketch.moments for sketch in sketches)).take(list(plan.coordinates))
