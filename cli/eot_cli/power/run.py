@@ -10,7 +10,7 @@ from eot_cli.output.exits import Exit
 from eot_cli.output.progress import Meter
 from eot_cli.output.terminal import note, print_json
 from eot_cli.power import render
-from eot_services.settings import load_settings
+from eot_services.limits import load_limits
 from eotcore import InputError
 from eotcore.wording import quote
 
@@ -36,7 +36,8 @@ def run(args: argparse.Namespace) -> Exit:
         raise InputError("Only one file can come from standard input.")
     shift, scale = _by_column(args.shift, "--shift"), _by_column(args.scale, "--scale")
     with Meter("Reading") as meter:
-        readings = [files.read_file(path, recipe.reading, load_settings().limits) for path in paths]
+        limits = load_limits().limits
+        readings = [files.read_file(path, recipe.reading, limits) for path in paths]
         meter.update("Simulating")
         answer = eotcore.rows_needed(
             readings[0].table,

@@ -12,7 +12,8 @@ from eotcore.calibration.analysis import Part
 from eotcore.calibration.panels import Panel
 from eotcore.parts.probes import Look, share_out
 from eotcore.pooled.pool import Pool
-from eotcore.transport.moments import Moments, size_of
+from eotcore.transport.moments import Moments
+from eotcore.transport.scaling import linear_scale
 
 _LANDMARKS, _NEAREST, _LLOYD_STEPS = 128, 8, 2
 _FEWEST_ROWS = 48
@@ -67,11 +68,8 @@ def _space(pool: Pool) -> tuple[Floats, float]:
     for group in (numeric[start : start + step] for start in range(0, len(numeric), step)):
         values, scores = np.array([v.values for v in group]), np.array([v.scores for v in group])
         moments = Moments.of(values)
-        sizes = size_of(moments.lows, moments.highs)[:, None]
-        means, spreads = moments.means[:, None] / sizes, moments.spreads[:, None] / sizes
-        own = np.nan_to_num(
-            ((values / sizes - means) / np.maximum(spreads, 1e-300)).astype(np.float32)
-        )
+        _, standardise = linear_scale(moments, "standard")
+        own = np.nan_to_num(standardise(values).astype(np.float32))
         lengths = np.sqrt(moments.counts * np.einsum("kr,kr->k", scores, scores))
         bent += (1 - np.einsum("kr,kr->k", own, scores) / lengths).tolist()
         light = np.square(np.square(own)).sum(axis=1) < _HEAVY * moments.counts

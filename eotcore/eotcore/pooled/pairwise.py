@@ -4,6 +4,8 @@ With q a row's assignment and T the map, a unit's field is N Σ a·q(u)·(x − 
 for coefficients a of its own. So two fields' product is a sum over pairs of rows.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
@@ -52,16 +54,20 @@ class PairwiseFields:
                 mix.astype(np.float32) @ self._points.T
                 - np.asarray(self._masses @ self._map, np.float32)
             )
-        radial = vectors[:, 1:] @ self._basis.radial.T
-        scale = mix @ np.sum(self._spread * self._times(radial), axis=0)
-        scale = (scale - self._masses @ np.sum(radial * self._map, axis=1)) * len(vectors) ** 0.5
         if component == "scale":
-            return Form.of(scale[:, None].astype(np.float32))
+            return Form.of(self._scale[:, None].astype(np.float32))
         if component == "shear":
-            gram = self._gram(vectors[:, 1:]) - np.outer(scale, scale)
+            gram = self._gram(vectors[:, 1:]) - np.outer(self._scale, self._scale)
         else:
             gram = self._gram(np.linalg.qr(vectors, "complete")[0][:, vectors.shape[1] :])
         return Form(gram.astype(np.float32), True)
+
+    @cached_property
+    def _scale(self) -> Floats:
+        radial = self._basis.vectors[:, 1:] @ self._basis.radial.T
+        scale: Floats = self._mix @ np.sum(self._spread * self._times(radial), axis=0)
+        scale -= self._masses @ np.sum(radial * self._map, axis=1)
+        return np.asarray(scale * len(radial) ** 0.5)
 
     def _gram(self, vectors: Floats) -> Floats:
         """The units' products, of their fields' parts along these orthonormal vectors (N, ·)."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from eotcore.arrays import Floats, Ints
 from eotcore.transport.influence import Influence
-from eotcore.transport.kernel import BATCH_CELLS, Tilt
+from eotcore.transport.kernel import BATCH_CELLS, Tilt, lift
 
 _SHORT = 64  # rows of a run
 
@@ -49,8 +49,8 @@ class Sums:
         """Rows (d, ·) in float32, as points and as normal scores, and each one's unit."""
         width, count = len(points), self.flows.shape[3] if maps else 1
         tilts = [Tilt(own.kernel, own.fitted.potential, points) for own in maps]
-        lifted = _padded(points)
-        padded = lifted[1:] if scores is points else _padded(scores)[1:]
+        lifted = lift(points, blanks=1)
+        padded = lifted[1:] if scores is points else lift(scores, blanks=1)[1:]
         most_rows, most_runs = BATCH_CELLS // (count + 4 * width), BATCH_CELLS // (count * width)
         longest = maps[0].kernel.step if maps else max(1, most_rows)
         for units, rows in _batches(owners, longest, most_rows, most_runs):
@@ -78,13 +78,6 @@ def _term_sums(scores: Floats) -> tuple[Floats, Floats]:
     sums = values.reshape(-1, length).dot(np.ones(length)).reshape(width, 4, runs)
     apart = values.reshape(width, 4, runs if length > _SHORT else 1, -1).swapaxes(1, 2)
     return sums, (apart @ apart.swapaxes(2, 3)).sum(axis=1)
-
-
-def _padded(points: Floats) -> Floats:
-    """Lifted, and with a last row of zeros, which adds nothing to any sum."""
-    padded = np.zeros((1 + len(points), points.shape[1] + 1), points.dtype)
-    padded[0, :-1], padded[1:, :-1] = 1, points
-    return padded
 
 
 def _by_unit(flows: Floats, firsts: Ints) -> Floats:

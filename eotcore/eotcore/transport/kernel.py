@@ -70,10 +70,11 @@ class Kernel:
         return np.split(points, range(step, points.shape[1], step), axis=1)
 
 
-def lift(points: Floats) -> Floats:
-    """Points (d, rows) below a line of ones."""
-    lifted = np.empty((1 + len(points), points.shape[1]), points.dtype)
-    lifted[0], lifted[1:] = 1, points
+def lift(points: Floats, blanks: int = 0) -> Floats:
+    """Points (d, rows) below a line of ones, and then rows of zeros, which add nothing to a sum."""
+    rows = points.shape[1]
+    lifted = np.empty((1 + len(points), rows + blanks), points.dtype)
+    lifted[0, :rows], lifted[1:, :rows], lifted[:, rows:] = 1, points, 0
     return lifted
 
 
