@@ -1,6 +1,6 @@
 """The format that this release writes."""
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class FormatError(ValueError):

@@ -61,9 +61,7 @@ def test_every_earlier_format_is_recorded():
 @each_case
 def test_values_keep_every_field(files):
     kinds = [eotcore.Table, Options, eotcore.Cost, eotcore.Notice, Result, eotcore.MapField]
-    for kind in kinds + [
-        k for k in (eotcore.Figures, eotcore.Profile, StudentT) if k.__name__ in files
-    ]:
+    for kind in kinds + [k for k in (eotcore.Figures, StudentT) if k.__name__ in files]:
         data = files[kind.__name__]
         value = unpack(data, kind)
         assert_holds(value, data)
@@ -88,3 +86,29 @@ def test_a_fit_gives_its_p_value_from_old_blocks_new_ones_or_both(files):
         assert result.l2.p_value == pytest.approx(then.l2.p_value, rel=1e-4)
         assert result.reject == then.reject
         assert np.isfinite(result.figures.maps).all()
+
+
+@pytest.mark.parametrize("window", ["faulty", "ordinary"])
+def test_a_profile_in_mid_alarm_checks_a_window_as_it_did(window):
+    files = RECORDED["format-2/groups"]
+    profile = unpack(files["Profile-alarming"], eotcore.Profile)
+    then = unpack(files[f"Check-{window}"], eotcore.Check)
+    for opened in (profile, unpack(pack(profile), eotcore.Profile)):
+        now = opened.check(unpack(files[f"Table-{window}"], eotcore.Table))
+        assert (now.verdict, now.p_value, now.windows) == (then.verdict, then.p_value, then.windows)
+        assert now.distance == pytest.approx(then.distance, rel=1e-4)
+        assert [f.columns[0] for f in now.findings[:1]] == [f.columns[0] for f in then.findings[:1]]
+        assert [(level.column, level.value) for level in now.levels] == [
+            (level.column, pytest.approx(level.value)) for level in then.levels
+        ]
+
+
+def test_a_profile_in_mid_alarm_accepts_its_fault():
+    files = RECORDED["format-2/groups"]
+    profile = unpack(files["Profile-alarming"], eotcore.Profile)
+    faulty = unpack(files["Table-faulty"], eotcore.Table)
+    moved = [
+        next(level for level in each.check(faulty).levels if level.column == "fee")
+        for each in (profile, profile.accept())
+    ]
+    assert [level.low <= level.value <= level.high for level in moved] == [False, True]
