@@ -3,8 +3,17 @@
 from collections.abc import Mapping
 from numbers import Real
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from eotcore.errors import InputError
 
@@ -14,7 +23,13 @@ Derived = Literal["time_of_day", "weekday", "span"]
 Scaling = Literal["rank", "standard", "none"]
 
 DEFAULT_EPSILON_SCALE = 0.2
-_PAPER = {"test": "l2", "calibration": "bootstrap", "scaling": "none", "replicates": 300}
+_PAPER = {
+    "test": "l2",
+    "calibration": "bootstrap",
+    "scaling": "none",
+    "replicates": 300,
+    "unreadable": "refuse",
+}
 
 
 def column_name(label: Any) -> Any:
@@ -24,7 +39,17 @@ def column_name(label: Any) -> Any:
     return str(label) if isinstance(label, Real) and not isinstance(label, bool) else label
 
 
+def known_time_zone(name: str) -> str:
+    """Return the name if the time zone database has it."""
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError("give an IANA name, such as 'Europe/Berlin'") from None
+    return name
+
+
 ColumnName = Annotated[str, BeforeValidator(column_name)]
+TimeZone = Annotated[str, Field(max_length=64), AfterValidator(known_time_zone)]
 
 
 class Strict(BaseModel):
@@ -77,6 +102,10 @@ class Options(Strict):
     """Columns to treat as categories though they hold numbers."""
     missing_values: tuple[float | str, ...] = ()
     """Extra markers of a missing value, such as -999."""
+    unreadable: Literal["test", "refuse"] = "test"
+    """Test the share of cells that do not read as their column's type, or refuse such a cell."""
+    time_zone: TimeZone | None = None
+    """An IANA name, in which periods are cut and times of day are read. UTC if absent."""
     tolerance: float = Field(default=0.0, ge=0, le=1e100)
     """Above 0, reject only if the effect size exceeds it."""
     min_share: float = Field(default=0.0, ge=0, lt=1)

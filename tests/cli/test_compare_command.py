@@ -168,7 +168,7 @@ def test_a_file_that_is_read_in_pieces_gives_the_same_answer_and_rows(monkeypatc
     normal_rows(2, 1500, 0.5).with_columns(zip=pl.lit("1,5")).write_parquet("new.parquet")
     flags = ["--columns", "a,b", "--seed", 1, "--json", "--rows", "rows.csv", "--names", "x,y"]
     whole = json.loads(eot("compare", "old.csv", "new.parquet", *flags).out), written_rows()
-    monkeypatch.setattr("eotcore.tables.long._MOST_ROWS", 1024)
+    monkeypatch.setattr("eotcore.tables.sources.long._MOST_ROWS", 1024)
     monkeypatch.setenv("EOT_LARGE_TABLE_BYTES", "1000")
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(Path("new.parquet").read_bytes())))
     result = json.loads(eot("compare", "old.csv", "-", *flags).out)

@@ -9,7 +9,7 @@ import numpy as np
 from eotcore.explain.clues import Clue
 from eotcore.pooled.pool import Pool
 from eotcore.stories.story import Story
-from eotcore.tables.hints import Hint
+from eotcore.tables.columns.hints import Hint
 
 _MOST = 8
 _LEFT = 0.25  # of its strength: a clue with less beyond another is that one's echo

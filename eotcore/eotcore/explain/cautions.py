@@ -8,7 +8,7 @@ from scipy.special import chdtri
 from eotcore.calibration.units import Units
 from eotcore.planning.problem import Plan
 from eotcore.result import Notice
-from eotcore.tables.encoded import Encoded
+from eotcore.tables.encoding.encoded import Encoded
 from eotcore.wording import p_clause
 
 # As an epsilon_scale on columns of unit variance. In the paper's tables false alarms double at

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from eotcore.explain.cautions import TOLERATED
 from eotcore.result import Change, Result
-from eotcore.tables.identifiers import ALL_VALUES_NEW
-from eotcore.tables.spelling import SPELLING_CHANGED
+from eotcore.tables.columns.identifiers import ALL_VALUES_NEW
+from eotcore.tables.notices.spelling import SPELLING_CHANGED
 from eotcore.verdict import Verdict
 from eotcore.wording import count, number, p_clause, percent, percents, quote
 

@@ -11,7 +11,7 @@ from eotcore.pooled.pool import Pool
 from eotcore.pooled.sums import Sums, terms
 from eotcore.result import Change
 from eotcore.stories.coordinate import tell_coordinate
-from eotcore.tables.encoded import Feature
+from eotcore.tables.encoding.encoded import Feature
 
 _WEIGHT = 1.3  # finds one changed column among many, which location dilutes
 # Per coordinate: mean, spread, skew and tail weight. The rarer kinds have the larger handicaps.

@@ -9,7 +9,7 @@ from eotcore.parts.probes import Look, Probe, scan
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.variable import FEWEST, Variable
 from eotcore.stories.story import Sides, Story
-from eotcore.tables.decimals import exponents, rounded
+from eotcore.tables.precision.decimals import exponents, rounded
 from eotcore.wording import count, exact
 
 _MOST_WEIGHT, _PRIOR = 0.7, 0.2  # a change of precision is seldom faint

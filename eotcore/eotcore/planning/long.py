@@ -7,11 +7,11 @@ import numpy as np
 
 from eotcore.errors import InputError
 from eotcore.planning.problem import Problem, pose
-from eotcore.tables.census import Census
-from eotcore.tables.encoded import Source
-from eotcore.tables.long import LongTable
+from eotcore.tables.encoding.census import Census
+from eotcore.tables.encoding.encoded import Source
+from eotcore.tables.encoding.streaming import Streamed
 from eotcore.tables.recipe import Recipe
-from eotcore.tables.streaming import Streamed
+from eotcore.tables.sources.long import LongTable
 
 
 @dataclass(frozen=True, eq=False)

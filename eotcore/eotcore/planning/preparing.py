@@ -9,7 +9,7 @@ from eotcore.options import Options
 from eotcore.planning.long import LongProblem, check_held
 from eotcore.planning.problem import Problem, pose
 from eotcore.tables import LongTable, Table, encode
-from eotcore.tables.encoded import Extent
+from eotcore.tables.encoding.encoded import Extent
 from eotcore.tables.recipe import write_recipe
 from eotcore.transport.solver import MOST_STREAMED_POINTS
 

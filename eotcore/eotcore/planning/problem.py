@@ -10,7 +10,7 @@ from eotcore.errors import InputError
 from eotcore.null_models import NullModel, parse_null_model
 from eotcore.options import DEFAULT_EPSILON_SCALE, Calibration, Options
 from eotcore.planning.limits import BASELINE_ROWS, most_rows
-from eotcore.tables.encoded import Encoded, Extent
+from eotcore.tables.encoding.encoded import Encoded, Extent
 from eotcore.tables.text import natural_key
 from eotcore.threads import Sharing
 from eotcore.transport.geometry import default_count

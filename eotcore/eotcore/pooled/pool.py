@@ -17,7 +17,7 @@ from eotcore.pooled.residuals import Relation, learn_relations
 from eotcore.pooled.rows import Rows
 from eotcore.pooled.sums import Sums
 from eotcore.seeds import Stream, generator
-from eotcore.tables.encoded import Encoded, Feature
+from eotcore.tables.encoding.encoded import Encoded, Feature
 from eotcore.transport import geometry
 from eotcore.transport.components import Basis
 from eotcore.transport.influence import Influence

@@ -13,7 +13,7 @@ from eotcore.calibration.dealing import thinned
 from eotcore.calibration.units import Units
 from eotcore.planning.limits import most_rows
 from eotcore.pooled.variable import Variable
-from eotcore.tables.encoded import Encoded
+from eotcore.tables.encoding.encoded import Encoded
 from eotcore.transport.scaling import pool
 
 LEARNING_ROWS = 4096  # that models are fitted to: they only shape the statistic

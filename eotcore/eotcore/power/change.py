@@ -12,7 +12,7 @@ from eotcore.arrays import Floats
 from eotcore.errors import InputError
 from eotcore.options import column_name
 from eotcore.tables import fold
-from eotcore.tables.encoded import Encoded
+from eotcore.tables.encoding.encoded import Encoded
 from eotcore.wording import listing, number, quote
 
 FEWEST_GIVEN = 20  # rows of a sample, and values of a column that changes

@@ -11,7 +11,7 @@ from eotcore.options import Options
 from eotcore.planning.problem import Problem, pose
 from eotcore.power.change import Move
 from eotcore.power.edges import has_edge, spread_out
-from eotcore.tables.encoded import Encoded
+from eotcore.tables.encoding.encoded import Encoded
 
 _PASSED = 16  # rows: a smaller change is too faint to measure on ranks
 _FEW_TIES = 0.01

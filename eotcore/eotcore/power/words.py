@@ -4,7 +4,7 @@ import numpy as np
 
 from eotcore.power.source import Source
 from eotcore.result import Notice
-from eotcore.tables.decimals import rounded
+from eotcore.tables.precision.decimals import rounded
 from eotcore.wording import count, first_of, percent, quote
 
 _MOVES_SHOWN = 3

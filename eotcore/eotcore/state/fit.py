@@ -18,7 +18,7 @@ from eotcore.result import Notice
 from eotcore.seeds import Stream, generator
 from eotcore.state.account import Account
 from eotcore.state.excerpt import Excerpt
-from eotcore.tables.encoded import Encoded
+from eotcore.tables.encoding.encoded import Encoded
 from eotcore.transport.batched import Effort
 from eotcore.transport.components import Basis
 from eotcore.transport.kernel import Kernel

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from eotcore.arrays import Floats, Ints
 from eotcore.pooled.sums import Sums
 from eotcore.result import Notice
-from eotcore.tables.census import Census
-from eotcore.tables.encoded import Stretch
+from eotcore.tables.encoding.census import Census
+from eotcore.tables.encoding.encoded import Stretch
 from eotcore.transport.batched import Effort
 from eotcore.transport.correction import Correction
 from eotcore.transport.moments import Moments

@@ -35,7 +35,7 @@ from eotcore.steps.fitting import (
     with_account,
     with_model,
 )
-from eotcore.tables.encoded import Source
+from eotcore.tables.encoding.encoded import Source
 from eotcore.threads import InTurn
 from eotcore.transport.batched import Effort
 from eotcore.transport.correction import Correction

@@ -26,8 +26,8 @@ from eotcore.seeds import Stream, generator
 from eotcore.state.account import Account
 from eotcore.state.excerpt import Excerpt
 from eotcore.state.fit import Fit
-from eotcore.tables.encoded import Encoded
-from eotcore.tables.recording import as_recorded
+from eotcore.tables.encoding.encoded import Encoded
+from eotcore.tables.precision.recording import as_recorded
 from eotcore.transport.batched import Effort
 from eotcore.transport.scaling import pool, rescale
 from eotcore.transport.solver import Transport, solve_rows

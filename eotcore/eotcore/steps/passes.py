@@ -15,7 +15,7 @@ from eotcore.planning.problem import Plan
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.sums import Sums
 from eotcore.state.rounds import Share, Sketch
-from eotcore.tables.encoded import Source, Stretch
+from eotcore.tables.encoding.encoded import Source, Stretch
 from eotcore.transport.correction import Correction
 from eotcore.transport.moments import Moments
 from eotcore.transport.scaling import normal_scores, pool

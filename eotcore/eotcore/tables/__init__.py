@@ -1,14 +1,14 @@
 """Tables as callers have them, their windows, and their encoding as numbers."""
 
-from eotcore.tables.cells import spell
-from eotcore.tables.convert import to_table
-from eotcore.tables.encoding import encode
-from eotcore.tables.long import LongTable, Outline, cut, piece_rows, stack
+from eotcore.tables.columns.mixed import stray_words
+from eotcore.tables.encoding.encode import encode
 from eotcore.tables.messages import fault
-from eotcore.tables.mixed import stray_words
 from eotcore.tables.names import Header, fold, is_frame_index
 from eotcore.tables.samples import MAX_GROUPS
 from eotcore.tables.schema import Difference, Schema, settle_schema
+from eotcore.tables.sources.cells import spell
+from eotcore.tables.sources.convert import to_table
+from eotcore.tables.sources.long import LongTable, Outline, cut, piece_rows, stack
 from eotcore.tables.table import MISSING_CODE, Cells, Column, Table, default_name, from_cells
 from eotcore.tables.text import (
     MISSING_AMONG_VALUES,

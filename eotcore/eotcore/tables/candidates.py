@@ -7,18 +7,18 @@ import numpy as np
 
 from eotcore.options import Derived
 from eotcore.result import Notice
-from eotcore.tables.derived import derive
-from eotcore.tables.features import MAX_LEVEL_FEATURES
-from eotcore.tables.identifiers import (
+from eotcore.tables.columns.derived import derive
+from eotcore.tables.columns.identifiers import (
     Label,
     epoch_seconds,
     holds_codes,
     label_kind,
     replaced_values,
 )
-from eotcore.tables.lists import list_lengths
+from eotcore.tables.columns.lists import list_lengths
+from eotcore.tables.columns.mixed import check_text
+from eotcore.tables.encoding.features import MAX_LEVEL_FEATURES
 from eotcore.tables.messages import fault
-from eotcore.tables.mixed import check_text
 from eotcore.tables.pooling import as_seconds
 from eotcore.tables.samples import Samples
 from eotcore.tables.table import Cells

@@ -13,10 +13,10 @@ from eotcore.tables.candidates import (
     without_empty,
     without_labels,
 )
-from eotcore.tables.clusters import clustered_rows
-from eotcore.tables.measures import as_measured, with_ties
+from eotcore.tables.columns.measures import as_measured, with_ties
 from eotcore.tables.messages import fault
 from eotcore.tables.names import Header, align, named_in
+from eotcore.tables.notices.clusters import clustered_rows
 from eotcore.tables.pooling import blank_markers, pool
 from eotcore.tables.samples import Samples
 from eotcore.tables.table import Cells, Table

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from eotcore.arrays import Ints
-from eotcore.tables.decimals import narrowed
+from eotcore.tables.precision.decimals import narrowed
 from eotcore.tables.samples import Samples
 from eotcore.tables.table import MISSING_CODE, Cells, ColumnType, coarsest, without_unused_levels
 from eotcore.tables.text import (

@@ -13,14 +13,14 @@ from eotcore.options import Options
 from eotcore.result import Notice
 from eotcore.tables.candidates import Candidate, settle
 from eotcore.tables.choice import Choice, choose
-from eotcore.tables.encoded import Encoded
-from eotcore.tables.encoding import assemble, lined_up
-from eotcore.tables.gaps import refuse_gaps
-from eotcore.tables.long import Outline
+from eotcore.tables.encoding.encode import assemble, lined_up
+from eotcore.tables.encoding.encoded import Encoded
+from eotcore.tables.encoding.gaps import refuse_gaps
 from eotcore.tables.pooling import TRUTH, pool
-from eotcore.tables.precision import Tying
+from eotcore.tables.precision.ties import Tying
 from eotcore.tables.roles import Role, as_role
 from eotcore.tables.samples import Samples, check_groups, split_groups
+from eotcore.tables.sources.long import Outline
 from eotcore.tables.table import Cells, Table
 from eotcore.tables.text import relabel
 from eotcore.wording import listing

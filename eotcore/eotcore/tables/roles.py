@@ -6,13 +6,13 @@ from typing import Literal
 import numpy as np
 
 from eotcore.tables.candidates import Candidate, settle
-from eotcore.tables.identifiers import epoch_seconds
-from eotcore.tables.lists import list_lengths
-from eotcore.tables.measures import as_measured, with_ties
+from eotcore.tables.columns.identifiers import epoch_seconds
+from eotcore.tables.columns.lists import list_lengths
+from eotcore.tables.columns.measures import as_measured, with_ties
+from eotcore.tables.columns.mixed import stray_fault
 from eotcore.tables.messages import fault
-from eotcore.tables.mixed import stray_fault
 from eotcore.tables.pooling import as_seconds
-from eotcore.tables.precision import Tying
+from eotcore.tables.precision.ties import Tying
 from eotcore.tables.samples import Samples
 from eotcore.tables.table import MISSING_CODE, Cells
 from eotcore.tables.text import as_levels, level_numbers, number_labels, relabel

@@ -9,9 +9,9 @@ from eotcore.errors import InputError
 from eotcore.options import Options
 from eotcore.result import Notice
 from eotcore.tables.candidates import Candidate, find_labels, settle, with_list_lengths
-from eotcore.tables.derived import derive
-from eotcore.tables.identifiers import epoch_seconds
-from eotcore.tables.measures import as_measured, with_ties
+from eotcore.tables.columns.derived import derive
+from eotcore.tables.columns.identifiers import epoch_seconds
+from eotcore.tables.columns.measures import as_measured, with_ties
 from eotcore.tables.messages import fault
 from eotcore.tables.names import Header, align, is_frame_index, named_in
 from eotcore.tables.pooling import pool

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
-from eotcore.tables.decimals import EXACT_INTEGERS
+from eotcore.tables.precision.decimals import EXACT_INTEGERS
 from eotcore.tables.table import MISSING_CODE, Cells
 
 # Missing in any column, spelled exactly so: "Na" and "none" can be levels.

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from eotcore import pack, unpack
-from eotcore.tables.encoded import Encoded
+from eotcore.tables.encoding.encoded import Encoded
 from support.tables import encoded
 
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import eotcore
 from eotcore import InputError
-from eotcore.tables.durations import duration_seconds
+from eotcore.tables.columns.durations import duration_seconds
 from support.tables import encoded
 
 N = 200

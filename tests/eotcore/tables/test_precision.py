@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import eotcore
-from eotcore.tables.decimals import plainest
+from eotcore.tables.precision.decimals import plainest
 from support.tables import encoded
 
 RNG = np.random.default_rng(0)

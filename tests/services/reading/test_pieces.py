@@ -32,7 +32,7 @@ N = range(ROWS)
 
 @pytest.fixture(autouse=True)
 def short_pieces(monkeypatch):
-    monkeypatch.setattr("eotcore.tables.long._MOST_ROWS", STEP)
+    monkeypatch.setattr("eotcore.tables.sources.long._MOST_ROWS", STEP)
 
 
 def saved(write, *args, **how):

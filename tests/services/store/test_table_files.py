@@ -31,7 +31,7 @@ class Folder:
 
 @pytest.fixture(autouse=True)
 def short_pieces(monkeypatch):
-    monkeypatch.setattr("eotcore.tables.long._MOST_ROWS", 1024)
+    monkeypatch.setattr("eotcore.tables.sources.long._MOST_ROWS", 1024)
 
 
 @pytest.fixture

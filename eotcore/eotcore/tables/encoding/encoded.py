@@ -17,6 +17,7 @@ class Feature:
     name: str  # "price", "colour=red", "price (missing)"
     column: int  # index into Encoded.columns
     kind: Literal["value", "level", "missing"]  # "level" and "missing" hold 0 or 1
+    level: str | None = None  # The level that it marks, unless it marks several rare ones.
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 
 from eotcore.arrays import Bools, Floats, Ints
 from eotcore.result import Notice
-from eotcore.tables.decimals import (
+from eotcore.tables.precision.decimals import (
     EXACT_INTEGERS,
     as_stored,
     digit_counts,
@@ -22,7 +22,7 @@ from eotcore.tables.decimals import (
     plainest,
     rounded,
 )
-from eotcore.tables.storage import detect_storage
+from eotcore.tables.precision.storage import detect_storage
 from eotcore.tables.table import Storage
 from eotcore.wording import listing
 

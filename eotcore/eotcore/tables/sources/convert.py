@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 
 from eotcore.errors import InputError
 from eotcore.options import column_name
-from eotcore.tables.cells import (
+from eotcore.tables.messages import fault
+from eotcore.tables.names import name_columns, selection
+from eotcore.tables.sources.cells import (
     SEQUENCES,
     Room,
     ShapeCheck,
@@ -21,8 +23,6 @@ from eotcore.tables.cells import (
     record_cells,
     widen,
 )
-from eotcore.tables.messages import fault
-from eotcore.tables.names import name_columns, selection
 from eotcore.tables.table import Cells, Table, default_name, from_cells, from_matrix, storage_of
 from eotcore.tables.text import clean
 from eotcore.wording import count, quote

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from eotcore.result import Notice
-from eotcore.tables.durations import holds_durations, level_seconds
-from eotcore.tables.identifiers import epoch_seconds, holds_codes
-from eotcore.tables.mixed import stray_fault
-from eotcore.tables.precision import tie
+from eotcore.tables.columns.durations import holds_durations, level_seconds
+from eotcore.tables.columns.identifiers import epoch_seconds, holds_codes
+from eotcore.tables.columns.mixed import stray_fault
+from eotcore.tables.precision.ties import tie
 from eotcore.tables.samples import Samples
 from eotcore.tables.table import Cells
 from eotcore.tables.text import MISSING_AMONG_VALUES, level_numbers, number_label

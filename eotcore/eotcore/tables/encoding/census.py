@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
-from eotcore.tables.long import LongTable
 from eotcore.tables.recipe import Group, Recipe
 from eotcore.tables.samples import check_groups
+from eotcore.tables.sources.long import LongTable
 
 
 @dataclass(frozen=True, eq=False)

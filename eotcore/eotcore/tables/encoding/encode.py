@@ -9,16 +9,16 @@ import numpy as np
 from eotcore.options import Options
 from eotcore.tables.candidates import settle
 from eotcore.tables.choice import Choice, choose
-from eotcore.tables.clusters import cluster_numbers
-from eotcore.tables.encoded import ColumnInfo, Encoded, Feature
-from eotcore.tables.features import coordinates, describe
-from eotcore.tables.gaps import dropped_rows, refuse_gaps
-from eotcore.tables.hints import Hint
-from eotcore.tables.identifiers import may_label_rows
+from eotcore.tables.columns.hints import Hint
+from eotcore.tables.columns.identifiers import may_label_rows
+from eotcore.tables.encoding.encoded import ColumnInfo, Encoded, Feature
+from eotcore.tables.encoding.features import coordinates, describe
+from eotcore.tables.encoding.gaps import dropped_rows, refuse_gaps
 from eotcore.tables.messages import fault
 from eotcore.tables.names import is_frame_index, selection, share_names
-from eotcore.tables.precision import tie
-from eotcore.tables.remarks import remarks
+from eotcore.tables.notices.clusters import cluster_numbers
+from eotcore.tables.notices.remarks import remarks
+from eotcore.tables.precision.ties import tie
 from eotcore.tables.samples import MAX_GROUPS, MIN_ROWS, Samples, sample_names, split_groups
 from eotcore.tables.table import Table, coarsest, side_by_side, with_sorted_levels
 from eotcore.wording import count
@@ -168,7 +168,7 @@ def assemble(choice: Choice, options: Options, single: bool) -> Encoded:
             codes.append(cells.values)
         infos.append(info)
         for coordinate in coordinates(info, counts, kept is samples and any(rates[index])):
-            features.append(Feature(coordinate.name, index, coordinate.kind))
+            features.append(coordinate.feature(index, info))
             values.append(coordinate.of(cells))
     rows = sum(kept.sizes)
     return Encoded(

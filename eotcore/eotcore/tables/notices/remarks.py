@@ -6,9 +6,9 @@ import numpy as np
 
 from eotcore.arrays import Floats, Ints
 from eotcore.result import Notice
-from eotcore.tables.encoded import Encoded
-from eotcore.tables.markers import suspected_markers
-from eotcore.tables.spelling import about_spelling
+from eotcore.tables.encoding.encoded import Encoded
+from eotcore.tables.notices.markers import suspected_markers
+from eotcore.tables.notices.spelling import about_spelling
 from eotcore.tables.text import number_label
 from eotcore.wording import first_of, listing, quote
 

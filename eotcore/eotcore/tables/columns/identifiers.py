@@ -7,9 +7,9 @@ import numpy as np
 
 from eotcore.arrays import Floats
 from eotcore.result import Notice
-from eotcore.tables.decimals import EXACT_INTEGERS
-from eotcore.tables.hints import Hint
-from eotcore.tables.mixed import stray_words
+from eotcore.tables.columns.hints import Hint
+from eotcore.tables.columns.mixed import stray_words
+from eotcore.tables.precision.decimals import EXACT_INTEGERS
 from eotcore.tables.samples import Samples
 from eotcore.tables.table import Cells
 from eotcore.wording import listing

@@ -8,14 +8,14 @@ import numpy as np
 from eotcore.arrays import Ints
 from eotcore.result import Notice
 from eotcore.tables.candidates import empty_columns
-from eotcore.tables.census import Census, Tally
-from eotcore.tables.encoded import ColumnInfo, Encoded, Extent, Feature, Stretch
-from eotcore.tables.features import Coordinate, coordinates, describe
-from eotcore.tables.gaps import dropped_rows
-from eotcore.tables.long import LongTable
+from eotcore.tables.encoding.census import Census, Tally
+from eotcore.tables.encoding.encoded import ColumnInfo, Encoded, Extent, Stretch
+from eotcore.tables.encoding.features import Coordinate, coordinates, describe
+from eotcore.tables.encoding.gaps import dropped_rows
+from eotcore.tables.notices.remarks import remarks
 from eotcore.tables.recipe import Group, Recipe
-from eotcore.tables.remarks import remarks
 from eotcore.tables.samples import check_groups, choose_groups
+from eotcore.tables.sources.long import LongTable
 from eotcore.tables.table import MISSING_CODE, Cells
 from eotcore.wording import listing
 
@@ -49,7 +49,7 @@ class Streamed:
             names=self._names,
             samples=(),
             features=tuple(
-                Feature(coordinate.name, index, coordinate.kind)
+                coordinate.feature(index, column.info)
                 for index, column in enumerate(self._columns)
                 for coordinate in column.coordinates
             ),

@@ -9,7 +9,7 @@ import numpy as np
 
 from eotcore.arrays import Floats, Ints
 from eotcore.result import Notice
-from eotcore.tables.encoded import ColumnInfo
+from eotcore.tables.encoding.encoded import ColumnInfo
 from eotcore.wording import first_of, quote
 
 SPELLING_CHANGED = "spelling_changed"

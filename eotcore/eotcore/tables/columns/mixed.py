@@ -8,8 +8,8 @@ import numpy as np
 from eotcore.arrays import Bools
 from eotcore.errors import InputError
 from eotcore.result import Notice
-from eotcore.tables.durations import holds_durations
-from eotcore.tables.hints import Hint
+from eotcore.tables.columns.durations import holds_durations
+from eotcore.tables.columns.hints import Hint
 from eotcore.tables.samples import Samples
 from eotcore.tables.table import Cells
 from eotcore.tables.text import MISSING_AMONG_VALUES, level_numbers

@@ -3,7 +3,7 @@
 import numpy as np
 
 from eotcore.arrays import Floats
-from eotcore.tables.decimals import narrowed, rounded
+from eotcore.tables.precision.decimals import narrowed, rounded
 
 _COARSEST_STEP = 0.25  # of the deviation: a coarser grid is a misfit, not a way of writing down
 _DECADES = 12

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eotcore.arrays import Ints
-from eotcore.tables.encoded import ColumnInfo
+from eotcore.tables.encoding.encoded import ColumnInfo, Feature
 from eotcore.tables.table import Cells
 
 MAX_LEVEL_FEATURES = 24
@@ -21,6 +21,11 @@ class Coordinate(NamedTuple):
     name: str
     kind: Literal["value", "level", "missing"]
     codes: tuple[int, ...] = ()  # of the levels that it marks
+
+    def feature(self, index: int, column: ColumnInfo) -> Feature:
+        """Return the description of this coordinate, for the column at ``index``."""
+        level = column.levels[self.codes[0]] if self.name.startswith(f"{column.name}=") else None
+        return Feature(self.name, index, self.kind, level)
 
     def of(self, cells: Cells) -> NDArray[Any]:
         if self.kind != "level":

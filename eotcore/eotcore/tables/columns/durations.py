@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from eotcore.arrays import Floats
-from eotcore.tables.hints import Hint
+from eotcore.tables.columns.hints import Hint
 from eotcore.tables.table import Cells
 from eotcore.tables.text import MISSING_AMONG_VALUES
 

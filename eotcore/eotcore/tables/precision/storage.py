@@ -7,7 +7,7 @@ never show by chance. All are read from the pooled values, blind to the samples.
 import numpy as np
 
 from eotcore.arrays import Floats
-from eotcore.tables.decimals import (
+from eotcore.tables.precision.decimals import (
     digit_counts,
     exponents,
     fits_bits,

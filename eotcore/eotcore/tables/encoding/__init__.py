@@ -1,0 +1,1 @@
+"""From cells to the coordinates that the statistics work on."""

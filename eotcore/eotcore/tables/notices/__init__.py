@@ -1,0 +1,1 @@
+"""Warnings about what the tested columns hold. They change nothing in the test."""
