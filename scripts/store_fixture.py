@@ -19,6 +19,8 @@ from eot_services.store import Store  # noqa: E402
 from eot_worker.heartbeat import Holding  # noqa: E402
 from eot_worker.runner import Runner  # noqa: E402
 from eotcore.formats import FORMAT_VERSION  # noqa: E402
+from support.receiver import SECRET  # noqa: E402
+from support.series import day, days, with_default  # noqa: E402
 from support.servers import MANY_SHARDS, Valkey, work_off  # noqa: E402
 
 
@@ -33,6 +35,31 @@ def watch(gateway: Gateway) -> None:
     )
 
 
+def post_day(gateway: Gateway, monitor_id: str, number: int, *, faulty: bool) -> None:
+    rows = with_default(day(number, 60)) if faulty else day(number, 60)
+    window = WindowRequest(rows=rows.to_dict("records"), label=f"day {number}")
+    gateway.monitors.submit_window("cat", monitor_id, window, Idempotency(str(number), "body"))
+
+
+def sound_alarm(gateway: Gateway) -> str:
+    """Under a third key, a learnt monitor in mid-alarm, with a window that is yet to be judged."""
+    store = gateway.store
+    request = MonitorRequest(
+        reference={"rows": days(26, rows=60).to_dict("records")},
+        window_by="day",
+        memory=22,
+        webhook={"url": "http://127.0.0.1:9/hook", "secret": SECRET},
+    )
+    monitor = gateway.monitors.create("cat", request)
+    for number in range(100, 105):
+        post_day(gateway, monitor.id, number, faulty=number >= 102)
+    work_off(store)
+    post_day(gateway, monitor.id, 105, faulty=True)
+    Runner(store).run(Holding(store.tasks.claim(LANES)))
+    gateway.monitors.get("cat", monitor.id)
+    return monitor.id
+
+
 def fill(store: Store) -> None:
     """A dataset, a finished job, one whose worker died on its second shard, and a queued one."""
     tables = [eotcore.to_table({"x": [i * 7 % 12 / 4 + by for i in range(12)]}) for by in (0, 5)]
@@ -42,12 +69,14 @@ def fill(store: Store) -> None:
     store.datasets.put("ann", tables[0], name="first")
     store.jobs.submit("ann", problem, label="finished")
     work_off(store)
+    alarming = sound_alarm(Gateway(store))
     store.jobs.submit("ann", problem, label="half done")
     for _ in ("fit", "shard-0"):
         Runner(store).run(Holding(store.tasks.claim(LANES)))
     task = store.tasks.claim(LANES)
     store.redis.zadd("eot:leases", {f"{task.job} {task.name}": 0})
     store.jobs.submit("ann", problem, label="queued", idempotency=Idempotency("key", "body"))
+    post_day(Gateway(store), alarming, 106, faulty=True)
 
 
 def commands(store: Store) -> list[list[bytes]]:
@@ -70,7 +99,7 @@ def commands(store: Store) -> list[list[bytes]]:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, Valkey(folder) as server:
-        store = Store(Settings(redis_url=server.url, **MANY_SHARDS))
+        store = Store(Settings(redis_url=server.url, webhook_hosts=["127.0.0.1"], **MANY_SHARDS))
         fill(store)
         encoded = [[base64.b64encode(part).decode() for part in each] for each in commands(store)]
     target = TESTS / "services" / "store" / f"format-{FORMAT_VERSION}.json.gz"

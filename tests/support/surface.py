@@ -34,7 +34,7 @@ MODULES = (
     "eot_client.results",
     "eot_services.report",
 )
-COMMANDS = ("compare", "batch", "monitor", "serve", "api", "worker")
+COMMANDS = ("compare", "batch", "monitor", "power", "serve", "api", "worker")
 _HELPERS = ("Floats", "Staging")
 _OPAQUE = ("Problem", "Fit", "Block")  # A caller only passes these from one step to the next.
 _BOUNDS = ("minimum", "exclusiveMinimum", "minLength", "minItems")

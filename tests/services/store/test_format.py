@@ -20,6 +20,7 @@ from eot_worker.heartbeat import Holding
 from eot_worker.runner import Runner
 from eotcore.formats import FORMAT_VERSION
 from support.jobs import Case
+from support.series import day, with_default
 from support.servers import MANY_SHARDS, work_off
 
 
@@ -50,8 +51,11 @@ def test_fixture_opens_and_its_jobs_finish(store, name):
         assert store.jobs.figures("ann", job.id).coordinates == ("x",)
         _, result, figures = Gateway(store).tests.evidence("ann", job.id)
         assert job.label in render_report(result, figures, title=job.label)
-    with pytest.raises(ConflictError, match="kept no rows"):
-        store.jobs.rows("ann", jobs["finished"].id)
+    if name.startswith("format-1"):
+        with pytest.raises(ConflictError, match="kept no rows"):
+            store.jobs.rows("ann", jobs["finished"].id)
+    else:
+        assert len(store.jobs.rows("ann", jobs["finished"].id).samples) == 2
     assert len(store.jobs.rows("ann", jobs["queued"].id).samples) == 2
 
     gateway = Gateway(store)
@@ -68,6 +72,34 @@ def test_fixture_opens_and_its_jobs_finish(store, name):
         store.jobs.delete("ann", job.id)
     store.datasets.delete("ann", dataset.id)
     assert not store.redis.keys("eot:*:ann*") + store.redis.keys(f"*{dataset.id}*")
+
+
+def test_a_learnt_monitor_of_format_2_goes_on_from_mid_alarm(store):
+    """Recorded after two ordinary days and three faulty ones, with two more yet to be judged."""
+    restore(store, "format-2.json.gz")
+    store.open()
+    monitors = Gateway(store).monitors
+    (monitor,) = monitors.page("cat", 10, None).items
+    assert (monitor.alarming, monitor.streak, monitor.windows) == (True, 3, 7)
+    assert (monitor.window_by, monitor.memory, monitor.reference.windows) == ("day", 22, 26)
+
+    def post(rows):
+        monitors.submit_window("cat", monitor.id, WindowRequest(rows=rows.to_dict("records")))
+        work_off(store)
+        return monitors.get("cat", monitor.id).latest
+
+    work_off(store)
+    history = monitors.windows("cat", monitor.id, 10, None).items
+    assert [window.streak for window in history] == [0, 0, 1, 2, 3, 4, 5]
+    assert {window.top_columns[0] for window in history[2:]} == {"price"}
+    assert post(with_default(day(107, 60))).alarm
+
+    assert not monitors.accept("cat", monitor.id).alarming
+    assert post(with_default(day(108, 60))).verdict == "no_change"
+    in_seconds = with_default(day(109, 60)).assign(minutes=lambda rows: 60 * rows.minutes)
+    assert "minutes" in post(in_seconds).top_columns
+    kinds = sorted(json.loads(delivery.body)["type"] for delivery in Outbox(store).take())
+    assert kinds == ["monitor.alarm", "monitor.recovered"]
 
 
 def test_batches_and_webhooks_of_format_1_go_on(store):
