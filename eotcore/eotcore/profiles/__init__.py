@@ -1,9 +1,10 @@
 """How ordinary windows vary, and whether a new one is unlike them.
 
-A lens, learnt from a few of the reference's windows, turns any window into a summary of fixed
+A summariser, learnt from a few of the reference's windows, turns any window into a summary of fixed
 length. A baseline holds the summaries of the other windows, and ranks a new one among them.
 """
 
+import eotcore.formats.format_3.measures  # noqa: F401  (Importing it registers its migrations.)
 from eotcore.profiles.baseline import Baseline
 from eotcore.profiles.check import Check, Level
 from eotcore.profiles.findings import schema_finding

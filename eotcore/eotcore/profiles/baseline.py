@@ -15,7 +15,7 @@ _CALM = 3  # ordinary windows in a row that end an episode
 _BRIEF = 3  # flagged windows in an episode, up to which it was weather and not a fault
 # Times the score that is flagged, or times a plain one if that is more: beyond the first a window
 # is learnt as if it were no further out, and beyond the second not at all.
-_TAMED, _GROSS, _PLAIN = 1.25, 2.5, 10.0
+_CLIPPED, _GROSS, _LEAST_LIMIT = 1.25, 2.5, 10.0
 _MOST_HELD = 14
 _MOVED = 2.0  # standard deviations by which a measure is taken to have a new normal
 _BAND = 0.025  # of the ordinary windows lie on either side of the usual range
@@ -53,7 +53,9 @@ class Ranking:
 
     @property
     def limit(self) -> float:
-        return max(_PLAIN, float(self.ordinary[-int(self.alpha * (1 + len(self.ordinary)) + 1e-9)]))
+        return max(
+            _LEAST_LIMIT, float(self.ordinary[-int(self.alpha * (1 + len(self.ordinary)) + 1e-9)])
+        )
 
     @property
     def gross(self) -> bool:
@@ -86,7 +88,7 @@ class Baseline:
     def rank(self, summary: Summary, measures: Sequence[Measure]) -> Ranking:
         windows = (*self.kept, self._entered(summary))
         scores = score(
-            np.array([window.tamed for window in windows]),
+            np.array([window.clipped for window in windows]),
             np.array([window.noises for window in windows]),
             measures,
             following=self.memory is not None,
@@ -108,7 +110,7 @@ class Baseline:
         """
         entry, episode = self._entered(summary), self.episode
         if ranking.reject:
-            entry = replace(entry, excess=ranking.among.excess(_TAMED * ranking.limit))
+            entry = replace(entry, excess=ranking.among.excess(_CLIPPED * ranking.limit))
         episode = replace(episode, held=(*episode.held, entry)[-_MOST_HELD:], calm=episode.calm + 1)
         if ranking.reject:
             flagged = (*episode.flagged, entry.number)[-_MOST_HELD:]
@@ -145,4 +147,4 @@ class Baseline:
 
     def _entered(self, summary: Summary) -> Summary:
         values, shown = summary.values - self.shifts[0], summary.shown - self.shifts[1]
-        return replace(summary, values=values, shown=shown, particulars={}, number=self.seen)
+        return replace(summary, values=values, shown=shown, wording={}, number=self.seen)

@@ -1,7 +1,7 @@
-"""A column of categories, as the teaching rows had it."""
+"""A column of categories, as the training rows had it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,19 +9,24 @@ import numpy as np
 from eotcore.arrays import Floats, Ints
 from eotcore.pooled.variable import Variable
 from eotcore.profiles import tallies
-from eotcore.profiles.measures import Reading, share_of
+from eotcore.profiles.measures import (
+    Observation,
+    key_of,
+    observe_share,
+    share_measure,
+)
 from eotcore.tables import MISSING_CODE, Cells
 from eotcore.wording import quote
 
 
 @dataclass(frozen=True, eq=False)
-class Category:
+class CategoricalColumn:
     name: str
     levels: tuple[str, ...]  # the commonest first
     shares: Floats
 
     @classmethod
-    def of(cls, cells: Cells) -> "Category":
+    def of(cls, cells: Cells) -> "CategoricalColumn":
         levels, counts = cells.levels or (), cells.counts
         order = sorted(np.flatnonzero(counts).tolist(), key=lambda k: (-counts[k], levels[k]))
         known = order[: tallies.MOST_KNOWN]
@@ -43,15 +48,17 @@ class Category:
         known = np.where(codes < len(self.levels), codes, MISSING_CODE)
         return Variable(place, self.name, known, None, self.levels)
 
-    def read(self, cells: Cells, usual_rows: float) -> Iterator[Reading]:
+    def observe(self, cells: Cells, usual_rows: float) -> Iterator[Observation]:
         name, levels, counts = self.name, cells.levels or (), cells.counts
         codes, recoding = self.encode(cells)[~cells.missing], self._recoding(cells)
-        words = [quote(level) for level in self.levels[: tallies.LEVELS]]
+        words = {level: quote(level) for level in self.levels[: tallies.LEVELS]}
         yield from tallies.level_shares(name, "levels", codes, words)
         strange = counts * (recoding == len(self.levels))
         example = f", such as {quote(levels[strange.argmax()])}," if strange.any() else ""
-        lead = f"{quote(name)} has new or rare levels{example} in "
-        yield share_of(codes == len(self.levels), "levels", (name,), lead, rising=True)
+        claim = f"{quote(name)} has new or rare levels"
+        measure = share_measure(key_of(name, "new"), "levels", (name,), claim, rising=True)
+        measure = replace(measure, prefix=f"{claim}{example} in ")
+        yield observe_share(measure, codes == len(self.levels))
         rare = counts * (recoding >= len(words))  # The others have their own measures.
         if not len(codes):
             yield tallies.no_pile_up(name, "levels")

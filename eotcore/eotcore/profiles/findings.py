@@ -37,7 +37,7 @@ def schema_finding(difference: Difference) -> Finding:
 def find(
     measures: Sequence[Measure], summary: Summary, ranking: Ranking, usual: Floats
 ) -> list[Finding]:
-    own = [summary.particulars.get(str(k), measure) for k, measure in enumerate(measures)]
+    own = [summary.wording.get(str(k), measure) for k, measure in enumerate(measures)]
     p_values = [ranking.p_value(score) for score in ranking.scores.tolist()]
     unusual = [k for k, p_value in enumerate(p_values) if p_value <= ranking.alpha]
     plain = (summary.shown < usual[0]) | (summary.shown > usual[2])
@@ -123,7 +123,7 @@ def _finding(measure: Measure, value: float, usual: Floats, p_value: float) -> F
         kind=measure.kind,
         columns=list(measure.columns),
         where=measure.where,
-        text=f"{measure.lead}{now}{measure.unit} (usually {band})",
+        text=f"{measure.prefix}{now}{measure.suffix} (usually {band})",
         p_value=p_value,
         figures=measure.figures | figures,
         samples=_SAMPLES,
@@ -141,7 +141,7 @@ def levels(measures: Sequence[Measure], summary: Summary, usual: Floats) -> list
             value = float(summary.shown[k])
             found[column] = Level(
                 column=column,
-                measure=measure.lead.removesuffix(" is ").removesuffix(" in "),
+                measure=measure.label,
                 share=measure.share,
                 value=None if np.isnan(value) else value,
                 low=low,

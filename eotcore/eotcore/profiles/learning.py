@@ -10,9 +10,9 @@ import numpy as np
 
 from eotcore.options import Options, column_name, parse_options
 from eotcore.profiles.baseline import Baseline
-from eotcore.profiles.lens import Lens
 from eotcore.profiles.measures import FEWEST_ROWS
 from eotcore.profiles.profile import OnSchemaChange, Profile
+from eotcore.profiles.summariser import Summariser
 from eotcore.result import Notice
 from eotcore.tables import (
     Difference,
@@ -32,7 +32,10 @@ from eotcore.wording import count, number, quote
 
 MOST_WINDOWS = 1000  # that are ranked among: they bound the cost of a check
 _OPTIONS = "alpha seed ignore derive categorical missing_values epsilon_scale reference_points"
-_TEACHING, _MOST_TEACHING_ROWS = 0.2, 50_000  # the share of the windows that the lens learns from
+_TRAINING, _MOST_TRAINING_ROWS = (
+    0.2,
+    50_000,
+)  # the share of the windows that the summariser learns from
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly, and keep step with no week
 
 
@@ -67,24 +70,24 @@ def learn(
     windows, notices = _cut(table, window_by, period, parsed.alpha)
     schema, remarks = settle_schema(table, windows, parsed, columns, window_by)
     cells, _ = schema.read(table, "reference", strict=True)
-    teaching, ranked = _divide(windows, parsed.alpha)
-    each = _MOST_TEACHING_ROWS // len(teaching)
-    pieces = [window.rows[:: 1 + len(window.rows) // each] for window in teaching]
+    training, ranked = _divide(windows, parsed.alpha)
+    each = _MOST_TRAINING_ROWS // len(training)
+    pieces = [window.rows[:: 1 + len(window.rows) // each] for window in training]
     rows, owners = np.concatenate(pieces), np.repeat(range(len(pieces)), list(map(len, pieces)))
-    usual_rows = float(np.median([len(window.rows) for window in teaching]))
-    lens = Lens.of(schema, [own.take(rows) for own in cells], owners, usual_rows)
+    usual_rows = float(np.median([len(window.rows) for window in training]))
+    summariser = Summariser.of(schema, [own.take(rows) for own in cells], owners, usual_rows)
     summaries = (
-        lens.summarise([own.take(window.rows) for own in cells], Difference())
+        summariser.summarise([own.take(window.rows) for own in cells], Difference())
         for window in ranked[-(memory or MOST_WINDOWS) :]
     )
-    kept = tuple(replace(one, particulars={}, number=k) for k, one in enumerate(summaries))
-    shifts = np.zeros((2, len(lens.measures)))
+    kept = tuple(replace(one, wording={}, number=k) for k, one in enumerate(summaries))
+    shifts = np.zeros((2, len(summariser.measures)))
     baseline = Baseline(kept, parsed.alpha, memory and int(memory), len(kept), shifts)
-    return Profile(lens, baseline, on_schema_change, len(windows), (*notices, *remarks))
+    return Profile(summariser, baseline, on_schema_change, len(windows), (*notices, *remarks))
 
 
 def _fewest_windows(alpha: float) -> int:
-    """One to teach the lens, and enough others for the lowest rank to reach alpha."""
+    """One to train the summariser, and enough others for the lowest rank to reach alpha."""
     return max(math.ceil(1 / alpha - 1e-9), 6)
 
 
@@ -149,11 +152,11 @@ def _cut(
 
 
 def _divide(windows: list[Slice], alpha: float) -> tuple[list[Slice], list[Slice]]:
-    """Those that teach the lens, and those that are ranked.
+    """Those that train the summariser, and those that are ranked.
 
-    No window is both: the lens fits its own rows better, and new windows would look odd.
+    No window is both: the summariser fits its own rows better, and new windows would look odd.
     """
     spare = len(windows) - _fewest_windows(alpha) + 1
-    many = min(max(1, round(_TEACHING * len(windows))), spare, MOST_WINDOWS)
+    many = min(max(1, round(_TRAINING * len(windows))), spare, MOST_WINDOWS)
     order = np.argsort((np.arange(1, len(windows) + 1) * _GOLDEN) % 1)
     return [windows[k] for k in np.sort(order[:many])], [windows[k] for k in np.sort(order[many:])]

@@ -1,6 +1,6 @@
-"""The numbers that a window is judged by.
+"""The statistics that a window is judged by, and one window's values of them.
 
-Each is on a scale where the sampling variance of n independent rows is about 1 / n.
+Every measure is on a scale where its sampling variance in n independent rows is about 1 / n.
 """
 
 import math
@@ -13,80 +13,130 @@ from eotcore.arrays import Bools, Floats
 from eotcore.result import Kind
 from eotcore.tables import Difference
 
-FEWEST_ROWS = 8  # for a measure that compares a window's rows with each other
+FEWEST_ROWS = 8
+"""A measure that compares a window's rows with each other needs at least this many."""
 
 
 @dataclass(frozen=True)
 class Measure:
-    """What a number means. In words it stands between ``lead`` and ``unit``."""
+    """One statistic of a window: what it is about, how it is judged, and how it is told."""
 
+    key: str
+    """Its name, such as ``price/mean``, which is the same in every window and release."""
     kind: Kind
-    columns: tuple[str, ...]  # its subject first
-    lead: str
-    unit: str = ""
+    columns: tuple[str, ...]
+    """The caller's columns that it is about, the main one first."""
+    label: str
+    """The title of a chart of it, such as ``mean 'price'``."""
+    prefix: str
+    """The words of a finding before the value."""
+    suffix: str = ""
+    """The words of a finding after the value."""
     share: bool = False
-    rising: bool = False  # only a rise is a fault
-    prior: float = 1.0  # less for one of many alike, which have as many chances to stand out
+    """Whether the value that is shown is a share, to be written as a percentage."""
+    rising: bool = False
+    """Whether only a rise is a fault."""
+    prior: float = 1.0
+    """Its weight. It is below 1 for one of many alike, which have many chances to stand out."""
     where: str | None = None
-    joint: bool = False  # of the map, which any fault moves
-    figures: dict[str, float] = field(default_factory=dict)  # those in the words
+    """The condition on the rows that it is taken over, if not all."""
+    joint: bool = False
+    """Whether it describes the transport map of all columns, which any fault moves."""
+    figures: dict[str, float] = field(default_factory=dict)
+    """The numbers that ``prefix`` quotes."""
 
     @property
     def mechanical(self) -> bool:
-        """Whether it tells of how rows were recorded, which no storm has much of a say in."""
+        """Whether it tells how rows were recorded, and so hardly moves with real events."""
         if self.kind == "relation":
             return self.rising and not self.joint
-        return self.kind in ("precision", "repeats") or (
-            self.rising and self.kind in ("value", "levels")
-        )
+        if self.kind in ("value", "levels"):
+            return self.rising
+        return self.kind in ("precision", "repeats")
 
 
-class Reading(NamedTuple):
+class Observation(NamedTuple):
+    """One measure in one window."""
+
     measure: Measure
-    value: float  # NaN if this window cannot say
-    rows: float  # that it is worth
-    shown: float  # the same thing as a person would check it
+    value: float
+    """On the scale that is judged. It is NaN if the window cannot tell."""
+    rows: float
+    """The number of independent rows that the value is worth."""
+    shown: float
+    """The same statistic as a person would compute it, such as a plain mean or share."""
 
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """One window's readings."""
+    """All that is kept of a window. Its arrays follow the order of ``Summariser.measures``."""
 
     values: Floats
-    noises: Floats  # sampling variances
+    noises: Floats
+    """The sampling variances of ``values``."""
     shown: Floats
     rows: int
     distance: float
+    """The size of the difference between the window's transport map and the reference's."""
     difference: Difference
-    particulars: dict[str, Measure]  # by place, where the words are this window's own
-    number: int = 0  # its place among the windows that a baseline has been given
-    excess: Floats | None = None  # of a flagged window's values, over what may be learnt from it
+    wording: dict[str, Measure]
+    """By their place, the measures whose words quote this window, such as its new level."""
+    number: int = 0
+    """Its place among the windows that a baseline has been given."""
+    excess: Floats | None = None
+    """For a flagged window, the part of ``values`` that is too far out to be learnt."""
 
     @property
-    def tamed(self) -> Floats:
+    def clipped(self) -> Floats:
         return self.values if self.excess is None else self.values - self.excess
 
 
-def steadied(share: float) -> float:
-    """A share on the scale where its variance does not depend on it."""
+def key_of(*parts: str | float) -> str:
+    r"""Join the parts of a measure's key, so that different parts never give the same key.
+
+    >>> key_of("price", "step", 0.5), key_of("km/h", "mean")
+    ('price/step/0.5', 'km\\/h/mean')
+    """
+    return "/".join(str(part).replace("\\", "\\\\").replace("/", "\\/") for part in parts)
+
+
+def arcsine_root(share: float) -> float:
+    """Put a share on the scale where its sampling variance does not depend on its size."""
     return 2 * math.asin(math.sqrt(share))
 
 
-def share_of(
-    marked: Bools,
+def share_measure(
+    key: str,
     kind: Kind,
     columns: tuple[str, ...],
-    lead: str,
+    claim: str,
     *,
-    unit: str = " of rows",
+    among: str = "rows",
     rising: bool = False,
     prior: float = 1.0,
     figures: dict[str, float] | None = None,
-) -> Reading:
+) -> Measure:
+    """Describe the share of rows of which a claim, such as ``'fee' is missing``, is true."""
+    return Measure(
+        key,
+        kind,
+        columns,
+        label=claim,
+        prefix=f"{claim} in ",
+        suffix=f" of {among}",
+        share=True,
+        rising=rising,
+        prior=prior,
+        figures=figures or {},
+    )
+
+
+def observe_share(measure: Measure, marked: Bools) -> Observation:
+    """Observe the share of some rows that are marked."""
     share = np.count_nonzero(marked) / len(marked) if len(marked) else math.nan
-    measure = Measure(kind, columns, lead, unit, True, rising, prior, figures=figures or {})
-    return Reading(measure, steadied(share), len(marked), share)
+    return Observation(measure, arcsine_root(share), len(marked), share)
 
 
-def unread(measure: Measure) -> Reading:
-    return Reading(measure, math.nan, 0, math.nan)
+def unobserved(measure: Measure) -> Observation:
+    """The observation of a measure that a window has too few values for."""
+    return Observation(measure, math.nan, 0, math.nan)

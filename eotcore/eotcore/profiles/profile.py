@@ -1,4 +1,4 @@
-"""A lens and a baseline, and the checks that they make together."""
+"""A summariser and a baseline, and the checks that they make together."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -6,8 +6,8 @@ from typing import Any, Literal
 from eotcore.profiles import findings
 from eotcore.profiles.baseline import Baseline
 from eotcore.profiles.check import Check
-from eotcore.profiles.lens import Lens
 from eotcore.profiles.measures import FEWEST_ROWS, Summary
+from eotcore.profiles.summariser import Summariser
 from eotcore.result import Notice
 from eotcore.tables import Cells, Difference, fault, to_table
 from eotcore.tables.samples import MIN_ROWS
@@ -21,7 +21,7 @@ _SMALL = 0.2  # of the usual rows: a smaller window is remarked on
 class Profile:
     """How ordinary windows vary. It never changes, and :func:`eotcore.pack` stores it."""
 
-    lens: Lens
+    lens: Summariser
     baseline: Baseline
     on_schema_change: OnSchemaChange
     reference_windows: int

@@ -16,14 +16,20 @@ from eotcore.pooled.guess import FEWEST_ROWS, Formula, Guess
 from eotcore.pooled.rows import most_linked
 from eotcore.pooled.variable import Variable
 from eotcore.profiles import measures
-from eotcore.profiles.categories import Category
-from eotcore.profiles.measures import Measure, Reading, share_of
-from eotcore.profiles.numbers import Number
+from eotcore.profiles.categories import CategoricalColumn
+from eotcore.profiles.measures import (
+    Measure,
+    Observation,
+    key_of,
+    observe_share,
+    share_measure,
+)
+from eotcore.profiles.numbers import NumericColumn
 from eotcore.profiles.scoring import quantile
 from eotcore.wording import joined, quote
 
-Column = Number | Category
-Sheet = Sequence[NDArray[Any]]  # each column as its `encode` gives it
+Column = NumericColumn | CategoricalColumn
+Arrays = Sequence[NDArray[Any]]  # each column as its `encode` gives it
 Scale = Literal["scores", "values", "logarithms"]
 
 _NAMED, _KEYS = 3, 2  # predictors in a finding; keys of a category
@@ -36,7 +42,7 @@ _FAR = {1.5: "off", 3.0: "far off", 6.0: "very far off"}
 _ODD = {0.9: "unlikely", 0.99: "very unlikely"}  # quantiles of a category's surprise
 
 
-class Misses(NamedTuple):
+class Residuals(NamedTuple):
     """A window's residuals, NaN where unknown."""
 
     actual: Floats  # what was predicted, on their scale
@@ -56,15 +62,15 @@ class Regression:
     scale: Scale
     formula: Formula  # whose variables are places among all the columns
 
-    def misses(self, columns: Sequence[Column], sheet: Sheet, _: int) -> Misses:
+    def residuals(self, columns: Sequence[Column], arrays: Arrays, _: int) -> Residuals:
         terms = [
-            _terms(column, sheet[place], self.scale)[term]
-            if isinstance(column := columns[place], Number)
-            else 1.0 * (sheet[place] == term)
+            _terms(column, arrays[place], self.scale)[term]
+            if isinstance(column := columns[place], NumericColumn)
+            else 1.0 * (arrays[place] == term)
             for place, term in self.formula.terms.tolist()
         ]
         scaled, residuals = self.formula.apply(np.array(terms))
-        return Misses(scaled[0], residuals, scaled[1:][self.formula.needed[1:]])
+        return Residuals(scaled[0], residuals, scaled[1:][self.formula.needed[1:]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,15 +78,15 @@ class Medians:
     key: int
     scores: Floats  # by the key's code; NaN for the last two, which are other levels and gaps
 
-    def misses(self, columns: Sequence[Column], sheet: Sheet, subject: int) -> Misses:
+    def residuals(self, columns: Sequence[Column], arrays: Arrays, subject: int) -> Residuals:
         column = columns[subject]
-        assert isinstance(column, Number)
-        actual, expected = column.scores(sheet[subject]), self.scores[sheet[self.key]]
-        return Misses(actual, actual - expected, expected[None])
+        assert isinstance(column, NumericColumn)
+        actual, expected = column.scores(arrays[subject]), self.scores[arrays[self.key]]
+        return Residuals(actual, actual - expected, expected[None])
 
 
 @dataclass(frozen=True, eq=False)
-class Pairs:
+class Contingency:
     """How often each level of a category met each group of another column."""
 
     key: int
@@ -90,18 +96,18 @@ class Pairs:
     sizes: Ints  # of the groups
 
     @classmethod
-    def of(cls, codes: Ints, key: int, column: Column, values: NDArray[Any]) -> "Pairs":
+    def of(cls, codes: Ints, key: int, column: Column, values: NDArray[Any]) -> "Contingency":
         edges = None
-        if isinstance(column, Number):
+        if isinstance(column, NumericColumn):
             cuts = np.arange(1, lookup.BINS) / lookup.BINS
             edges = np.unique(np.nanquantile(values, cuts, method="nearest"))
         groups = _groups(values, edges)[codes >= 0]
         pairs, counts = np.unique((groups << 32) + codes[codes >= 0], return_counts=True)
         return cls(key, edges, pairs, counts, np.append(np.bincount(groups), 0))
 
-    def surprise(self, codes: Ints, shares: Floats, sheet: Sheet, own: int) -> Floats:
+    def surprise(self, codes: Ints, shares: Floats, arrays: Arrays, own: int) -> Floats:
         """Less the pointwise mutual information. ``own`` is 1 for rows that were counted."""
-        groups = _groups(sheet[self.key], self.edges).clip(max=len(self.sizes) - 1)
+        groups = _groups(arrays[self.key], self.edges).clip(max=len(self.sizes) - 1)
         pairs = (groups << 32) + codes
         places = np.searchsorted(self.pairs, pairs).clip(max=len(self.pairs) - 1)
         together = np.maximum(self.counts[places] * (self.pairs[places] == pairs) - own, 0)
@@ -114,17 +120,19 @@ class Pairs:
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    keys: tuple[Pairs, ...]
+    keys: tuple[Contingency, ...]
 
-    def misses(self, columns: Sequence[Column], sheet: Sheet, subject: int, own: int = 0) -> Misses:
+    def residuals(
+        self, columns: Sequence[Column], arrays: Arrays, subject: int, own: int = 0
+    ) -> Residuals:
         column = columns[subject]
-        assert isinstance(column, Category)
-        surprises = [key.surprise(sheet[subject], column.shares, sheet, own) for key in self.keys]
-        return Misses(sheet[subject], np.mean(surprises, axis=0), np.empty((0, 0)))
+        assert isinstance(column, CategoricalColumn)
+        surprises = [key.surprise(arrays[subject], column.shares, arrays, own) for key in self.keys]
+        return Residuals(arrays[subject], np.mean(surprises, axis=0), np.empty((0, 0)))
 
 
 @dataclass(frozen=True, eq=False)
-class Relation:
+class FittedRelation:
     subject: int
     predictors: tuple[int, ...]  # the most telling first
     rule: Regression | Medians | Likelihood
@@ -134,9 +142,11 @@ class Relation:
     def names(self, columns: Sequence[Column]) -> tuple[str, ...]:
         return tuple(columns[k].name for k in (self.subject, *self.predictors[:_NAMED]))
 
-    def read(self, columns: Sequence[Column], sheet: Sheet) -> tuple[list[Reading], Floats]:
-        """Its readings, and each row's residual in its unit."""
-        names, misses = self.names(columns), self.rule.misses(columns, sheet, self.subject)
+    def observe(
+        self, columns: Sequence[Column], arrays: Arrays
+    ) -> tuple[list[Observation], Floats]:
+        """Its observations, and each row's residual in its unit."""
+        names, misses = self.names(columns), self.rule.residuals(columns, arrays, self.subject)
         subject, others = quote(names[0]), joined([quote(name) for name in names[1:]])
         residuals = misses.plain / self.unit
         known = residuals[~np.isnan(residuals)]
@@ -144,38 +154,42 @@ class Relation:
             sizes, limits = known, dict(zip(self.limits, _ODD.values(), strict=True))
         else:
             sizes, limits = np.abs(misses.own()) / self.unit, _FAR
-        readings = [
-            share_of(
-                sizes[~np.isnan(sizes)] > limit,
+        observations = []
+        for degree, (limit, word) in enumerate(limits.items()):
+            claim = f"{subject} no longer follows {others}: it is {word}"
+            measure = share_measure(
+                key_of(names[0], "relation", degree),
                 "relation",
                 names,
-                f"{subject} no longer follows {others}: it is {word} in ",
+                claim,
                 rising=True,
                 prior=0.5,
             )
-            for limit, word in limits.items()
-        ]
+            observations.append(observe_share(measure, sizes[~np.isnan(sizes)] > limit))
         if not self.limits:
             middle = float(np.median(known)) if len(known) else math.nan
-            lead = f"for the same {others}, {subject} is off its usual value by "
-            moved = Measure("relation", names, lead, " times a row's margin of error")
-            readings.append(Reading(moved, math.asinh(middle), len(known), middle))
-        return readings, residuals
+            label = f"for the same {others}, {subject} is off its usual value"
+            key = key_of(names[0], "relation", "median")
+            moved = Measure(
+                key, "relation", names, label, f"{label} by ", " times a row's margin of error"
+            )
+            observations.append(Observation(moved, math.asinh(middle), len(known), middle))
+        return observations, residuals
 
 
 def learn_relations(
-    columns: Sequence[Column], sheet: Sheet, windows: Ints, learning: Ints
-) -> Iterator[Relation]:
+    columns: Sequence[Column], arrays: Arrays, windows: Ints, learning: Ints
+) -> Iterator[FittedRelation]:
     """The tightest relation of each column that has one, chosen as a test chooses it.
 
     The most varied columns come first: of two that explain each other, that is the dependent one.
     """
-    every = [column.variable(k, sheet[k]) for k, column in enumerate(columns)]
+    every = [column.variable(k, arrays[k]) for k, column in enumerate(columns)]
     variables = most_linked(every, learning)
     if len(variables) < 2 or len(learning) < FEWEST_ROWS:
         return
     best: dict[Variable, tuple[float, Guess, Regression | Medians]] = {}
-    for guess, rule in _guesses(columns, sheet, variables, learning):
+    for guess, rule in _guesses(columns, arrays, variables, learning):
         looseness = guess.looseness(learning)
         if looseness < best.get(guess.variable, (np.inf,))[0]:
             best[guess.variable] = looseness, guess, rule
@@ -185,20 +199,20 @@ def learn_relations(
         subject = variable.column
         if variable in best:
             _, guess, rule = best[variable]
-            misses = rule.misses(columns, sheet, subject)
+            misses = rule.residuals(columns, arrays, subject)
             groups = np.where(np.isnan(misses.plain), 0, windows + 1)
             unit, alone = (_usual_size(values, groups) for values in (misses.plain, misses.actual))
             if unit < _USEFUL * alone:
                 predictors = tuple(other.column for other in guess.predictors)
-                yield Relation(subject, predictors, rule, max(_EXACT, unit))
+                yield FittedRelation(subject, predictors, rule, max(_EXACT, unit))
         elif variable.numbers is None and (found := lookup.surprise(variable, variables, learning)):
             keys = tuple(other.column for other in found[0][:_KEYS])
             tables = Likelihood(
-                tuple(Pairs.of(sheet[subject], k, columns[k], sheet[k]) for k in keys)
+                tuple(Contingency.of(arrays[subject], k, columns[k], arrays[k]) for k in keys)
             )
-            surprises = tables.misses(columns, sheet, subject, own=1).plain
+            surprises = tables.residuals(columns, arrays, subject, own=1).plain
             limits = np.nanquantile(surprises, list(_ODD)) + _EXACT * np.arange(1, len(_ODD) + 1)
-            yield Relation(subject, keys, tables, 1.0, tuple(limits.tolist()))
+            yield FittedRelation(subject, keys, tables, 1.0, tuple(limits.tolist()))
 
 
 def _usual_size(values: Floats, groups: Ints) -> float:
@@ -207,11 +221,11 @@ def _usual_size(values: Floats, groups: Ints) -> float:
 
 
 def _guesses(
-    columns: Sequence[Column], sheet: Sheet, variables: Sequence[Variable], learning: Ints
+    columns: Sequence[Column], arrays: Arrays, variables: Sequence[Variable], learning: Ints
 ) -> Iterator[tuple[Guess, Regression | Medians]]:
     places = np.array([variable.column for variable in variables])
     for scale in get_args(Scale):
-        terms_of = partial(_teaching_terms, columns, scale)
+        terms_of = partial(_training_terms, columns, scale)
         for guess in regression.regress(variables, learning, terms_of):
             assert guess.formula is not None
             owners, terms = guess.formula.terms.T
@@ -219,22 +233,22 @@ def _guesses(
             yield guess, Regression(scale, formula)
     for guess in lookup.by_group(variables, learning):
         column, key = columns[guess.variable.column], guess.predictors[0]
-        assert isinstance(column, Number)
+        assert isinstance(column, NumericColumn)
         groups = np.where(guess.variable.present, key.codes + 1, 0)
         scores = np.full(len(key.levels) + 3, np.nan)
         scores[groups] = lookup.medians(column.scores(guess.variable.values), groups)
         yield guess, Medians(key.column, scores[1:])
 
 
-def _teaching_terms(columns: Sequence[Column], scale: Scale, variable: Variable) -> list[Floats]:
+def _training_terms(columns: Sequence[Column], scale: Scale, variable: Variable) -> list[Floats]:
     column = columns[variable.column]
-    assert isinstance(column, Number)
+    assert isinstance(column, NumericColumn)
     if scale == "logarithms" and not regression.as_logarithms(variable):
         return []
     return _terms(column, variable.values, scale)
 
 
-def _terms(column: Number, values: Floats, scale: Scale) -> list[Floats]:
+def _terms(column: NumericColumn, values: Floats, scale: Scale) -> list[Floats]:
     if scale == "values" or column.binary:
         return [values / 2]
     if scale == "logarithms":

@@ -16,9 +16,13 @@ from eotcore.arrays import Bools, Floats
 from eotcore.profiles.measures import Measure
 
 _IMMATERIAL = 0.03  # added to every spread: about 1% of the rows, or 0.03 standard deviations
-_STORMY = 3.0  # degrees of freedom of what moves whole windows: it has heavy tails
-_WORLDLY = 6.0  # those of a measure that the world moves, at most: its storm may be yet to come
-_CALMEST = 0.5  # of the usual noise: then k rows of a kind never seen count as Poisson's law has it
+_EFFECT_FREEDOM = 3.0  # degrees of freedom of what moves whole windows: it has heavy tails
+_MOST_FREEDOM = (
+    6.0  # those of a measure that the world moves, at most: its storm may be yet to come
+)
+_LEAST_NOISE = (
+    0.5  # of the usual noise: then k rows of a kind never seen count as Poisson's law has it
+)
 _TRIMMED = 0.03  # of the windows: so many may be broken without widening a measure's spread
 _FEWEST_WINDOWS = 5  # that must have a measure for it to count
 _RECENT = 7  # windows whose median is the level of the season
@@ -26,31 +30,31 @@ _RECENT = 7  # windows whose median is the level of the season
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """All are (windows, measures). A window that has no reading does not deviate."""
+    """All are (windows, measures). A window that has no observation does not deviate."""
 
     deviations: Floats  # in standard deviations, with their sign
     spreads: Floats  # those standard deviations
     freedom: Floats
     rising: Bools  # (measures,)
-    handicaps: Floats  # (measures,)
+    penalties: Floats  # (measures,)
 
     @cached_property
     def evidence(self) -> Floats:
-        """On the scale of χ² with one degree of freedom, less the handicap."""
+        """On the scale of χ² with one degree of freedom, less the penalty."""
         faults = np.where(self.rising, np.maximum(self.deviations, 0), self.deviations)
-        return np.asarray(self.freedom * np.log1p(faults**2 / self.freedom) - self.handicaps)
+        return np.asarray(self.freedom * np.log1p(faults**2 / self.freedom) - self.penalties)
 
     def excess(self, evidence: float) -> Floats:
         """By how much the last window's values lie beyond those that would give this evidence."""
         freedom, deviations = self.freedom[-1], self.deviations[-1]
-        reach = np.sqrt(freedom * np.expm1(np.minimum((evidence + self.handicaps) / freedom, 500)))
+        reach = np.sqrt(freedom * np.expm1(np.minimum((evidence + self.penalties) / freedom, 500)))
         return np.asarray((deviations - deviations.clip(-reach, reach)) * self.spreads[-1])
 
 
 def score(
     values: Floats, noises: Floats, measures: Sequence[Measure], *, following: bool
 ) -> Scores:
-    """A reading is its measure's centre, plus its window's own effect, plus sampling noise.
+    """A observation is its measure's centre, plus its window's own effect, plus sampling noise.
 
     The noise is normal and the effect has Student's tails, so a measure that storms move needs to
     be much further out than one that has never moved. With ``following`` the windows are in order,
@@ -71,7 +75,7 @@ def score(
     effects = np.maximum(spread - noise, 0)
     rising, mechanical = np.array([(m.rising, m.mechanical) for m in measures]).T
     # What never happens has no noise, so a few rows that break an exact rule are evidence enough.
-    calm = np.minimum(_CALMEST + spread / np.maximum(noise, 1e-12), 1)
+    calm = np.minimum(_LEAST_NOISE + spread / np.maximum(noise, 1e-12), 1)
     noises = np.where(rising & mechanical, calm * noises, noises)
     # A large window cannot be held to more than the smaller ones could show of the effects.
     variances = effects + noises + noise / np.sqrt(np.maximum(windows, 1)) + _IMMATERIAL**2
@@ -79,10 +83,10 @@ def score(
         level = _recent(offsets)
         offsets -= np.clip(offsets, np.minimum(level, 0), np.maximum(level, 0))
     deviations = np.nan_to_num(offsets) / np.sqrt(variances)
-    freedom = 1 / ((effects / variances) ** 2 / _STORMY + 1 / np.maximum(windows, 1))
-    freedom = np.minimum(freedom, np.where(mechanical, np.inf, _WORLDLY))
-    handicaps = -2 * np.log([measure.prior for measure in measures])
-    return Scores(deviations, np.sqrt(variances), freedom, rising, handicaps)
+    freedom = 1 / ((effects / variances) ** 2 / _EFFECT_FREEDOM + 1 / np.maximum(windows, 1))
+    freedom = np.minimum(freedom, np.where(mechanical, np.inf, _MOST_FREEDOM))
+    penalties = -2 * np.log([measure.prior for measure in measures])
+    return Scores(deviations, np.sqrt(variances), freedom, rising, penalties)
 
 
 def quantile(values: Floats, share: float) -> Floats:

@@ -107,8 +107,41 @@ def test_a_profile_in_mid_alarm_accepts_its_fault():
     files = RECORDED["format-2/groups"]
     profile = unpack(files["Profile-alarming"], eotcore.Profile)
     faulty = unpack(files["Table-faulty"], eotcore.Table)
-    moved = [
-        next(level for level in each.check(faulty).levels if level.column == "fee")
-        for each in (profile, profile.accept())
-    ]
-    assert [level.low <= level.value <= level.high for level in moved] == [False, True]
+    ordinary = unpack(files["Table-ordinary"], eotcore.Table)
+
+    def blames_fee(profile, window):
+        return any(finding.columns == ["fee"] for finding in profile.check(window).findings)
+
+    assert blames_fee(profile, faulty) and not blames_fee(profile, ordinary)
+    accepted = profile.accept()
+    assert blames_fee(accepted, ordinary) and not blames_fee(accepted, faulty)
+    usual = next(level for level in accepted.check(faulty).levels if level.column == "fee")
+    assert (usual.low, usual.high) == pytest.approx(
+        (16.8, 18.0), abs=0.05
+    )  # as release 0.2.0 has it
+
+
+@pytest.mark.parametrize(
+    ("name", "window"), [("Profile", None), ("Profile-alarming", "Table-ordinary")]
+)
+def test_every_measure_of_a_stored_profile_is_found_by_its_key(name, window):
+    files = RECORDED["format-2/groups"]
+    profile = unpack(files[name], eotcore.Profile)
+    table = unpack(files[window], eotcore.Table) if window else eotcore.to_table(points(200))
+    # Repeated, so that every segment has enough rows to be measured.
+    summary = profile.summarise(table.take(np.tile(np.arange(table.rows), 8)))
+    keys = [measure.key for measure in profile.lens.measures]
+    assert len(set(keys)) == len(keys) and not np.isnan(summary.values).any()
+
+
+def points(rows, shift=0):
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=rows).round(1)
+    return {"x": x, "y": x + rng.normal(size=rows) + shift, "kind": x > 0}
+
+
+def test_a_quiet_profile_judges_as_release_0_2_0_did():
+    profile = unpack(RECORDED["format-2/groups"]["Profile"], eotcore.Profile)
+    ordinary, shifted = profile.check(points(30)), profile.check(points(30, shift=3))
+    assert (ordinary.verdict, ordinary.p_value) == ("no_change", pytest.approx(14 / 21))
+    assert (shifted.verdict, shifted.findings[0].columns[0]) == ("changed", "y")

@@ -8,6 +8,7 @@ import pytest
 
 import eotcore
 from eotcore import InputError, Profile
+from eotcore.profiles.numbers import NumericColumn
 from support.series import day, days, with_default
 
 REFERENCE = days(50)
@@ -93,6 +94,21 @@ def test_a_stored_profile_goes_on_as_the_original_does(profile):
     for window in (TODAY, with_default(TODAY)):
         assert stored.check(window) == later.check(window)
         assert stored.accept().check(window) == later.accept().check(window)
+
+
+def test_a_stored_profile_survives_a_measure_being_added_or_removed(profile, monkeypatch):
+    before = profile.check(with_default(TODAY))
+    observe = NumericColumn.observe
+
+    def in_a_later_release(column, *given):
+        mean, _spread, *others = observe(column, *given)
+        added = replace(mean.measure, key=f"{column.name}/added")
+        return [mean._replace(measure=added, value=99.0), *reversed(others), mean]
+
+    monkeypatch.setattr(NumericColumn, "observe", in_a_later_release)
+    after = profile.check(with_default(TODAY))
+    assert after.findings[0] == before.findings[0] and after.levels == before.levels
+    assert not profile.check(TODAY).reject
 
 
 def test_columns_are_settled_by_the_reference():
