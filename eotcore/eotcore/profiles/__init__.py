@@ -4,7 +4,7 @@ A summariser, learnt from a few of the reference's windows, turns any window int
 length. A baseline holds the summaries of the other windows, and ranks a new one among them.
 """
 
-import eotcore.formats.format_3.measures  # noqa: F401  (Importing it registers its migrations.)
+from eotcore.formats.format_3 import measures as _migrations  # noqa: F401  (It registers them.)
 from eotcore.profiles.baseline import Baseline
 from eotcore.profiles.check import Check, Level
 from eotcore.profiles.findings import schema_finding

@@ -147,4 +147,4 @@ class Baseline:
 
     def _entered(self, summary: Summary) -> Summary:
         values, shown = summary.values - self.shifts[0], summary.shown - self.shifts[1]
-        return replace(summary, values=values, shown=shown, wording={}, number=self.seen)
+        return replace(summary.bare(), values=values, shown=shown, number=self.seen)

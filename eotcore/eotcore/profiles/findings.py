@@ -1,18 +1,20 @@
 """A ranking in words: causes before their echoes, each beside its usual range."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from eotcore.arrays import Bools, Floats
-from eotcore.profiles.baseline import Ranking
+from eotcore.field import Proof
 from eotcore.profiles.check import Level
 from eotcore.profiles.measures import Measure, Summary
+from eotcore.profiles.summariser import Summariser
 from eotcore.result import Finding
 from eotcore.tables import Difference
 from eotcore.wording import number, numbers, percents
 
-_MOST_FINDINGS, _MOST_LEVELS = 5, 24
+_MOST_LEVELS = 24
 _SAMPLES = ["usual windows", "window"]
 # Times a measure's deviation. A default is also a step, a new value and an outlier; a replayed row
 # is a pile-up in every column; and a change of unit is plainest as a shift.
@@ -34,20 +36,54 @@ def schema_finding(difference: Difference) -> Finding:
     )
 
 
-def find(
-    measures: Sequence[Measure], summary: Summary, ranking: Ranking, usual: Floats
-) -> list[Finding]:
-    own = [summary.wording.get(str(k), measure) for k, measure in enumerate(measures)]
-    p_values = [ranking.p_value(score) for score in ranking.scores.tolist()]
-    unusual = [k for k, p_value in enumerate(p_values) if p_value <= ranking.alpha]
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """How a baseline has judged one window. The arrays follow ``Summariser.measures``."""
+
+    unusual: list[int]
+    """The places of the measures that are at fault."""
+    scores: Floats
+    """The strength of the evidence against each measure."""
+    deviations: Floats
+    """From the expected value, in standard deviations and with their sign."""
+    p_values: Floats
+    usual: Floats
+    """(3, measures): the low end, middle and high end of what ``Summary.shown`` usually is."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cause:
+    """A finding, with the measures behind it and what shows it."""
+
+    finding: Finding
+    place: int
+    """Of the measure that it tells of."""
+    explains: list[int]
+    """The places of all the unusual measures that it accounts for, its own among them."""
+    rows: list[int] = field(default_factory=list)
+    """The window's rows that are most typical of it, counted from 1."""
+    picture: Proof | None = None
+    """Some usual rows and some of the window's, for a report to draw."""
+
+
+def find(summariser: Summariser, summary: Summary, assessment: Assessment) -> list[Cause]:
+    """Tell what is unusual about a window, the likeliest cause first."""
+    measures = [summary.wording.get(str(k), m) for k, m in enumerate(summariser.measures)]
+    usual = assessment.usual
     plain = (summary.shown < usual[0]) | (summary.shown > usual[2])
-    causes = list(_causes(own, unusual, ranking, plain))[:_MOST_FINDINGS]
-    return [_finding(own[k], float(summary.shown[k]), usual[:, k], p_values[k]) for k in causes]
+    return [
+        Cause(
+            _finding(measures[k], float(summary.shown[k]), usual[:, k], assessment.p_values[k]),
+            k,
+            explains,
+        )
+        for k, explains in _causes(measures, assessment.unusual, assessment, plain)
+    ]
 
 
 def _causes(
-    measures: Sequence[Measure], unusual: list[int], ranking: Ranking, plain: Bools
-) -> Iterator[int]:
+    measures: Sequence[Measure], unusual: list[int], ranking: Assessment, plain: Bools
+) -> Iterator[tuple[int, list[int]]]:
     """The strongest measure names some columns, and the most direct one about them tells it.
 
     ``plain`` are those whose figures lie outside their usual range, for anyone to see.
@@ -65,11 +101,12 @@ def _causes(
             cause = max(own, key=lambda k: (plain[k], strengths[k]))
         elif measures[cause].kind == "relation" and measures[cause].mechanical:
             cause = _culprit(measures, cause, left, ranking.deviations)
-        yield cause
+        before = left
         if about := measures[cause].columns:
             left = [k for k in left if about[0] not in measures[k].columns]
         else:
             left = [k for k in left if k != cause and measures[k].kind not in ("value", "levels")]
+        yield cause, sorted(set(before) - set(left))
 
 
 def _without_echoed_repeats(

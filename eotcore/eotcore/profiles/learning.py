@@ -77,10 +77,10 @@ def learn(
     usual_rows = float(np.median([len(window.rows) for window in training]))
     summariser = Summariser.of(schema, [own.take(rows) for own in cells], owners, usual_rows)
     summaries = (
-        summariser.summarise([own.take(window.rows) for own in cells], Difference())
+        summariser.summarise([own.take(window.rows) for own in cells], Difference(), bare=True)
         for window in ranked[-(memory or MOST_WINDOWS) :]
     )
-    kept = tuple(replace(one, wording={}, number=k) for k, one in enumerate(summaries))
+    kept = tuple(replace(one, number=k) for k, one in enumerate(summaries))
     shifts = np.zeros((2, len(summariser.measures)))
     baseline = Baseline(kept, parsed.alpha, memory and int(memory), len(kept), shifts)
     return Profile(summariser, baseline, on_schema_change, len(windows), (*notices, *remarks))

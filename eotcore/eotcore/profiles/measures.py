@@ -4,7 +4,7 @@ Every measure is on a scale where its sampling variance in n independent rows is
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -89,6 +89,10 @@ class Summary:
     @property
     def clipped(self) -> Floats:
         return self.values if self.excess is None else self.values - self.excess
+
+    def bare(self) -> "Summary":
+        """The summary as a baseline keeps it, without what only its own findings need."""
+        return replace(self, wording={})
 
 
 def key_of(*parts: str | float) -> str:

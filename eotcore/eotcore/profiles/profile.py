@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+import numpy as np
+
 from eotcore.profiles import findings
 from eotcore.profiles.baseline import Baseline
 from eotcore.profiles.check import Check
@@ -14,6 +16,7 @@ from eotcore.tables.samples import MIN_ROWS
 from eotcore.wording import count, p_clause
 
 OnSchemaChange = Literal["refuse", "alarm"]
+_MOST_FINDINGS = 5
 _SMALL = 0.2  # of the usual rows: a smaller window is remarked on
 
 
@@ -61,7 +64,13 @@ class Profile:
         baseline, measures = self.baseline, self.lens.measures
         ranking, usual = baseline.rank(summary, measures), baseline.usual()
         found = [findings.schema_finding(summary.difference)] if ranking.mismatched else []
-        found += findings.find(measures, summary, ranking, usual)
+        p_values = np.array([ranking.p_value(score) for score in ranking.scores.tolist()])
+        unusual = np.flatnonzero(p_values <= ranking.alpha).tolist()
+        assessment = findings.Assessment(
+            unusual, ranking.scores, ranking.deviations, p_values, usual
+        )
+        causes = findings.find(self.lens, summary, assessment)
+        found += [cause.finding for cause in causes[:_MOST_FINDINGS]]
         p_value = ranking.p_value(ranking.scores.max())
         others = f"the {count(len(baseline.kept), 'usual window')}"
         if found:

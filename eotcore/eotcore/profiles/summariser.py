@@ -77,11 +77,14 @@ class Summariser:
             summariser, measures=tuple(observation.measure for observation in observations)
         )
 
-    def summarise(self, cells: Sequence[Cells], difference: Difference) -> Summary:
+    def summarise(
+        self, cells: Sequence[Cells], difference: Difference, *, bare: bool = False
+    ) -> Summary:
         """Take the stored ``measures`` of a window.
 
         They are found by key. A measure that a later release adds is passed over, and one that it
-        no longer takes is unobserved, so every summary of a profile has the same layout.
+        no longer takes is unobserved, so every summary of a profile has the same layout. A ``bare``
+        summary lacks what findings need, and is quicker to make.
         """
         taken, distance = self._observe(cells)
         by_key = {observation.measure.key: observation for observation in taken}
@@ -94,6 +97,7 @@ class Summariser:
         own = {str(k): measure for k, measure in enumerate(measures) if measure != self.measures[k]}
         rows = np.maximum(rows, 1)
         noises = (1 + FEWEST_ROWS / rows) / rows  # A few rows' mean has longer tails than a normal.
+        own = {} if bare else own
         return Summary(values, noises, shown, len(cells[0].values), distance, difference, own)
 
     def _observe(self, cells: Sequence[Cells]) -> tuple[list[Observation], float]:
