@@ -49,6 +49,8 @@ class Assessment:
     p_values: Floats
     usual: Floats
     """(3, measures): the low end, middle and high end of what ``Summary.shown`` usually is."""
+    usually: str = "usually"
+    """The word that a finding puts before that range."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +75,13 @@ def find(summariser: Summariser, summary: Summary, assessment: Assessment) -> li
     plain = (summary.shown < usual[0]) | (summary.shown > usual[2])
     return [
         Cause(
-            _finding(measures[k], float(summary.shown[k]), usual[:, k], assessment.p_values[k]),
+            finding(
+                measures[k],
+                float(summary.shown[k]),
+                usual[:, k],
+                assessment.p_values[k],
+                assessment.usually,
+            ),
             k,
             explains,
         )
@@ -147,7 +155,10 @@ def _range(measure: Measure, usual: Floats) -> list[float]:
     return list((usual.clip(0, 1) if measure.share else usual).tolist())
 
 
-def _finding(measure: Measure, value: float, usual: Floats, p_value: float) -> Finding:
+def finding(
+    measure: Measure, value: float, usual: Floats, p_value: float, usually: str = "usually"
+) -> Finding:
+    """Put one measure in words, beside the low end, middle and high end of its ``usual`` range."""
     low, middle, high = _range(measure, usual)
     if measure.share:
         now, least, most = (percents(share)[0] for share in (value, low, high))
@@ -160,7 +171,7 @@ def _finding(measure: Measure, value: float, usual: Floats, p_value: float) -> F
         kind=measure.kind,
         columns=list(measure.columns),
         where=measure.where,
-        text=f"{measure.prefix}{now}{measure.suffix} (usually {band})",
+        text=f"{measure.prefix}{now}{measure.suffix} ({usually} {band})",
         p_value=p_value,
         figures=measure.figures | figures,
         samples=_SAMPLES,
