@@ -6,12 +6,12 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import httpx
 
 import eotcore
+from eotcore.forks import cached_property
 from support.jobs import Case
 from support.servers import until
 

@@ -7,6 +7,7 @@ from eotcore.calibration.ranks import adjust
 from eotcore.codec import FormatError, pack, unpack
 from eotcore.errors import ConvergenceError, InputError
 from eotcore.field import Figures, MapField
+from eotcore.forks import NO_FORK
 from eotcore.null_models import NullModel, parse_null_model
 from eotcore.options import Options, parse_options
 from eotcore.pipeline import compare, fit, replicate_block, run
@@ -35,7 +36,8 @@ else:
     def __getattr__(name: str) -> Any:
         if name not in _LATER:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{_LATER[name]}"), name)
+        with NO_FORK:
+            return getattr(import_module(f"{__name__}.{_LATER[name]}"), name)
 
 
 __all__ = [

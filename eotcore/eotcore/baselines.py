@@ -9,6 +9,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from eotcore.arrays import Bools, Floats
 from eotcore.errors import ConvergenceError
+from eotcore.forks import NO_FORK
 from eotcore.options import DEFAULT_EPSILON_SCALE, Baseline
 
 # From splits (B, rows), true for the first sample, to statistics (B,). Large means different.
@@ -66,7 +67,8 @@ def _knn(rows: Floats, rng: np.random.Generator) -> Statistic:
 
 def _ot_rank(rows: Floats, rng: np.random.Generator) -> Statistic:
     """Deb and Sen's energy statistic of the rows' optimal assignment to Halton points."""
-    from scipy.stats import qmc  # slow to import
+    with NO_FORK:
+        from scipy.stats import qmc  # slow to import
 
     grid = qmc.Halton(rows.shape[1], scramble=False).random(len(rows) + 1)[1:]
     order = rng.permutation(len(rows))
@@ -76,7 +78,8 @@ def _ot_rank(rows: Floats, rng: np.random.Generator) -> Statistic:
 
 def _wasserstein(rows: Floats, _: np.random.Generator) -> Statistic:
     """The squared 2-Wasserstein distance."""
-    import ot  # slow to import
+    with NO_FORK:
+        import ot  # slow to import
 
     costs = squareform(pdist(rows, "sqeuclidean"))
 
@@ -93,7 +96,8 @@ def _wasserstein(rows: Floats, _: np.random.Generator) -> Statistic:
 
 def _sinkhorn(rows: Floats, _: np.random.Generator) -> Statistic:
     """The debiased Sinkhorn divergence under the half cost, at the default ε rule."""
-    import ot  # slow to import
+    with NO_FORK:
+        import ot  # slow to import
 
     squares = pdist(rows, "sqeuclidean")
     epsilon = DEFAULT_EPSILON_SCALE * _median(squares) / 2

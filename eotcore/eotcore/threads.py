@@ -8,6 +8,8 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any, Literal, TypeVar
 
+from eotcore.forks import NO_FORK
+
 T = TypeVar("T")
 # Among threads of our own, inside each matrix product by those of BLAS, or not at all.
 Sharing = Literal["tasks", "products", "none"]
@@ -38,25 +40,35 @@ class _Blas:
     """Holds BLAS to one thread while any test runs, so that no sum depends on the cores."""
 
     def __init__(self) -> None:
-        self._lock, self._restore = threading.Lock(), ExitStack()
-        self._users = self._threads = 0
+        self._restore = ExitStack()
+        self._borrowers: list[int] = []  # The id of each borrower's thread.
+        self._threads = 0
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._forget_other_threads)
 
     @contextmanager
     def borrowed(self) -> Iterator[int]:
         """Gives the threads that it had. So whatever limits those also limits ours."""
-        with self._lock:
-            if not self._users:
+        borrower = threading.get_ident()
+        with NO_FORK:
+            if not self._borrowers:
                 counts = (library["num_threads"] for library in _libraries().info())
                 self._threads = min(counts, default=os.cpu_count() or 1)
                 self._restore.enter_context(_libraries().limit(limits=1))
-            self._users += 1
+            self._borrowers.append(borrower)
         try:
             yield self._threads
         finally:
-            with self._lock:
-                self._users -= 1
-                if not self._users:
+            with NO_FORK:
+                self._borrowers.remove(borrower)
+                if not self._borrowers:
                     self._restore.close()
+
+    def _forget_other_threads(self) -> None:
+        """They do not exist in a forked child, and would never give BLAS its threads back."""
+        self._borrowers = [ident for ident in self._borrowers if ident == threading.get_ident()]
+        if not self._borrowers:
+            self._restore.close()
 
 
 BLAS = _Blas()

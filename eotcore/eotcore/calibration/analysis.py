@@ -6,7 +6,7 @@ test and a replicate costs a few small matrix products.
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from eotcore.calibration.forms import Form
 from eotcore.calibration.panels import Panel
 from eotcore.calibration.scans import Scan
 from eotcore.calibration.units import Units
+from eotcore.forks import cached_property
 from eotcore.result import Change
 from eotcore.transport.components import COMPONENTS
 

@@ -7,12 +7,12 @@ random: the wild cluster bootstrap under the null (Cameron, Gelbach and Miller, 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from eotcore.arrays import Bools, Floats, Ints
 from eotcore.calibration.units import FEWEST_UNITS, UNITS, Units, contrasts, log_ways
+from eotcore.forks import cached_property
 
 
 @dataclass(frozen=True, eq=False)

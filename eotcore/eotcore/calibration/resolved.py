@@ -1,13 +1,13 @@
 """The paper's replicates: every map solved again under new weights."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
 from eotcore.calibration.units import Units, runs
+from eotcore.forks import NO_FORK, cached_property
 from eotcore.transport.batched import BatchSolver, Effort
 from eotcore.transport.geometry import Cloud, merge_duplicates
 from eotcore.transport.kernel import Kernel
@@ -99,7 +99,8 @@ def _incidence(cloud: Cloud, owners: Ints) -> Any:
     rows = np.arange(len(owners))
     if cloud.inverse is None and np.array_equal(owners, rows):
         return None
-    from scipy import sparse  # slow to import
+    with NO_FORK:
+        from scipy import sparse  # slow to import
 
     places = rows if cloud.inverse is None else cloud.inverse
     return sparse.csr_array((np.ones(len(rows), np.float32), (places, owners)))

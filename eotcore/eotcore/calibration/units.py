@@ -9,13 +9,13 @@ rows, which makes it a block permutation.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from scipy.special import gammaln
 
 from eotcore.arrays import Bools, Floats, Ints
+from eotcore.forks import cached_property
 
 UNITS = 256  # aimed at, over all samples
 FEWEST_UNITS = 32  # in a sample that has that many rows

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 from eotcore.arrays import Bools, Floats, Ints
 from eotcore.calibration.panels import Panel
 from eotcore.calibration.scans import poisson_deviance
+from eotcore.forks import NO_FORK, cached_property
 from eotcore.parts.probes import Look, Probe
 from eotcore.pooled.pool import Pool
 from eotcore.stories.story import Sides
@@ -128,7 +128,8 @@ def clearest(pool: Pool, distances: Floats) -> tuple[int, int]:
 def _apart_in_codes(pool: Pool, codes: Ints) -> tuple[int, int]:
     if len(pool.plan.rows) == 2:
         return clearest(pool, np.ones((2, 2)))
-    from scipy import sparse  # slow to import
+    with NO_FORK:
+        from scipy import sparse  # slow to import
 
     labels, counts = pool.rows.labels, np.bincount(codes + 1)[codes + 1]
     shared = (codes >= 0) & (counts > 1)

@@ -4,13 +4,12 @@ With q a row's assignment and T the map, a unit's field is N Σ a·q(u)·(x − 
 for coefficients a of its own. So two fields' product is a sum over pairs of rows.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
 from eotcore.calibration.forms import Form
 from eotcore.calibration.units import Units
+from eotcore.forks import cached_property
 from eotcore.transport.components import Basis
 from eotcore.transport.influence import Influence
 

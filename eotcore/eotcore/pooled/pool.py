@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
 from eotcore.calibration.units import Units
+from eotcore.forks import cached_property
 from eotcore.options import DEFAULT_EPSILON_SCALE
 from eotcore.planning.limits import in_pairs
 from eotcore.planning.problem import Plan

@@ -1,11 +1,11 @@
 """How far each row departs from what its other columns say."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from eotcore.arrays import Floats
+from eotcore.forks import cached_property
 from eotcore.pooled import lookup, regression
 from eotcore.pooled.guess import FEWEST_ROWS, Guess
 from eotcore.pooled.rows import Rows

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 from eotcore.arrays import Floats, Ints
 from eotcore.calibration.dealing import thinned
 from eotcore.calibration.units import Units
+from eotcore.forks import NO_FORK, cached_property
 from eotcore.planning.limits import most_rows
 from eotcore.pooled.variable import Variable
 from eotcore.tables.encoding.encoded import Encoded
@@ -112,7 +112,8 @@ class Rows:
             np.add.at(dense.reshape(-1), np.ravel_multi_index(cells, shape), weights)
             products = dense @ dense.T
         else:
-            from scipy import sparse  # slow to import
+            with NO_FORK:
+                from scipy import sparse  # slow to import
 
             table = sparse.csr_array((weights, cells), shape)
             products = (table @ table.T).toarray()

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from eotcore.arrays import Bools, Floats, Ints
+from eotcore.forks import cached_property
 
 FEWEST = 6  # marked rows: fewer could all fall in one of two equal samples by chance
 TAIL = 0.1  # of a column's rows: a larger group moves its moments

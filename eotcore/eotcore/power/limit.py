@@ -10,7 +10,6 @@ together and combined as the test combines them.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.special import bdtr
@@ -20,6 +19,7 @@ from eotcore.calibration.forms import Form
 from eotcore.calibration.panels import Panel
 from eotcore.calibration.scans import Scan
 from eotcore.calibration.units import Units
+from eotcore.forks import cached_property
 from eotcore.state.fit import Fit
 
 _DRAWS, _DRAWS_BEYOND = 1500, 30  # at least, in all and beyond the critical value

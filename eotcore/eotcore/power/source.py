@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
+from eotcore.forks import cached_property
 from eotcore.options import Options
 from eotcore.planning.problem import Problem, pose
 from eotcore.power.change import Move

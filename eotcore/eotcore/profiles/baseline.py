@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
 from eotcore.arrays import Floats
+from eotcore.forks import cached_property
 from eotcore.profiles.measures import Measure, Summary
 from eotcore.profiles.scoring import Scores, quantile, score
 from eotcore.tables import Difference

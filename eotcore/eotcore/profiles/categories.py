@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
+from eotcore.forks import cached_property
 from eotcore.pooled.variable import Variable
 from eotcore.profiles import tallies
 from eotcore.profiles.measures import (

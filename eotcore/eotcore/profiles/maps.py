@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from eotcore.arrays import Floats
+from eotcore.forks import cached_property
 from eotcore.options import DEFAULT_EPSILON_SCALE, Options
 from eotcore.profiles.measures import (
     Measure,

@@ -7,12 +7,12 @@ conformal prediction), whether or not the model below fits. The model only decid
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from eotcore.arrays import Bools, Floats
+from eotcore.forks import cached_property
 from eotcore.profiles.measures import Measure
 
 _IMMATERIAL = 0.03  # added to every spread: about 1% of the rows, or 0.03 standard deviations

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from eotcore.calibration.analysis import Analysis
 from eotcore.calibration.resolved import Resolver
 from eotcore.calibration.units import contrasts
 from eotcore.field import ColumnPreview
+from eotcore.forks import NO_FORK, cached_property
 from eotcore.options import Baseline
 from eotcore.planning.problem import Plan, Problem
 from eotcore.planning.schedule import BlockPlan, schedule
@@ -84,7 +84,8 @@ class Fit:
 
     def baseline(self, name: Baseline) -> Callable[[Bools], Floats]:
         if name not in self._baselines:
-            from eotcore import baselines  # slow to import
+            with NO_FORK:
+                from eotcore import baselines  # slow to import
 
             assert self.scaled_rows is not None
             rng = generator(self.plan.seed, Stream.BASELINE)

@@ -7,7 +7,7 @@ need, and correct the maps until they fit all rows.
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from dataclasses import replace
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 from operator import add
 from typing import Any, TypeVar
 
@@ -15,6 +15,7 @@ import numpy as np
 
 from eotcore.arrays import Floats
 from eotcore.calibration.dealing import Dealing
+from eotcore.forks import cached_property
 from eotcore.parts import ON_ROWS, ON_SUMS, look_at
 from eotcore.parts.probes import Look
 from eotcore.planning.chunks import MOST_CHUNKS, Chunk, chunks, cut_up

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from eotcore.arrays import Bools, Floats
+from eotcore.forks import cached_property
 from eotcore.pooled.variable import Variable
 from eotcore.stories.story import Sides, Story
 from eotcore.wording import exact, quote

@@ -1,11 +1,11 @@
 """Solve many reweightings of one set of rows at once, in float32 matrix products."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from eotcore.arrays import Floats
+from eotcore.forks import cached_property
 from eotcore.transport.factors import RANK, Factors
 from eotcore.transport.kernel import Kernel
 from eotcore.transport.modes import Modes, squares

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eotcore.arrays import Floats
+from eotcore.forks import NO_FORK
 from eotcore.threads import BLAS
 
 RANK = 128
@@ -40,7 +41,8 @@ class Factors:
 
 def orthonormal(columns: Floats) -> tuple[Floats, Floats]:
     """Q of the QR decomposition of float32 ``columns``, and the length that each one adds."""
-    from scipy.linalg import lapack  # slow to import; its `qr` is slow to call
+    with NO_FORK:
+        from scipy.linalg import lapack  # slow to import; its `qr` is slow to call
 
     rank, room = min(columns.shape), 64 * columns.shape[1]
     # SciPy has BLAS threads of its own. Once woken, they spin on the cores that NumPy's need.

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from eotcore.arrays import Floats, Ints
+from eotcore.forks import NO_FORK
 
 _EXACT_MEDIAN_ROWS = 1000
 _SURE = 1e-9  # of the largest squared length: a smaller squared distance may be 0
@@ -55,7 +56,8 @@ def median_cost(points: Floats, rng: np.random.Generator) -> float:
     if rows <= _EXACT_MEDIAN_ROWS:
         if median := _median_of_all(points.T):
             return median / 2
-        from scipy.spatial.distance import pdist  # slow to import
+        with NO_FORK:
+            from scipy.spatial.distance import pdist  # slow to import
 
         squares = pdist(np.ascontiguousarray(points.T), "sqeuclidean")
     else:

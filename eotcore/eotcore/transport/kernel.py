@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from eotcore.arrays import Floats
+from eotcore.forks import cached_property
 
 # Smaller float32 entries are raised to this: subnormal numbers slow matrix products a hundredfold.
 _FLOOR_32 = 1e-25

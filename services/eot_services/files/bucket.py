@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
-from functools import cached_property
 from typing import Any
 
 from obstore.exceptions import BaseError
@@ -13,6 +12,7 @@ from obstore.store import S3Store
 
 from eot_services.errors import FilesSetupError, UnavailableError
 from eot_services.files.location import BucketAddress
+from eotcore.forks import cached_property
 
 _DENIALS = ("InvalidAccessKeyId", "SignatureDoesNotMatch", "AccessDenied", "NoSuchBucket")
 

@@ -2,11 +2,11 @@
 
 import re
 from dataclasses import dataclass
-from functools import cached_property
 
 import polars as pl
 
 from eot_services.reading.options import Context
+from eotcore.forks import cached_property
 from eotcore.tables import MISSING_AMONG_VALUES, PADDING, fault
 from eotcore.wording import listing, quote
 

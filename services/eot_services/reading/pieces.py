@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 from typing import IO
 
 import numpy as np
@@ -19,6 +18,7 @@ from eot_services.reading.options import Context, Format
 from eot_services.reading.reader import check_filled
 from eotcore import InputError
 from eotcore.arrays import Ints
+from eotcore.forks import cached_property
 from eotcore.tables import Cells, Table, clean, fault, from_cells, is_frame_index, piece_rows, spell
 
 _SURVEYED_LISTS = 2**11  # Rows at a time, while the width of their vectors is not known.

@@ -2,7 +2,6 @@
 
 import base64
 import hashlib
-import threading
 from importlib.resources import files
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -10,6 +9,7 @@ from markupsafe import Markup
 
 from eot_services.report.filters import FILTERS, versus
 from eotcore.field import Figures
+from eotcore.forks import fork_safe_lock
 from eotcore.result import Result
 
 STYLESHEET = files(__package__).joinpath("templates/report.css").read_text(encoding="utf-8")
@@ -20,7 +20,7 @@ REPORT_POLICY = (
 )
 """The content security policy that a report carries, and that fits its HTTP response."""
 
-DRAWING = threading.Lock()  # matplotlib does not promise to be thread-safe.
+DRAWING = fork_safe_lock()  # matplotlib does not promise to be thread-safe.
 
 
 def template_environment(package: str) -> Environment:
@@ -42,9 +42,9 @@ _TEMPLATES.filters["zip"] = zip
 
 def render_body(result: Result, figures: Figures, *, title: str | None = None) -> Markup:
     """The report as an `<article>`, for a page that loads `STYLESHEET`."""
-    from eot_services.report.pictures import draw_pictures  # matplotlib is slow to import.
-
     with DRAWING:
+        from eot_services.report.pictures import draw_pictures  # matplotlib is slow to import.
+
         pictures = draw_pictures(result, figures)
     return Markup(
         _TEMPLATES.get_template("body.html").render(
