@@ -26,6 +26,11 @@ Kind = Literal[
     "repeats",
     "local",
     "schema",
+    "volume",
+    "coverage",
+    "lateness",
+    "replay",
+    "absent",
 ]
 
 

@@ -19,7 +19,7 @@ from eotcore.tables.text import (
     is_timestamp,
     level_numbers,
 )
-from eotcore.tables.times import read_times
+from eotcore.tables.times import DAY, HOUR, from_local, in_zone, local_seconds, read_times
 from eotcore.tables.windows import (
     Period,
     Slice,
@@ -33,6 +33,8 @@ from eotcore.tables.windows import (
 )
 
 __all__ = [
+    "DAY",
+    "HOUR",
     "MAX_GROUPS",
     "MISSING_AMONG_VALUES",
     "MISSING_CODE",
@@ -55,13 +57,16 @@ __all__ = [
     "fault",
     "fold",
     "from_cells",
+    "from_local",
     "full_size",
     "has_long",
+    "in_zone",
     "interpret",
     "is_frame_index",
     "is_timestamp",
     "join_windows",
     "level_numbers",
+    "local_seconds",
     "piece_rows",
     "read_times",
     "settle_last",

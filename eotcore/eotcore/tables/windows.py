@@ -1,10 +1,12 @@
 """Cutting a table into windows, by row count, by label or by the period of a time column."""
 
+import calendar
 import re
 import statistics
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Literal, Self
 
 import numpy as np
@@ -13,7 +15,7 @@ from eotcore.arrays import Floats, Ints
 from eotcore.errors import InputError
 from eotcore.tables.table import Cells
 from eotcore.tables.text import as_levels
-from eotcore.tables.times import EARLIEST
+from eotcore.tables.times import DAY, EARLIEST, HOUR, from_local, in_zone, local_seconds, read_times
 from eotcore.wording import count
 
 # Per unit: NumPy's base unit, how many of those it spans, and the offset that starts it. The count
@@ -30,12 +32,18 @@ _UNITS = {
 }
 _SPELLINGS = {"s": "second", "min": "minute", "h": "hour", "d": "day", "daily": "day"}
 _SPELLINGS |= {"w": "week", "mo": "month", "q": "quarter", "y": "year"}
-_PROBED_WINDOWS, _PROBED_ROWS = 50, 200  # Enough to see that a column is constant, and quick.
+_SECONDS = {"s": 1, "m": 60, "h": HOUR, "D": DAY, "M": 365.25 * DAY / 12, "Y": 365.25 * DAY}
+# So many windows, and rows of each, are enough to see that a column has one value a window.
+_PROBED_WINDOWS = 50
+_PROBED_ROWS = 200
 _FEWEST_ROWS = 10  # Fewer can share a value by chance.
+_RARE = 0.1  # A value that fills a smaller share of the windows is an outage, not a calendar's.
 
 
 @dataclass(frozen=True)
 class Period:
+    """A length of time on the calendar, such as a day or three months."""
+
     unit: str
     multiple: int
 
@@ -56,8 +64,28 @@ class Period:
             )
         return cls(unit, int(match[1] or 1))
 
+    @property
+    def seconds(self) -> float:
+        """Its average length."""
+        base, span, _ = _UNITS[self.unit]
+        return _SECONDS[base] * span * self.multiple
+
+    def after(self, time: datetime) -> datetime:
+        """One period later. A day later is the same time on the clock, summer time or not."""
+        base, span, _ = _UNITS[self.unit]
+        if base in "MY":
+            months = span * self.multiple * (12 if base == "Y" else 1)
+            year, month = divmod(12 * time.year + time.month - 1 + months, 12)
+            last = calendar.monthrange(year, month + 1)[1]
+            at_end = time.day == calendar.monthrange(time.year, time.month)[1]
+            return time.replace(year, month + 1, last if at_end else min(time.day, last))
+        length = timedelta(seconds=self.seconds)
+        if self.seconds > HOUR:
+            return time + length
+        return (time.astimezone(UTC) + length).astimezone(time.tzinfo)
+
     def starts(self, seconds: Floats) -> Ints:
-        """The second at which each time's period begins."""
+        """The second at which each time's period begins, on the same clock."""
         base, span, offset = _UNITS[self.unit]
         ticks = np.floor(seconds).astype(np.int64).astype("M8[s]").astype(f"M8[{base}]")
         length = span * self.multiple
@@ -107,21 +135,33 @@ def windows_by_rows(total: int, size: int, seconds: Floats | None = None) -> lis
     return windows
 
 
-def windows_by_period(seconds: Floats, period: Period) -> list[Slice]:
-    """One window for each period that has rows, in time order. Rows with no time are in none."""
+def windows_by_period(seconds: Floats, period: Period, zone: str | None = None) -> list[Slice]:
+    """One window for each period that has rows, in time order. Rows with no time are in none.
+
+    Periods begin by the clocks of ``zone``, or of UTC for None.
+    """
     dated = np.flatnonzero(~np.isnan(seconds))
     dated = dated[np.argsort(seconds[dated], kind="stable")]
-    starts, firsts = np.unique(period.starts(seconds[dated]), return_index=True)
+    local = local_seconds(seconds[dated], zone)
+    starts = period.starts(local)
+    short = period.seconds <= HOUR
+    if short:  # The hour that comes twice when summer time ends makes two windows.
+        starts = starts - np.rint(local - seconds[dated]).astype(np.int64)
+    order = np.argsort(starts, kind="stable")
+    starts, firsts = np.unique(starts[order], return_index=True)
     windows = []
-    for start, rows in zip(starts.tolist(), np.split(dated, firsts[1:]), strict=False):
-        time = datetime.fromtimestamp(max(start, EARLIEST), UTC)
+    for start, rows in zip(starts.tolist(), np.split(dated[order], firsts[1:]), strict=False):
+        time = (in_zone if short else from_local)(max(start, EARLIEST), zone)
         label = period.label(time)
         windows.append(Slice(rows, label, label, time, "week of " if period == _WEEK else ""))
     return windows
 
 
-def windows_by_label(cells: Cells) -> list[Slice]:
-    """One window for each value: numbers and times ascending, text as it first appears."""
+def windows_by_label(cells: Cells, zone: str | None = None) -> list[Slice]:
+    """One window for each value: numbers and times ascending, text as it first appears.
+
+    If the values are dates or times, each window has its own as its time, in ``zone``.
+    """
     coded = as_levels(cells)
     labelled = np.flatnonzero(~coded.missing)
     labelled = labelled[np.argsort(coded.values[labelled], kind="stable")]
@@ -129,7 +169,23 @@ def windows_by_label(cells: Cells) -> list[Slice]:
     labels = [(coded.levels or ())[code] for code in codes.tolist()]
     pairs = zip(np.split(labelled, firsts[1:]), labels, strict=False)
     windows = [Slice(rows, label, label) for rows, label in pairs]
-    return windows if cells.levels is None else sorted(windows, key=lambda w: w.rows[0])
+    seconds = _label_seconds(cells.take(labelled[firsts]))
+    if seconds is None:
+        return windows if cells.levels is None else sorted(windows, key=lambda w: w.rows[0])
+    as_time = in_zone if (seconds % DAY).any() else from_local
+    order = np.argsort(seconds, kind="stable").tolist()
+    return [replace(windows[k], time=as_time(float(seconds[k]), zone)) for k in order]
+
+
+def _label_seconds(labels: Cells) -> Floats | None:
+    """Labels as seconds since 1970, if all are dates or times. The number 20240131 is a date."""
+    with suppress(InputError):
+        if labels.type == "timestamp":
+            seconds = read_times(labels)
+            return seconds if (np.abs(seconds) >= DAY).any() else None
+        if labels.levels is None and ((labels.values > 19e6) & (labels.values < 22e6)).all():
+            return read_times(labels, "%Y%m%d")
+    return None
 
 
 def full_size(windows: list[Slice], size: int | None) -> float:
@@ -160,10 +216,19 @@ def calendar_columns(columns: Iterable[Cells], windows: list[Slice]) -> list[str
     probes = [
         rows[:: 1 + len(rows) // _PROBED_ROWS] for rows in spaced if len(rows) >= _FEWEST_ROWS
     ]
-    names = []
-    for cells in columns:
-        distinct = (np.unique(cells.values[rows]) for rows in probes)
-        constants = [values[0] for values in distinct if len(values) == 1]
-        if len(constants) > len(probes) / 2 and len(np.unique(constants)) > 1:
-            names.append(cells.name)
-    return names
+    return [cells.name for cells in columns if _follows_calendar(cells, probes)]
+
+
+def _follows_calendar(cells: Cells, probes: list[Ints]) -> bool:
+    """Whether other values than the commonest fill many windows, or each takes over for good."""
+    distinct = (np.unique(cells.values[rows]) for rows in probes)
+    constants = np.array([values[0] for values in distinct if len(values) == 1])
+    if len(constants) <= len(probes) / 2:
+        return False
+    _, codes, counts = np.unique(constants, return_inverse=True, return_counts=True)
+    if len(counts) == 1:
+        return False
+    changes = np.count_nonzero(np.diff(codes))
+    mixed = len(probes) - len(constants)
+    for_good = changes == len(counts) - 1 and mixed <= changes
+    return bool(for_good or len(constants) - counts.max() > max(1, _RARE * len(constants)))
