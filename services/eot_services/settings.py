@@ -24,7 +24,8 @@ from eot_services.redis_url import normalise
 ANONYMOUS = "anonymous"
 """The owner of everything when no API keys are set."""
 
-_READ_ELSEWHERE = ("url", "api_key", "redis_password", "redis_memory", "publish")  # client, compose
+# The command, the client and Compose read these.
+_READ_ELSEWHERE = ("db", "url", "api_key", "redis_password", "redis_memory", "publish")
 # Kubernetes announces a service named eot or eot-something in variables like these.
 _SERVICE_LINK = re.compile(r"EOT_(\w+_)?(SERVICE_(HOST|PORT)\w*|PORT(_\d+_\w+)?)")
 _LINK_SCHEMES = ("tcp://", "udp://", "sctp://")

@@ -344,6 +344,14 @@ def test_progress_is_a_bar_on_a_terminal(monkeypatch):
     assert "━" in shown.decode()
 
 
+def test_a_terminal_without_a_character_gets_it_spelled_out():
+    for name, city in (("a", "Paris"), ("b", "Köln")):
+        pl.DataFrame({"city": [city, "Nice"] * 40}).write_csv(f"{name}.csv")
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = [sys.executable, "-m", "eot_cli", "compare", "a.csv", "b.csv"]
+    assert rb"K\xf6ln" in subprocess.check_output(command, env=os.environ | ascii_only)
+
+
 def test_a_closed_pipe_is_not_drift():
     reader, writer = os.pipe()
     os.close(reader)

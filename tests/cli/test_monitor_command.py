@@ -37,6 +37,13 @@ def records(run):
     return [json.loads(line) for line in run.out.splitlines()]
 
 
+def test_columns_of_one_name_can_be_ignored(tmp_path):
+    rows = normal_rows(1, names="abc").write_csv(include_header=False)
+    (tmp_path / "twice.csv").write_text("a,s,s\n" + rows)
+    run = eot("monitor", tmp_path / "twice.csv", "--rows", 40, "--local", "--ignore", "s")
+    assert run.code == 0, run.err
+
+
 def test_month_by_month(monitor):
     run = monitor("series.csv", *MONTHLY, "--seed", 1, "--fail-on-drift")
     assert run.code == 1

@@ -38,7 +38,8 @@ def run(args: argparse.Namespace) -> Exit:
     unmerged = args.window_by is not None and args.short == "merge"
     cut, remark = settle_last(cut, enough, "keep" if unmerged else args.short)
     header = Header(table, None)
-    ignored = [table.names[i] for name in ignore for i in header.require(name, "--ignore")]
+    places = (header.matching(name) or header.require(name, "--ignore") for name in ignore)
+    ignored = [table.names[index] for found in places for index in found]
     untested = ignored + ([] if args.time is None else [args.time])
 
     with ExitStack() as stack:
@@ -146,7 +147,7 @@ def _frame(table: Table, columns: list[str] | None, untested: list[str]) -> pl.D
     """The columns to send: those asked for, or else all but the untested."""
     header = Header(table, None)
     if columns is None:
-        dropped = set(map(header.find, untested))
+        dropped = {index for name in untested for index in header.matching(name)}
         keep = [index for index in range(len(table.columns)) if index not in dropped]
     else:
         keep = sorted({index for name in columns for index in header.require(name, "columns")})

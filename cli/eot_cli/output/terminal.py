@@ -5,7 +5,7 @@ import json
 import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TextIO
 
 from rich.console import Console
 from rich.table import Table
@@ -36,10 +36,15 @@ class _Console(Console):
         raise BrokenPipeError  # rich would exit with 1, which means drift.
 
 
+def spell_out_unencodable(stream: TextIO) -> None:
+    """Make a stream write ``\\xf6`` for a character that its encoding lacks, and not fail."""
+    if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+        stream.reconfigure(errors="backslashreplace")
+
+
 def console(*, stderr: bool = False) -> Console:
     stream = sys.stderr if stderr else sys.stdout
-    if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
-        stream.reconfigure(errors="backslashreplace")
+    spell_out_unencodable(stream)
     width = None if stream.isatty() else _PIPED_WIDTH
     return _Console(file=stream, width=width, markup=False, emoji=False, highlight=False)
 

@@ -2,8 +2,10 @@
 
 import codecs
 import re
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
+from eot_services.reading.code_pages import guess_encoding
 from eot_services.reading.options import Context
 from eotcore.tables import fault
 from eotcore.wording import quote
@@ -15,35 +17,50 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_CODE_PAGES = [
-    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
-    *("cp932", "euc_jp", "gb18030", "big5", "cp949", "koi8_r", "cp866", "cp850", "mac_roman"),
-]
-_HIGH_BYTES = re.compile(rb"[\x80-\xff]+")
-_HIGH_CELL = re.compile(rb"[ -+\--:<-~]{0,30}[\x80-\xff][^,;\t\r\n]{0,200}")
-_UNUSUAL_IN_CP1252 = re.compile(rb"[\x81-\x84\x86-\x90\x98\x9b\x9d\x9f]")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _FENCE = re.compile(rb"\s*```\w*[ \t]*\n")
-_SAMPLE = 2**16
+# No block is cut before a chunk shorter than this, so the last block holds any closing notes.
+_SHORTEST_BLOCK = 2**14
 
 
 def to_utf8(data: bytes, context: Context) -> bytes:
-    encoding = context.options.encoding or _marked_encoding(data)
-    if encoding is None:
-        _refuse_binary(data)
-    if encoding in (None, "utf-8") and _is_utf8(data):
-        context.understood["encoding"] = "utf-8"
-    else:
-        text = _decode(data, encoding, context) if encoding else _guess(data, context)
-        data = text.encode(errors="replace")
-    data = data.replace(codecs.BOM_UTF8, b"")  # Joined files have one at each seam.
-    if b"\r" in data:
-        # Python's csv module, misused on Windows, ends lines with CR CR LF.
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    data = data.removesuffix(b"\x1a")
+    """The text of a file that is in memory."""
+    data = b"".join(utf8_blocks([data], context))
     if fence := _FENCE.match(data):
         data = data[fence.end() :].rstrip().removesuffix(b"```")
     return data
+
+
+def utf8_blocks(chunks: Iterable[bytes], context: Context) -> Iterator[bytes]:
+    """The text of a file that comes in chunks, in blocks of whole lines."""
+    chunks = iter(chunks)
+    first = next(chunks, b"")
+    chunks = chain([first], chunks)
+    encoding = context.options.encoding or _marked_encoding(first)
+    if encoding is None:
+        _refuse_binary(first)
+        blocks = _guessed(_whole_lines(chunks, context), context)
+    else:
+        blocks = _whole_lines(_transcoded(chunks, encoding, context), context)
+    for block in blocks:
+        block = block.replace(codecs.BOM_UTF8, b"")  # Joined files have one at each seam.
+        if b"\r" in block:
+            # Python's csv module, misused on Windows, ends lines with CR CR LF.
+            block = block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        yield block.removesuffix(b"\x1a")
+
+
+def _whole_lines(chunks: Iterable[bytes], context: Context) -> Iterator[bytes]:
+    held = b""
+    for chunk in chunks:
+        end = held.rfind(b"\n") + 1 or held.rstrip(b"\r").rfind(b"\r") + 1
+        if end and len(chunk) >= _SHORTEST_BLOCK:
+            yield held[:end]
+            held = held[end:]
+        elif not end:
+            context.limits.check_bytes(len(held), " in one line")
+        held += chunk
+    yield held
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -67,9 +84,32 @@ def _refuse_binary(data: bytes) -> None:
         )
 
 
+def _guessed(blocks: Iterator[bytes], context: Context) -> Iterator[bytes]:
+    """Decode as the first block that is not ASCII suggests, and say so unless that is UTF-8."""
+    context.understood["encoding"] = "utf-8"
+    lines_above = 0
+    for block in blocks:
+        if not block.isascii():
+            encoding = _encoding_of(block, context)
+            yield from _transcoded(chain([block], blocks), encoding, context, lines_above)
+            return
+        lines_above += block.count(b"\n")
+        yield block
+
+
+def _encoding_of(block: bytes, context: Context) -> str:
+    if _is_utf8(block):
+        return "utf-8"
+    encoding, cell = guess_encoding(block)
+    context.warn(
+        "encoding_guessed",
+        f"The file is not UTF-8 and was read as {encoding}, which gives "
+        f"{quote(cell.decode(encoding, 'replace'))}. If that is wrong, set `encoding`.",
+    )
+    return encoding
+
+
 def _is_utf8(data: bytes) -> bool:
-    if data.isascii():
-        return True
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
         for start in range(0, len(data), 2**20):
@@ -80,45 +120,24 @@ def _is_utf8(data: bytes) -> bool:
     return True
 
 
-def _decode(data: bytes, encoding: str, context: Context) -> str:
+def _transcoded(
+    chunks: Iterable[bytes], encoding: str, context: Context, lines_above: int = 0
+) -> Iterator[bytes]:
     context.understood["encoding"] = encoding
+    decoder = codecs.getincrementaldecoder(encoding)()
     try:
-        return data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        for chunk in chunks:
+            if encoding != "utf-8" or decoder.getstate()[0] or not _is_utf8(chunk):
+                chunk = decoder.decode(chunk).encode(errors="replace")
+            lines_above += chunk.count(b"\n")
+            yield chunk
+        decoder.decode(b"", final=True)
+    except UnicodeError as error:
+        if isinstance(error, UnicodeDecodeError):
+            lines_above += error.object[: error.start].decode(encoding, "replace").count("\n")
         raise fault(
             "wrong_encoding",
-            f"line {line} is not valid {encoding}. Save the file as UTF-8, or set `encoding`.",
+            f"line {lines_above + 1} is not valid {encoding}. "
+            "Save the file as UTF-8, or set `encoding`.",
             option="encoding",
         ) from None
-
-
-def _guess(data: bytes, context: Context) -> str:
-    """Decode what is not UTF-8, and say how."""
-    runs = list(islice(_HIGH_BYTES.finditer(data), 2000))
-    if sum(_is_utf8(run[0]) for run in runs) >= 0.5 * len(runs):
-        return _decode(data, "utf-8", context)  # UTF-8 with a stray byte: name its line.
-    # Western text has accented letters in ones and twos. Detectors confuse its code pages, and
-    # would read the same level differently in two files.
-    high = b"".join(run[0] for run in runs)
-    western = len(high) < 1.5 * len(runs) and not _UNUSUAL_IN_CP1252.search(high)
-    start = max(0, runs[0].start() - 30)
-    cells = _HIGH_CELL.findall(data, start, start + 16 * _SAMPLE)
-    encoding = "cp1252" if western else _detect(b" ".join(dict.fromkeys(cells[:-1] or cells)))
-    text = _decode(data, encoding, context)
-    context.warn(
-        "encoding_guessed",
-        f"The file is not UTF-8 and was read as {encoding}, which gives "
-        f"{quote(cells[0].decode(encoding, 'replace'))}. If that is wrong, set `encoding`.",
-    )
-    return text
-
-
-def _detect(sample: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES, threshold=0.5).best()
-    if best is None:
-        problem = "the file is not UTF-8, and its code page is unclear. Set `encoding`."
-        raise fault("wrong_encoding", problem, option="encoding")
-    return best.encoding

@@ -18,10 +18,13 @@ HEAD_ROWS = 120
 _JUDGED_COLUMNS = 60
 _UNIT = re.compile(
     r"\(.*\)|\[.*\]|[-%‰°$€£]|°.|deg ?[cf]?|[kmµμnc]?(?:g|m|s|l|pa|hz|v|w|wh|j|mol)[²³23]?"
-    r"|\w{1,4}/\w{1,4}[²³]?|eur|usd|gbp|chf|pcs|min|sec|h|lbs?|ft|in|ppm|ppb|bar|rpm|units?"
+    r"|\w{1,4}/\w{1,4}[²³]?|eur|usd|gbp|chf|pcs|min|sec|h|lbs?|oz|ft|in|ppm|ppb|bar|rpm|units?"
     r"|days|years|count|text|date",
     re.I,
 )
+_DIGITS = re.compile(r"\d+")
+_LETTERS = re.compile(r"[^\W\d_]+")
+_CLOCK = re.compile(r"\b\d?\d:\d\d\b")
 
 
 @dataclass(frozen=True)
@@ -148,7 +151,7 @@ def _table_top(
     # A row that has some values in their places is data with a stray word, unless it is alone.
     above = [index for index in above if not _misfits(head[index], kinds)[1]] or above[:1]
     data_rows = [head[index] for index in filled if is_data(index)]
-    above = above[:1] + [index for index in above[1:] if not _recurs(head[index], data_rows)]
+    above = above[:1] + [i for i in above[1:] if not _is_dirty_data(head[i], data_rows, kinds)]
     most = max(breadth[index] for index in above)
     best = [index for index in above if breadth[index] == most]
     if len(best) > 1 and best[-2] == best[-1] - 1 and not _is_caption(head[best[-2]]):
@@ -160,6 +163,32 @@ def _table_top(
             option="skip_rows",
         )
     return best[-1]
+
+
+def _is_dirty_data(row: Row, data: list[Row], kinds: dict[int, Kind]) -> bool:
+    """Whether a row without a readable value is data all the same, and no second header."""
+
+    def is_cell_of_data(place: int) -> bool:
+        cell = row[place]
+        below = {later[place] for later in data if place < len(later)}
+        coded = _DIGITS.search(cell) and _pattern(cell) in map(_pattern, below)
+        return bool(cell in below or coded or _holds_value(cell))
+
+    places = [place for place in kinds if place < len(row) and row[place]]
+    telling = sum(map(is_cell_of_data, places))
+    words = sum(kinds[place] == "word" for place in places)
+    return _recurs(row, data) or 2 * telling >= max(1, words or len(places))
+
+
+def _pattern(cell: str) -> str:
+    return _DIGITS.sub("9", _LETTERS.sub("a", cell))
+
+
+def _holds_value(cell: str) -> bool:
+    """Whether this is a time or a quantity with words around it, such as "16 oz."."""
+    amount, _, unit = cell.partition(" ")
+    measured = looks_like_number(amount) and _UNIT.fullmatch(unit.removesuffix("."))
+    return bool(measured or _CLOCK.search(cell))
 
 
 def _after_details(head: list[Row], filled: list[int], kinds: dict[int, Kind]) -> int:

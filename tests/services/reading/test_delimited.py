@@ -73,6 +73,24 @@ def test_a_variant_gives_the_clean_table_and_says_what_it_assumed(variant):
     assert [notice.code for notice in reading.warnings] == ([code] if code else [])
 
 
+@pytest.mark.parametrize(
+    ("first", "later"),
+    [
+        ("site_a,KL-17,Tue 9:05 AM,Tue 9:20 AM,B4", "site_b,KL-17,,3/4/25 9:21 AM,"),
+        ("site_a,KL-17,soon,pending,B4", "site_b,QF-230,1,2,C11"),
+        ("ale,lager,16.0 oz.,12 kg,2 m", "stout,porter,12,1,3"),
+    ],
+)
+def test_a_first_row_of_unreadable_values_is_no_second_header(first, later):
+    table = read(f"source,trip,planned,actual,stand\n{first}\n" + f"{later}\n" * 60).table
+    assert (table.names, table.rows) == (("source", "trip", "planned", "actual", "stand"), 61)
+
+
+def test_two_rows_of_names_are_still_ambiguous():
+    with pytest.raises(InputError, match="could be the header"):
+        read("place,sales,costs\ncity,Q1,Q2\n" + "Nice,1,2\n" * 20)
+
+
 def test_what_was_understood_reads_the_file_again():
     data = ("Sales\n\n" + EUROPEAN).encode("cp1252")
     understood = read(data).understood
@@ -137,6 +155,16 @@ def test_many_scattered_blank_rows_are_missing_values(gap):
         ("cp1251", ["Москва", "Казань", "Новосибирск"]),
         ("cp1250", ["Łódź", "Kraków", "Gdańsk"]),
         ("shift_jis", ["東京", "大阪", "さいたま"]),
+        ("shift_jis", ["ドイツ", "フランス", "カナダ"]),
+        ("euc_jp", ["ドイツ", "フランス", "カナダ"]),
+        ("cp1251", ["да", "нет"] * 20),
+        ("cp1251", ["Омск", "Тула"]),
+        ("koi8_r", ["Омск", "Тула", "Пермь"]),
+        ("gbk", ["北京", "上海", "深圳"]),
+        ("gbk", ["成功", "失败"] * 20),
+        ("gbk", ["男", "女"] * 20),
+        ("cp949", ["서울", "부산"]),
+        ("cp1253", ["Αθήνα", "Πάτρα"]),
     ],
 )
 def test_legacy_code_pages(encoding, cities):
