@@ -17,7 +17,7 @@ from eotcore.state.block import Block
 from eotcore.state.fit import Fit
 from eotcore.steps.blocks import baseline_block, map_block
 from eotcore.steps.chunked import Fitting
-from eotcore.steps.fitting import Deferred, fit_at_once, with_account
+from eotcore.steps.fitting import Deferred, fit_at_once, with_explanation
 from eotcore.steps.summary import conclude
 from eotcore.tables import LongTable, to_table
 from eotcore.threads import threads
@@ -26,7 +26,7 @@ from eotcore.threads import threads
 def fit(problem: Problem) -> Fit:
     """Fit every sample's map. Raises :class:`ConvergenceError` if one cannot be solved."""
     with threads(problem.plan.sharing) as executor:
-        return with_account(_fit(problem, executor, None))
+        return with_explanation(_fit(problem, executor, None))
 
 
 def _fit(
@@ -62,14 +62,14 @@ def run(
     of a large fit that is done.
     """
     with threads(problem.plan.sharing) as executor:
-        fitted, account = _fit(problem, executor, fitting)
+        fitted, explain = _fit(problem, executor, fitting)
         blocks, done, total = [], 0, sum(planned.size for planned in fitted.schedule)
         for block in executor.map(partial(replicate_block, fitted), range(len(fitted.schedule))):
             blocks.append(block)
             done += fitted.schedule[block.index].size
             if progress:
                 progress(done, total)
-        return conclude(fitted, blocks, account)
+        return conclude(fitted, blocks, explain)
 
 
 def compare(

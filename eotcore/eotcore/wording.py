@@ -21,6 +21,16 @@ def number(value: float, digits: int = 3) -> str:
     return f"{value:.{digits}g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
 
 
+def cell(value: float, digits: int = 3) -> str:
+    """A column's value, rounded as :func:`number` does. Four digits may be a year: no comma.
+
+    >>> cell(2006), cell(-1234.56, 5), cell(25000)
+    ('2006', '-1234.6', '25,000')
+    """
+    text = number(value, digits)
+    return text.replace(",", "") if abs(value) < 10_000 else text
+
+
 def signed(value: float) -> str:
     """A difference.
 
@@ -85,7 +95,7 @@ def numbers(first: float, second: float) -> tuple[str, str]:
     """
     size, gap = max(abs(first), abs(second)), abs(second / 2 - first / 2)
     digits = min(15, max(3, math.ceil(math.log10(size / gap) + 0.7))) if gap else 3
-    return number(first, digits), number(second, digits)
+    return cell(first, digits), cell(second, digits)
 
 
 def percents(*shares: float) -> list[str]:

@@ -12,10 +12,10 @@ from scipy import stats
 import eotcore
 import faults
 from eotcore import compare
-from eotcore.calibration.panels import Panel
 from eotcore.calibration.scans import Scan
+from eotcore.calibration.similarity import SimilarityScan
 from eotcore.calibration.units import Units, group
-from eotcore.parts import look_at
+from eotcore.parts import build_parts
 from eotcore.pooled.rows import Rows
 from eotcore.steps import fitting
 from scenarios import law
@@ -116,37 +116,41 @@ def test_normal_rows_spend_nothing_on_parts_that_do_not_apply():
 def test_no_part_depends_on_the_labels(monkeypatch):
     pools = []
     monkeypatch.setattr(
-        fitting, "look_at", lambda *given: pools.append(given[0]) or look_at(*given)
+        fitting, "build_parts", lambda *given: pools.append(given[0]) or build_parts(*given)
     )
     tables = [eotcore.to_table(rows) for rows in (faulty("repeats", 200), faulty("extremes", 300))]
     own = eotcore.fit(eotcore.prepare(tables, eotcore.Options(seed=1))).analysis
     labels = own.units.permutations(1, np.random.default_rng(0))[0]
-    other = look_at(replace(pools[0], units=replace(own.units, labels=labels)), eotcore.parts.PARTS)
+    other = build_parts(
+        replace(pools[0], units=replace(own.units, labels=labels)), eotcore.parts.PARTS
+    )
     assert len(own.parts) == len(other) == len(eotcore.parts.PARTS)
     for name, part in own.parts.items():
         assert eotcore.pack(part.probes) == eotcore.pack(other[name].part.probes), name
         assert part.weight == other[name].part.weight
 
 
-def test_likeness_sums_to_pearsons_chi_square():
+def test_similarity_sums_to_pearsons_chi_square():
     rng = np.random.default_rng(0)
     units, _ = group((300, 200), None, rng)
     rows = Rows([], units, units.sizes, np.arange(500), np.arange(500))
     codes, weights = rng.integers(12, size=500), units.observed()[0, 0]
     expected = stats.chi2_contingency(pd.crosstab(codes, units.labels[rows.owners])).statistic
-    assert 500 * weights @ rows.likeness(codes) @ weights == pytest.approx(expected, rel=1e-4)
+    assert 500 * weights @ rows.similarity(codes) @ weights == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("second", [128, 28])
-@pytest.mark.parametrize("kind", ["scan", "panel"])
+@pytest.mark.parametrize("kind", ["means", "codes"])
 def test_tails_bound_the_permutation_law_of_sparse_probes(kind, second):
     rng = np.random.default_rng(0)
     units = Units(np.ones(256, int), np.repeat([0, 1], [256 - second, second]))
     marks = units.centre((rng.random((256, 60)) < 0.025).astype(np.float32))
-    if kind == "scan":
-        probes = Scan.of(marks / marks.std(axis=0).clip(0.01), np.zeros(60), units).tempered(units)
+    if kind == "means":
+        probes = Scan.of(
+            marks / marks.std(axis=0).clip(0.01), np.zeros(60), units
+        ).allowing_for_skew(units)
     else:
-        probes = Panel.of([marks @ marks.T], np.zeros(1), units)
+        probes = SimilarityScan.of([marks @ marks.T], np.zeros(1), units)
     draws = probes(units.weigh(units.permutations(30_000, rng))).max(axis=1)
     assert 0.0007 < probes.tail(np.quantile(draws, 0.999), units) < 0.3
 
@@ -167,11 +171,11 @@ def test_odd_columns_give_p_values(rows, columns):
 
 
 @pytest.mark.parametrize("bootstrap", [False, True])
-def test_a_panels_shortcut_gives_its_sums(bootstrap):
+def test_a_similarity_scans_shortcut_gives_its_sums(bootstrap):
     samples = [np.random.default_rng(rows).random((rows, 3)) for rows in (701, 90, 250)]
     tables = list(map(eotcore.to_table, samples))
     analysis = eotcore.fit(eotcore.prepare(tables, eotcore.Options(seed=1))).analysis
-    panel = analysis.parts["local"].probes
+    scan = analysis.parts["local"].probes
     weights = analysis.draw(50, bootstrap, np.random.default_rng(0))
-    assert panel.shortcut
-    assert panel(weights) == pytest.approx(replace(panel, shortcut=None)(weights), abs=1e-3)
+    assert scan.shortcut
+    assert scan(weights) == pytest.approx(replace(scan, shortcut=None)(weights), abs=1e-3)

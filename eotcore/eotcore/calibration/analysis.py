@@ -13,8 +13,8 @@ import numpy as np
 from eotcore.arrays import Floats, Ints
 from eotcore.calibration.clusters import ClusterUnits
 from eotcore.calibration.forms import Form
-from eotcore.calibration.panels import Panel
 from eotcore.calibration.scans import Scan
+from eotcore.calibration.similarity import SimilarityScan
 from eotcore.calibration.units import Units
 from eotcore.forks import cached_property
 from eotcore.result import Change
@@ -29,7 +29,7 @@ class Marginals:
 
     columns: Ints  # (P,), each in one run
     changes: tuple[Change, ...]
-    strengths: Floats  # (P,): the observed χ² by the variance of single rows, less the handicap
+    strengths: Floats  # (P,): the observed χ² by the variance of single rows, less the penalty
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,17 +37,17 @@ class Part:
     """One thing the test looks at. Its statistic is the largest of its probes'."""
 
     weight: float  # in the adaptive score Σ weight / p
-    probes: Form | Scan | Panel
+    probes: Form | Scan | SimilarityScan
     marginals: Marginals | None = None
 
     @property
-    def handicaps(self) -> Floats:
-        return np.zeros(1) if isinstance(self.probes, Form) else self.probes.handicaps
+    def penalties(self) -> Floats:
+        return np.zeros(1) if isinstance(self.probes, Form) else self.probes.penalties
 
     @cached_property
     def offset(self) -> float:
         """What puts its probes' statistics on one scale with other parts': 2 log of a prior."""
-        return 2 * math.log(self.weight / (float(np.exp(-self.handicaps / 2).sum()) or 1))
+        return 2 * math.log(self.weight / (float(np.exp(-self.penalties / 2).sum()) or 1))
 
 
 @dataclass(frozen=True, eq=False)

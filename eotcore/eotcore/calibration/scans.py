@@ -19,21 +19,21 @@ _TOGETHER = 1024  # probes, whose statistics then stay in the cache
 class Scan:
     """Standardised unit sums of P probes.
 
-    Each χ² is lowered by its handicap, so that looking for unlikely changes costs the likely
-    ones little. A handicap of 2 log k counts a probe as 1/k of one without.
+    Each χ² is lowered by its penalty, so that looking for unlikely changes costs the likely
+    ones little. A penalty of 2 log k counts a probe as 1/k of one without.
     """
 
     sums: Floats  # (M, P), float32, of variance 1 per row as the units show it
-    handicaps: Floats  # (P,)
+    penalties: Floats  # (P,)
     skews: Floats | None = None  # (P,): of each probe's null law, if that is allowed for
 
     @classmethod
-    def of(cls, sums: Floats, handicaps: Floats, units: Units) -> "Scan":
+    def of(cls, sums: Floats, penalties: Floats, units: Units) -> "Scan":
         """From centred unit sums of functions whose variance over single rows is 1."""
         standard = sums / np.sqrt(np.maximum(units.variances(sums), 1e-3)).astype(sums.dtype)
-        return cls(np.ascontiguousarray(standard, np.float32), handicaps)
+        return cls(np.ascontiguousarray(standard, np.float32), penalties)
 
-    def tempered(self, units: Units) -> "Scan":
+    def allowing_for_skew(self, units: Units) -> "Scan":
         """Allow for small counts: a few marked rows can all fall in a small sample by chance."""
         if units.skew < _EVEN:
             return self
@@ -47,7 +47,9 @@ class Scan:
 
     def take(self, kept: Ints, units: Units) -> "Scan":
         """The same probes on the ``kept`` ones of the units, which form ``units``."""
-        return Scan.of(units.centre(self.sums[kept]), self.handicaps, units).tempered(units)
+        return Scan.of(units.centre(self.sums[kept]), self.penalties, units).allowing_for_skew(
+            units
+        )
 
     def __call__(self, weights: Floats) -> Floats:
         """Each probe's statistic (B, P), for weights (K − 1, B, M)."""
@@ -58,13 +60,13 @@ class Scan:
             own = reduce(iadd, (np.square(image, out=image) for image in images))
             if self.skews is not None:
                 own = poisson_deviance(np.sqrt(own), self.skews[some])
-            np.subtract(own, self.handicaps[some].astype(np.float32), out=values[:, some])
+            np.subtract(own, self.penalties[some].astype(np.float32), out=values[:, some])
         return values
 
     def tail(self, value: float, units: Units) -> float:
         """A union bound on the chance that any probe reaches ``value``."""
         degrees = len(units.sample_rows) - 1
-        return min(1.0, float(chdtrc(degrees, np.maximum(value + self.handicaps, 0)).sum()))
+        return min(1.0, float(chdtrc(degrees, np.maximum(value + self.penalties, 0)).sum()))
 
 
 def poisson_deviance(z: Floats, skews: Floats) -> Floats:

@@ -41,12 +41,12 @@ def detectable(fit: Fit, replicates: Mapping[str, Floats]) -> Detectable | None:
     if not chosen.size or (noise := _noise(fit, chosen)) is None:
         return None
     variance = float(fit.variances[chosen].max())
-    handicap = 0.0
+    penalty = 0.0
     if not numeric.size:
-        handicap = 2 * math.log(max(np.bincount([f.column for f in features]).max() - 1, 1))
+        penalty = 2 * math.log(max(np.bincount([f.column for f in features]).max() - 1, 1))
         variance = {"rank": _EVEN_LEVEL, "standard": 1.0}.get(options.scaling, variance)
     draws = {name: values[:_REPLICATES] for name, values in replicates.items()}
-    errors = _standard_errors(fit, draws, noise * variance, handicap)
+    errors = _standard_errors(fit, draws, noise * variance, penalty)
 
     # The sample that is hardest to see apart. Its shift also widens the pooled rows.
     weight = float(np.min(rows * (1 - rows / rows.sum())))
@@ -76,7 +76,7 @@ def _noise(fit: Fit, coordinates: Ints) -> float | None:
 
 
 def _standard_errors(
-    fit: Fit, replicates: Mapping[str, Floats], variance: float, handicap: float
+    fit: Fit, replicates: Mapping[str, Floats], variance: float, penalty: float
 ) -> float:
     """The drift of one coordinate's mean at which the test has the power, in standard errors."""
     options = fit.plan.options
@@ -88,14 +88,14 @@ def _standard_errors(
     rest = kept * (whole[(middles * len(whole)).astype(np.intp)] - whole.mean()) + whole.mean()
     rest = np.maximum(rest - variance, 0)
     if adaptive:
-        reach = math.sqrt(max(float(replicates["columns"].max()), 0) + handicap + 16)
+        reach = math.sqrt(max(float(replicates["columns"].max()), 0) + penalty + 16)
         seen = reach * _STEPS
         weights = {name: part.weight for name, part in fit.analysis.parts.items()}
         scores = {name: weight / _ranks(replicates[name]) for name, weight in weights.items()}
         total = np.sum(list(scores.values()), axis=0)
         others = np.sort(total - scores["location"] - scores["columns"])
         own = weights["location"] / _tail(whole, variance * seen[:, None] ** 2 + rest, variance)
-        probe = _tail(np.sort(replicates["columns"]), seen**2 - handicap, 1.0)
+        probe = _tail(np.sort(replicates["columns"]), seen**2 - penalty, 1.0)
         short = critical_value(total, options.alpha) - own - (weights["columns"] / probe)[:, None]
         caught = 1 - np.searchsorted(others, short).mean(axis=1) / len(others)
     else:

@@ -90,11 +90,11 @@ def _on_grid(fit: Fit, side: int, grid: Floats, shown: list[int]) -> Floats:
     anchors = kernel.reference[chosen]
     error = fit.maps[sample, chosen] - Kernel(points.T, kernel.epsilon).barycentres(own, anchors)
 
-    def likeness(places: Floats) -> Floats:
+    def similarity(places: Floats) -> Floats:
         near = np.exp(-squared_distances(places, anchors) * len(anchors) ** (2 / width) / 8)
         return np.asarray(10 * (1 + places @ anchors.T) + near)
 
-    mix = np.linalg.solve(likeness(anchors) + 1e-3 * np.eye(len(anchors)), error[:, shown])
+    mix = np.linalg.solve(similarity(anchors) + 1e-3 * np.eye(len(anchors)), error[:, shown])
     embedded = np.zeros((len(grid), width))
     embedded[:, shown] = grid
-    return np.asarray(rough + likeness(embedded) @ mix)
+    return np.asarray(rough + similarity(embedded) @ mix)

@@ -8,7 +8,7 @@ from eotcore.arrays import Floats, Ints
 from eotcore.field import ColumnPreview, Proof
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.variable import Variable
-from eotcore.stories.story import Story
+from eotcore.statements.statement import SamplePair, Statement
 from eotcore.wording import exact
 
 _ROWS, _FEWEST_ROWS = 4000, 100  # over all samples, and of each
@@ -25,20 +25,23 @@ def previews(pool: Pool, maps: Floats) -> tuple[ColumnPreview, ...]:
     return tuple(_preview(pool, column, rows) for column in sorted(ranking[:_COLUMNS]))
 
 
-def proof(pool: Pool, story: Story, pair: tuple[int, int]) -> Proof:
-    rows = [np.flatnonzero(pool.rows.labels == k) for k in pair]
+def proof(statement: Statement, pair: SamplePair) -> Proof:
+    """Gather what a report needs to draw a statement."""
+    rows = [np.flatnonzero(side) for side in (pair.first, pair.second)]
 
     def columns(rows: Sequence[Ints]) -> tuple[ColumnPreview, ...]:
-        return tuple(_preview(pool, column, rows) for column in story.columns[:2])
+        return tuple(_preview(pair.pool, column, rows) for column in statement.columns[:2])
 
-    marked, shown = story.marked, _shown(rows)
-    if marked is not None and story.where:
-        inside, outside = ([own[side[own]] for own in rows] for side in (marked, ~marked))
+    marked = statement.marked
+    if marked is not None and statement.where:
+        inside = [side[marked[side]] for side in rows]
+        outside = [side[~marked[side]] for side in rows]
         return Proof(columns(inside), rest=columns(outside))
+    shown = _shown(rows)
     if marked is not None:
-        return Proof(columns(rows), marked=tuple(marked[own] for own in shown))
-    if story.kind == "relation" and story.typical is not None:
-        return Proof(columns(rows), residuals=tuple(story.typical[own] for own in shown))
+        return Proof(columns(rows), marked=tuple(marked[side] for side in shown))
+    if statement.kind == "relation" and statement.typical is not None:
+        return Proof(columns(rows), residuals=tuple(statement.typical[side] for side in shown))
     return Proof(columns(rows))
 
 

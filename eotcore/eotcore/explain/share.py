@@ -1,93 +1,95 @@
 """A lower confidence bound on the share of rows that changed: the total variation distance.
 
-No set of rows can differ in mass by more than that distance. Each clue offers a set, at its own
-share of the 5%. A set that needs the labels is learnt on some units and measured on the others.
+No set of rows can differ in mass by more than that distance. Each candidate offers a set, which
+is bounded at the candidate's share of the 5% error rate. A set that needs the labels is learnt on
+some folds of the units and measured on the others.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import ndtri
 
 from eotcore.arrays import Bools, Floats, Ints
-from eotcore.explain.clues import Clue, sides_of
-from eotcore.pooled.pool import Pool
+from eotcore.explain.candidates import Candidate
 from eotcore.pooled.variable import FEWEST
-from eotcore.stories.story import Sides
+from eotcore.statements.statement import SamplePair
 
-_DOUBT = 0.05
-_LINEAR = 0.3  # of it goes to the linear classifier, and the rest to the clues
+_ERROR_RATE = 0.05
+# This share of the error rate goes to a linear classifier, and the rest to the candidates.
+_CLASSIFIER_SHARE = 0.3
 _FOLDS = 20
-_SQUARED, _WHITENED = 32, 128  # the most coordinates for which the classifier does that
+# Up to so many terms, the classifier adds their squares, and allows for their covariance.
+_MOST_SQUARED = 32
+_MOST_WHITENED = 128
 _RIDGE = 0.05
 
 
-def changed_share(
-    pool: Pool, clues: Sequence[Clue], pair: tuple[int, int], dependent: bool
-) -> float:
-    """For the two samples that differ most. With ``dependent`` rows, units give the variance."""
-    doubt, folds = _DOUBT / math.comb(len(pool.plan.rows), 2), _folds(pool)
-    sides = sides_of(pool, pair)
-    sets = [(_classified(pool, sides, folds), sides, _LINEAR)]
-    for clue in clues:
-        if clue.statistic is not None:  # the others were shaped by the labels
-            found = _learnt(_codes(clue), clue.sides, folds) if clue.coded else _either(clue.marks)
-            sets += [(rows, clue.sides, (1 - _LINEAR) * clue.prior / 2) for rows in found]
+def changed_share(pair: SamplePair, candidates: Sequence[Candidate], dependent: bool) -> float:
+    """Bound the distance of the samples that differ most.
+
+    If rows are ``dependent``, the variance is taken from whole units.
+    """
+    pool = pair.pool
+    error_rate = _ERROR_RATE / math.comb(len(pool.plan.rows), 2)
+    # Units that share a cluster share a fold.
+    folds = pool.units.together.argmax(axis=1)[pool.rows.owners] % _FOLDS
     owners = pool.rows.owners if dependent else None
-    return max(0.0, *(_lower_bound(rows, own, doubt * prior, owners) for rows, own, prior in sets))
+    bounds = [_lower_bound(_classified(pair, folds), pair, error_rate * _CLASSIFIER_SHARE, owners)]
+    for candidate in candidates:
+        if candidate.statistic is None:  # It was fitted to the labels.
+            continue
+        sets = _learnt_sets(candidate, folds) if candidate.coded else _halves(candidate.marks)
+        share = (1 - _CLASSIFIER_SHARE) * candidate.prior / len(sets)
+        bounds += [_lower_bound(rows, candidate.pair, error_rate * share, owners) for rows in sets]
+    return max(0.0, *bounds)
 
 
-def _folds(pool: Pool) -> Ints:
-    """Each row's. Units that share a cluster share a fold."""
-    return np.asarray(pool.units.together.argmax(axis=1)[pool.rows.owners] % _FOLDS)
-
-
-def _either(marks: Floats) -> Iterator[Bools]:
+def _halves(marks: Floats) -> tuple[Bools, Bools]:
     above = marks > marks.mean() + 1e-6 * marks.std()
-    yield from (above, ~above)
+    return above, ~above
 
 
-def _codes(clue: Clue) -> Ints:
-    """A copy of a row is no independent witness of its original, so rare numbers do not count."""
-    codes: Ints = clue.probe.marks
-    if clue.probe.change == "levels":
-        return codes
-    return np.where(np.bincount(codes + 1)[codes + 1] >= FEWEST, codes, -1)
+def _learnt_sets(candidate: Candidate, folds: Ints) -> tuple[Bools, Bools]:
+    """Mark rows whose code, in the other folds, is commoner in the second sample, or no rarer."""
+    pair = candidate.pair
+    codes = candidate.probe.marks
+    if candidate.probe.change != "levels":
+        # A copy of a row is no independent evidence about its original, so rare codes are merged.
+        codes = np.where(np.bincount(codes + 1)[codes + 1] >= FEWEST, codes, -1)
+    groups = np.unique(codes, return_inverse=True)[1]
+    in_fold = np.unique(groups * _FOLDS + folds, return_inverse=True)[1]
+    weights = pair.second / pair.second.sum() - pair.first / pair.first.sum()
+    elsewhere = np.bincount(groups, weights)[groups] - np.bincount(in_fold, weights)[in_fold]
+    return elsewhere > 1e-12, elsewhere > -1e-12
 
 
-def _learnt(codes: Ints, sides: Sides, folds: Ints) -> Iterator[Bools]:
-    """Rows whose code the other folds show more of in the second side, or no less of."""
-    cells = np.unique(codes, return_inverse=True)[1]
-    lean = sides.second / sides.second.sum() - sides.first / sides.first.sum()
-    own = np.unique(cells * _FOLDS + folds, return_inverse=True)[1]
-    elsewhere = np.bincount(cells, lean)[cells] - np.bincount(own, lean)[own]
-    yield from (elsewhere > 1e-12, elsewhere > -1e-12)
-
-
-def _classified(pool: Pool, sides: Sides, folds: Ints) -> Bools:
-    """Rows that Fisher's discriminant, trained on the other folds, puts in the second side."""
-    terms = pool.scores
-    if len(terms) <= _SQUARED:
+def _classified(pair: SamplePair, folds: Ints) -> Bools:
+    """Mark rows that Fisher's discriminant, trained on other folds, puts in the second sample."""
+    terms = pair.pool.scores
+    if len(terms) <= _MOST_SQUARED:
         terms = np.vstack([terms, np.square(terms)])
     terms = terms - terms.mean(axis=1, keepdims=True)
     terms /= terms.std(axis=1, keepdims=True) + 1e-6
     means = []
-    for side in (sides.first, sides.second):
+    for side in (pair.first, pair.second):
         training = (side[:, None] & (folds[:, None] != np.arange(_FOLDS))).astype(np.float32)
         means.append(terms @ training / np.maximum(training.sum(axis=0), 1))
     directions = means[1] - means[0]
-    if len(terms) <= _WHITENED:
+    if len(terms) <= _MOST_WHITENED:
         covariance = terms @ terms.T / terms.shape[1] + _RIDGE * np.eye(len(terms))
         directions = np.linalg.solve(covariance, directions).astype(np.float32)
     middles = np.sum(directions * (means[0] + means[1]), axis=0) / 2
     return np.asarray((directions.T @ terms)[folds, np.arange(len(folds))] > middles[folds])
 
 
-def _lower_bound(rows: Bools, sides: Sides, doubt: float, owners: Ints | None) -> float:
-    """Of the set's gain in mass, by Newcombe's method (Statistics in Medicine 17, 1998)."""
-    z, margins, shares = -float(ndtri(doubt)), [], sides.means(rows)
-    for side, share, sign in zip((sides.first, sides.second), shares, (1, -1), strict=True):
+def _lower_bound(rows: Bools, pair: SamplePair, error_rate: float, owners: Ints | None) -> float:
+    """Bound the set's gain in mass by Newcombe's method (Statistics in Medicine 17, 1998)."""
+    z = -float(ndtri(error_rate))
+    shares = pair.means(rows)
+    margins = []
+    for side, share, sign in zip((pair.first, pair.second), shares, (1, -1), strict=True):
         size = float(side.sum())
         if owners is not None:
             sums = np.bincount(owners[side], rows[side] - share)

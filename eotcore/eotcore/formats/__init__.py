@@ -11,6 +11,7 @@ in ``format_<number>.py`` for eotcore's types, and beside the class for those of
 
 from eotcore.formats import format_2  # noqa: F401  (Importing it registers its migrations.)
 from eotcore.formats.documents import Old, from_document, migration, to_document
+from eotcore.formats.format_3 import fits  # noqa: F401
 from eotcore.formats.version import FORMAT_VERSION, FormatError
 
 __all__ = ["FORMAT_VERSION", "FormatError", "Old", "from_document", "migration", "to_document"]

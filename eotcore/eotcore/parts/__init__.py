@@ -23,13 +23,13 @@ from eotcore.parts import (
     ties,
     values,
 )
-from eotcore.parts.probes import Look
+from eotcore.parts.probes import BuiltPart
 from eotcore.pooled.pool import Pool
 from eotcore.transport.components import COMPONENTS
 
 
 class Builder(Protocol):
-    def __call__(self, pool: Pool, /) -> Look | None:
+    def __call__(self, pool: Pool, /) -> BuiltPart | None:
         """The part for these rows, or None if it does not apply. It must not use their labels."""
 
 
@@ -57,7 +57,7 @@ ON_ROWS: dict[str, Builder] = {
 PARTS = ON_SUMS | ON_ROWS
 
 
-def look_at(pool: Pool, parts: Mapping[str, Builder]) -> dict[str, Look]:
+def build_parts(pool: Pool, parts: Mapping[str, Builder]) -> dict[str, BuiltPart]:
     """Those of the parts that the plan asks for and that apply."""
     plan = pool.plan
     names = list(PARTS)

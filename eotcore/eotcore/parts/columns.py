@@ -6,23 +6,23 @@ from eotcore.arrays import Bools, Floats
 from eotcore.calibration.analysis import Marginals, Part
 from eotcore.calibration.scans import Scan
 from eotcore.calibration.units import Units
-from eotcore.parts.probes import Look, Probe, Term
+from eotcore.parts.probes import BuiltPart, Probe, Term
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.sums import Sums, terms
 from eotcore.result import Change
-from eotcore.stories.coordinate import tell_coordinate
+from eotcore.statements.coordinate import describe_coordinate
 from eotcore.tables.encoding.encoded import Feature
 
 _WEIGHT = 1.3  # finds one changed column among many, which location dilutes
-# Per coordinate: mean, spread, skew and tail weight. The rarer kinds have the larger handicaps.
-_HANDICAPS = np.array([0.0, 1.0, 3.0, 3.0])
+# Per coordinate: mean, spread, skew and tail weight. The rarer kinds have the larger penalties.
+_PENALTIES = np.array([0.0, 1.0, 3.0, 3.0])
 _BY_ORDER: tuple[Change, ...] = ("shift", "spread", "shape", "shape")
 # Gaps also move a column's other coordinates, so missingness wins a close call.
-_MISSING_FAVOUR = 1.5
-_FAVOURS = {"missingness": 3.0, "levels": 2.2, "shift": 1.6, "spread": 1.2, "shape": 1.0}
+_MISSING_PRIORITY = 1.5
+_PRIORITIES = {"missingness": 3.0, "levels": 2.2, "shift": 1.6, "spread": 1.2, "shape": 1.0}
 
 
-def build(pool: Pool) -> Look:
+def build(pool: Pool) -> BuiltPart:
     units = pool.units
     sums, kept = _orthonormal_sums(pool.sums, units)
     own, (coordinates, orders) = sums[kept], np.nonzero(kept)
@@ -30,13 +30,15 @@ def build(pool: Pool) -> Look:
     owners = np.array([feature.column for feature in features], np.intp)
     # A column of many levels has as many chances to look changed.
     chances = np.bincount(owners, orders == 0)[owners]
-    handicaps = _HANDICAPS[orders] + 2 * np.log(np.maximum(chances - 1, 1))
+    penalties = _PENALTIES[orders] + 2 * np.log(np.maximum(chances - 1, 1))
     changes = tuple(map(_change, features, orders.tolist()))
     strengths = np.sum((units.observed()[:, 0] @ own.T) ** 2, axis=0)
-    strengths *= np.where(np.array(changes) == "missingness", _MISSING_FAVOUR, 1)
-    marginals = Marginals(owners, changes, strengths - handicaps)
-    part = Part(_WEIGHT, Scan.of(own.T, handicaps, units), marginals)
-    return Look(part, lambda k: _probe(pool, Term(int(coordinates[k]), int(orders[k]), own[k])))
+    strengths *= np.where(np.array(changes) == "missingness", _MISSING_PRIORITY, 1)
+    marginals = Marginals(owners, changes, strengths - penalties)
+    part = Part(_WEIGHT, Scan.of(own.T, penalties, units), marginals)
+    return BuiltPart(
+        part, lambda k: _probe(pool, Term(int(coordinates[k]), int(orders[k]), own[k]))
+    )
 
 
 def _probe(pool: Pool, term: Term) -> Probe:
@@ -46,8 +48,10 @@ def _probe(pool: Pool, term: Term) -> Probe:
     lower = np.vstack([np.ones(len(scores)), own[:order]])
     marks = own[order] - np.linalg.lstsq(lower @ lower.T, lower @ own[order])[0] @ lower
     change = _change(feature, order)
-    tell = tell_coordinate(pool, coordinate, order)
-    return Probe(marks, 1.0, tell, feature.column, change, favour=_FAVOURS[change], term=term)
+    describe = describe_coordinate(pool, coordinate, order)
+    return Probe(
+        marks, 1.0, describe, feature.column, change, priority=_PRIORITIES[change], term=term
+    )
 
 
 def _change(feature: Feature, order: int) -> Change:

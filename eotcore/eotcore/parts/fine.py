@@ -1,11 +1,11 @@
 """Shape at a smaller ε, where the maps follow the rows more closely."""
 
 from eotcore.calibration.analysis import Part
-from eotcore.parts.probes import Look
+from eotcore.parts.probes import BuiltPart
 from eotcore.pooled.pool import Pool
 
 _WEIGHT = 0.4  # changes of shape alone are rarer than those of the first two moments
 
 
-def build(pool: Pool) -> Look:
-    return Look(Part(_WEIGHT, pool.fields[1].form("shape")))
+def build(pool: Pool) -> BuiltPart:
+    return BuiltPart(Part(_WEIGHT, pool.fields[1].form("shape")))

@@ -9,8 +9,8 @@ import numpy as np
 
 from eotcore.arrays import Floats
 from eotcore.calibration.analysis import Part
-from eotcore.calibration.panels import Panel
-from eotcore.parts.probes import Look, share_out
+from eotcore.calibration.similarity import SimilarityScan
+from eotcore.parts.probes import BuiltPart, weight_and_penalties
 from eotcore.pooled.pool import Pool
 from eotcore.transport.moments import Moments
 from eotcore.transport.scaling import linear_scale
@@ -27,7 +27,7 @@ _CLEARLY_BENT = 0.015  # 1 − the correlation of values and normal scores; unif
 _DENSE_ROWS = 1000  # for each coordinate
 
 
-def build(pool: Pool) -> Look | None:
+def build(pool: Pool) -> BuiltPart | None:
     rows = pool.rows
     if len(rows) < _FEWEST_ROWS:
         return None
@@ -46,9 +46,9 @@ def build(pool: Pool) -> Look | None:
         return None
     smooth = smooth[: max(stop for _, stop in bands)]
     sums = rows.sums(shares.T) @ (vectors[:, smooth] / np.sqrt(values[smooth])).astype(np.float32)
-    _, handicaps = share_out(list(bands.values()), 1)
-    panel = Panel.of_bands(sums, [slice(*band) for band in bands], handicaps, rows.units)
-    return Look(Part(_weight(len(rows), points.shape[1], bent), panel))
+    _, penalties = weight_and_penalties(list(bands.values()), 1)
+    panel = SimilarityScan.of_bands(sums, [slice(*band) for band in bands], penalties, rows.units)
+    return BuiltPart(Part(_weight(len(rows), points.shape[1], bent), panel))
 
 
 def _weight(rows: int, width: int, bent: float) -> float:

@@ -1,11 +1,11 @@
 """The mean of the difference between the maps."""
 
 from eotcore.calibration.analysis import Part
-from eotcore.parts.probes import Look
+from eotcore.parts.probes import BuiltPart
 from eotcore.pooled.pool import Pool
 
 _WEIGHT = 4.0  # keeps power against a pure shift close to the paper's test
 
 
-def build(pool: Pool) -> Look:
-    return Look(Part(_WEIGHT, pool.fields[0].form("location")))
+def build(pool: Pool) -> BuiltPart:
+    return BuiltPart(Part(_WEIGHT, pool.fields[0].form("location")))

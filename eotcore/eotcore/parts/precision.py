@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from eotcore.arrays import Bools, Floats
-from eotcore.parts.probes import Look, Probe, scan
+from eotcore.parts.probes import BuiltPart, Probe, scan_means
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.variable import FEWEST, Variable
-from eotcore.stories.story import Sides, Story
+from eotcore.statements.statement import SamplePair, Statement
 from eotcore.tables.precision.decimals import exponents, rounded
 from eotcore.wording import count, exact
 
@@ -20,11 +20,11 @@ _MATERIAL_STEP, _MATERIAL_DIGIT = 1e-5, 1e-3
 _FINEST = 1e-11  # of a column's largest value: finer steps drown in float64's own
 _STANDS_OUT, _EXCESS = 3.0, 0.01  # deviations, and share of rows, above what chance puts on a step
 _SCREENED, _TOGETHER = 1024, 32  # rows, and columns at a time
-_FAVOUR = 1.8  # just below a pile-up's, which at a round value also looks like a step
-_VAGUE_FAVOUR, _FEW_VALUES = 1.0, 16  # a shift changes digits too, and the steps of a few values
+_PRIORITY = 1.8  # just below a pile-up's, which at a round value also looks like a step
+_VAGUE_PRIORITY, _FEW_VALUES = 1.0, 16  # a shift changes digits too, and the steps of a few values
 
 
-def build(pool: Pool) -> Look | None:
+def build(pool: Pool) -> BuiltPart | None:
     rows = pool.rows
     numeric = [variable for variable in rows.numeric if len(variable.counts) >= 4]
     some = rows.learning[:_SCREENED]
@@ -34,7 +34,7 @@ def build(pool: Pool) -> Look | None:
         lines = np.sort([variable.values[some] for variable in group])
         for k in np.flatnonzero(_may_be_stepped(lines)):
             probes += _probes(group[k], lines[k])
-    return scan(rows, probes, _MOST_WEIGHT)
+    return scan_means(rows, probes, _MOST_WEIGHT)
 
 
 def _may_be_stepped(lines: Floats) -> Bools:
@@ -88,19 +88,19 @@ def _probe(variable: Variable, marked: Bools, manner: str, figure: dict[str, flo
     """``marked`` are those of the distinct values that come in this ``manner``."""
     counted = variable.numbers != 0
 
-    def tell(sides: Sides) -> Story:
+    def describe(pair: SamplePair) -> Statement:
         rows = variable.by_row(marked | ~counted, 0) > 0
-        words, figures = sides.within(variable.present).share(rows, " of its values")
+        words, figures = pair.within(variable.present).share(rows, " of its values")
         change = "now comes" if figures["second"] == 1 else "comes"
         change = "no longer always comes" if figures["first"] == 1 else change
-        text = f"{sides.name(variable.column)} {change} {manner}: {words}"
-        return Story("precision", [variable.column], text, figures | figure, rows)
+        text = f"{pair.name(variable.column)} {change} {manner}: {words}"
+        return Statement("precision", [variable.column], text, figures | figure, rows)
 
     share = variable.counts @ marked / (variable.counts @ counted)
     marks = variable.by_row((marked - share) * counted, 0)
     plain = "step" in figure and len(variable.counts) > _FEW_VALUES
-    favour = _FAVOUR if plain else _VAGUE_FAVOUR
-    return Probe(marks, _PRIOR, tell, variable.column, "shape", favour=favour)
+    priority = _PRIORITY if plain else _VAGUE_PRIORITY
+    return Probe(marks, _PRIOR, describe, variable.column, "shape", priority=priority)
 
 
 def _mantissas(values: Floats) -> Floats:

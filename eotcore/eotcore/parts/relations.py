@@ -6,24 +6,24 @@ from functools import partial
 import numpy as np
 
 from eotcore.arrays import Floats
-from eotcore.parts.probes import Look, Probe, scan
+from eotcore.parts.probes import BuiltPart, Probe, scan_means
 from eotcore.pooled.gaps import gaps
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.residuals import Relation
 from eotcore.pooled.variable import FEWEST, Variable
-from eotcore.stories import related
+from eotcore.statements import related
 
 _MOST_WEIGHT = 4.0  # real columns depend on each other, so most faults show here
 _APART, _MOVED, _ODD, _ONE_SIDED = 0.5, 0.2, 0.1, 0.03  # priors
 _ODD_SHARES = (0.015, 0.04, 0.1, 0.3)  # of the rows: the best is near the share that is broken
 _SIDE_SHARES = (0.02, 0.08)
 # Misjoined rows also flatten a relation within segments. A segment's fault is one-sided.
-_FAVOUR, _SIDE_FAVOUR = 1.3, 0.9
+_PRIORITY, _SIDE_PRIORITY = 1.3, 0.9
 
 
-def build(pool: Pool) -> Look | None:
+def build(pool: Pool) -> BuiltPart | None:
     probes = [probe for relation in pool.relations for probe in _probes(relation)]
-    return scan(pool.rows, probes, _MOST_WEIGHT)
+    return scan_means(pool.rows, probes, _MOST_WEIGHT)
 
 
 def _probes(relation: Relation) -> Iterator[Probe]:
@@ -31,10 +31,10 @@ def _probes(relation: Relation) -> Iterator[Probe]:
     known, against = odd.counts.sum(), [other.column for other in relation.predictors]
     broken = partial(
         Probe,
-        tell=partial(related.broken, relation),
+        describe=partial(related.broken, relation),
         column=odd.column,
-        against=against,
-        favour=_FAVOUR,
+        related=against,
+        priority=_PRIORITY,
     )
     for share in _ODD_SHARES:
         if share * known >= FEWEST:
@@ -48,7 +48,9 @@ def _probes(relation: Relation) -> Iterator[Probe]:
         for share in _SIDE_SHARES:
             for ranks in (signed.mid_ranks, 1 - signed.mid_ranks):
                 if share * known >= FEWEST:
-                    yield broken(_outermost(signed, ranks, share), _ONE_SIDED, favour=_SIDE_FAVOUR)
+                    yield broken(
+                        _outermost(signed, ranks, share), _ONE_SIDED, priority=_SIDE_PRIORITY
+                    )
 
 
 def _outermost(variable: Variable, ranks: Floats, share: float) -> Floats:

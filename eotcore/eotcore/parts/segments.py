@@ -9,14 +9,14 @@ import numpy as np
 from eotcore.arrays import Floats
 from eotcore.calibration.analysis import Part
 from eotcore.calibration.scans import Scan
-from eotcore.parts.probes import Look, Probe, share_out
+from eotcore.parts.probes import BuiltPart, Probe, weight_and_penalties
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.residuals import Relation
 from eotcore.pooled.variable import Variable
-from eotcore.stories import related, single
-from eotcore.stories.coordinate import tell_coordinate
-from eotcore.stories.segment import Segment, within
-from eotcore.stories.story import Sides, Story
+from eotcore.statements import related, single
+from eotcore.statements.coordinate import describe_coordinate
+from eotcore.statements.segment import Condition, within
+from eotcore.statements.statement import SamplePair, Statement
 
 # Columns that explain each other are the sign of a real table. Without them, a change within a
 # segment is mostly one of correlation, which the shear part has.
@@ -30,7 +30,7 @@ _LEVEL, _CODED_LEVEL, _GAPS = 1.0, 0.4, 0.5  # priors of those segments
 _OWN = ("value", "missing", "level")  # these say nothing new in their own column's segments
 _RESPONSES = {"residual": 1.0, "missing": 0.8, "value": 0.4, "level": 0.1, "oddness": 0.1}
 # Odd rows gather in some segment whatever their cause.
-_FAVOURS = {"residual": 1.0, "missing": 2.5, "value": 1.0, "level": 0.8, "oddness": 0.6}
+_PRIORITIES = {"residual": 1.0, "missing": 2.5, "value": 1.0, "level": 0.8, "oddness": 0.6}
 _PLAIN_TO_SEE = 3.0  # standard errors
 
 
@@ -38,7 +38,7 @@ _PLAIN_TO_SEE = 3.0  # standard errors
 class _Response:
     kind: str
     marks: Floats
-    tell: Callable[[Sides], Story]
+    describe: Callable[[SamplePair], Statement]
     column: int
     against: Sequence[int] = ()
 
@@ -47,7 +47,7 @@ class _Response:
         return _RESPONSES[self.kind]
 
 
-def build(pool: Pool) -> Look | None:
+def build(pool: Pool) -> BuiltPart | None:
     rows = pool.rows
     load = len(rows.units.sizes) * (len(rows.units.sample_rows) - 1)
     most = int(np.clip(_MOST_SEGMENTS * _FULL_LOAD // load, _FEWEST_SEGMENTS, _MOST_SEGMENTS))
@@ -77,27 +77,29 @@ def build(pool: Pool) -> Look | None:
         return None
     standard = rows.units.centre(sums[:, kept] * rows.gains / np.sqrt(variances[kept] / len(rows)))
     priors = np.outer([found[s] for s in segments], [r.prior for r in responses])[kept]
-    _, handicaps = share_out(priors, _WEIGHT)
-    scan = Scan.of(standard, handicaps, rows.units).tempered(rows.units)
+    _, penalties = weight_and_penalties(priors, _WEIGHT)
+    scan = Scan.of(standard, penalties, rows.units).allowing_for_skew(rows.units)
     pairs = np.argwhere(kept)
-    return Look(
+    return BuiltPart(
         Part(_WEIGHT if pool.relations else _UNRELATED_WEIGHT, scan),
         lambda k: _probe(segments[pairs[k, 0]], responses[pairs[k, 1]], priors[k]),
     )
 
 
-def _probe(segment: Segment, response: _Response, prior: float) -> Probe:
+def _probe(segment: Condition, response: _Response, prior: float) -> Probe:
     marks = (response.marks - response.marks[segment.rows].mean()) * segment.rows
-    tell: Callable[[Sides], Story] = partial(within, segment, response.marks, response.tell)
+    describe: Callable[[SamplePair], Statement] = partial(
+        within, segment, response.marks, response.describe
+    )
     against = [segment.variable.column, *response.against]
-    favour = _FAVOURS[response.kind]
+    priority = _PRIORITIES[response.kind]
     if response.column == segment.variable.column and not segment.side:
-        tell = response.tell  # within its own level a column has nothing to say
+        describe = response.describe  # within its own level a column has nothing to say
     if response.column == segment.variable.column or (
         response.kind == "value" and _are_twins(response.marks, segment.variable.scores)
     ):
-        favour /= 2
-    return Probe(marks, prior, tell, response.column, None, against, favour)
+        priority /= 2
+    return Probe(marks, prior, describe, response.column, None, against, priority)
 
 
 def _are_twins(first: Floats, second: Floats) -> bool:
@@ -105,20 +107,20 @@ def _are_twins(first: Floats, second: Floats) -> bool:
     return bool(abs(first @ second) > 0.95 * np.linalg.norm(first) * np.linalg.norm(second))
 
 
-def _segments(variable: Variable) -> Iterator[tuple[Segment, float]]:
+def _segments(variable: Variable) -> Iterator[tuple[Condition, float]]:
     """With their priors."""
     numeric = variable.numbers is not None
     ordered = numeric and len(variable.counts) > 4
     if not numeric or len(variable.counts) <= _LEVELS:
         for code in np.argsort(-variable.counts, kind="stable")[:_LEVELS].tolist():
-            yield Segment(variable, code), _CODED_LEVEL if ordered else _LEVEL
+            yield Condition(variable, code), _CODED_LEVEL if ordered else _LEVEL
     for side in (-1, 1) if ordered else ():
         cuts = {
             variable.code_at(1 - share if side > 0 else share): prior
             for share, prior in reversed(_RANGES.items())
         }
-        yield from ((Segment(variable, code, side), prior) for code, prior in cuts.items())
-    yield Segment(variable, -1), _GAPS
+        yield from ((Condition(variable, code, side), prior) for code, prior in cuts.items())
+    yield Condition(variable, -1), _GAPS
 
 
 def _responses(pool: Pool) -> Iterator[_Response]:
@@ -126,21 +128,23 @@ def _responses(pool: Pool) -> Iterator[_Response]:
         columns = relation.variable.column, [other.column for other in relation.predictors]
         if relation.guess:
             yield _Response(
-                "residual", relation.signed.scores, partial(_tell_move, relation), *columns
+                "residual", relation.signed.scores, partial(_describe_move, relation), *columns
             )
         oddness = np.square(np.maximum(relation.oddness.scores, 0))
         yield _Response("oddness", oddness, partial(related.broken, relation), *columns)
     for k, feature in enumerate(pool.features):
-        yield _Response(feature.kind, pool.scores[k], partial(_tell_own, pool, k), feature.column)
+        yield _Response(
+            feature.kind, pool.scores[k], partial(_describe_own, pool, k), feature.column
+        )
 
 
-def _tell_own(pool: Pool, coordinate: int, sides: Sides) -> Story:
-    return tell_coordinate(pool, coordinate)(sides)
+def _describe_own(pool: Pool, coordinate: int, pair: SamplePair) -> Statement:
+    return describe_coordinate(pool, coordinate)(pair)
 
 
-def _tell_move(relation: Relation, sides: Sides) -> Story:
+def _describe_move(relation: Relation, pair: SamplePair) -> Statement:
     """By the column's own median, if that shows it."""
-    variable, rise = relation.variable, sides.z(relation.signed.scores)
-    if sides.within(variable.present).z(variable.scores) * np.sign(rise) > _PLAIN_TO_SEE:
-        return single.shift(variable, sides)
-    return related.moved(relation, sides)
+    variable, rise = relation.variable, pair.z(relation.signed.scores)
+    if pair.within(variable.present).z(variable.scores) * np.sign(rise) > _PLAIN_TO_SEE:
+        return single.shift(variable, pair)
+    return related.moved(relation, pair)

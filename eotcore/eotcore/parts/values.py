@@ -6,25 +6,25 @@ from functools import partial
 import numpy as np
 
 from eotcore.arrays import Bools, Floats, Ints
-from eotcore.parts.probes import Look, Probe, scan
+from eotcore.parts.probes import BuiltPart, Probe, scan_means
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.variable import FEWEST, Variable
 from eotcore.result import Change
-from eotcore.stories import single
+from eotcore.statements import single
 
 _MOST_WEIGHT = 1.2  # evidence grows as 2 to the number of rows, so little alpha is needed
 _SPIKE, _PLAIN = 0.5, 0.01  # priors of a value that stands out from its neighbours, and of others
 _STANDS_OUT = 3.5  # standard deviations of a Poisson count
 _NEIGHBOURS = 4  # on each side
 _PER_COLUMN = 24
-_FAVOUR = 2.0  # a default also breaks relations, and is the plainer thing to say
+_PRIORITY = 2.0  # a default also breaks relations, and is the plainer thing to say
 
 
-def build(pool: Pool) -> Look | None:
+def build(pool: Pool) -> BuiltPart | None:
     # A small sample's pile-up would not stand out among all the rows of a huge one.
     movable = pool.units.movable[pool.rows.owners]
     probes = [probe for variable in pool.rows.variables for probe in _probes(variable, movable)]
-    return scan(pool.rows, probes, _MOST_WEIGHT)
+    return scan_means(pool.rows, probes, _MOST_WEIGHT)
 
 
 def _probes(variable: Variable, rows: Bools) -> Iterator[Probe]:
@@ -37,9 +37,11 @@ def _probes(variable: Variable, rows: Bools) -> Iterator[Probe]:
     ranked = np.argsort(-(heights if numeric else counts)[common], kind="stable")
     for code in common[ranked[:_PER_COLUMN]]:
         prior = _SPIKE if heights[code] > _STANDS_OUT else _PLAIN
-        tell = partial(single.value, variable, int(code))
+        describe = partial(single.value, variable, int(code))
         change: Change = "shape" if numeric else "levels"
-        yield Probe(variable.codes == code, prior, tell, variable.column, change, favour=_FAVOUR)
+        yield Probe(
+            variable.codes == code, prior, describe, variable.column, change, priority=_PRIORITY
+        )
 
 
 def _heights(counts: Ints) -> Floats:

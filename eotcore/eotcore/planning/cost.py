@@ -7,7 +7,7 @@ from typing import TypeAlias
 from eotcore.calibration.units import segments
 from eotcore.errors import InputError
 from eotcore.options import Baseline
-from eotcore.planning.limits import ONE_SOLVE_EACH, PANEL_CELLS, in_pairs, most_rows
+from eotcore.planning.limits import ONE_SOLVE_EACH, SIMILARITY_CELLS, in_pairs, most_rows
 from eotcore.planning.long import LongProblem
 from eotcore.planning.problem import Plan, Problem
 from eotcore.planning.schedule import schedule
@@ -161,8 +161,8 @@ def _statistics(plan: Plan) -> tuple[int, int]:
     width = len(plan.coordinates)
     if plan.options.test == "l2":
         return 3 * plan.linearises, 4 * width
-    panels = PANEL_CELLS // (_units(plan) ** 2 * (len(plan.rows) - 1))
-    return _FORMS + min(width, panels), 4 * width + min(_PROBES * width**2, _MOST_PROBES)
+    similarities = SIMILARITY_CELLS // (_units(plan) ** 2 * (len(plan.rows) - 1))
+    return _FORMS + min(width, similarities), 4 * width + min(_PROBES * width**2, _MOST_PROBES)
 
 
 def _in_pairs(plan: Plan) -> bool:

@@ -5,7 +5,8 @@ from eotcore.options import Baseline
 # Larger tables are thinned for the parts that look past the maps, every unit alike. That many
 # rows still show a default value in one row of 5,000.
 _MOST_ROWS, _MOST_CELLS, _WIDE_ROWS = 1 << 17, 1 << 21, 1 << 12
-PANEL_CELLS = 32 * 256**2  # what a panel may multiply for each replicate: 32 probes, as a rule
+# The multiplications that a similarity scan may spend on one replicate: 32 probes, as a rule.
+SIMILARITY_CELLS = 32 * 256**2
 
 # For compare_with, both samples together. Every one of those tests holds all pairwise distances.
 BASELINE_ROWS: dict[Baseline, int] = {

@@ -96,7 +96,7 @@ class Rows:
         )
         return self.units.centre(sums * self.gains)
 
-    def likeness(self, codes: Ints) -> Floats:
+    def similarity(self, codes: Ints) -> Floats:
         """For each two units (M, M), their pairs of rows with one code, each over the code's count.
 
         Summed over units, that is Pearson's χ² of the table of codes by samples.

@@ -16,8 +16,8 @@ from scipy.special import bdtr
 
 from eotcore.arrays import Bools, Floats
 from eotcore.calibration.forms import Form
-from eotcore.calibration.panels import Panel
 from eotcore.calibration.scans import Scan
+from eotcore.calibration.similarity import SimilarityScan
 from eotcore.calibration.units import Units
 from eotcore.forks import cached_property
 from eotcore.state.fit import Fit
@@ -25,7 +25,7 @@ from eotcore.state.fit import Fit
 _DRAWS, _DRAWS_BEYOND = 1500, 30  # at least, in all and beyond the critical value
 _CHUNK = 1000
 _CLEAR = 2.0  # standard errors, below which a drift is taken for noise
-_OWN_TIES = 0.3  # of a panel's spread: with less left without the twins, they made its ties
+_OWN_TIES = 0.3  # of a similarity's spread: with less left without the twins, they made its ties
 _MOST_DRIFTING = 256  # probes of a scan; weaker ones add nothing to its largest
 
 # A part's draws when the drift is so many times the fit's. A second half mirrors the first.
@@ -75,18 +75,18 @@ class _Design:
         cross = 2 * self.noise @ pulls * math.sqrt(max(0.0, 1 - chance / (spread or 1)))
         return lambda gain: np.tile(null + gain**2 * drift, 2) + gain * np.append(cross, -cross)
 
-    def panel(self, panel: Panel) -> _Law | None:
-        laws = [self.form(pairs) for pairs in panel.likeness]
-        spreads = np.array([own(0).std() for own in laws]) / np.sqrt(2 * panel.degrees)
+    def similarity(self, scan: SimilarityScan) -> _Law | None:
+        laws = [self.form(pairs) for pairs in scan.similarity]
+        spreads = np.array([own(0).std() for own in laws]) / np.sqrt(2 * scan.degrees)
         kept = np.flatnonzero(spreads > _OWN_TIES)
-        degrees, handicaps = panel.degrees[kept, None], panel.handicaps[kept, None]
+        degrees, penalties = scan.degrees[kept, None], scan.penalties[kept, None]
 
         def law(gain: float) -> Floats:
             excess = np.maximum(
                 np.array([laws[k](gain) / spreads[k] for k in kept]) / degrees, -0.99
             )
             deviances = np.sign(excess) * degrees * (excess - np.log1p(excess))
-            return np.asarray(np.max(deviances - handicaps, axis=0))
+            return np.asarray(np.max(deviances - penalties, axis=0))
 
         return law if kept.size else None
 
@@ -101,10 +101,10 @@ class _Design:
         clear = drifts**2 > errors * max(_CLEAR**2, 2 * math.log(len(drifts)))
         drifts = np.sign(drifts) * np.sqrt(np.maximum(drifts**2 - errors, 0) / variances)
         moving = np.argsort(-np.abs(drifts) * clear)[: min(_MOST_DRIFTING, clear.sum())]
-        standard, handicaps = scatter / np.sqrt(variances), scan.handicaps.astype(np.float32)
+        standard, penalties = scatter / np.sqrt(variances), scan.penalties.astype(np.float32)
         null, still = np.empty((2, len(self.noise)))
         for start in range(0, len(self.noise), _CHUNK):
-            values = np.square(self.noise[start : start + _CHUNK] @ standard) - handicaps
+            values = np.square(self.noise[start : start + _CHUNK] @ standard) - penalties
             null[start : start + _CHUNK] = values.max(axis=1)
             values[:, moving] = -np.inf
             still[start : start + _CHUNK] = values.max(axis=1)
@@ -116,15 +116,15 @@ class _Design:
         def law(gain: float) -> Floats:
             if not gain or not moving.size:
                 return np.tile(null, 2)
-            values = np.square(noise + gain * drifts[moving]) - handicaps[moving]
+            values = np.square(noise + gain * drifts[moving]) - penalties[moving]
             return np.asarray(np.maximum(values.max(axis=1), np.tile(still, 2)))
 
         return law
 
-    def law(self, probes: Form | Scan | Panel) -> _Law | None:
+    def law(self, probes: Form | Scan | SimilarityScan) -> _Law | None:
         if isinstance(probes, Form):
             return self.form(probes.gram())
-        return self.scan(probes) if isinstance(probes, Scan) else self.panel(probes)
+        return self.scan(probes) if isinstance(probes, Scan) else self.similarity(probes)
 
 
 class Limit:
@@ -139,7 +139,7 @@ class Limit:
         if self._options.test == "l2":
             self._laws = [(1.0, design.form(analysis.whole.gram()))]
         else:
-            parts = [part for part in analysis.parts.values() if len(part.handicaps)]
+            parts = [part for part in analysis.parts.values() if len(part.penalties)]
             self._laws = [(part.weight, law) for part in parts if (law := design.law(part.probes))]
         self._nulls = [np.sort(law(0)) for _, law in self._laws]
         self._null = np.sort(self._scores(0))

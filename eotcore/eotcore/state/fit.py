@@ -16,8 +16,8 @@ from eotcore.planning.problem import Plan, Problem
 from eotcore.planning.schedule import BlockPlan, schedule
 from eotcore.result import Notice
 from eotcore.seeds import Stream, generator
-from eotcore.state.account import Account
 from eotcore.state.excerpt import Excerpt
+from eotcore.state.explanation import Explanation
 from eotcore.tables.encoding.encoded import Encoded
 from eotcore.transport.batched import Effort
 from eotcore.transport.components import Basis
@@ -51,7 +51,7 @@ class Fit:
     scaled_rows: Floats | None  # for compare_with
     problem: Problem | None  # for stability
     previews: tuple[ColumnPreview, ...] = ()
-    account: Account = field(default_factory=Account)
+    explanation: Explanation = field(default_factory=Explanation)
 
     @cached_property
     def schedule(self) -> list[BlockPlan]:

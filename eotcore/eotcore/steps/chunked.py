@@ -16,8 +16,8 @@ import numpy as np
 from eotcore.arrays import Floats
 from eotcore.calibration.dealing import Dealing
 from eotcore.forks import cached_property
-from eotcore.parts import ON_ROWS, ON_SUMS, look_at
-from eotcore.parts.probes import Look
+from eotcore.parts import ON_ROWS, ON_SUMS, build_parts
+from eotcore.parts.probes import BuiltPart
 from eotcore.planning.chunks import MOST_CHUNKS, Chunk, chunks, cut_up
 from eotcore.planning.long import LongProblem
 from eotcore.planning.problem import Problem, held_rows
@@ -33,7 +33,7 @@ from eotcore.steps.fitting import (
     block_length,
     dependence,
     fit_at_once,
-    with_account,
+    with_explanation,
     with_model,
 )
 from eotcore.tables.encoding.encoded import Source
@@ -67,7 +67,7 @@ class Fitting:
         self._given, self._threads = problem, threads or InTurn()
         self._at = _NOTHING
         self._sums: Future[Sums] = Future()
-        self._looks: dict[bool, Future[dict[str, Look]]] = {}
+        self._looks: dict[bool, Future[dict[str, BuiltPart]]] = {}
 
     def start(self) -> Round | Fit:
         """The fit itself, if the rows are few. Raises :class:`ConvergenceError`."""
@@ -193,12 +193,12 @@ class Fitting:
         stabilised, error = own.careful or bool(rough.stabilised), _known(own.best).error
         return Transport(own.potential, fitted, rough.iterations + own.passes, error, stabilised)
 
-    def _look(self, *, on_sums: bool) -> Future[dict[str, Look]]:
+    def _look(self, *, on_sums: bool) -> Future[dict[str, BuiltPart]]:
         if on_sums not in self._looks:
             if on_sums:
                 self._sums.set_result(_known(self._at.sums))
             parts = ON_SUMS if on_sums else ON_ROWS
-            self._looks[on_sums] = self._threads.submit(look_at, self._scaled.pool, parts)
+            self._looks[on_sums] = self._threads.submit(build_parts, self._scaled.pool, parts)
         return self._looks[on_sums]
 
     def _finish(self) -> Deferred:
@@ -272,7 +272,7 @@ def _followed(
 
 
 def _completed(step: Round | Deferred) -> Round | Fit:
-    return step if isinstance(step, Round) else with_account(step)
+    return step if isinstance(step, Round) else with_explanation(step)
 
 
 def _known(value: T | None) -> T:

@@ -15,16 +15,16 @@ from eotcore.calibration.clusters import bundle
 from eotcore.calibration.resolved import Resolver
 from eotcore.calibration.units import group
 from eotcore.explain import cautions
-from eotcore.explain.accounting import account_for
+from eotcore.explain.explaining import explain
 from eotcore.explain.previews import previews
-from eotcore.parts import ON_ROWS, ON_SUMS, look_at
-from eotcore.parts.probes import Look
+from eotcore.parts import ON_ROWS, ON_SUMS, build_parts
+from eotcore.parts.probes import BuiltPart
 from eotcore.planning.problem import Plan, Problem
 from eotcore.pooled.pool import Pool
 from eotcore.result import Notice
 from eotcore.seeds import Stream, generator
-from eotcore.state.account import Account
 from eotcore.state.excerpt import Excerpt
+from eotcore.state.explanation import Explanation
 from eotcore.state.fit import Fit
 from eotcore.tables.encoding.encoded import Encoded
 from eotcore.tables.precision.recording import as_recorded
@@ -32,13 +32,13 @@ from eotcore.transport.batched import Effort
 from eotcore.transport.scaling import pool, rescale
 from eotcore.transport.solver import Transport, solve_rows
 
-Deferred: TypeAlias = tuple[Fit, Callable[[], Account]]
-"""A fit without its account, which a test that finds no change can do without."""
+Deferred: TypeAlias = tuple[Fit, Callable[[], Explanation]]
+"""A fit and the function that explains it, which a test without a change never calls."""
 
 
-def with_account(deferred: Deferred) -> Fit:
-    fitted, account = deferred
-    return replace(fitted, account=account())
+def with_explanation(deferred: Deferred) -> Fit:
+    fitted, explained = deferred
+    return replace(fitted, explanation=explained())
 
 
 def fit_at_once(problem: Problem, threads: Executor) -> Deferred:
@@ -59,11 +59,11 @@ def fit_at_once(problem: Problem, threads: Executor) -> Deferred:
     owners[order] = np.repeat(np.arange(len(units.sizes)), units.sizes)
     simulated = problem.null_model is not None
     pooled = Pool(plan, data, scale, points, scores, units, owners, order, simulated)
-    on_rows = threads.submit(look_at, pooled, ON_ROWS)
+    on_rows = threads.submit(build_parts, pooled, ON_ROWS)
     solutions = [solve_rows(pooled.kernel, sample) for sample in pooled.samples]
     means = np.array([_means(sample) for sample in data.samples])
-    looks = look_at(pooled, ON_SUMS) | on_rows.result()
-    return assemble(problem, pooled, looks, solutions, means, run, warnings)
+    parts = build_parts(pooled, ON_SUMS) | on_rows.result()
+    return assemble(problem, pooled, parts, solutions, means, run, warnings)
 
 
 def with_model(problem: Problem) -> Encoded:
@@ -98,7 +98,7 @@ def dependence(problem: Problem, run: int | None, lags: Sequence[Floats]) -> lis
 def assemble(
     problem: Problem,
     pooled: Pool,
-    looks: Mapping[str, Look],
+    parts: Mapping[str, BuiltPart],
     solutions: Sequence[Transport],
     means: Floats,
     run: int | None,
@@ -130,7 +130,7 @@ def assemble(
         means=means,
         variances=points[:, :: max(1, points.shape[1] // 2000)].var(axis=1),
         effort=sum(map(Effort.of, solved), Effort()),
-        analysis=Analysis(pooled.units, {name: look.part for name, look in looks.items()}),
+        analysis=Analysis(pooled.units, {name: built.part for name, built in parts.items()}),
         resolver=resolver,
         excerpt=Excerpt.of(data.samples, plan.coordinates, pooled.samples, potentials, maps, rng),
         warnings=(*data.warnings, *warnings, *about_epsilon),
@@ -139,7 +139,7 @@ def assemble(
         previews=previews(pooled, maps),
     )
     dependent = run is not None or options.cluster_by is not None
-    return fitted, partial(account_for, pooled, looks, fitted.distances, dependent)
+    return fitted, partial(explain, pooled, parts, fitted.distances, dependent)
 
 
 def _means(sample: Floats) -> Floats:

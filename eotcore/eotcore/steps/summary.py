@@ -15,7 +15,7 @@ from eotcore.calibration.spectral import Spectrum
 from eotcore.explain import cautions, diagnosis, phrases, pictures, tolerance
 from eotcore.explain.detectable import detectable
 from eotcore.explain.effect import Noise
-from eotcore.explain.findings import confirmed
+from eotcore.explain.explaining import significant_findings
 from eotcore.explain.pairs import describe_pairs
 from eotcore.options import DEFAULT_EPSILON_SCALE, Baseline
 from eotcore.planning import stability
@@ -30,8 +30,8 @@ from eotcore.result import (
     SampleRows,
     Settings,
 )
-from eotcore.state.account import Account
 from eotcore.state.block import Block
+from eotcore.state.explanation import Explanation
 from eotcore.state.fit import Fit
 from eotcore.transport.batched import Effort
 from eotcore.transport.components import COMPONENTS
@@ -56,10 +56,10 @@ class _Null:
 
 def summarise(fit: Fit, blocks: Sequence[Block]) -> Result:
     """Combine all of a fit's blocks, given in any order."""
-    return conclude(fit, blocks, lambda: fit.account)
+    return conclude(fit, blocks, lambda: fit.explanation)
 
 
-def conclude(fit: Fit, blocks: Sequence[Block], explain: Callable[[], Account]) -> Result:
+def conclude(fit: Fit, blocks: Sequence[Block], explain: Callable[[], Explanation]) -> Result:
     """As :func:`summarise`. ``explain`` is called only if a change is detected."""
     blocks = sorted(blocks, key=lambda block: block.index)
     if [block.index for block in blocks] != list(range(len(fit.schedule))):
@@ -93,9 +93,9 @@ def conclude(fit: Fit, blocks: Sequence[Block], explain: Callable[[], Account]) 
         math.sqrt(x / weight) * fit.scale.unit for x in noise.interval(statistic)
     )
     detection = significance.adaptive() if options.test == "adaptive" else null.p_value
-    account = explain() if detection <= options.alpha else Account()
-    leads = confirmed(account.leads, significance, part_p, detection, options.alpha)
-    findings = [lead.finding for lead in leads]
+    account = explain() if detection <= options.alpha else Explanation()
+    found = significant_findings(account, significance, part_p, detection, options.alpha)
+    findings = [finding for finding, _ in found]
     p_value = detection
     if options.tolerance:
         p_value = max(p_value, tolerance.beyond(fit, noise, statistic))
@@ -168,7 +168,7 @@ def conclude(fit: Fit, blocks: Sequence[Block], explain: Callable[[], Account]) 
     ]
     result._field = pictures.map_field(fit)
     result._figures = partial(
-        pictures.figures, fit, null.law, gain, tuple(lead.proof for lead in leads)
+        pictures.figures, fit, null.law, gain, tuple(proof for _, proof in found)
     )
     return result
 

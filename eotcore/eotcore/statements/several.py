@@ -1,4 +1,4 @@
-"""Stories of several columns together."""
+"""Statements of several columns together."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,50 +7,50 @@ from itertools import islice
 import numpy as np
 
 from eotcore.arrays import Bools, Floats, Ints
-from eotcore.pooled.pool import Pool
 from eotcore.pooled.variable import Variable
-from eotcore.stories import single
-from eotcore.stories.coordinate import tell_coordinate
-from eotcore.stories.story import Sides, Story, went
+from eotcore.statements import single
+from eotcore.statements.coordinate import describe_coordinate
+from eotcore.statements.statement import SamplePair, Statement, went
 from eotcore.wording import joined, number, quote
 
 _NAMED = 3  # columns
 
 
-def moved(pool: Pool, rises: Floats, sides: Sides) -> Story:
+def moved(rises: Floats, pair: SamplePair) -> Statement:
     """``rises`` are those of every coordinate's mean."""
-    leading = tell_coordinate(pool, int(np.abs(rises).argmax()))(sides)
+    leading = describe_coordinate(pair.pool, int(np.abs(rises).argmax()))(pair)
     text = f"taken together the columns have moved, and most of all {leading.text}"
     return replace(leading, text=text, marked=None, typical=None)
 
 
-def spread(variables: Sequence[Variable], sides: Sides) -> Story:
-    rises = sides.each_z(np.square([variable.scores for variable in variables]))
-    leading = single.spread(variables[int(np.argmax(rises * np.sign(rises.sum())))], sides)
+def spread(variables: Sequence[Variable], pair: SamplePair) -> Statement:
+    rises = np.array([pair.z(np.square(variable.scores)) for variable in variables])
+    leading = single.spread(variables[int(np.argmax(rises * np.sign(rises.sum())))], pair)
     manner = "spread out" if rises.sum() > 0 else "drawn in"
     text = f"taken together the numbers have {manner}, and most of all {leading.text}"
     return replace(leading, kind="spread", text=text, marked=None, typical=None)
 
 
-def correlation(first: Variable, second: Variable, sides: Sides) -> Story:
+def correlation(first: Variable, second: Variable, pair: SamplePair) -> Statement:
     """Spearman's, by each side's own ranks."""
-    own, found = sides.within(first.present & second.present), []
+    own, found = pair.within(first.present & second.present), []
     for side in (own.first, own.second):
         a, b = (_ranks(variable.codes[side]) for variable in (first, second))
         found.append(float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) or 1)))
     words, figures = went(*np.round(found, 3))
-    text = f"the rank correlation of {sides.name(first.column, second.column)} {words}"
-    return Story("relation", [first.column, second.column], text, figures)
+    text = f"the rank correlation of {pair.name(first.column, second.column)} {words}"
+    return Statement("relation", [first.column, second.column], text, figures)
 
 
-def region(variables: Sequence[Variable], rows: Bools, sides: Sides) -> Story:
+def region(rows: Bools, pair: SamplePair) -> Statement:
     """A group of like rows, placed by the columns in which it is tightest."""
+    variables = pair.pool.rows.variables
     scores = np.array([variable.scores for variable in variables]).reshape(-1, len(rows))
     spreads = scores.std(axis=1)
     tightest = np.argsort(scores[:, rows].std(axis=1) / (spreads + 1e-30), kind="stable")
     shown = (k for k in tightest if spreads[k] and variables[k].present[rows].any())
     inside = [variables[k] for k in islice(shown, _NAMED)]
-    words, figures = sides.share(rows)
+    words, figures = pair.share(rows)
     places = []
     for k, variable in enumerate(inside, start=1):
         codes = variable.codes[rows & variable.present]
@@ -59,10 +59,10 @@ def region(variables: Sequence[Variable], rows: Bools, sides: Sides) -> Story:
         else:
             figures[f"centre_{k}"] = float(variable.numbers[np.sort(codes)[len(codes) // 2]])
             centre = number(figures[f"centre_{k}"])
-        places.append(f"{sides.name(variable.column)} = {centre}")
+        places.append(f"{pair.name(variable.column)} = {centre}")
     around = f" around {joined(places)}" if places else ""
     columns = [variable.column for variable in inside]
-    return Story(
+    return Statement(
         "local",
         columns,
         f"the rows group differently, and most of all a cluster{around} holds {words}",

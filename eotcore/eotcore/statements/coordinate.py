@@ -1,16 +1,18 @@
-"""The story that goes with a coordinate of the maps."""
+"""The statement that goes with a coordinate of the maps."""
 
 from collections.abc import Callable
 from functools import partial
 
 from eotcore.pooled.pool import Pool
-from eotcore.stories import single
-from eotcore.stories.story import Sides, Story
+from eotcore.statements import single
+from eotcore.statements.statement import SamplePair, Statement
 
 _BY_ORDER = (single.shift, single.spread, single.shape, single.shape)
 
 
-def tell_coordinate(pool: Pool, coordinate: int, order: int = 0) -> Callable[[Sides], Story]:
+def describe_coordinate(
+    pool: Pool, coordinate: int, order: int = 0
+) -> Callable[[SamplePair], Statement]:
     """``order`` is that of the moment which changed: 0 for the mean, 1 for the spread."""
     feature, marks = pool.features[coordinate], pool.scores[coordinate]
     if feature.kind == "missing":

@@ -11,28 +11,28 @@ from eotcore.calibration.units import Units
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
+class SimilarityScan:
     """P sums over pairs of units, each put on the scale of a χ² with one degree of freedom.
 
     A sum is taken to be a centred, scaled χ² with its variance and kurtosis (after Liu, Tang and
     Zhang, Computational Statistics and Data Analysis 53, 2009). The probe's statistic is that
-    law's signed deviance, less a handicap as in a scan.
+    law's signed deviance, less a penalty as in a scan.
     """
 
-    likeness: Floats  # (P, M, M), float32, without a diagonal, scaled to that χ²
+    similarity: Floats  # (P, M, M), float32, without a diagonal, scaled to that χ²
     degrees: Floats  # (P,), of that χ² for two samples
-    handicaps: Floats  # (P,)
+    penalties: Floats  # (P,)
     # If the probes rest on a few features F (M, r): F, and (r + M, P) multiples of the squares of
     # F's contrasts and of the weights, which give the same sums in a fraction of the time.
     shortcut: tuple[Floats, Floats] | None = None
 
     @classmethod
-    def of(cls, grams: Sequence[Floats], handicaps: Floats, units: Units) -> "Panel":
+    def of(cls, grams: Sequence[Floats], penalties: Floats, units: Units) -> "SimilarityScan":
         """From each probe's products (M, M) of centred unit sums."""
         many = len(units.sizes)
         roots = np.sqrt(np.outer(units.scales, units.scales), dtype=np.float32) * many
-        likeness, degrees = np.array(grams, np.float32), np.ones(len(grams))
-        for k, pairs in enumerate(likeness):
+        similarity, degrees = np.array(grams, np.float32), np.ones(len(grams))
+        for k, pairs in enumerate(similarity):
             _hollow(pairs, units)
             operator = pairs / roots
             size = float(np.linalg.norm(operator))
@@ -43,32 +43,34 @@ class Panel:
                 scale += units.skew**2 * max(0.0, float(np.vdot(operator**2, operator))) / 2
                 pairs /= scale * size
                 degrees[k] = scale**-2
-        return cls(likeness, degrees, handicaps)
+        return cls(similarity, degrees, penalties)
 
     @classmethod
     def of_bands(
-        cls, sums: Floats, bands: Sequence[slice], handicaps: Floats, units: Units
-    ) -> "Panel":
+        cls, sums: Floats, bands: Sequence[slice], penalties: Floats, units: Units
+    ) -> "SimilarityScan":
         """Each probe is a band of centred unit sums (M, r)."""
         grams = [sums[:, band] @ sums[:, band].T for band in bands]
-        panel = cls.of(grams, handicaps, units)
+        scan = cls.of(grams, penalties, units)
         if np.count_nonzero(units.together) > len(sums):
-            return panel
-        # Weights ignore a common mean, so the likeness acts as a multiple of the products does,
+            return scan
+        # Weights ignore a common mean, so the similarity acts as a multiple of the products does,
         # but for the diagonal.
         multiples = np.zeros((sums.shape[1] + len(sums), len(bands)), np.float32)
-        for own, band, gram, pairs in zip(multiples.T, bands, grams, panel.likeness, strict=True):
+        for own, band, gram, pairs in zip(multiples.T, bands, grams, scan.similarity, strict=True):
             diagonal = np.diag(gram).copy()
             np.fill_diagonal(gram, 0)
             diagonal += np.diag(units.centre(units.centre(gram).T))
             np.fill_diagonal(gram, 0)
             factor = np.linalg.norm(pairs) / (np.linalg.norm(gram) or 1)
             own[: sums.shape[1]][band], own[sums.shape[1] :] = factor, -factor * diagonal
-        return replace(panel, shortcut=(sums, multiples))
+        return replace(scan, shortcut=(sums, multiples))
 
-    def take(self, kept: Ints, units: Units) -> "Panel":
+    def take(self, kept: Ints, units: Units) -> "SimilarityScan":
         """The same probes on the ``kept`` ones of the units, which form ``units``."""
-        return Panel.of([p[np.ix_(kept, kept)] for p in self.likeness], self.handicaps, units)
+        return SimilarityScan.of(
+            [p[np.ix_(kept, kept)] for p in self.similarity], self.penalties, units
+        )
 
     def __call__(self, weights: Floats) -> Floats:
         """Each probe's statistic (B, P), for weights (K − 1, B, M)."""
@@ -76,20 +78,20 @@ class Panel:
             features, multiples = self.shortcut
             sums = np.square(np.dstack([weights @ features, weights])).sum(axis=0) @ multiples
         else:
-            each = (np.einsum("jbm,jbm->b", weights @ pairs, weights) for pairs in self.likeness)
+            each = (np.einsum("jbm,jbm->b", weights @ pairs, weights) for pairs in self.similarity)
             sums = np.column_stack(list(each))
         degrees = len(weights) * self.degrees
         excess = np.maximum(sums / degrees, -0.99)
-        values: Floats = np.sign(excess) * degrees * (excess - np.log1p(excess)) - self.handicaps
+        values: Floats = np.sign(excess) * degrees * (excess - np.log1p(excess)) - self.penalties
         return values
 
     def tail(self, value: float, units: Units) -> float:
         """A union bound on the chance that any probe reaches ``value``."""
-        return min(1.0, float(ndtr(-np.sqrt(np.maximum(value + self.handicaps, 0))).sum()))
+        return min(1.0, float(ndtr(-np.sqrt(np.maximum(value + self.penalties, 0))).sum()))
 
 
 def _hollow(pairs: Floats, units: Units) -> None:
-    """Drop the likeness of units that resampling never parts, and centre the rest, in place."""
+    """Drop the similarity of units that resampling never parts, and centre the rest, in place."""
     pairs[units.together] = 0
     units.centre(units.centre(pairs).T)
     pairs[units.together] = 0

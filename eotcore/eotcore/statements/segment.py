@@ -1,4 +1,4 @@
-"""Stories that hold within a segment."""
+"""Statements that hold within a segment."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,14 +8,14 @@ import numpy as np
 from eotcore.arrays import Bools, Floats
 from eotcore.forks import cached_property
 from eotcore.pooled.variable import Variable
-from eotcore.stories.story import Sides, Story
+from eotcore.statements.statement import SamplePair, Statement
 from eotcore.wording import exact, quote
 
 _CUTS = np.linspace(0.04, 0.96, 47)  # quantiles at which a range might really end
 
 
 @dataclass(frozen=True, eq=False)
-class Segment:
+class Condition:
     """The rows whose code is ``code`` (side 0), at most that (-1) or at least that (1)."""
 
     variable: Variable
@@ -40,20 +40,22 @@ class Segment:
         return f"{('=', '>=', '<=')[self.side]} {exact(limit)}", {"where": limit}
 
 
-def within(segment: Segment, marks: Floats, tell: Callable[[Sides], Story], sides: Sides) -> Story:
-    """The story of some marks in a segment. A range is cut anew where that is clearest."""
+def within(
+    segment: Condition, marks: Floats, describe: Callable[[SamplePair], Statement], pair: SamplePair
+) -> Statement:
+    """The statement of some marks in a segment. A range is cut anew where that is clearest."""
     if segment.side:
         codes = {segment.variable.code_at(share) for share in _CUTS} | {segment.code}
         ranges = (replace(segment, code=code) for code in sorted(codes))
-        segment = max(ranges, key=lambda s: abs(sides.within(s.rows).z(marks)))
-    story, (words, figures) = tell(sides.within(segment.rows)), segment.condition()
+        segment = max(ranges, key=lambda s: abs(pair.within(s.rows).z(marks)))
+    statement, (words, figures) = describe(pair.within(segment.rows)), segment.condition()
     column = segment.variable.column
     return replace(
-        story,
+        statement,
         kind="segment",
-        text=f"where {sides.name(column)} {words}, {story.text}",
-        figures=story.figures | figures,
-        where=f"{sides.names[column]} {words}",
+        text=f"where {pair.name(column)} {words}, {statement.text}",
+        figures=statement.figures | figures,
+        where=f"{segment.variable.name} {words}",
         marked=segment.rows,
         typical=(marks - marks[segment.rows].mean()) * segment.rows,
     )

@@ -1,0 +1,119 @@
+"""A statement about two samples, and the pair of samples that it is made from."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from eotcore.arrays import Bools, Floats, Ints
+from eotcore.pooled.pool import Pool
+from eotcore.result import Kind
+from eotcore.wording import joined, numbers, percents, quote
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """A sentence that is true of the rows. Whether it is more than chance is decided elsewhere."""
+
+    kind: Kind
+    columns: Sequence[int]
+    """The columns that the text names, its subject first."""
+    text: str
+    figures: dict[str, float]
+    """The numbers of the text, unrounded."""
+    marked: Bools | None = None
+    """The rows that the text counts, in either sample."""
+    typical: Floats | None = None
+    """How typical of the change each row is, where the probe's marks would say that poorly."""
+    where: str | None = None
+    """The condition on the rows for which the text holds."""
+    minor: bool = False
+    """Whether the statement is worth making only if there is no other."""
+    likewise: tuple[int, ...] = ()
+    """Further columns that show the same change."""
+
+
+@dataclass(frozen=True, eq=False)
+class SamplePair:
+    """Two samples among the pooled rows. A statement goes from the first to the second."""
+
+    pool: Pool
+    samples: tuple[int, int]
+    first: Bools
+    second: Bools
+
+    @classmethod
+    def of(cls, pool: Pool, first: int, second: int) -> "SamplePair":
+        labels = pool.rows.labels
+        return cls(pool, (first, second), labels == first, labels == second)
+
+    def within(self, rows: Bools) -> "SamplePair":
+        """Keep only these rows of both samples."""
+        return replace(self, first=self.first & rows, second=self.second & rows)
+
+    @property
+    def rows(self) -> Bools:
+        """The rows of either sample."""
+        return self.first | self.second
+
+    @property
+    def filled(self) -> bool:
+        """Whether both samples have rows."""
+        return bool(self.first.any() and self.second.any())
+
+    def split(self, values: Floats) -> tuple[Floats, Floats]:
+        return values[self.first], values[self.second]
+
+    def means(self, marks: Floats | Bools) -> tuple[float, float]:
+        """Return each sample's mean, or 0 for a sample without rows."""
+        first, second = (marks[side] for side in (self.first, self.second))
+        return float(first.sum() / max(1, len(first))), float(second.sum() / max(1, len(second)))
+
+    def z(self, marks: Floats | Bools) -> float:
+        """Return the rise in the mean, in standard errors of independent rows."""
+        spread = float(marks[self.rows].std()) if self.filled else 0.0
+        if spread < 1e-7:
+            return 0.0
+        before, after = self.means(marks)
+        return (after - before) / spread / math.sqrt(1 / self.first.sum() + 1 / self.second.sum())
+
+    def counts(self, codes: Ints) -> tuple[Ints, Ints]:
+        """Count each sample's rows for every code from 0 up."""
+        size = int(codes.max()) + 2
+        first = np.bincount(codes[self.first] + 1, minlength=size)
+        second = np.bincount(codes[self.second] + 1, minlength=size)
+        return first[1:], second[1:]
+
+    def count_z(self, first: Ints, second: Ints) -> Floats:
+        """Return :meth:`z` for many sets of rows, given how many of each sample they hold."""
+        sizes = max(1, int(self.first.sum())), max(1, int(self.second.sum()))
+        share = (first + second) / sum(sizes)
+        variance = share * (1 - share) * (1 / sizes[0] + 1 / sizes[1])
+        return np.asarray((second / sizes[1] - first / sizes[0]) / np.sqrt(variance + 1e-30))
+
+    def name(self, *columns: int) -> str:
+        """Quote the names of columns for a sentence."""
+        return joined([quote(self.pool.data.columns[column].name) for column in columns])
+
+    def share(self, marked: Bools, of: str = " of rows") -> tuple[str, dict[str, float]]:
+        """Return words such as "8.4% of rows, up from 0.6%", and their figures."""
+        return share_went(*self.means(marked), of)
+
+
+Describe: TypeAlias = Callable[[SamplePair], Statement | None]
+"""Words a probe's difference between two samples, or gives None if the rows do not bear it out."""
+
+
+def went(before: float, after: float) -> tuple[str, dict[str, float]]:
+    """Return words such as "went from 17 to 33", and their figures."""
+    old, new = numbers(before, after)
+    return f"went from {old} to {new}", {"first": float(before), "second": float(after)}
+
+
+def share_went(before: float, after: float, of: str = " of rows") -> tuple[str, dict[str, float]]:
+    """Return words such as "8.4% of rows, up from 0.6%", and their figures."""
+    old, new = percents(before, after)
+    trend = "up from" if after > before else "down from" if after < before else "as against"
+    return f"{new}{of}, {trend} {old}", {"first": float(before), "second": float(after)}

@@ -1,1 +1,0 @@
-"""What a probe has seen, in the words and units of the data."""
