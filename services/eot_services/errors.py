@@ -52,6 +52,14 @@ class UnavailableError(ServiceError):
     retry_after = 2
 
 
+class FilesUnavailableError(UnavailableError):
+    """The folder or bucket of large tables is out of reach. Work that needs none can go on."""
+
+
+class UnreadableFileError(FilesUnavailableError):
+    """One file of a large table cannot be read, although the folder or bucket answers."""
+
+
 class SetupError(ServiceError):
     """The service cannot start as configured, and waiting will not help."""
 
@@ -64,7 +72,7 @@ class StoreFormatError(SetupError, UnavailableError):
     code = "store_format"
 
 
-class FilesSetupError(SetupError, UnavailableError):
+class FilesSetupError(SetupError, FilesUnavailableError):
     """EOT_FILES_URL does not lead to the store's files. Fatal at start; later an outage."""
 
     code = "files_unreachable"

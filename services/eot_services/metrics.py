@@ -55,6 +55,9 @@ class StoreCollector(Collector):
         yield CounterMetricFamily("eot_tasks_committed", "Tasks completed.", count("tasks"))
         yield CounterMetricFamily("eot_task_retries", "Tasks that lost a worker.", count("retries"))
         yield GaugeMetricFamily("eot_tasks_running", "Tasks under a lease.", vitals.leases)
+        yield GaugeMetricFamily(
+            "eot_tasks_postponed", "Tasks waiting for a large table's files.", vitals.postponed
+        )
         yield GaugeMetricFamily("eot_workers", "Live worker processes.", vitals.workers)
         yield GaugeMetricFamily("eot_file_bytes", "Large tables in files.", count("file_bytes"))
         yield GaugeMetricFamily(

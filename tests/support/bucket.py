@@ -1,14 +1,20 @@
 """moto's S3 server on loopback, with one bucket. It keeps its objects while it is stopped."""
 
+import contextlib
 import logging
 import uuid
 
 import httpx
 from moto.server import ThreadedMotoServer
+from werkzeug import Request, Response
 
 from support.servers import free_port
 
 SECRET = "test/s3+secret"
+
+
+def s3_error(status, code):
+    return Response(f"<Error><Code>{code}</Code></Error>", status, mimetype="application/xml")
 
 
 class Bucket:
@@ -39,6 +45,22 @@ class Bucket:
     def stop(self):
         self._server.stop()
         self._server._server.server_close()
+
+    @contextlib.contextmanager
+    def answering(self, answer):
+        """Meanwhile ``answer(request)`` sees each request first, and may give a response."""
+        server = self._server._server
+        moto = server.app
+
+        def application(environ, start_response):
+            response = answer(Request(environ))
+            return (moto if response is None else response)(environ, start_response)
+
+        server.app = application
+        try:
+            yield
+        finally:
+            server.app = moto
 
     def paths(self):
         """Every object, as the server itself lists them."""

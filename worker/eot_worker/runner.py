@@ -10,7 +10,12 @@ from functools import partial
 from typing import TypeVar
 
 import eotcore
-from eot_services.errors import NotFoundError, UnavailableError
+from eot_services.errors import (
+    FilesUnavailableError,
+    NotFoundError,
+    UnavailableError,
+    UnreadableFileError,
+)
 from eot_services.models import JobError, TypicalRows
 from eot_services.monitors import as_text
 from eot_services.raw_problem import RawProblem, RawWindow, StoredTable
@@ -52,6 +57,8 @@ def _patiently(action: Callable[[], T]) -> T:
     while True:
         try:
             return action()
+        except FilesUnavailableError:
+            raise  # Other work can go on meanwhile, so the task is postponed.
         except UnavailableError:
             time.sleep(_RETRY_SECONDS)
 
@@ -59,6 +66,9 @@ def _patiently(action: Callable[[], T]) -> T:
 def _explain(error: Exception, task: ClaimedTask) -> JobError:
     if isinstance(error, ConvergenceError | InputError):
         return JobError(code=error.code, message=str(error))
+    if isinstance(error, FilesUnavailableError):
+        message = f"{error} Upload it again, or have the operator check the file."
+        return JobError(code="dataset_damaged", message=message)
     if isinstance(error, MemoryError):
         message = "The worker ran out of memory. Send fewer rows or lower reference_points."
         return JobError(code="out_of_memory", message=message)
@@ -104,6 +114,8 @@ class Runner:
         except _Abandoned:
             counted = False
         except Exception as error:
+            if isinstance(error, FilesUnavailableError) and self._postpone(holding, error):
+                return
             failure = _explain(error, task)
             counted = _patiently(partial(self._tasks.commit_failure, task, failure))
         seconds = round(time.perf_counter() - started, 4)
@@ -118,6 +130,18 @@ class Runner:
         self._tables.clear()
         self._fittings.clear()
         self._fits.clear()
+
+    def _postpone(self, holding: Holding, error: FilesUnavailableError) -> bool:
+        """Free this worker for other jobs. False if the task is not to be tried again."""
+        task = holding.task
+        holding.computed.set()
+        # An outage may last any time, but a single file gets only so many tries.
+        counted = isinstance(error, UnreadableFileError)
+        delay = _patiently(partial(self._tasks.postpone, task, counted=counted))
+        if delay is not None:
+            about = {"job": task.job, "task": task.name, "cause": str(error), "seconds": delay}
+            log.warning("task postponed", extra=about)
+        return delay is not None
 
     def _compute(self, task: ClaimedTask, lost: threading.Event) -> Commit:
         def check(*_: float) -> None:

@@ -3,6 +3,7 @@
 import logging
 import signal
 import sys
+import threading
 import time
 from collections import deque
 from typing import Any
@@ -22,6 +23,7 @@ from eot_worker.runner import Runner
 log = logging.getLogger(__name__)
 
 _KEEP_FITS_SECONDS = 5
+_BIND_SECONDS = 1  # A silent bucket delays a worker's start by no more than this.
 
 
 def _restate_lost_connection(record: logging.LogRecord) -> bool:
@@ -85,7 +87,8 @@ class Slot:
         reported = False
         while not self._stopping:
             try:
-                self._store.open()
+                self._store.open(files=False)
+                self._bind_files()
                 return True
             except UnavailableError as error:
                 if not reported:
@@ -94,6 +97,19 @@ class Slot:
                 reported = True
                 time.sleep(0.2)
         return False
+
+    def _bind_files(self) -> None:
+        """Give a store its place for large tables, which may wait until a large table comes."""
+
+        def bind() -> None:
+            try:
+                self._store.files.bind()
+            except UnavailableError as error:
+                log.warning("large tables are out of reach for now", extra={"cause": str(error)})
+
+        binding = threading.Thread(target=bind, daemon=True)
+        binding.start()
+        binding.join(_BIND_SECONDS)
 
     def _work(self, first: Lane) -> None:
         """Run tasks until there are none, starting in the lane that called and alternating."""

@@ -27,11 +27,16 @@ async def get_health() -> Health:
 
 @router.get("/readyz", responses=refusals(503))
 @router.head("/readyz", include_in_schema=False)
-def get_readiness(request: Request) -> Readiness:
-    """Redis answers, a worker is there, and the files of large tables are within reach."""
+def get_readiness(request: Request, large_tables: bool = True) -> Readiness:
+    """Redis answers, a worker is there, and the files of large tables are within reach.
+
+    A load balancer should ask with `large_tables=false`, so that an outage of those files does not
+    keep out the requests that need none.
+    """
     store = gateway_of(request).store
     workers = store.vitals().workers
-    store.files.check()
+    if large_tables:
+        store.files.check()
     if not workers:
         raise ApiError(503, "no_workers", "No worker is running. Start one with `eot worker`.")
     return Readiness(status="ready", workers=workers)

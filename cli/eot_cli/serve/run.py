@@ -26,6 +26,8 @@ from eot_worker.slot import Slot
 
 log = logging.getLogger(__name__)
 
+_FILES_CHECK_SECONDS = 15  # After this the service starts without its large tables.
+
 
 def launch(
     settings: Settings,
@@ -92,7 +94,11 @@ def _check_files(settings: Settings) -> None:
     check = forking.Process(target=lambda: answer.put(_files_refusal(settings)))
     with contextlib.closing(answer):
         check.start()
-        check.join()
+        check.join(_FILES_CHECK_SECONDS)
+        if check.is_alive():
+            check.kill()
+            check.join()
+            log.warning("large tables are out of reach for now", extra={"cause": "no answer"})
         if not answer.empty() and (refusal := answer.get()):
             raise SetupError(refusal)
 

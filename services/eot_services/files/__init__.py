@@ -10,7 +10,7 @@ __all__ = ["Files", "locate", "open_files"]
 
 
 class Files(Protocol):
-    """Paths have ``/`` between their parts. Trouble of any kind raises UnavailableError."""
+    """Paths have ``/`` between their parts. Trouble of any kind raises FilesUnavailableError."""
 
     def write(self, path: str, data: bytes) -> None:
         """On return, the file would outlast a power cut."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from eot_services.errors import FilesSetupError, UnavailableError
+from eot_services.errors import FilesSetupError, FilesUnavailableError
 
 _SPARE_BYTES = 2**26  # The embedded server shares the disk, and stops if it cannot write.
 _FULL = (
@@ -22,11 +22,11 @@ def _usable() -> Iterator[None]:
         yield
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            raise UnavailableError(_FULL) from error
+            raise FilesUnavailableError(_FULL) from error
         message = f"The folder for large tables cannot be used ({error.strerror})."
         if error.errno in (errno.EACCES, errno.EROFS, errno.ENOTDIR, errno.EEXIST):
             raise FilesSetupError(f"{message} Check EOT_FILES_URL and its rights.") from error
-        raise UnavailableError(f"{message} Retry later.") from error
+        raise FilesUnavailableError(f"{message} Retry later.") from error
 
 
 def _flush(folder: Path) -> None:

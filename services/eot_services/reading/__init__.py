@@ -1,7 +1,7 @@
 """Files as people have them, read into tables. The API and the command share this one path."""
 
 from eot_services.reading.json_rows import rows_to_table
-from eot_services.reading.large import Flow, read_file, size_of, streamed_format
+from eot_services.reading.large import Flow, read_file, row_bytes, size_of, streamed_format
 from eot_services.reading.options import ReadLimits, ReadOptions, TooLargeError
 from eot_services.reading.reader import Reading, read_table
 from eot_services.reading.sizing import check_json
@@ -15,6 +15,7 @@ __all__ = [
     "check_json",
     "read_file",
     "read_table",
+    "row_bytes",
     "rows_to_table",
     "size_of",
     "streamed_format",

@@ -24,6 +24,11 @@ def size_of(table: Table) -> int:
     return table.numbers.nbytes + table.codes.nbytes + labels
 
 
+def row_bytes(table: Table) -> int:
+    """The fewest bytes that another row of these columns takes to store."""
+    return sum(block.shape[1] * block.itemsize for block in (table.numbers, table.codes))
+
+
 class Flow:
     """A large file's table, whose types are settled and whose rows are yet to be read."""
 
@@ -43,7 +48,8 @@ class Flow:
         size = rows = 0
         for piece in self._source.pieces():
             size, rows = size + size_of(piece), rows + piece.rows
-            self._context.limits.check_streamed(size, when=" after decompression")
+            least = size + max(0, self.rows - rows) * row_bytes(piece)
+            self._context.limits.check_streamed(least, when=" after decompression")
             if rows > self.rows:
                 break
             self._faults.count_infinite(piece)

@@ -16,6 +16,7 @@ All keys start with ``eot:``.
 ``idempotency:KEY:DIGEST``     a job's id
 ``ready:LANE``, ``:LANE:KEY``  sorted sets: keys by turn; a key's jobs with claimable tasks
 ``leases``, ``workers``        sorted sets by deadline
+``postponed``                  sorted set: tasks that wait for files, by due time
 ``followups``, ``expiry``      sorted sets by due time
 ``upload:ID:N``                a blob on its way in, with a time to live
 ``wake:LANE``                  Celery's queues
@@ -59,6 +60,8 @@ class Vitals:
     workers: int
     """Live worker processes, without those kept for small jobs."""
     leases: int
+    postponed: int
+    """Tasks that wait for the files of a large table."""
     followups: int
     unwanted: int
     """Tables whose files are yet to be removed."""
@@ -94,9 +97,9 @@ class Store:
             self.files.bind()
 
     def vitals(self) -> Vitals:
-        workers, leases, followups, unwanted, counters = self._run("vitals")
+        workers, leases, postponed, followups, unwanted, counters = self._run("vitals")
         named = {name.decode(): int(value) for name, value in as_fields(counters).items()}
-        return Vitals(workers, leases, followups, unwanted, named)
+        return Vitals(workers, leases, postponed, followups, unwanted, named)
 
     def check_quota(self, owner: str, *, jobs: int = 0, size: int = 0) -> None:
         """Raise QuotaError now if so many more jobs and bytes would be refused."""

@@ -3,10 +3,9 @@
 import json
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, ExitStack
-from functools import partial
 from typing import Any, cast
 
-from eot_services.errors import NotFoundError
+from eot_services.errors import NotFoundError, QuotaError
 from eot_services.models import Page, StoredDataset, new_id
 from eot_services.raw_problem import StoredTable
 from eot_services.reading import TooLargeError, size_of
@@ -121,8 +120,16 @@ class Datasets:
         self, owner: str, rows: int, pieces: Iterable[Table]
     ) -> AbstractContextManager[Written]:
         """Write a long table's files. They last only if it is :meth:`put` within the block."""
-        check_quota = partial(policy.check_quota, self._store, self._settings, owner, 0)
-        return self._files.writing(_new_key(), rows, pieces, check_quota)
+
+        def check_size(size: int) -> None:
+            try:
+                policy.check_quota(self._store, self._settings, owner, 0, size)
+            except QuotaError:
+                # A table that is too large in itself must not be told to come back later.
+                self._settings.limits.check_streamed(size, when=" as it is stored")
+                raise
+
+        return self._files.writing(_new_key(), rows, pieces, check_size)
 
     def _belongs_in_files(self, table: Table) -> bool:
         settings = self._settings

@@ -12,9 +12,17 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from eot_services.errors import FilesSetupError, NotFoundError, UnavailableError
+from eot_services.errors import (
+    FilesSetupError,
+    FilesUnavailableError,
+    NotFoundError,
+    UnavailableError,
+    UnreadableFileError,
+)
 from eot_services.files import Files, open_files
+from eot_services.files.checksum import verified, with_checksum
 from eot_services.models import new_id
+from eot_services.reading import row_bytes
 from eot_services.settings import Settings
 from eot_services.store.connection import Actions, RedisClient, available, micros
 from eotcore import InputError, Table, pack, unpack
@@ -42,12 +50,21 @@ class Written:
     bytes: int
 
 
+def _table_id(key: str) -> str:
+    return key.rpartition(":")[2]
+
+
 def _place(folder: str, key: str) -> str:
-    return f"{folder}/{key.rpartition(':')[2]}"
+    return f"{folder}/{_table_id(key)}"
 
 
 def _remove(files: Files, place: str) -> None:
     files.remove(place, [name for name in files.names(place) if _OURS.fullmatch(name)])
+
+
+def _reason(error: Exception) -> str:
+    """What the system or the server said, without the path that an OSError may name."""
+    return getattr(error.__cause__, "strerror", None) or str(error.__cause__)
 
 
 def _elsewhere(folder: str) -> FilesSetupError:
@@ -118,12 +135,19 @@ class TableFiles:
     def open(self, key: str) -> LongTable:
         files, folder = self._files, self._folder()
         if not (files and folder):
-            raise InputError(_UNSET, code=FilesSetupError.code)
+            raise FilesSetupError(_UNSET)
 
         def read(name: str, kind: type[T]) -> T:
-            data = files.read(f"{_place(folder, key)}/{name}")
+            try:
+                stored = files.read(f"{_place(folder, key)}/{name}")
+            except FilesUnavailableError as error:
+                self._reach()  # This raises if the trouble is not that one file's.
+                raise UnreadableFileError(
+                    f"One of a dataset's stored files ({name}) cannot be read "
+                    f"({_reason(error)}), although others can."
+                ) from error
             with suppress(ValueError):
-                return unpack(data or b"", kind)
+                return unpack(verified(f"{_table_id(key)}/{name}", stored or b""), kind)
             raise self._loss(key, name)
 
         return LongTable(read("outline", Outline), lambda index: read(f"piece-{index}", Table))
@@ -180,13 +204,16 @@ def _write(
 ) -> Written:
     size, columns = 0, list[Column]()
 
+    def sealed(name: str, value: Table | Outline) -> bytes:
+        return with_checksum(f"{_table_id(key)}/{name}", pack(value))
+
     def kept() -> Iterator[Table]:
         nonlocal size, columns
         left = rows
         for index, piece in enumerate(pieces):
-            data = pack(piece)
+            data = sealed(f"piece-{index}", piece)
             size, left = size + len(data), left - piece.rows
-            check_size(size + 4 * left * len(piece.columns))  # No cell takes less.
+            check_size(size + left * row_bytes(piece))
             files.write(f"{place}/piece-{index}", data)
             before = [column.missing for column in columns] or [0] * len(piece.columns)
             columns = [
@@ -195,6 +222,6 @@ def _write(
             ]
             yield piece
 
-    outline = pack(Outline.of(rows, kept()))
+    outline = sealed("outline", Outline.of(rows, kept()))
     files.write(f"{place}/outline", outline)
     return Written(key, rows, tuple(columns), size + len(outline))

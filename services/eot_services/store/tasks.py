@@ -88,6 +88,18 @@ class Tasks:
             log.info("job outran its estimate", extra={"job": task.job})
             self._broker.wake("large", task.job)
 
+    def postpone(self, task: ClaimedTask, *, counted: bool) -> float | None:
+        """Give a task back, to be offered again after a lease's length, and return that delay.
+
+        Each ``counted`` try doubles the delay. After the last that the settings allow, the task
+        stays with its worker and this returns None, as it does if the lease is lost.
+        """
+        most = self._settings.max_attempts if counted else None
+        delay: int | None = self._run(
+            "postpone", held=task.lease, delay=self._lease, max_attempts=most
+        )
+        return None if delay is None else delay / 1e6
+
     def read(self, task: ClaimedTask, name: str) -> bytearray | None:
         """The job's input, or what an earlier task committed, if it is there."""
         return blobs.read(self._redis, f"eot:job:{task.job}:work", name)
@@ -122,7 +134,12 @@ class Tasks:
         return self._commit(task, "output", {}, error=dumps(error))
 
     def reclaim(self) -> None:
-        """Offer again each task whose lease has lapsed, or fail its job after too many tries."""
+        """Offer again each task whose delay is over or whose lease has lapsed.
+
+        A job fails once one of its tasks has lost too many workers.
+        """
+        for job, lane in self._run("resume"):
+            self._broker.wake(lane.decode(), job.decode())
         most = self._settings.max_attempts
         error = JobError(
             code="worker_lost",

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -138,6 +139,35 @@ def test_a_lost_or_cut_piece_is_named(open_at, place):
         with pytest.raises(InputError, match=f"piece-{index}") as caught:
             long.piece(index)
         assert caught.value.code == "dataset_damaged"
+
+
+def test_damage_inside_a_file_and_a_file_in_the_wrong_place_are_seen(open_at, place):
+    store = open_at(place)
+    table = stored(store)[1]
+    long, files = store.datasets.open(table), open_files(place.url)
+    at = next(path for path in place.paths() if "outline" in path).removesuffix("/outline")
+    sound = bytes(files.read(f"{at}/piece-0"))
+    spoilt = [bytes(files.read(f"{at}/piece-1")), sound + b"\0", bytes(64) + sound[64:]]
+    for offset in (0, 5, 20, 70, len(sound) // 2, len(sound) - 1):
+        spoilt.append(sound[:offset] + bytes([sound[offset] ^ 1]) + sound[offset + 1 :])
+    for data in spoilt:
+        files.write(f"{at}/piece-0", data)
+        with pytest.raises(InputError, match="piece-0") as caught:
+            long.piece(0)
+        assert caught.value.code == "dataset_damaged"
+    files.write(f"{at}/outline", bytes(files.read(f"{at}/outline"))[:-900] + b"\1" * 900)
+    with pytest.raises(InputError, match="outline"):
+        store.datasets.open(table)
+
+
+def test_files_of_format_2_open_without_a_checksum(open_at, folder):
+    """Release 0.2.0 wrote the recorded ones."""
+    store = open_at(folder)
+    table = stored(store)[1]
+    (place,) = folder.path.glob("*/table_*")
+    shutil.copytree(Path(__file__).with_name("format-2-table"), place, dirs_exist_ok=True)
+    expected = to_table({"x": [0.5, 1.5, 2.5], "city": ["Oslo", "Rome", "Oslo"]})
+    assert contents(store.datasets.load(table)) == contents(expected)
 
 
 def test_an_outage_of_the_bucket_passes(open_at, bucket):

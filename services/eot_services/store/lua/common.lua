@@ -127,6 +127,7 @@ end
 local function release(id, task)
   call('HDEL', job_key(id, 'leases'), task)
   call('ZREM', 'eot:leases', id .. ' ' .. task)
+  call('ZREM', 'eot:postponed', id .. ' ' .. task)
 end
 
 -- Take back all of a job's tasks, claimed or not.

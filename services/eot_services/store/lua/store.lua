@@ -23,6 +23,7 @@ function actions.vitals()
   return {
     call('ZCOUNT', 'eot:workers', now, '+inf'),
     call('ZCARD', 'eot:leases'),
+    call('ZCARD', 'eot:postponed'),
     call('ZCARD', 'eot:followups'),
     call('ZCARD', 'eot:files:unwanted'),
     call('HGETALL', 'eot:metrics'),

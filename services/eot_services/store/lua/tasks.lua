@@ -37,6 +37,35 @@ function actions.move_to_large(a)
   return 1
 end
 
+-- Set a task aside for a while. It stays among its job's leases, with a token that no worker has,
+-- so that it goes when the job ends. With `max_attempts` the try counts, and each one doubles the
+-- delay. Returns the delay, or nothing if the lease was lost or that was the last attempt.
+function actions.postpone(a)
+  if not holds(a.held) then return end
+  local id, task, delay = a.held.job, a.held.task, a.delay
+  if a.max_attempts then
+    local attempts = call('HINCRBY', job_key(id), 'unreadable:' .. task, 1)
+    if attempts >= a.max_attempts then return end
+    delay = delay * 2 ^ math.min(attempts - 1, 6)
+  end
+  release(id, task)
+  call('HSET', job_key(id, 'leases'), task, 'postponed')
+  call('ZADD', 'eot:postponed', now + delay, id .. ' ' .. task)
+  return delay
+end
+
+-- Offer again the postponed tasks that are due. Returns their jobs and lanes.
+function actions.resume()
+  local resumed = {}
+  for _, due in ipairs(call('ZRANGE', 'eot:postponed', '-inf', now, 'BYSCORE', 'LIMIT', 0, 500)) do
+    local id, task = string.match(due, '(%S+) (%S+)')
+    release(id, task)
+    offer(id, task, 'RPUSH')
+    table.insert(resumed, {id, call('HGET', job_key(id), 'lane')})
+  end
+  return resumed
+end
+
 function actions.write(a)
   if not holds(a.held) then return 0 end
   write_chunks()
