@@ -149,7 +149,7 @@ def test_first_order_fields_are_the_derivative_of_the_map():
     rows, reference = rng.normal(size=(60, 3)), geometry.spread_ball(32, 3, rng)
     units = Units(np.full(20, 3), np.repeat([0, 1], 10))
     influence, points = Influence(Kernel(reference, 0.4), rows.T, np.arange(60)), np.float32(rows.T)
-    sums = Sums.none(np.arange(20), 1, 3, 32)
+    sums = Sums.zeros(np.arange(20), 1, 3, 32)
     sums.add_rows([influence], points, points, np.repeat(np.arange(20), 3))
     fields = unit_fields(influence, units, sums.flows[0])
     push = rng.normal(size=20)

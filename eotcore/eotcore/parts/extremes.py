@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from eotcore.parts.probes import MOST_PROBES, BuiltPart, Probe, likeliest, scan_means
-from eotcore.pooled.gaps import alike, gaps
+from eotcore.pooled.gaps import gaps, sharing_counts
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.variable import TAIL, Variable
 from eotcore.statements import single
@@ -22,7 +22,7 @@ _SIZES = 12 * 2.5 ** np.arange(9)  # of those ends, in rows
 def build(pool: Pool) -> BuiltPart | None:
     numeric = pool.rows.numeric
     priors: dict[tuple[Variable, int], dict[int, float]] = {}
-    for group, side in product(alike(numeric), (1, -1)):
+    for group, side in product(sharing_counts(numeric), (1, -1)):
         plain, apart = dict.fromkeys(_cuts(group[0], side), _PLAIN), gaps(group, side)
         priors |= {(v, side): plain | {apart[v]: _APART} if v in apart else plain for v in group}
     ends = [(*key, *end) for key in product(numeric, (1, -1)) for end in priors[key].items()]

@@ -9,18 +9,23 @@ from eotcore.transport.components import Basis
 from eotcore.transport.influence import Influence
 from eotcore.transport.kernel import Kernel
 
-# The pooled map only shapes the statistic, so few rows will do: one in sixteen, within these
-# bounds, and fewer on wide tables, where the derivative costs rows × width × N².
-_FEWEST_ROWS, _MOST_ROWS = 640, 8192
-_WIDE_ROWS, _WIDE_CELLS = 512, 200_000
+# The pooled map only shapes the statistic, so it is fitted to one row in sixteen, within these
+# bounds. Its derivative costs rows × width × N², so a wide table is held to so many cells, but
+# keeps at least so many rows.
+_FEWEST_ROWS = 640
+_MOST_ROWS = 8192
+_WIDE_CELLS = 200_000
+_WIDE_ROWS = 512
+# The finer map is fitted to half as many rows, and at least these.
 _FEWEST_FINE_ROWS = 384
-_FINER = 3  # ε falls by this factor: enough to show detail, and Sinkhorn still converges fast
+# Its ε is smaller by this factor: enough to show detail, while Sinkhorn still converges fast.
+_FINER = 3
 
 
 def pooled_maps(kernel: Kernel, points: Floats, chosen: Ints, finer: bool) -> list[Influence]:
-    """The map of the ``chosen`` rows, and if ``finer``, another at an ε that resolves detail.
+    """Fit the map of the ``chosen`` rows and, if ``finer``, a second one at a smaller ε.
 
-    In many dimensions the first sees little but moments.
+    In many dimensions the first map sees little but moments, and the second resolves detail.
     """
     maps = [Influence(kernel, points, chosen)]
     if finer:
@@ -32,7 +37,7 @@ def pooled_maps(kernel: Kernel, points: Floats, chosen: Ints, finer: bool) -> li
 
 
 def pooled_subsample(width: int, rows: int, rng: np.random.Generator) -> Ints:
-    """The rows that the pooled map is fitted to."""
+    """Choose the rows that the pooled map is fitted to."""
     count = min(max(_FEWEST_ROWS, rows // 16), _MOST_ROWS, max(_WIDE_ROWS, _WIDE_CELLS // width))
     return rng.choice(rows, min(count, rows), replace=False)
 
@@ -45,7 +50,7 @@ def unit_fields(influence: Influence, units: Units, flows: Floats) -> Floats:
 
 
 class Fields:
-    """The components of the units' fields."""
+    """The units' effects on the pooled map, split into location, scale, shear and shape."""
 
     def __init__(self, influence: Influence, basis: Basis, units: Units, flows: Floats) -> None:
         self._features = basis.split(unit_fields(influence, units, flows))

@@ -6,11 +6,14 @@ import numpy as np
 
 from eotcore.pooled.variable import FEWEST, TAIL, Variable
 
-_GAP, _SPACINGS = 10.0, 20  # a gap is this many times the mean of the next so many spacings
+# A spacing between neighbouring values is a gap if it is this many times the usual one, which is
+# the mean of so many spacings further in.
+_GAP = 10.0
+_SPACINGS = 20
 
 
-def alike(variables: Sequence[Variable]) -> list[list[Variable]]:
-    """In groups that share their counts, so that a wide table's can be taken together."""
+def sharing_counts(variables: Sequence[Variable]) -> list[list[Variable]]:
+    """Group the variables that share one array of counts, to treat a wide table's together."""
     groups: dict[int, list[Variable]] = {}
     for variable in variables:
         groups.setdefault(id(variable.counts), []).append(variable)
@@ -18,19 +21,19 @@ def alike(variables: Sequence[Variable]) -> list[list[Variable]]:
 
 
 def gaps(variables: Sequence[Variable], side: int) -> dict[Variable, int]:
-    """The innermost code of a group that a gap sets apart, at the low (1) or high (-1) end.
+    """Find a gap near the low (``side`` 1) or high (-1) end of variables that share their counts.
 
-    The variables are :func:`alike`. In an exponential tail, the k-th spacing times k has one law
-    for all k (Rényi, 1953).
+    Each that has one gets the code of the value just outside it. Spacings are multiplied by their
+    rank, which in an exponential tail gives them all one distribution (Rényi, 1953).
     """
     beyond = np.cumsum(variables[0].counts[::side])
     first, stop = np.searchsorted(beyond, [FEWEST, int(TAIL * beyond[-1]) + 1])
     stop = min(stop, len(beyond) - _SPACINGS - 1)
     if stop <= first:
         return {}
-    ascending = [own for variable in variables if (own := variable.numbers) is not None]
-    ends = np.array([own[::side][: stop + _SPACINGS + 1] for own in ascending])
-    ends /= np.array([max(-own[0], own[-1]) for own in ascending])[:, None]
+    ascending = [variable.numbers for variable in variables if variable.numbers is not None]
+    ends = np.array([numbers[::side][: stop + _SPACINGS + 1] for numbers in ascending])
+    ends /= np.array([max(-numbers[0], numbers[-1]) for numbers in ascending])[:, None]
     spacings = np.abs(np.diff(ends)) * np.arange(1, ends.shape[1])
     usual = sum(spacings[:, first + k : stop + k] for k in range(1, _SPACINGS + 1)) / _SPACINGS
     ratios = spacings[:, first:stop] / (usual + 1e-300)

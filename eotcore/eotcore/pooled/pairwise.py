@@ -13,7 +13,8 @@ from eotcore.forks import cached_property
 from eotcore.transport.components import Basis
 from eotcore.transport.influence import Influence
 
-_LOWEST = -40.0  # of a logit, against the largest
+# Logits further than this below a row's largest are raised to it, so that none underflows.
+_LOWEST = -40.0
 
 
 class PairwiseFields:
@@ -28,26 +29,29 @@ class PairwiseFields:
         points: Floats,
         products: Floats,
     ) -> None:
-        """``products`` are those of each two float32 ``points``, whose units are ``owners``."""
-        self._basis, self._points, self._products = basis, points, products
-        self._map, potential = influence.fitted.map, influence.fitted.potential
-        logits = self._times(influence.kernel.slopes) + potential[:, None]
-        self._spread = np.exp(np.maximum(logits - logits.max(axis=0), _LOWEST))
-        self._spread /= self._spread.sum(axis=0)
+        """``products`` is the Gram matrix of the float32 ``points``, whose units are ``owners``."""
+        self._basis = basis
+        self._points = points
+        self._products = products
+        self._map = influence.fitted.map
+        logits = self._times(influence.kernel.slopes) + influence.fitted.potential[:, None]
+        self._assignments = np.exp(np.maximum(logits - logits.max(axis=0), _LOWEST))
+        self._assignments /= self._assignments.sum(axis=0)
         members = (owners == np.arange(len(units.sizes))[:, None]).astype(np.float64)
         members[:, influence.chosen] += influence.reweighting(
-            members @ self._spread.T, self._spread[:, influence.chosen]
+            members @ self._assignments.T, self._assignments[:, influence.chosen]
         )
         self._mix = units.centre(members)
-        self._masses = self._mix @ self._spread.T
+        self._masses = self._mix @ self._assignments.T
         self._along = self._times(self._map)
 
     def _times(self, vectors: Floats) -> Floats:
-        """Their products with the points, taken in float32. What follows needs more digits."""
+        """Multiply vectors by the points in float32, and return float64 for what follows."""
         return np.asarray(vectors.astype(np.float32) @ self._points, np.float64)
 
     def form(self, component: str) -> Form:
-        vectors, mix = self._basis.vectors, self._mix
+        vectors = self._basis.vectors
+        mix = self._mix
         if component == "location":
             return Form.of(
                 mix.astype(np.float32) @ self._points.T
@@ -64,18 +68,19 @@ class PairwiseFields:
     @cached_property
     def _scale(self) -> Floats:
         radial = self._basis.vectors[:, 1:] @ self._basis.radial.T
-        scale: Floats = self._mix @ np.sum(self._spread * self._times(radial), axis=0)
+        scale: Floats = self._mix @ np.sum(self._assignments * self._times(radial), axis=0)
         scale -= self._masses @ np.sum(radial * self._map, axis=1)
         return np.asarray(scale * len(radial) ** 0.5)
 
     def _gram(self, vectors: Floats) -> Floats:
-        """The units' products, of their fields' parts along these orthonormal vectors (N, ·)."""
-        images = vectors.T @ self._spread
+        """Return the Gram matrix of the units' fields, projected on orthonormal vectors (N, ·)."""
+        images = vectors.T @ self._assignments
         size = float(np.abs(images).max(initial=0)) or 1.0  # so that no product is subnormal
-        narrow, mix = (images / size).astype(np.float32), self._mix.astype(np.float32)
+        narrow = (images / size).astype(np.float32)
+        mix = self._mix.astype(np.float32)
         pairs = narrow.T @ narrow
         pairs *= self._products
         cross = self._mix @ (vectors @ images * self._along).T @ self._masses.T
-        own = self._masses @ ((vectors @ vectors.T) * (self._map @ self._map.T)) @ self._masses.T
-        gram: Floats = (mix @ pairs @ mix.T).astype(np.float64) * size**2 - cross - cross.T + own
+        mapped = self._masses @ ((vectors @ vectors.T) * (self._map @ self._map.T)) @ self._masses.T
+        gram: Floats = (mix @ pairs @ mix.T).astype(np.float64) * size**2 - cross - cross.T + mapped
         return len(vectors) * (gram + gram.T) / 2

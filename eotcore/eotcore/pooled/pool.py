@@ -28,7 +28,7 @@ from eotcore.transport.scaling import Scale
 
 @dataclass(frozen=True, eq=False)
 class Pool:
-    """The rows that are held, and whatever several parts share, computed on first use.
+    """The rows of all samples together, and whatever several parts share, computed on first use.
 
     A chunked fit holds only some of each unit's rows, and supplies the sums over all of them.
     """
@@ -37,17 +37,17 @@ class Pool:
     data: Encoded
     scale: Scale
     points: Floats  # (d, rows) as the solvers see them, sample after sample
-    ranked: Floats  # the same as normal scores
+    ranked: Floats  # (d, rows), the same rows as normal scores
     units: Units
     owners: Ints  # each row's unit
-    order: Ints  # the row numbers, unit by unit
+    order: Ints  # the row numbers, listed unit by unit
     simulated: bool  # whether the last sample is a null model's
-    summed: Callable[[], Sums] | None = None
-    moments: tuple[Moments, ...] = ()  # of all rows of each sample, by feature, in a chunked fit
+    summed: Callable[[], Sums] | None = None  # in a chunked fit, gives the sums over all rows
+    moments: tuple[Moments, ...] = ()  # in a chunked fit, those of all of each sample's rows
 
     @cached_property
     def features(self) -> list[Feature]:
-        """What each coordinate is."""
+        """The feature behind each coordinate."""
         return [self.data.features[k] for k in self.plan.coordinates]
 
     @cached_property
@@ -65,8 +65,10 @@ class Pool:
 
     @cached_property
     def kernel(self) -> Kernel:
-        """On internal points. Dividing rows and ε by one unit leaves u·x / ε as it is."""
-        plan, options, unit = self.plan, self.plan.options, self.scale.unit
+        """The reference points and ε. Points and ε share one unit, which cancels in u·x / ε."""
+        plan = self.plan
+        options = plan.options
+        unit = self.scale.unit
         draw = geometry.random_ball if options.preset == "paper" else geometry.spread_ball
         rng = generator(plan.seed, Stream.REFERENCE)
         reference = draw(plan.reference_points, len(plan.coordinates), rng)
@@ -77,7 +79,7 @@ class Pool:
 
     @cached_property
     def maps(self) -> list[Influence]:
-        """Those that the plan linearises: the pooled rows' map, and then a finer one."""
+        """The maps whose derivatives the test uses: that of the pooled rows, and a finer one."""
         if not self.plan.linearises:
             return []
         width, rows = self.points.shape
@@ -86,11 +88,12 @@ class Pool:
 
     @cached_property
     def sums(self) -> Sums:
+        """Each unit's sums over all of its rows."""
         if self.summed:
             return self.summed()
         maps = [] if self._in_pairs else self.maps
         every = np.arange(len(self.units.sizes))
-        sums = Sums.none(every, len(maps), len(self.points), self.plan.reference_points)
+        sums = Sums.zeros(every, len(maps), len(self.points), self.plan.reference_points)
         scores = self.ranked.astype(np.float32)
         points = scores if self.points is self.ranked else self.points.astype(np.float32)
         sums.add_rows(maps, points, scores, self.owners)
@@ -98,8 +101,9 @@ class Pool:
 
     @cached_property
     def fields(self) -> list[Fields] | list[PairwiseFields]:
-        """For each of :attr:`maps`."""
-        basis, units = Basis.of(self.kernel.reference), self.units
+        """Each unit's first-order effect on each of :attr:`maps`."""
+        basis = Basis.of(self.kernel.reference)
+        units = self.units
         if not self._in_pairs:
             pairs = zip(self.maps, self.sums.flows, strict=True)
             return [Fields(influence, basis, units, flows) for influence, flows in pairs]
@@ -109,19 +113,21 @@ class Pool:
 
     @cached_property
     def rows(self) -> Rows:
-        """The columns as the caller has them."""
-        rng, held = generator(self.plan.seed, Stream.ROWS), np.bincount(self.owners)
+        """The rows in the caller's columns and units. Of very many, it has a subsample."""
+        rng = generator(self.plan.seed, Stream.ROWS)
+        held = np.bincount(self.owners)
         return Rows.of(self.data, self.plan.coordinates, self.units, held, self.order, rng)
 
     @cached_property
     def scores(self) -> Floats:
-        """Normal scores (d, ·) at :attr:`rows`, in float32."""
+        """The normal scores (d, ·) of :attr:`rows`, in their order and in float32."""
         scores = self.ranked.astype(np.float32).take(self.rows.numbers, axis=1)
         scores.flags.writeable = False
         return scores
 
     @cached_property
     def relations(self) -> list[Relation]:
+        """For each column that the others explain, how far each row lies from that rule."""
         return learn_relations(self.rows)
 
     @property

@@ -16,19 +16,23 @@ from eotcore.pooled.variable import Variable
 from eotcore.tables.encoding.encoded import Encoded
 from eotcore.transport.scaling import pool
 
-LEARNING_ROWS = 4096  # that models are fitted to: they only shape the statistic
-_MOST_LINKED, _MOST_COMPARED = 80, 2048  # columns; work on pairs of them grows as the square
+# Models are fitted to at most this many rows, since they only shape the statistic.
+LEARNING_ROWS = 4096
+# Work on pairs of columns grows as the square of their number. So relations and segments take
+# this many columns, chosen by their correlations from among the first so many.
+_MOST_LINKED = 80
+_MOST_COMPARED = 2048
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Rows laid out unit by unit."""
+    """The pooled rows, column by column. Those of one unit stand together."""
 
     variables: list[Variable]
     units: Units
     kept: Ints  # (M,): how many of each unit's rows are here
-    numbers: Ints  # of these rows among those that are held, sample after sample
-    learning: Ints  # some of these rows, in random order
+    numbers: Ints  # each row's number among the samples' rows, taken one sample after another
+    learning: Ints  # the rows that models are fitted to, in random order
 
     @classmethod
     def of(
@@ -40,7 +44,7 @@ class Rows:
         order: Ints,
         rng: np.random.Generator,
     ) -> "Rows":
-        """``held`` is how many of each unit's rows ``data`` has, and ``order`` lays them out."""
+        """``held`` counts each unit's rows in ``data``, and ``order`` lists them unit by unit."""
         columns = list(dict.fromkeys(data.features[k].column for k in coordinates))
         kept, places = thinned(held, most_rows(len(columns)))
         learning = rng.choice(len(places), min(len(places), LEARNING_ROWS), replace=False)
@@ -63,6 +67,7 @@ class Rows:
 
     @cached_property
     def linked(self) -> list[Variable]:
+        """The columns that relations and segments look at."""
         return most_linked(self.variables, self.learning)
 
     @cached_property
@@ -72,7 +77,7 @@ class Rows:
 
     @cached_property
     def labels(self) -> Ints:
-        """Each row's sample, for telling what was found. No part may be built from this."""
+        """Each row's sample, for describing a change. No part may be built from this."""
         return self.units.labels[self.owners]
 
     @cached_property
@@ -82,31 +87,34 @@ class Rows:
         return gains
 
     def by_unit(self, marks: Floats) -> Iterator[Floats]:
-        """Marks (P, rows) as pieces (units, P, rows of each), one for each size of unit."""
+        """Cut marks (P, rows) into arrays (units, P, rows of a unit), one for each size of unit."""
         at = 0
         for stratum in self.units.strata:
-            many, size = stratum.stop - stratum.start, int(self.kept[stratum.start])
+            many = stratum.stop - stratum.start
+            size = int(self.kept[stratum.start])
             yield marks[:, at : at + many * size].reshape(-1, many, size).transpose(1, 0, 2)
             at += many * size
 
     def sums(self, marks: Floats) -> Floats:
-        """Centred unit sums (M, P) of float32 marks (P, rows)."""
+        """Return the centred sums (M, P) of float32 marks (P, rows) over each unit."""
         sums = np.vstack(
             [piece @ np.ones(piece.shape[2], np.float32) for piece in self.by_unit(marks)]
         )
         return self.units.centre(sums * self.gains)
 
     def similarity(self, codes: Ints) -> Floats:
-        """For each two units (M, M), their pairs of rows with one code, each over the code's count.
+        """Count the pairs of rows with equal codes between each two units, as a matrix (M, M).
 
-        Summed over units, that is Pearson's χ² of the table of codes by samples.
+        A pair counts as one over its code's number of rows. With the units' weights, the matrix
+        then gives Pearson's χ² of the table of codes by samples.
         """
         counts = np.bincount(codes + 1)
         counts[0] = 0
         shared = np.flatnonzero(counts[codes + 1] > 1)
         weights = (counts[codes[shared] + 1] ** -0.5).astype(np.float32)
-        repeated, own = np.unique(codes[shared], return_inverse=True)
-        cells, shape = (self.owners[shared], own), (len(self.kept), len(repeated))
+        repeated, places = np.unique(codes[shared], return_inverse=True)
+        cells = self.owners[shared], places
+        shape = len(self.kept), len(repeated)
         if len(repeated) <= 4 * len(self.kept):
             dense = np.zeros(shape, np.float32)
             np.add.at(dense.reshape(-1), np.ravel_multi_index(cells, shape), weights)
@@ -117,24 +125,24 @@ class Rows:
 
             table = sparse.csr_array((weights, cells), shape)
             products = (table @ table.T).toarray()
-        likeness: Floats = products * self.gains * self.gains.T
-        return likeness
+        similarity: Floats = products * self.gains * self.gains.T
+        return similarity
 
 
 def most_linked(variables: Sequence[Variable], learning: Ints) -> list[Variable]:
-    """The columns that are set against each other: on a wide table, the most correlated."""
+    """Choose the columns to relate to each other: on a wide table, the most correlated."""
     varying = [v for v in variables if np.count_nonzero(v.counts) > 1][:_MOST_COMPARED]
     if len(varying) <= _MOST_LINKED:
         return varying
     scores = np.array([v.scores[learning[:1024]] for v in varying])
     scores -= scores.mean(axis=1, keepdims=True)
     scores /= np.linalg.norm(scores, axis=1, keepdims=True) + 1e-9
-    ties = np.abs(scores @ scores.T - np.eye(len(scores), dtype=np.float32)).max(axis=1)
-    return [varying[k] for k in np.sort(np.argsort(-ties, kind="stable")[:_MOST_LINKED])]
+    closest = np.abs(scores @ scores.T - np.eye(len(scores), dtype=np.float32)).max(axis=1)
+    return [varying[k] for k in np.sort(np.argsort(-closest, kind="stable")[:_MOST_LINKED])]
 
 
 def _variables(data: Encoded, columns: Sequence[int], pooled: Ints) -> Iterator[Variable]:
-    """The columns whose values are tested, at these pooled row numbers."""
+    """Yield the columns whose values are tested, at these pooled row numbers."""
     numbers = pool([_gather(data.samples, pooled)], range(len(data.features)))
     codes = _gather(data.codes, pooled) if data.codes else None
     valued = {f.column: k for k, f in enumerate(data.features) if f.kind == "value"}
@@ -153,7 +161,7 @@ def _gather(samples: Sequence[NDArray[Any]], pooled: Ints) -> NDArray[Any]:
     gathered = np.empty((len(pooled), samples[0].shape[1]), samples[0].dtype)
     start = 0
     for sample in samples:
-        own = np.flatnonzero((pooled >= start) & (pooled < start + len(sample)))
-        gathered[own] = sample[pooled[own] - start]
+        inside = np.flatnonzero((pooled >= start) & (pooled < start + len(sample)))
+        gathered[inside] = sample[pooled[inside] - start]
         start += len(sample)
     return gathered

@@ -9,21 +9,25 @@ from eotcore.arrays import Floats, Ints
 from eotcore.transport.influence import Influence
 from eotcore.transport.kernel import BATCH_CELLS, Tilt, lift
 
-_SHORT = 64  # rows of a run
+# Up to this length, the runs of a batch are multiplied as one.
+_SHORT_RUN = 64
 
 
 def terms(scores: Floats) -> Floats:
-    """Functions (d, 4, rows) of normal scores that show mean, spread, skew and tail weight."""
+    """Return four functions (d, 4, rows) of normal scores: for mean, spread, skew and tails."""
     bounded = np.tanh(scores * np.float32(0.8))  # close to the rank, rescaled to (−1, 1)
-    square, found = bounded * bounded, np.empty((len(scores), 4, scores.shape[1]))
-    found[:, 0], found[:, 1] = scores, scores * scores
-    found[:, 2], found[:, 3] = square * bounded, square
+    square = bounded * bounded
+    found = np.empty((len(scores), 4, scores.shape[1]))
+    found[:, 0] = scores
+    found[:, 1] = scores * scores
+    found[:, 2] = square * bounded
+    found[:, 3] = square
     return found
 
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """Of some of the units. They are added to in place."""
+    """Sums over the rows of some units. More rows and other sums are added to them in place."""
 
     units: Ints  # their numbers, ascending
     flows: Floats  # (maps, M, 1 + d, N): Σ q and Σ x·qᵀ, for rows' assignments q under each map
@@ -31,52 +35,56 @@ class Sums:
     products: Floats  # (d, 4, 4), of the terms over all these units
 
     @classmethod
-    def none(cls, units: Ints, maps: int, width: int, count: int) -> "Sums":
+    def zeros(cls, units: Ints, maps: int, width: int, count: int) -> "Sums":
         flows = np.zeros((maps, len(units), 1 + width, count), np.float32)
         return cls(units, flows, np.zeros((width, 4, len(units))), np.zeros((width, 4, 4)))
 
     def merge(self, other: "Sums") -> None:
         places = np.searchsorted(self.units, other.units)
-        for own, more in zip(self.flows, other.flows, strict=True):
+        for flows, more in zip(self.flows, other.flows, strict=True):
             for place, flow in zip(places, more, strict=True):
-                own[place] += flow
+                flows[place] += flow
         self.terms[:, :, places] += other.terms
         self.products[...] += other.products
 
     def add_rows(
         self, maps: Sequence[Influence], points: Floats, scores: Floats, owners: Ints
     ) -> None:
-        """Rows (d, ·) in float32, as points and as normal scores, and each one's unit."""
-        width, count = len(points), self.flows.shape[3] if maps else 1
-        tilts = [Tilt(own.kernel, own.fitted.potential, points) for own in maps]
+        """Add rows (d, ·), given as float32 points and as normal scores, to their ``owners``."""
+        width = len(points)
+        count = self.flows.shape[3] if maps else 1
+        tilts = [Tilt(each.kernel, each.fitted.potential, points) for each in maps]
         lifted = lift(points, blanks=1)
         padded = lifted[1:] if scores is points else lift(scores, blanks=1)[1:]
-        most_rows, most_runs = BATCH_CELLS // (count + 4 * width), BATCH_CELLS // (count * width)
+        most_rows = BATCH_CELLS // (count + 4 * width)
+        most_runs = BATCH_CELLS // (count * width)
         longest = maps[0].kernel.step if maps else max(1, most_rows)
         for units, rows in _batches(owners, longest, most_rows, most_runs):
             firsts = np.flatnonzero(np.diff(units, prepend=-1))
-            places, own = np.searchsorted(self.units, units[firsts]), lifted.take(rows, axis=1)
-            ranked = own[1:] if scores is points else padded.take(rows, axis=1)
-            sums, products = _term_sums(ranked)
+            places = np.searchsorted(self.units, units[firsts])
+            batch = lifted.take(rows, axis=1)
+            sums, products = _term_sums(
+                batch[1:] if scores is points else padded.take(rows, axis=1)
+            )
             self.terms[:, :, places] += np.add.reduceat(sums, firsts, axis=2)
             self.products[...] += products
-            own = own.transpose(1, 0, 2)
+            batch = batch.transpose(1, 0, 2)
             for tilt, flows in zip(tilts, self.flows, strict=True):
-                entries, totals, _ = tilt.rows(own)
-                more = (own / totals[:, None]) @ entries
+                entries, totals, _ = tilt.rows(batch)
+                more = (batch / totals[:, None]) @ entries
                 flows[places] += more if len(firsts) == len(units) else _by_unit(more, firsts)
 
 
 def _term_sums(scores: Floats) -> tuple[Floats, Floats]:
-    """Of scores (d, runs, length): their terms' sums (d, 4, runs) and products (d, 4, 4).
+    """Return the sums (d, 4, runs) and products (d, 4, 4) of the terms of scores (d, runs, ·).
 
-    For a small result ``@`` keeps the interpreter's lock, however long it takes. Hence ``dot``,
-    and products run by run.
+    For a small result ``@`` keeps the interpreter's lock, however long it takes. So this uses
+    ``dot``, and multiplies long runs one by one.
     """
     width, runs, length = scores.shape
     values = terms(scores.reshape(width, -1))
     sums = values.reshape(-1, length).dot(np.ones(length)).reshape(width, 4, runs)
-    apart = values.reshape(width, 4, runs if length > _SHORT else 1, -1).swapaxes(1, 2)
+    apart = values.reshape(width, 4, runs if length > _SHORT_RUN else 1, -1).swapaxes(1, 2)
     return sums, (apart @ apart.swapaxes(2, 3)).sum(axis=1)
 
 
@@ -89,23 +97,26 @@ def _by_unit(flows: Floats, firsts: Ints) -> Floats:
 def _batches(
     owners: Ints, longest: int, most_rows: int, most_runs: int
 ) -> Iterator[tuple[Ints, Ints]]:
-    """Equally long runs of rows that share a unit: their units, and the rows (runs, length).
+    """Cut each unit's rows into runs, and yield batches of equally long runs.
 
-    A unit's runs follow each other, and -1 fills a short one. Few, large calls keep threads from
-    waiting for each other.
+    A batch is the unit of each run, and the row numbers (runs, length), in which -1 pads a short
+    run. A unit's runs follow each other. Few, large calls keep threads from waiting for each other.
     """
-    sizes, order = np.bincount(owners), np.append(np.argsort(owners, kind="stable"), -1)
-    ends, pieces = np.cumsum(sizes), -(-sizes // longest)
+    sizes = np.bincount(owners)
+    ends = np.cumsum(sizes)
+    order = np.append(np.argsort(owners, kind="stable"), -1)
+    pieces = -(-sizes // longest)
     lengths = -(-sizes // np.maximum(pieces, 1))
-    units = np.repeat(ranking := np.argsort(-lengths, kind="stable"), pieces[ranking])
-    earlier = np.arange(len(units)) - np.repeat(
-        np.cumsum(pieces[ranking]) - pieces[ranking], pieces[ranking]
-    )
-    starts = (ends - sizes)[units] + earlier * lengths[units]
+    ranking = np.argsort(-lengths, kind="stable")
+    runs = pieces[ranking]
+    units = np.repeat(ranking, runs)
+    place_in_unit = np.arange(len(units)) - np.repeat(np.cumsum(runs) - runs, runs)
+    starts = (ends - sizes)[units] + place_in_unit * lengths[units]
     stops = np.minimum(starts + lengths[units], ends[units])
-    at = 0
-    while at < len(units):
-        length = int(lengths[units[at]])
-        some = slice(at, at := at + max(1, min(most_rows // length, most_runs)))
-        places = starts[some, None] + np.arange(length)
-        yield units[some], order[np.where(places < stops[some, None], places, -1)]
+    first = 0
+    while first < len(units):
+        length = int(lengths[units[first]])
+        batch = slice(first, first + max(1, min(most_rows // length, most_runs)))
+        places = starts[batch, None] + np.arange(length)
+        yield units[batch], order[np.where(places < stops[batch, None], places, -1)]
+        first = batch.stop

@@ -13,25 +13,28 @@ from scipy.special import ndtri
 from eotcore.arrays import Bools, Floats, Ints
 from eotcore.forks import cached_property
 
-FEWEST = 6  # marked rows: fewer could all fall in one of two equal samples by chance
-TAIL = 0.1  # of a column's rows: a larger group moves its moments
+# A probe must mark this many rows. Fewer could all fall in one of two equal samples by chance.
+FEWEST = 6
+# A column's extreme values are at most this share of its rows. A larger group moves its moments.
+TAIL = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Variable:
     """One column. Numbers and categories alike are codes into their distinct values."""
 
-    column: int  # in Encoded.columns
+    column: int  # its index in Encoded.columns
     name: str
-    codes: Ints  # -1 for missing
-    numbers: Floats | None  # the distinct ones, ascending; None for categories
+    codes: Ints  # each row's index into the numbers or levels, or -1 if it is missing
+    numbers: Floats | None  # the distinct values, ascending, or None for a category
     levels: Sequence[str] = ()
 
     @classmethod
     def numeric(cls, column: int, name: str, values: Floats) -> "Variable":
         filled = np.where(np.isnan(values), np.inf, values)
         order = filled.argsort()
-        numbers, codes = filled[order], np.empty(len(order), np.intp)
+        numbers = filled[order]
+        codes = np.empty(len(order), np.intp)
         steps = numbers[1:] != numbers[:-1]
         if steps.all() and numbers[-1] < np.inf:
             codes[order] = np.arange(len(order))
@@ -44,7 +47,7 @@ class Variable:
         return cls(column, name, codes, numbers)
 
     def holding(self, values: Floats) -> "Variable":
-        """Some function of the rows that belongs to this column, such as its residuals."""
+        """Make a variable of other numbers that belong to this column, such as its residuals."""
         return Variable.numeric(self.column, self.name, values)
 
     @cached_property
@@ -53,13 +56,13 @@ class Variable:
 
     @cached_property
     def counts(self) -> Ints:
-        """Rows for each distinct value."""
+        """The number of rows that have each distinct value."""
         distinct = len(self.levels if self.numbers is None else self.numbers)
         return np.bincount(self.codes + 1, minlength=distinct + 1)[1:]
 
     @cached_property
     def size(self) -> int:
-        """Rows that have a value."""
+        """The number of rows that have a value."""
         return int(self.counts.sum())
 
     @cached_property
@@ -69,7 +72,7 @@ class Variable:
 
     @cached_property
     def mid_ranks(self) -> Floats:
-        """Of each distinct value, between 0 and 1."""
+        """The mean rank of each distinct value, as a share between 0 and 1."""
         ranks: Floats = (np.cumsum(self.counts) - self.counts / 2) / max(1, self.counts.sum())
         return ranks
 
@@ -79,18 +82,18 @@ class Variable:
         return self.by_row(ndtri(self.mid_ranks), 0).astype(np.float32)
 
     def by_row(self, per_value: NDArray[Any], missing: float) -> Floats:
-        """Each row's entry in an array that has one per distinct value."""
+        """Look up each row's entry in an array that has one for each distinct value."""
         found: Floats = np.concatenate([per_value, [missing]]).take(self.codes)
         return found
 
     def centred(self, per_value: Floats | Bools) -> Floats:
-        """As :meth:`by_row`, less the mean, so that a change in missingness does not show in it."""
+        """Do as :meth:`by_row` and subtract the mean, so that more gaps do not move the result."""
         return self.by_row(per_value - self.counts @ per_value / self.counts.sum(), 0)
 
     def end(self, cut: int, side: int) -> Floats | Bools:
-        """Marks of the values up to a code, from the low (1) or high (-1) end.
+        """Mark the values from the low (``side`` 1) or high (-1) end up to the code ``cut``.
 
-        Where some are missing, they are :meth:`centred`.
+        If the column has gaps, the marks are :meth:`centred`.
         """
         marks = self.codes <= cut if side > 0 else self.codes >= cut
         if self.size == len(marks):
@@ -99,31 +102,30 @@ class Variable:
         return (marks - np.float32(share)) * self.present
 
     def edge(self, code: int, side: int) -> float:
-        """The roundest limit that takes in this value and none below (side 1) or above (-1)."""
+        """Return the roundest limit that admits this value and none below (1) or above (-1)."""
         assert self.numbers is not None
-        own = float(self.numbers[code])
-        if not 0 <= code - side < len(self.numbers) or not own:
-            return own
+        value = float(self.numbers[code])
+        if not 0 <= code - side < len(self.numbers) or not value:
+            return value
         excluded = float(self.numbers[code - side])
+        rounding = ROUND_FLOOR if side > 0 else ROUND_CEILING
         for digits in range(1, 16):
-            limit = Context(digits, ROUND_FLOOR if side > 0 else ROUND_CEILING).create_decimal(
-                repr(own)
-            )
-            if side * float(limit) > side * excluded:
-                return float(limit)
-        return own
+            limit = float(Context(digits, rounding).create_decimal(repr(value)))
+            if side * limit > side * excluded:
+                return limit
+        return value
 
     def bins(self, count: int) -> Ints:
-        """Each row's bin among so many of about equal mass, or -1."""
+        """Return each row's bin among ``count`` of about equal mass, or -1 if it is missing."""
         return self.by_row(np.floor(self.mid_ranks * count), -1).astype(np.intp)
 
     def code_at(self, share: float) -> int:
-        """The code of this quantile."""
+        """Return the code of the quantile at this share."""
         return int(np.searchsorted(np.cumsum(self.counts), share * self.counts.sum()))
 
 
 class _Untied(Variable):
-    """Numbers without a gap or a repeat. Those of one length share all that rests on counts."""
+    """Numbers with no gap or repeat. All such columns of one length share counts and ranks."""
 
     @cached_property
     def counts(self) -> Ints:

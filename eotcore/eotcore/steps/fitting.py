@@ -42,8 +42,9 @@ def with_explanation(deferred: Deferred) -> Fit:
 
 
 def fit_at_once(problem: Problem, threads: Executor) -> Deferred:
-    """With all rows in memory."""
-    plan, data = problem.plan, with_model(problem)
+    """Fit with all rows in memory."""
+    plan = problem.plan
+    data = with_model(problem)
     points = pool(data.samples, plan.coordinates)
     scores = points if plan.options.scaling == "rank" else points.copy()
     scale = rescale(points, plan.options.scaling)
@@ -67,8 +68,10 @@ def fit_at_once(problem: Problem, threads: Executor) -> Deferred:
 
 
 def with_model(problem: Problem) -> Encoded:
-    """The samples, and last a null model's simulated one."""
-    plan, data, model = problem.plan, problem.data, problem.model
+    """Return the samples, followed by one that is simulated from the null model, if any."""
+    plan = problem.plan
+    data = problem.data
+    model = problem.model
     if model is None:
         return data
     simulated = model.draw(plan.rows[1], generator(plan.seed, Stream.MODEL))
@@ -79,7 +82,7 @@ def with_model(problem: Problem) -> Encoded:
 
 
 def block_length(plan: Plan, estimate: Callable[[], int]) -> tuple[int | None, list[Notice]]:
-    """``estimate`` gives the length that the rows call for."""
+    """Settle the block length. ``estimate`` gives the length that the rows call for."""
     given = plan.options.block_length
     if given != "auto":
         return given, []
@@ -89,7 +92,7 @@ def block_length(plan: Plan, estimate: Callable[[], int]) -> tuple[int | None, l
 
 
 def dependence(problem: Problem, run: int | None, lags: Sequence[Floats]) -> list[Notice]:
-    """A warning, if rows that are taken as independent are not. ``lags`` are each sample's."""
+    """Warn if rows that are taken as independent are not. ``lags`` are each sample's lag sums."""
     data = problem.data
     found = None if run or data.clusters else serial.strongest(lags[: len(data.samples)])
     return [cautions.dependent_rows(data, problem.plan, *found)] if found else []
@@ -104,9 +107,13 @@ def assemble(
     run: int | None,
     warnings: Sequence[Notice],
 ) -> Deferred:
-    """From the parts, and each sample's solution and means."""
-    plan, options, data, model = problem.plan, problem.options, pooled.data, problem.model
-    kernel, points, median = pooled.kernel, pooled.points, pooled.median_cost
+    """Put a fit together from the parts, and from each sample's solution and means."""
+    plan = problem.plan
+    options = plan.options
+    data = pooled.data
+    kernel = pooled.kernel
+    points = pooled.points
+    median = pooled.median_cost
     maps = np.array([solution.map for solution in solutions])
     solved = [*solutions, *(influence.fitted for influence in pooled.maps)]
     resolver = None
@@ -120,7 +127,7 @@ def assemble(
     fitted = Fit(
         plan=plan,
         data=replace(data, samples=(), codes=(), source_rows=(), clusters=()),
-        null_model=None if model is None else model.family,
+        null_model=None if problem.model is None else problem.model.family,
         scale=pooled.scale,
         kernel=kernel,
         median_cost=median,

@@ -8,6 +8,7 @@ from eotcore.calibration.similarity import SimilarityScan
 from eotcore.formats.documents import Old, migration
 from eotcore.formats.hints import TAG
 from eotcore.state.fit import Fit
+from eotcore.state.rounds import Round
 
 
 @migration(3, Fit)
@@ -26,6 +27,15 @@ def _account_became_explanation(old: Old) -> dict[str, Any]:
         "changed_share": account["changed_share"],
     }
     return fields
+
+
+@migration(3, Round)
+def _round_gained_its_kind(old: Old) -> dict[str, Any]:
+    if old["sketches"]:
+        kind = "sums" if old["sums"] is None else "correction"
+    else:
+        kind = "census" if old["end"] == 0.1 else "sketch"  # Only a census ended at a tenth.
+    return {**old, "kind": kind}
 
 
 @migration(3, Part)

@@ -1,0 +1,281 @@
+"""The four kinds of round in a chunked fit: census, sketch, sums and correction."""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial, reduce
+from operator import add
+from typing import Any, TypeVar
+
+import numpy as np
+
+from eotcore.arrays import Bools, Floats
+from eotcore.calibration import serial
+from eotcore.planning.chunks import MOST_CHUNKS, Chunk, cut_up
+from eotcore.planning.long import LongProblem
+from eotcore.pooled.sums import Sums
+from eotcore.state.rounds import Round, RoundKind, Share, Sketch
+from eotcore.steps.fitting import Deferred, assemble, block_length, dependence, fit_at_once
+from eotcore.steps.workspace import Workspace
+from eotcore.transport.batched import Effort
+from eotcore.transport.correction import Correction
+from eotcore.transport.moments import Moments
+from eotcore.transport.scaling import normal_scores, pool
+from eotcore.transport.solver import Transport, not_converged, solve_rows
+from eotcore.transport.sweep import Sweep
+
+T = TypeVar("T")
+
+# A map has converged at this multiple of 1/√rows, which is the size of its sampling noise.
+_TOLERANCE = 0.1
+# Logits that span more than this are beyond float32, and are swept in float64.
+_WIDEST_LOGITS = 200.0
+# Roughly this share of a fit is done when a round of each kind ends.
+_DONE_AFTER = {"census": 0.1, "sketch": 0.2, "sums": 0.7}
+
+
+class Step(ABC):
+    """How one kind of round is cut into chunks, computed for each, and combined."""
+
+    def __init__(self, work: Workspace, at: Round) -> None:
+        self.work = work
+        self.at = work.latest = at
+
+    def chunks(self) -> list[Chunk]:
+        return self.work.chunks
+
+    def work_ahead(self) -> object:
+        """Start on other threads whatever can be done beside this round."""
+        return None
+
+    @abstractmethod
+    def share(self, chunk: Chunk) -> Share:
+        """Compute one chunk's part of the round."""
+
+    @abstractmethod
+    def advance(self, shares: Iterable[Share]) -> Round | Deferred:
+        """Combine the shares of all chunks into the next round, or the fit."""
+
+
+class CensusStep(Step):
+    """Counts the levels, gaps and groups of tables that are not in memory."""
+
+    @property
+    def _problem(self) -> LongProblem:
+        assert isinstance(self.work.given, LongProblem)
+        return self.work.given
+
+    def chunks(self) -> list[Chunk]:
+        outlines = [table.outline for table in self._problem.tables]
+        return cut_up([o.rows for o in outlines], [o.step for o in outlines], MOST_CHUNKS // 8)
+
+    def share(self, chunk: Chunk) -> Share:
+        return Share(census=self._problem.count(chunk.sample, chunk.bands))
+
+    def advance(self, shares: Iterable[Share]) -> Round | Deferred:
+        census = reduce(add, (_given(share.census) for share in shares))
+        self.work.latest = replace(self.at, census=census)
+        return _after_census(self.work)
+
+
+class SketchStep(Step):
+    """Draws the rows that are held in memory, which set the scale and start each map."""
+
+    def share(self, chunk: Chunk) -> Share:
+        dealing = self.work.dealing
+        sketches = []
+        for band in chunk.bands:
+            rows = self.work.source.read(chunk.sample, band)
+            held = dealing.held(chunk.sample, band)
+            owners = dealing.owners(chunk.sample, band)
+            moments = Moments.of(pool([rows.values], range(rows.values.shape[1])))
+            sketches.append(Sketch(rows.take(held), owners[held], moments))
+        return Share(sketch=Sketch.joined(sketches))
+
+    def advance(self, shares: Iterable[Share]) -> Round:
+        work = self.work
+        by_sample: dict[int, list[Sketch]] = defaultdict(list)
+        for chunk, share in zip(self.chunks(), shares, strict=True):
+            by_sample[chunk.sample].append(_given(share.sketch))
+        work.latest = replace(self.at, sketches=tuple(map(Sketch.joined, by_sample.values())))
+        pooled = work.scaled.pool
+        _ = pooled.kernel  # It is computed once here, and not by each thread.
+        tasks = [*(partial(self._start_map, sample) for sample in by_sample), lambda: pooled.maps]
+        *starts, _ = work.threads.map(lambda task: task(), tasks)
+        corrections, efforts = zip(*starts, strict=True)
+        return _next_round(work, "sums", corrections=corrections, efforts=efforts)
+
+    def _start_map(self, sample: int) -> tuple[Correction, Effort]:
+        kernel = self.work.scaled.pool.kernel
+        rows = self.work.starting_rows(sample)
+        solved = solve_rows(kernel, rows)
+        tolerance = _TOLERANCE / np.sqrt(self.work.problem.plan.rows[sample])
+        correction = Correction.of(kernel, rows, solved.potential, float(tolerance))
+        if np.ptp(solved.potential) + np.abs(rows).max() / kernel.epsilon > _WIDEST_LOGITS:
+            correction = replace(correction, inverse=None)
+        return correction, Effort.of(solved)
+
+
+class CorrectionStep(Step):
+    """Measures how far each map is from fitting all of its sample's rows, and corrects it."""
+
+    def chunks(self) -> list[Chunk]:
+        corrections = self.at.corrections
+        return [chunk for chunk in self.work.chunks if not corrections[chunk.sample].converged]
+
+    def work_ahead(self) -> object:
+        return self.work.parts_on_sums
+
+    def share(self, chunk: Chunk) -> Share:
+        scorer = self.work.scaled.scorer
+        bands = (scorer.score(self.work.read(chunk.sample, band)) for band in chunk.bands)
+        return Share(sweep=reduce(add, (self._sweep(chunk.sample, points) for points in bands)))
+
+    def advance(self, shares: Iterable[Share]) -> Round | Deferred:
+        sweeps: dict[int, list[Sweep]] = defaultdict(list)
+        for chunk, share in zip(self.chunks(), shares, strict=True):
+            sweeps[chunk.sample].append(_given(share.sweep))
+        return self._corrected(self.at, sweeps)
+
+    def _sweep(self, sample: int, points: Floats) -> Sweep:
+        pooled = self.work.scaled.pool
+        correction = self.at.corrections[sample]
+        weights = np.full(points.shape[1], 1 / pooled.plan.rows[sample])
+        points = np.asarray(points, np.float64 if correction.careful else np.float32)
+        with np.errstate(all="ignore"):  # A breakdown shows as an error that is not small.
+            return Sweep.of(
+                pooled.kernel, points, weights, correction.potential, overlap=correction.careful
+            )
+
+    def _corrected(self, at: Round, sweeps: Mapping[int, Sequence[Sweep]]) -> Round | Deferred:
+        with np.errstate(all="ignore"):
+            corrections = tuple(
+                correction.after(reduce(add, sweeps[sample])) if sample in sweeps else correction
+                for sample, correction in enumerate(at.corrections)
+            )
+        if any(correction.failed for correction in corrections):
+            raise not_converged()
+        self.work.latest = replace(at, corrections=corrections)
+        if all(correction.converged for correction in corrections):
+            return _finish(self.work)
+        return _next_round(self.work, "correction")
+
+
+class SumsStep(CorrectionStep):
+    """The first correction, whose pass over the rows also sums all that the parts need."""
+
+    def work_ahead(self) -> object:
+        return self.work.parts_on_rows
+
+    def share(self, chunk: Chunk) -> Share:
+        work = self.work
+        scaled = work.scaled
+        sums = self._no_sums(work.dealing.units.labels == chunk.sample)
+        lags = []
+        sweeps = []
+        for band in chunk.bands:
+            values = work.read(chunk.sample, band)
+            points = scaled.scorer.score(values)
+            scores = points if scaled.ranker is scaled.scorer else scaled.ranker.score(values)
+            owners = work.dealing.owners(chunk.sample, band)
+            sums.add_rows(scaled.pool.maps, points.astype(np.float32, copy=False), scores, owners)
+            lags.append(serial.lag_sums(scores.astype(np.float64)))
+            sweeps.append(self._sweep(chunk.sample, points))
+        return Share(sums=sums, lags=reduce(add, lags), sweep=reduce(add, sweeps))
+
+    def advance(self, shares: Iterable[Share]) -> Round | Deferred:
+        at = self.at
+        sums = self._no_sums(self.work.dealing.units.labels >= 0)
+        lags: dict[int, Floats] = {}
+        sweeps: dict[int, list[Sweep]] = defaultdict(list)
+        for chunk, share in zip(self.chunks(), shares, strict=True):
+            sums.merge(_given(share.sums))
+            lags[chunk.sample] = _given(share.lags) + lags.get(chunk.sample, 0)
+            sweeps[chunk.sample].append(_given(share.sweep))
+        warnings = dependence(self.work.problem, at.block_length, list(lags.values()))
+        return self._corrected(replace(at, sums=sums, warnings=(*at.warnings, *warnings)), sweeps)
+
+    def _no_sums(self, units: Bools) -> Sums:
+        plan = self.work.problem.plan
+        maps = len(self.work.scaled.pool.maps)
+        return Sums.zeros(np.flatnonzero(units), maps, len(plan.coordinates), plan.reference_points)
+
+
+_STEPS: dict[RoundKind, type[Step]] = {
+    "census": CensusStep,
+    "sketch": SketchStep,
+    "sums": SumsStep,
+    "correction": CorrectionStep,
+}
+
+
+def step_of(work: Workspace, at: Round) -> Step:
+    return _STEPS[at.kind](work, at)
+
+
+def first(work: Workspace) -> Round | Deferred:
+    """Return the first round, or the fit if the rows are few."""
+    work.latest = Round(0, 0, 0.0, 0.0)
+    if isinstance(work.given, LongProblem):
+        return _next_round(work, "census")
+    return _after_census(work)
+
+
+def _after_census(work: Workspace) -> Round | Deferred:
+    if not work.problem.plan.chunked:
+        return fit_at_once(work.problem, work.threads)
+    length, warnings = block_length(work.problem.plan, partial(_wanted_block_length, work))
+    return _next_round(work, "sketch", block_length=length, warnings=tuple(warnings))
+
+
+def _next_round(work: Workspace, kind: RoundKind, **found: Any) -> Round:
+    last = work.latest
+    # Nobody knows how many corrections it will take, so each does three quarters of what is left.
+    end = _DONE_AFTER.get(kind, 1 - (1 - last.end) / 4)
+    at = replace(last, kind=kind, number=last.number + 1, start=last.end, end=end, **found)
+    return replace(at, chunks=len(step_of(work, at).chunks()))
+
+
+def _finish(work: Workspace) -> Deferred:
+    at = work.latest
+    pooled = work.scaled.pool
+
+    def solution(sample: int) -> Transport:
+        correction = at.corrections[sample]
+        start = at.efforts[sample]
+        return Transport(
+            correction.potential,
+            correction.map(pooled.kernel, work.starting_rows(sample)),
+            start.iterations + correction.passes,
+            _given(correction.best).error,
+            correction.careful or bool(start.stabilised),
+        )
+
+    solutions = work.threads.map(solution, range(len(at.corrections)))
+    parts = work.parts_on_sums.result() | work.parts_on_rows.result()
+    means = np.array([np.where(each.counts, each.means, np.nan) for each in pooled.moments])
+    return assemble(
+        work.problem, pooled, parts, list(solutions), means, at.block_length, at.warnings
+    )
+
+
+def _wanted_block_length(work: Workspace) -> int:
+    """Estimate it from each sample's first band, and for slow waves from rows spread over all."""
+    plan = work.problem.plan
+    wanted = 1
+    for sample, rows in enumerate(plan.rows):
+        bands = [band for chunk in work.chunks if chunk.sample == sample for band in chunk.bands]
+        stride = -(-rows // bands[0].stop)
+        spread = [work.read(sample, b)[:, -b.start % stride :: stride].copy() for b in bands]
+        for step, scores in ((1, work.read(sample, bands[0])), (stride, np.hstack(spread))):
+            normal_scores(scores)
+            if step == 1 or serial.strongest([serial.lag_sums(scores)]):
+                wanted = max(wanted, step * serial.wanted_block_length([scores]))
+    return wanted
+
+
+def _given(value: T | None) -> T:
+    """Return a field that the shares of this kind of round always have."""
+    assert value is not None
+    return value

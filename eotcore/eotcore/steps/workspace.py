@@ -1,0 +1,126 @@
+"""What one process works out for a chunked fit, and keeps from round to round."""
+
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from eotcore.arrays import Floats
+from eotcore.calibration.dealing import Dealing
+from eotcore.forks import cached_property
+from eotcore.parts import ON_ROWS, ON_SUMS, build_parts
+from eotcore.parts.probes import BuiltPart
+from eotcore.planning.chunks import Chunk, chunks
+from eotcore.planning.long import LongProblem
+from eotcore.planning.problem import Problem, held_rows
+from eotcore.pooled.pool import Pool
+from eotcore.pooled.sums import Sums
+from eotcore.seeds import Stream, generator
+from eotcore.state.rounds import Round
+from eotcore.steps.fitting import with_model
+from eotcore.tables.encoding.encoded import Source
+from eotcore.transport.scaling import pool
+from eotcore.transport.scoring import Scorer
+
+# A sample's map starts from the map of at most this many of its rows.
+_STARTING_ROWS = 16_384
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """The scale that the sketches have set, and their pooled rows on it."""
+
+    scorer: Scorer
+    ranker: Scorer
+    """Gives normal scores. Under rank scaling it is the scorer itself."""
+    pool: Pool
+
+
+class Workspace:
+    """Everything here follows from the problem and the latest round, so any process can redo it."""
+
+    def __init__(self, given: Problem, threads: Executor) -> None:
+        self.given = given
+        self.threads = threads
+        self.latest = Round(0, 0, 0.0, 0.0)
+        self._sums: Future[Sums] = Future()
+
+    @cached_property
+    def _counted(self) -> tuple[Problem, Source]:
+        given = self.given
+        if isinstance(given, LongProblem):
+            assert self.latest.census is not None
+            return given.counted(self.latest.census)
+        return given, with_model(given) if given.plan.chunked else given.data
+
+    @property
+    def problem(self) -> Problem:
+        """The problem as it is planned once long tables have been counted."""
+        return self._counted[0]
+
+    @property
+    def source(self) -> Source:
+        return self._counted[1]
+
+    @cached_property
+    def chunks(self) -> list[Chunk]:
+        return chunks(self.problem.plan)
+
+    @cached_property
+    def dealing(self) -> Dealing:
+        plan = self.problem.plan
+        data = self.problem.data
+        most = held_rows(data, plan.coordinates)
+        rng = generator(plan.seed, Stream.UNITS)
+        return Dealing.of(plan.rows, self.latest.block_length, data.clusters, most, rng)
+
+    @cached_property
+    def scaled(self) -> Scaled:
+        plan = self.problem.plan
+        sketches = self.latest.sketches
+        data = self.source.holding([sketch.rows for sketch in sketches])
+        values = pool(data.samples, plan.coordinates)
+        moments = reduce(add, (sketch.moments for sketch in sketches)).take(list(plan.coordinates))
+        ranker = scorer = Scorer.by_ranks(values, moments, self.threads.map)
+        if plan.options.scaling != "rank":
+            scorer = Scorer.linear(values, moments, sum(plan.rows), plan.options.scaling)
+        ranked = ranker.score(values).astype(np.float64)
+        owners = np.concatenate([sketch.owners for sketch in sketches])
+        pooled = Pool(
+            plan=plan,
+            data=data,
+            scale=scorer.scale,
+            points=ranked if scorer is ranker else scorer.score(values),
+            ranked=ranked,
+            units=self.dealing.units,
+            owners=owners,
+            order=np.argsort(owners, kind="stable"),
+            simulated=self.problem.null_model is not None,
+            summed=self._sums.result,
+            moments=tuple(sketch.moments for sketch in sketches),
+        )
+        return Scaled(scorer, ranker, pooled)
+
+    @cached_property
+    def parts_on_rows(self) -> Future[dict[str, BuiltPart]]:
+        """Asking for it starts to build the parts that need only the sketches."""
+        return self.threads.submit(build_parts, self.scaled.pool, ON_ROWS)
+
+    @cached_property
+    def parts_on_sums(self) -> Future[dict[str, BuiltPart]]:
+        """Asking for it starts to build the parts that need the sums over all rows."""
+        assert self.latest.sums is not None
+        self._sums.set_result(self.latest.sums)
+        return self.threads.submit(build_parts, self.scaled.pool, ON_SUMS)
+
+    def starting_rows(self, sample: int) -> Floats:
+        """Return the random rows (d, ·) of a sample from whose map the map of all starts."""
+        held = self.scaled.pool.samples[sample]
+        rng = generator(self.problem.plan.seed, Stream.SUBSAMPLE, sample)
+        return held.take(rng.permutation(held.shape[1])[:_STARTING_ROWS], axis=1)
+
+    def read(self, sample: int, rows: slice) -> Floats:
+        """Return the unscaled coordinates (d, ·) of some of a sample's rows."""
+        return pool([self.source.read(sample, rows).values], self.problem.plan.coordinates)
