@@ -13,7 +13,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import eotcore
 from eotcore.planning import limits, preparing
 from eotcore.pooled import pool
-from eotcore.tables import LongTable, long
+from eotcore.tables import LongTable
+from eotcore.tables.sources import long
 from eotcore.transport.moments import Moments
 from eotcore.transport.scoring import Scorer
 
