@@ -19,7 +19,7 @@ from eotcore.steps.blocks import baseline_block, map_block
 from eotcore.steps.chunked import Fitting
 from eotcore.steps.fitting import Deferred, fit_at_once, with_explanation
 from eotcore.steps.summary import conclude
-from eotcore.tables import LongTable, to_table
+from eotcore.tables import open_table
 from eotcore.threads import threads
 
 
@@ -84,8 +84,9 @@ def compare(
 ) -> Result:
     """Test whether samples come from one distribution.
 
-    Each sample is an array (rows, columns), a list of rows, or a pandas or polars frame. Give
-    two or more, or one with ``group_by`` or ``null_model``. ``names`` labels the samples.
+    Each sample is an array (rows, columns), a list of rows, a frame, a lazy frame, a pyarrow
+    dataset, an Arrow stream such as a DuckDB relation, or an iterator of frames. Give two or
+    more, or one with ``group_by`` or ``null_model``. ``names`` labels the samples.
     ``columns`` selects among named columns, or names those of arrays. ``options`` are the
     fields of :class:`Options`.
 
@@ -100,10 +101,7 @@ def compare(
     model = None if null_model is None else parse_null_model(null_model)
     samples = [x, *more] if y is None else [x, y, *more]
     labels = [*(names or ()), *(f"sample {k + 1}" for k in range(len(names or ()), len(samples)))]
-    tables = [
-        data if isinstance(data, LongTable) else to_table(data, sample=label)
-        for data, label in zip(samples, labels, strict=False)
-    ]
+    tables = [open_table(data, sample=label) for data, label in zip(samples, labels, strict=False)]
     return run(
         prepare(tables, parsed, names=names, columns=columns, group_by=group_by, null_model=model)
     )

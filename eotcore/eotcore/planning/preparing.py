@@ -11,9 +11,8 @@ from eotcore.planning.problem import Problem, pose
 from eotcore.tables import LongTable, Table, encode
 from eotcore.tables.encoding.encoded import Extent
 from eotcore.tables.recipe import write_recipe
+from eotcore.tables.sources.long import LOADED_CELLS
 from eotcore.transport.solver import MOST_STREAMED_POINTS
-
-LOADED_CELLS = 1 << 22  # Long tables of no more than this are simply loaded.
 
 
 def prepare(

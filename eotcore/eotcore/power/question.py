@@ -18,9 +18,10 @@ from eotcore.power.change import FEWEST_GIVEN, parse_moves
 from eotcore.power.search import fewest_rows, limit_curve, tried
 from eotcore.power.source import Source
 from eotcore.seeds import Stream, generator
-from eotcore.tables import encode, to_table
+from eotcore.tables import encode, open_table, thinned
 
 _MOST_POWER, _LEAST_ALPHA = 0.99, 0.001
+_MOST_CELLS = 1 << 22  # Of a source that is read in pieces, no more than this is used.
 _SHOWN = (1 / 8, 1 / 4, 3 / 8, 1 / 2, 5 / 8, 3 / 4, 7 / 8, 1, 1.25, 1.5, 2, 3)  # times the answer
 
 
@@ -108,9 +109,9 @@ def _source(
 ) -> Source:
     if second is not None and (shift is not None or scale is not None):
         raise InputError("Give a second sample, or a shift or scale, not both.", option="second")
-    first = to_table(sample, sample="sample")
-    tables = [first, first if second is None else to_table(second, sample="second")]
-    data = encode(tables, options, names=("sample", "second"), columns=columns)
+    first = thinned(open_table(sample, sample="sample"), _MOST_CELLS)
+    pilot = first if second is None else thinned(open_table(second, sample="second"), _MOST_CELLS)
+    data = encode([first, pilot], options, names=("sample", "second"), columns=columns)
     for name, rows in zip(data.names, data.samples, strict=True):
         if len(rows) < FEWEST_GIVEN:
             raise InputError(

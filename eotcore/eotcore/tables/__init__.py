@@ -7,8 +7,9 @@ from eotcore.tables.names import Header, fold, is_frame_index
 from eotcore.tables.samples import MAX_GROUPS
 from eotcore.tables.schema import Difference, Schema, settle_schema
 from eotcore.tables.sources.cells import spell
-from eotcore.tables.sources.convert import to_table
-from eotcore.tables.sources.long import LongTable, Outline, cut, piece_rows, stack
+from eotcore.tables.sources.convert import open_table, to_table
+from eotcore.tables.sources.long import LongTable, Outline, at_row, cut, piece_rows, stack, thinned
+from eotcore.tables.sources.spool import Spool, no_room, spooled
 from eotcore.tables.table import MISSING_CODE, Cells, Column, Table, default_name, from_cells
 from eotcore.tables.text import (
     MISSING_AMONG_VALUES,
@@ -48,7 +49,9 @@ __all__ = [
     "Period",
     "Schema",
     "Slice",
+    "Spool",
     "Table",
+    "at_row",
     "calendar_columns",
     "clean",
     "cut",
@@ -67,13 +70,17 @@ __all__ = [
     "join_windows",
     "level_numbers",
     "local_seconds",
+    "no_room",
+    "open_table",
     "piece_rows",
     "read_times",
     "settle_last",
     "settle_schema",
     "spell",
+    "spooled",
     "stack",
     "stray_words",
+    "thinned",
     "to_table",
     "windows_by_label",
     "windows_by_period",

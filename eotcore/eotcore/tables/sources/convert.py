@@ -1,8 +1,9 @@
-"""Arrays, lists of rows, mappings of columns and data frames as a table."""
+"""Arrays, lists of rows, mappings of columns, data frames and batches of them as a table."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, is_dataclass, replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -13,6 +14,14 @@ from eotcore.errors import InputError
 from eotcore.options import column_name
 from eotcore.tables.messages import fault
 from eotcore.tables.names import name_columns, selection
+from eotcore.tables.sources.batches import (
+    ACCEPTED,
+    arrow_module,
+    batches_of,
+    is_frame,
+    is_series,
+    not_a_table,
+)
 from eotcore.tables.sources.cells import (
     SEQUENCES,
     Room,
@@ -23,11 +32,11 @@ from eotcore.tables.sources.cells import (
     record_cells,
     widen,
 )
+from eotcore.tables.sources.long import LongTable, at_row
+from eotcore.tables.sources.spool import gather
 from eotcore.tables.table import Cells, Table, default_name, from_cells, from_matrix, storage_of
 from eotcore.tables.text import clean
 from eotcore.wording import count, quote
-
-_ACCEPTED = "Give an array, a list of rows, a mapping of columns or a data frame."
 
 
 def to_table(
@@ -37,20 +46,42 @@ def to_table(
     sample: str | None = None,
     check_shape: ShapeCheck | None = None,
 ) -> Table:
-    """Type the columns of ``data``.
+    """Type the columns of ``data``, and hold all its rows in memory.
 
     ``data`` is an array, a list of rows (arrays, objects or bare values), a mapping of columns, a
-    pandas, polars or Arrow frame or series, or a table. ``columns`` names the columns of unnamed
-    rows and is otherwise ignored. ``sample`` is for error messages. ``check_shape(rows, columns)``
-    is called before memory is taken for more columns, and may raise.
+    pandas, polars or Arrow frame or series, a table, or a source of batches (see
+    :func:`open_table`). ``columns`` names the columns of unnamed rows and is otherwise ignored.
+    ``sample`` is for error messages. ``check_shape(rows, columns)`` is called before memory is
+    taken for more columns, and may raise.
 
     >>> [(c.name, c.type, c.missing) for c in to_table([{"a": 1, "b": "u"}, {"b": "v"}]).columns]
     [('a', 'numeric', 1), ('b', 'text', 0)]
     """
+    table = open_table(data, columns=columns, sample=sample, check_shape=check_shape)
+    return table.whole() if isinstance(table, LongTable) else table
+
+
+def open_table(
+    data: Any,
+    *,
+    columns: Sequence[str] | None = None,
+    sample: str | None = None,
+    check_shape: ShapeCheck | None = None,
+) -> Table | LongTable:
+    """As :func:`to_table`, but a source of many rows waits in a temporary file.
+
+    Such a source offers the Arrow C stream, or is a database cursor that gives Arrow, a pyarrow
+    dataset, a polars lazy frame, or an iterator of frames or of rows. It is read once.
+
+    >>> open_table({"a": row} for row in range(3)).rows
+    3
+    """
     try:
-        table = _convert(data, Room(check_shape or _any_shape))
-        if columns is not None and not table.named and table.rows:
-            table = name_columns(table, selection(columns))
+        table = _open(data, check_shape or _any_shape)
+        if columns is None or table.named or not table.rows:
+            return table
+        rename = partial(name_columns, columns=selection(columns))
+        return table.map(rename) if isinstance(table, LongTable) else rename(table)
     except InputError as error:
         if sample is None or type(error) is not InputError:
             raise
@@ -64,10 +95,28 @@ def to_table(
             column=error.column,
             option=error.option,
         ) from None
-    return table
+
+
+def _open(data: Any, check: ShapeCheck) -> Table | LongTable:
+    if isinstance(data, Table | LongTable):
+        return data
+    batches = batches_of(data)
+    return _convert(data, Room(check)) if batches is None else gather(_converted(batches, check))
+
+
+def _converted(batches: Iterable[Any], check: ShapeCheck) -> Iterator[Table]:
+    rows_before = 0
+    for batch in batches:
+        try:
+            table = _convert(batch, Room(check))
+        except InputError as error:
+            raise error if error.row is None else at_row(error, rows_before + error.row) from None
+        rows_before += table.rows
+        yield table
 
 
 def _convert(data: Any, room: Room) -> Table:
+    kind = type(data)
     if isinstance(data, np.ndarray):
         return _from_array(data, room)
     if isinstance(data, Table):
@@ -76,26 +125,28 @@ def _convert(data: Any, room: Room) -> Table:
         return _from_rows(data, room)
     if isinstance(data, Mapping):
         return _from_mapping(data, room)
-    if hasattr(data, "collect_schema") and hasattr(data, "collect"):  # a polars LazyFrame
-        data = data.collect()
-    if hasattr(data, "get_columns"):  # polars
-        return _from_columns([(series.name, series) for series in data.get_columns()], room)
-    if hasattr(data, "column_names"):  # Arrow
-        return _from_columns(list(zip(data.column_names, data.columns, strict=True)), room)
-    if hasattr(data, "columns") and hasattr(data, "items"):  # pandas
-        return _from_columns(list(data.items()), room)
-    if hasattr(data, "null_count") or hasattr(data, "isna"):
+    if is_frame(data):
+        return _from_columns(_frame_columns(data), room)
+    if is_series(data):
         # A series keeps its name as a label only, so that two columns of a frame can be compared.
         label = getattr(data, "name", None)
         name = default_name(0) if label in (None, "") else clean(str(label))
-        return from_cells(column_cells(name, data, room), named=False)
+        values = arrow_module(kind).arrow_values(data) if hasattr(kind, "to_pylist") else data
+        return from_cells(column_cells(name, values, room), named=False)
     if hasattr(data, "toarray"):  # SciPy sparse
         return _from_array(data.toarray(), room)
     if hasattr(data, "__array__"):
         return _from_array(np.asarray(data), room)
-    if isinstance(data, str | bytes) or not hasattr(data, "__iter__"):
-        raise fault("invalid_table", f"a {type(data).__name__} is not a table. {_ACCEPTED}")
-    return _from_rows(list(data), room)
+    raise not_a_table(kind)
+
+
+def _frame_columns(frame: Any) -> list[tuple[Any, Any]]:
+    kind = type(frame)
+    if hasattr(kind, "get_columns"):  # polars
+        return [(series.name, series) for series in frame.get_columns()]
+    if hasattr(kind, "column_names"):
+        return list(arrow_module(kind).arrow_columns(frame))
+    return list(frame.items())
 
 
 def _from_array(array: NDArray[Any], room: Room) -> Table:
@@ -153,9 +204,10 @@ def _from_unnamed(columns: Sequence[Any] | NDArray[Any], room: Room) -> Table:
 
 def _from_rows(rows: Sequence[Any], room: Room) -> Table:
     kinds = set(map(type, rows))
-    if any(hasattr(kind, "_asdict") for kind in kinds):
-        rows = [row._asdict() if hasattr(row, "_asdict") else row for row in rows]
+    if any(map(_has_fields, kinds)):
+        rows = [_fields(row) if _has_fields(type(row)) else row for row in rows]
         kinds = set(map(type, rows))
+    _refuse_unknown(rows, kinds)
     shapes = set(map(_shape, kinds))
     if len(shapes) > 1:
         first = _shape(type(rows[0]))
@@ -173,6 +225,29 @@ def _from_rows(rows: Sequence[Any], room: Room) -> Table:
     if (numbers := plain_floats(rows, set(map(type, chain.from_iterable(rows))))) is not None:
         return from_matrix(numbers)
     return _from_unnamed(list(zip(*rows, strict=True)), room)
+
+
+def _has_fields(kind: type) -> bool:
+    return hasattr(kind, "_asdict") or hasattr(kind, "model_dump") or is_dataclass(kind)
+
+
+def _fields(row: Any) -> Mapping[str, Any]:
+    """The fields of a named tuple, a pydantic model or a dataclass."""
+    if is_dataclass(row) and not isinstance(row, type):
+        return asdict(row)
+    return dict(row._asdict() if hasattr(row, "_asdict") else row.model_dump())
+
+
+def _refuse_unknown(rows: Sequence[Any], kinds: set[type]) -> None:
+    """Refuse a frame among rows, and an object that has no text but its address in memory."""
+    for kind in kinds:
+        index, row = next((i, row) for i, row in enumerate(rows) if type(row) is kind)
+        tabular = hasattr(kind, "collect_schema") or hasattr(kind, "__arrow_c_stream__")
+        textless = kind.__str__ is object.__str__ and kind.__repr__ is object.__repr__
+        unknown = textless and _shape(kind) == "a single value"
+        if is_frame(row) or (tabular and not is_series(row)) or unknown:
+            problem = f"a {kind.__name__} is not a row. {ACCEPTED}"
+            raise fault("invalid_table", problem, row=index + 1)
 
 
 def _shape(kind: type) -> str:

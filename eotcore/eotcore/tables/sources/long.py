@@ -1,14 +1,17 @@
 """A table that is read piece by piece, because it may not fit in memory."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from eotcore.arrays import Ints
+from eotcore.errors import InputError
 from eotcore.tables.pooling import join, pool
-from eotcore.tables.table import Table, from_cells
+from eotcore.tables.table import Cells, Table, from_cells
 
+LOADED_CELLS = 1 << 22  # A table of no more cells than this is simply held in memory.
 _MOST_ROWS, _FEWEST_ROWS, _CELLS = 1 << 17, 1 << 10, 1 << 21  # of a piece
 _PREVIEWED, _RUNS = 4, 32  # a preview is that many times smaller, in so many runs of rows
 
@@ -65,8 +68,55 @@ class LongTable:
     def rows(self) -> int:
         return self.outline.rows
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.outline.preview.names
+
+    @property
+    def named(self) -> bool:
+        return self.outline.preview.named
+
     def whole(self) -> Table:
         return stack([self.piece(index) for index in range(self.outline.pieces)])
+
+    def cells(self, index: int) -> Cells:
+        """All of one column."""
+        pieces = map(self.piece, range(self.outline.pieces))
+        return stack([from_cells([piece.cells(index)]) for piece in pieces]).cells(0)
+
+    def take(self, rows: Ints) -> Table:
+        """The table of these rows, in this order. Only the pieces that hold them are read."""
+        order = np.argsort(rows, kind="stable")
+        owners, places = np.divmod(rows[order], self.outline.step)
+        parts = [self.piece(k).take(places[owners == k]) for k in np.unique(owners).tolist()]
+        table = stack(parts or [self.outline.preview.take(rows)])
+        return table if (np.diff(order) == 1).all() else table.take(np.argsort(order))
+
+    def map(self, change: Callable[[Table], Table]) -> "LongTable":
+        """With a change to the columns of each piece, made when the piece is read."""
+        outline = replace(self.outline, preview=change(self.outline.preview))
+        return LongTable(outline, lambda index: change(self.piece(index)))
+
+
+def thinned(table: Table | LongTable, most_cells: int) -> Table:
+    """A table in memory as it is. Of a long one, as many rows as fit, always the same ones."""
+    if isinstance(table, Table):
+        return table
+    return table.take(chosen_rows(table.rows, table.rows * most_cells // table.outline.cells))
+
+
+def chosen_rows(rows: int, most: int) -> Ints:
+    """Up to ``most`` of so many rows, at random but always the same, in ascending order."""
+    if rows <= most:
+        return np.arange(rows)
+    return np.sort(np.random.default_rng(rows).choice(rows, most, replace=False))
+
+
+def at_row(error: InputError, row: int) -> InputError:
+    """An error about a row of a piece, with the number that the row has in the whole table."""
+    error.row = row
+    error.args = (re.sub(r"^Row [\d,]+(?<!,)", f"Row {row}", str(error)),)
+    return error
 
 
 def cut(table: Table) -> Iterator[Table]:
