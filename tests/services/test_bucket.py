@@ -4,7 +4,9 @@ Every client here has a key, and every endpoint that it could choose is on loopb
 """
 
 import os
+import ssl
 import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 from werkzeug import Response
@@ -12,6 +14,7 @@ from werkzeug import Response
 from eot_services.errors import FilesSetupError, FilesUnavailableError
 from eot_services.files import locate, open_files, s3
 from support.bucket import Bucket, s3_error
+from support.certificates import self_signed
 from support.servers import until
 
 
@@ -122,3 +125,15 @@ def test_a_silent_server_holds_up_one_call_and_not_each(bucket, monkeypatch):
             return None
 
     assert until(read, "the outage to end") == b"data"
+
+
+def test_a_certificate_that_is_not_trusted_is_a_refusal(tmp_path):
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(*self_signed(tmp_path))
+    with HTTPServer(("127.0.0.1", 0), BaseHTTPRequestHandler) as server:
+        server.socket = context.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        files = open_files(f"s3://key:secret@b?endpoint=https://127.0.0.1:{server.server_port}")
+        with pytest.raises(FilesSetupError, match="certificate"):
+            files.read("a")
+        server.shutdown()
