@@ -1,4 +1,4 @@
-"""A column as the other columns would have it."""
+"""A prediction of one column of numbers from the other columns."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,16 @@ import numpy as np
 from eotcore.arrays import Bools, Floats, Ints
 from eotcore.pooled.variable import Variable
 
-FEWEST_ROWS = 30  # with a residual
+FEWEST_ROWS = 30
+"""A relation is only learnt from at least this many rows."""
+# Guesses are compared on at most this many rows.
 _JUDGED_ROWS = 512
-_AS_GOOD_AS_EXACT = 0.003  # of the rows, between a value and its guess
+# A guess is as good as exact if only this share of the rows lie between it and the true value.
+_AS_GOOD_AS_EXACT = 0.003
 
 
 def standardised(terms: Floats, middles: Floats, spreads: Floats) -> Floats:
-    """Terms (T, rows) on the scale that formulas are fitted on."""
+    """Centre and scale terms (T, rows), as formulas are fitted to them."""
     with np.errstate(over="ignore"):
         scaled: Floats = np.clip((terms - middles[:, None]) / spreads[:, None], -1e12, 1e12)
     return scaled
@@ -23,14 +26,18 @@ def standardised(terms: Floats, middles: Floats, spreads: Floats) -> Floats:
 class Formula:
     """A fitted regression, for rows that it has not seen. Its first term is what it predicts."""
 
-    terms: Ints  # (T, 2): a variable's place, and the place among that variable's terms
-    middles: Floats  # (T,)
-    spreads: Floats  # (T,)
-    coefficients: Floats  # (T,), the intercept first
-    needed: Bools  # (T,): the terms without which there is no guess
+    terms: Ints
+    """(T, 2): the place of each term's variable, and its place among that variable's terms."""
+    middles: Floats
+    spreads: Floats
+    """With ``middles``, what each term is standardised by."""
+    coefficients: Floats
+    """(T,): the intercept, and then those of the terms after the first."""
+    needed: Bools
+    """(T,): the terms so important that a row which lacks one gets no guess."""
 
     def apply(self, terms: Floats) -> tuple[Floats, Floats]:
-        """From these terms (T, rows) of any rows: their standard form, and the residuals."""
+        """Return the standardised form of any rows' terms (T, rows), and their residuals."""
         scaled = standardised(terms, self.middles, self.spreads)
         unknown = np.isnan(scaled[self.needed]).any(axis=0)
         scaled = np.nan_to_num(scaled)
@@ -46,12 +53,13 @@ class Guess:
     predictors: list[Variable]  # the most telling first
     actual: Floats
     expected: Floats
-    formula: Formula | None = None  # unless it was looked up
+    formula: Formula | None = None  # None if the guess is the median of a group of rows
+    scale: str = "scores"  # the name of the scale that ``actual`` and ``expected`` are on
 
     def looseness(self, learning: Ints) -> float:
-        """The usual share of rows that lie as near a value as its guess does.
+        """Return the share of rows that typically lie as near a value as its guess does.
 
-        It is free of the scale, so it says which of a column's guesses is the best.
+        Unlike a residual's size, that can be compared between guesses on different scales.
         """
         some = learning[self.variable.present[learning]][:_JUDGED_ROWS]
         known = some[~np.isnan(self.actual[some] + self.expected[some])]

@@ -8,17 +8,24 @@ from eotcore.arrays import Floats, Ints
 from eotcore.pooled.guess import Guess
 from eotcore.pooled.variable import Variable
 
-_FEWEST_LEVELS = 4  # of a key for numbers: fewer are all terms of the regressions
-_UNEXPLAINED = 0.7  # of a number's variance, above which a key is of no use
-_GROUP_ROWS = 3  # for a median that one wrong row cannot move
-BINS, _UNBINNED = 12, 24  # a number with more distinct values than this is a key by its bins
-SMOOTHING = 3.0  # rows that a group is taken to share with the whole
-_INFORMATIVE = 0.02  # nats a row
-_KEYS = 4  # of one category
+# A category with fewer levels than this is left to the regressions, which have a term for each.
+_FEWEST_LEVELS = 4
+# A category that leaves more than this share of a number's variance does not predict it.
+_UNEXPLAINED = 0.7
+# The median of this many rows cannot be moved by one wrong row.
+_GROUP_ROWS = 3
+# To predict a category, a number is cut into BINS groups if it has over _UNBINNED distinct values.
+BINS = 12
+_UNBINNED = 24
+# Every group is taken to hold this many more rows, with the levels of the whole column.
+_SMOOTHING = 3.0
+# A category is predicted by at most _KEYS columns, each of which tells this many nats a row.
+_KEYS = 4
+_INFORMATIVE = 0.02
 
 
 def by_group(variables: Sequence[Variable], learning: Ints) -> Iterator[Guess]:
-    """For each number that one category explains, the medians of that category's levels."""
+    """Guess each number that a category explains by its median in each of that one's levels."""
     keys = [v for v in variables if v.numbers is None and len(v.counts) >= _FEWEST_LEVELS]
     for variable in variables:
         if variable.numbers is None or not keys:
@@ -32,33 +39,44 @@ def by_group(variables: Sequence[Variable], learning: Ints) -> Iterator[Guess]:
             yield Guess(variable, [key], actual, medians(actual, groups))
 
 
-def surprise(
+def informative(
     variable: Variable, variables: Sequence[Variable], learning: Ints
-) -> tuple[list[Variable], Floats] | None:
-    """The columns that tell most about a category, and how unlikely they make each row's level.
-
-    That is naive Bayes: the log of the ratio by which shuffled levels would raise a row's chance.
-    """
+) -> dict[Variable, float]:
+    """Choose the columns that tell most about a category, each with its mutual information."""
     others = [other for other in variables if other is not variable]
-    own = variable.codes + 1
-    gains = np.array([_information(own[learning], _key(v)[learning]).mean() for v in others])
-    best = [k for k in np.argsort(-gains, kind="stable")[:_KEYS] if gains[k] > _INFORMATIVE]
-    if not best:
-        return None
-    shares = np.sqrt(gains[best] / gains.max())
-    unlikely = -shares @ [_information(own, _key(others[k])) for k in best]
-    return [others[k] for k in best], np.where(variable.present, unlikely, np.nan)
+    levels = variable.codes[learning] + 1
+    gains = np.array([_left_out(levels, _key(other)[learning]).mean() for other in others])
+    best = np.argsort(-gains, kind="stable")[:_KEYS]
+    return {others[k]: float(gains[k]) for k in best if gains[k] > _INFORMATIVE}
+
+
+def surprise(variable: Variable, keys: dict[Variable, float]) -> Floats:
+    """Score how unlikely its :func:`informative` columns make each row's level, by naive Bayes."""
+    gains = np.array(list(keys.values()))
+    weights = np.sqrt(gains / gains.max())
+    unlikely = -weights @ [_left_out(variable.codes + 1, _key(key)) for key in keys]
+    return np.where(variable.present, unlikely, np.nan)
+
+
+def information(together: Ints, group_rows: Ints, prior: Floats) -> Floats:
+    """Return the smoothed pointwise mutual information of levels and groups.
+
+    ``together`` of a group's ``group_rows`` have the level, whose share of all rows is ``prior``.
+    The result is positive if the group makes the level likelier, and 0 for an empty group.
+    """
+    ratios: Floats = (together / prior + _SMOOTHING) / (group_rows + _SMOOTHING)
+    return np.log(ratios)
 
 
 def _unexplained(scores: Floats, groups: Ints) -> float:
-    """The share of variance that the mean of the other rows in a row's group leaves."""
+    """Return the share of variance that is left by the mean of the other rows in each group."""
     others = np.maximum(np.bincount(groups)[groups] - 1, 1)
     misses = scores - (np.bincount(groups, scores)[groups] - scores) / others
     return float((misses @ misses + 1e-9) / (scores @ scores + 1e-9))
 
 
 def medians(values: Floats, groups: Ints) -> Floats:
-    """Each row's group median. Group 0 has none."""
+    """Return each row's group median. It is NaN in group 0 and in groups that are too small."""
     counts = np.bincount(groups)
     middles = np.minimum(np.cumsum(counts) - counts + counts // 2, len(values) - 1)
     found = np.where(counts >= _GROUP_ROWS, values[np.lexsort((values, groups))[middles]], np.nan)
@@ -67,18 +85,16 @@ def medians(values: Floats, groups: Ints) -> Floats:
 
 
 def _key(variable: Variable) -> Ints:
-    """Groups of rows, numbered from 0, which holds the missing ones."""
+    """Group the rows by a column. Group 0 holds those that lack a value."""
     if variable.numbers is None or len(variable.counts) <= _UNBINNED:
         return variable.codes + 1
     return variable.bins(BINS) + 1
 
 
-def _information(levels: Ints, groups: Ints) -> Floats:
-    """Each row's pointwise mutual information, from the other rows."""
-    sizes, pairs = np.bincount(levels), groups * (levels.max() + 1) + levels
-    if pairs.max() > 64 * len(pairs):
+def _left_out(levels: Ints, groups: Ints) -> Floats:
+    """Return each row's :func:`information`, counted from the other rows."""
+    pairs = groups * (levels.max() + 1) + levels
+    if pairs.max() > 64 * len(pairs):  # Renumber them, or counting would take too much memory.
         pairs = np.unique(pairs, return_inverse=True)[1]
-    prior = sizes[levels] / len(levels)
-    together, others = np.bincount(pairs)[pairs] - 1, np.bincount(groups)[groups] - 1
-    information: Floats = np.log((together / prior + SMOOTHING) / (others + SMOOTHING))
-    return information
+    prior = np.bincount(levels)[levels] / len(levels)
+    return information(np.bincount(pairs)[pairs] - 1, np.bincount(groups)[groups] - 1, prior)

@@ -8,21 +8,35 @@ from eotcore.arrays import Bools, Floats, Ints
 from eotcore.pooled.guess import Formula, Guess, standardised
 from eotcore.pooled.variable import Variable
 
-Terms = Callable[[Variable], list[Floats]]  # of a number: the first is also what is predicted
+Terms = Callable[[Variable], list[Floats]]
+"""Gives the regression terms of a column of numbers. The first is also what is predicted."""
 
-_MOST_TERMS = 14  # in one regression
-_LEVELS, _LEVEL_ROWS = 16, 10  # a category's commonest levels are terms, if seen this often
-_EXPLAINED = 0.2  # R² below which a residual says little that the column does not
-_MOSTLY = 0.8  # of a column's values must be positive for its logarithm to be tried
-_TAME, _WILD = 2.0, 6.0  # in ranges of the middle 90%: rows beyond start, and stay, without weight
-_ROUNDS = 5  # of reweighting, which finds an exact formula despite a fifth of broken rows
-_CLEAN = 0.7  # the quantile of the residuals' sizes that serves as their scale
-_EXACT = 1e-6  # of a column's range: a smaller residual is rounding
-_NEGLIGIBLE = 0.25  # of the residuals' scale, or of a tenth of the main term: less is no predictor
+# One regression has at most this many terms.
+_MOST_TERMS = 14
+# A category's _LEVELS commonest levels are terms, if each is seen in _LEVEL_ROWS rows.
+_LEVELS = 16
+_LEVEL_ROWS = 10
+# Below this R², a residual says little that the column itself does not.
+_EXPLAINED = 0.2
+# A column's logarithm is tried if at least this share of its values is positive.
+_MOSTLY = 0.8
+# Terms are scaled by the range of their middle 90%. A row with a term beyond _OUTLYING starts a
+# fit without weight, and one with a predictor beyond _EXCLUDED never gets any.
+_OUTLYING = 2.0
+_EXCLUDED = 6.0
+# This many rounds of reweighting find an exact formula although a fifth of the rows are broken.
+_ROUNDS = 5
+# This quantile of the residuals' sizes serves as their scale.
+_CLEAN = 0.7
+# A residual below this share of a column's range is rounding.
+_EXACT = 1e-6
+# A column is not named as a predictor if its effect is below this share of the residuals' scale,
+# or of a tenth of the largest effect.
+_NEGLIGIBLE = 0.25
 
 
 def as_scores(variable: Variable) -> list[Floats]:
-    """Normal scores and smooth functions of them: any steady or U-shaped relation."""
+    """Return normal scores and smooth functions of them, for any steady or U-shaped relation."""
     scores = variable.scores.astype(np.float64)
     own = np.where(variable.present, scores, np.nan)
     return [own, *curves(scores)[1:]] if len(variable.counts) > 2 else [own]
@@ -34,12 +48,12 @@ def curves(scores: Floats) -> list[Floats]:
 
 
 def as_values(variable: Variable) -> list[Floats]:
-    """Sums and differences are exact here."""
+    """Return the values themselves, on which sums and differences are exact."""
     return [variable.values / 2]  # halves cannot overflow in a difference
 
 
 def as_logarithms(variable: Variable) -> list[Floats]:
-    """Products and ratios are exact here."""
+    """Return the logarithms, on which products and ratios are exact."""
     if len(variable.counts) <= 2:
         return as_values(variable)
     positive = variable.values > 0
@@ -49,7 +63,7 @@ def as_logarithms(variable: Variable) -> list[Floats]:
 
 
 def regress(variables: Sequence[Variable], learning: Ints, terms_of: Terms) -> Iterator[Guess]:
-    """A guess for each number that the others explain, fitted to the ``learning`` rows."""
+    """Make a guess for each number that the others explain, fitted to the ``learning`` rows."""
     blocks = [_level_terms(v) if v.numbers is None else terms_of(v) for v in variables]
     owners = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
     firsts = np.flatnonzero(np.diff(owners, prepend=-1))
@@ -63,7 +77,7 @@ def regress(variables: Sequence[Variable], learning: Ints, terms_of: Terms) -> I
     gaps = np.isnan(terms)
     terms[gaps] = 0
     sample = terms[:, learning]
-    covariance = np.cov(np.clip(sample, -_TAME, _TAME), bias=True)
+    covariance = np.cov(np.clip(sample, -_OUTLYING, _OUTLYING), bias=True)
     chosen, unexplained = _select(covariance, owners, targets)
     # Choosing terms explains some of any column: about three times what as many fixed ones would.
     worthwhile = unexplained < 1 - _EXPLAINED - 3 * chosen.shape[1] / len(learning)
@@ -80,8 +94,9 @@ def regress(variables: Sequence[Variable], learning: Ints, terms_of: Terms) -> I
         expected = np.where(np.abs(actual - expected) < _EXACT, actual, expected)
         telling = max(1, np.count_nonzero(effects > _NEGLIGIBLE * max(scale, effects.max() / 10)))
         columns = dict.fromkeys(owners[used[np.argsort(-effects)[:telling]]].tolist())
-        own, needed = np.append(target, used), np.append(True, effects > scale)
-        formula = Formula(places[own], middles[own], spreads[own], fitted, needed)
+        lines = np.append(target, used)
+        needed = np.append(True, effects > scale)
+        formula = Formula(places[lines], middles[lines], spreads[lines], fitted, needed)
         predictors = [variables[k] for k in columns]
         yield Guess(variables[owners[target]], predictors, actual, expected, formula)
 
@@ -140,8 +155,8 @@ def _fit(design: Floats, targets: Floats, known: Bools) -> tuple[Floats, Floats]
     The weights are Geman and McClure's, under which a far row has no pull at all.
     """
     reach = np.abs(design).max(axis=1, initial=0)
-    usable = known & (reach < _WILD)
-    weights: Floats = 1.0 * (usable & (reach <= _TAME) & (np.abs(targets) <= _TAME))
+    usable = known & (reach < _EXCLUDED)
+    weights: Floats = 1.0 * (usable & (reach <= _OUTLYING) & (np.abs(targets) <= _OUTLYING))
     design = np.concatenate([np.ones_like(targets)[:, None], design], axis=1)
     ridge = 1e-9 * np.eye(design.shape[1])
     place = (_CLEAN * usable.sum(axis=1, keepdims=True)).astype(np.intp)

@@ -1,21 +1,29 @@
 """How far each row departs from what its other columns say."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
-from eotcore.arrays import Floats
+from eotcore.arrays import Floats, Ints
 from eotcore.forks import cached_property
 from eotcore.pooled import lookup, regression
 from eotcore.pooled.guess import FEWEST_ROWS, Guess
 from eotcore.pooled.rows import Rows
 from eotcore.pooled.variable import Variable
 
-_SCALES = (regression.as_scores, regression.as_values, regression.as_logarithms)
-# The sizes of residuals are fitted as log(size + this share of a large one), which tames the
-# zeros and flattens the fit. The exponent undoes the flattening.
-_CUSHION, _EXPONENT = 0.3, 1.3
-_LARGE = 0.7  # the quantile that counts as a large one
+_SCALES: dict[str, regression.Terms] = {
+    "scores": regression.as_scores,
+    "values": regression.as_values,
+    "logarithms": regression.as_logarithms,
+}
+# A residual counts as large from this quantile of their sizes.
+_LARGE = 0.7
+# The sizes of residuals are fitted as log(size + _CUSHION times a large one), which keeps zeros
+# finite but flattens the fit. _EXPONENT undoes the flattening.
+_CUSHION = 0.3
+_EXPONENT = 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +32,10 @@ class Relation:
 
     variable: Variable
     predictors: list[Variable]  # the most telling first
-    residuals: Floats  # NaN where unknown. Those of a category have no sign: high is odd
-    guess: Guess | None = None  # of a number
+    residuals: Floats
+    """NaN where unknown. A category's have no sign: the higher, the less likely is the level."""
+    guess: Guess | None = None
+    """None for a category."""
 
     @cached_property
     def signed(self) -> Variable:
@@ -37,33 +47,52 @@ class Relation:
 
 
 def learn_relations(rows: Rows) -> list[Relation]:
-    """The tightest relation of each column that has one."""
-    variables, learning = rows.linked, rows.learning
-    if len(variables) < 2 or len(rows) < FEWEST_ROWS:
-        return []
-    best: dict[Variable, tuple[float, Guess]] = {}
-    regressions = (regression.regress(variables, learning, terms) for terms in _SCALES)
-    for guesses in (*regressions, lookup.by_group(variables, learning)):
-        for guess in guesses:
-            looseness = guess.looseness(learning)
-            if looseness < best.get(guess.variable, (np.inf,))[0]:
-                best[guess.variable] = looseness, guess
+    """Find the tightest relation of each column that has one."""
     relations = []
-    for variable in variables:
-        if variable in best:
-            _, guess = best[variable]
-            relations.append(Relation(variable, guess.predictors, _steadied(guess), guess))
-        elif variable.numbers is None and (found := lookup.surprise(variable, variables, learning)):
-            relations.append(Relation(variable, *found))
+    for variable, choice in choose_relations(rows.linked, rows.learning, _SCALES).items():
+        if isinstance(choice, Guess):
+            relations.append(Relation(variable, choice.predictors, _studentised(choice), choice))
+        else:
+            relations.append(Relation(variable, list(choice), lookup.surprise(variable, choice)))
     return relations
 
 
-def _steadied(guess: Guess) -> Floats:
-    """Residuals over their usual size at that expected value, as a cubic in its rank gives it."""
+def choose_relations(
+    variables: Sequence[Variable], learning: Ints, scales: Mapping[str, regression.Terms]
+) -> dict[Variable, Guess | dict[Variable, float]]:
+    """Choose how to predict each column that the others tell something about.
+
+    A number gets the tightest of its regressions on the ``scales`` and of its medians by group.
+    A category gets its :func:`lookup.informative` columns.
+    """
+    if len(variables) < 2 or len(learning) < FEWEST_ROWS:
+        return {}
+    regressions = (
+        replace(guess, scale=scale)
+        for scale, terms_of in scales.items()
+        for guess in regression.regress(variables, learning, terms_of)
+    )
+    chosen: dict[Variable, Guess | dict[Variable, float]] = {}
+    tightest = dict.fromkeys(variables, np.inf)
+    for guess in chain(regressions, lookup.by_group(variables, learning)):
+        looseness = guess.looseness(learning)
+        if looseness < tightest[guess.variable]:
+            tightest[guess.variable] = looseness
+            chosen[guess.variable] = guess
+    for variable in variables:
+        if variable.numbers is None and (keys := lookup.informative(variable, variables, learning)):
+            chosen[variable] = keys
+    return {variable: chosen[variable] for variable in variables if variable in chosen}
+
+
+def _studentised(guess: Guess) -> Floats:
+    """Divide residuals by their usual size, which is fitted as a cubic in the guess's rank."""
     residuals = guess.actual - guess.expected
     known = ~np.isnan(residuals)
-    sizes, expected = np.abs(residuals[known]), guess.variable.holding(guess.expected[known])
-    if (large := np.sort(sizes)[int(_LARGE * len(sizes))]) > 0:
+    sizes = np.abs(residuals[known])
+    large = np.sort(sizes)[int(_LARGE * len(sizes))]
+    if large > 0:
+        expected = guess.variable.holding(guess.expected[known])
         powers = np.vander(2 * expected.by_row(expected.mid_ranks, 0) - 1, 4)
         normal = powers.T @ powers + 1e-6 * np.eye(4)
         trend = np.linalg.solve(normal, np.log(sizes / large + _CUSHION) @ powers)

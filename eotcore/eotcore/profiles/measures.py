@@ -4,17 +4,20 @@ Every measure is on a scale where its sampling variance in n independent rows is
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eotcore.arrays import Bools, Floats
 from eotcore.result import Kind
-from eotcore.tables import Difference
+from eotcore.tables import Cells, Difference
 
 FEWEST_ROWS = 8
 """A measure that compares a window's rows with each other needs at least this many."""
+_SAMPLE_ROWS = 2000
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,15 @@ class Observation(NamedTuple):
     """The number of independent rows that the value is worth."""
     shown: float
     """The same statistic as a person would compute it, such as a plain mean or share."""
+    test: Callable[[NDArray[Any]], Bools] | None = None
+    """For a share of one column's values: marks the encoded values that it counts."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Some rows of a window, as its schema read them."""
+
+    cells: list[Cells]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +97,14 @@ class Summary:
     """Its place among the windows that a baseline has been given."""
     excess: Floats | None = None
     """For a flagged window, the part of ``values`` that is too far out to be learnt."""
+    cells: tuple[Cells, ...] = ()
+    """The window itself, which findings are checked against."""
+
+    @property
+    def sample(self) -> Sample:
+        """Few enough of the window's rows to be stored, evenly spaced."""
+        step = 1 + max(0, self.rows - 1) // _SAMPLE_ROWS
+        return Sample([column.take(slice(None, None, step)) for column in self.cells])
 
     @property
     def clipped(self) -> Floats:
@@ -92,7 +112,7 @@ class Summary:
 
     def bare(self) -> "Summary":
         """The summary as a baseline keeps it, without what only its own findings need."""
-        return replace(self, wording={})
+        return replace(self, wording={}, cells=())
 
 
 def key_of(*parts: str | float) -> str:
@@ -137,8 +157,15 @@ def share_measure(
 
 def observe_share(measure: Measure, marked: Bools) -> Observation:
     """Observe the share of some rows that are marked."""
-    share = np.count_nonzero(marked) / len(marked) if len(marked) else math.nan
-    return Observation(measure, arcsine_root(share), len(marked), share)
+    return observe_count(measure, int(np.count_nonzero(marked)), len(marked))
+
+
+def observe_count(
+    measure: Measure, count: int, rows: int, test: Callable[[NDArray[Any]], Bools] | None = None
+) -> Observation:
+    """Observe the share that ``count`` is of ``rows``."""
+    share = count / rows if rows else math.nan
+    return Observation(measure, arcsine_root(share), rows, share, test)
 
 
 def unobserved(measure: Measure) -> Observation:

@@ -1,12 +1,14 @@
-"""A column of numbers, as the training rows had it."""
+"""A column of numbers: what the training rows showed of it, and its measures."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
-from eotcore.arrays import Floats, Ints
+from eotcore.arrays import Bools, Floats, Ints
+from eotcore.forks import cached_property
 from eotcore.parts.precision import likely_steps, on_step
 from eotcore.pooled.variable import Variable
 from eotcore.profiles import tallies
@@ -15,28 +17,34 @@ from eotcore.profiles.measures import (
     Measure,
     Observation,
     key_of,
-    observe_share,
+    observe_count,
     share_measure,
     unobserved,
 )
 from eotcore.tables import Cells
 from eotcore.wording import exact, quote
 
-_FEW = 12  # distinct values, up to which a number is also read as levels
-_WIDE = (
-    10  # a positive column whose ends are further apart than this ratio is read by its logarithm
-)
-_OUTLYING = 0.002  # of the training rows, on either side
-_CLOSED = 0.02  # of the rows have a value seen once, at most, where a new value is news
-_CUSHION = 0.25  # of the usual spread, added before the logarithm
-_NEIGHBOURS, _WHOLE = 4, 0.02  # on each side of a pile-up; the mass by which all rows join them
+# A number with up to this many distinct values is also measured as if they were levels.
+_FEW = 12
+# A positive column whose ends are further apart than this ratio is scored by its logarithm.
+_WIDE = 10
+# The fences for outliers leave this share of the training rows outside, on either side.
+_OUTLYING = 0.002
+# A column is taken to have a property, such as a step, if at most this share of its rows lack it.
+_EXCEPTIONS = 0.02
+# This share of the usual spread is added to a window's, so that its logarithm stays finite.
+_CUSHION = 0.25
+# A value's expected count follows that of _NEIGHBOURS distinct values on each side, and that of
+# all rows with the weight _WHOLE.
+_NEIGHBOURS = 4
+_WHOLE = 0.02
 
 
 @dataclass(frozen=True)
 class ArcsinhScale:
-    """Scores by an arcsinh: unlike ranks, they keep apart what lies beyond the reference."""
+    """Standard scores of a value's arcsinh. Unlike ranks, they go on beyond the known values."""
 
-    origin: float  # in halves, which cannot overflow in a difference
+    origin: float  # Values are halved first, so that their differences cannot overflow.
     unit: float
     centre: float = 0.0
     spread: float = 1.0
@@ -64,41 +72,51 @@ class NumericColumn:
     name: str
     scale: ArcsinhScale
     kurtosis: float
-    fences: tuple[float, float]  # of scores, about a window's own mean
-    known: Floats  # values, ascending
+    """Of the scores. It says how much a window's spread varies by chance."""
+    fences: tuple[float, float]
+    """An outlier's score lies further than these below or above its window's mean."""
+    known: Floats
+    """The commonest values, ascending."""
     shares: Floats
-    closed: bool  # whether nearly every value that it takes is known
+    closed: bool
+    """Whether nearly every value is a known one, so that a new value is worth telling of."""
     steps: tuple[float, ...]
+    """The step that the values come in, if any, and coarser ones that they might be rounded to."""
+    constant: Floats = field(default_factory=lambda: np.empty(0))
+    """The values that most windows have, such as zeros. They are never outliers."""
 
     @classmethod
     def of(cls, cells: Cells, windows: Ints) -> "NumericColumn":
-        """``windows`` number each row's window."""
-        values, windows = cells.values[~cells.missing], windows[~cells.missing]
+        """Learn from the training rows. ``windows`` number each row's window."""
+        values = cells.values[~cells.missing]
+        windows = windows[~cells.missing]
         if not len(values):
-            values, windows = np.zeros(1), np.zeros(1, np.intp)
+            values = np.zeros(1)
+            windows = np.zeros(1, np.intp)
         scale = ArcsinhScale.of(values)
         scores = scale.scores(values)
-        means = np.bincount(windows, scores) / np.maximum(np.bincount(windows), 1)
+        sizes = np.bincount(windows)
+        means = np.bincount(windows, scores) / np.maximum(sizes, 1)
         lower, upper = np.quantile(scores - means[windows], [_OUTLYING, 1 - _OUTLYING]).tolist()
-        distinct, counts = np.unique(values, return_counts=True)
+        distinct, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
         kept = np.sort(np.argsort(-counts, kind="stable")[: tallies.MOST_KNOWN])
+        repeated = counts[kept][counts[kept] > 1].sum()
+        in_windows = np.bincount(np.unique(codes * len(sizes) + windows) // len(sizes))
         return cls(
             cells.name,
             scale,
-            kurtosis=max(2.0, float(np.mean(scores**4))),
+            kurtosis=max(2.0, float(np.mean(np.square(np.square(scores))))),
             fences=(lower, upper),
             known=distinct[kept],
             shares=counts[kept] / len(values),
-            closed=bool(counts[kept][counts[kept] > 1].sum() >= (1 - _CLOSED) * len(values)),
+            closed=bool(repeated >= (1 - _EXCEPTIONS) * len(values)),
             steps=_steps(values) if len(distinct) > _FEW else (),
+            constant=distinct[kept][in_windows[kept] > max(1, np.count_nonzero(sizes) / 2)],
         )
 
     @property
     def binary(self) -> bool:
         return len(self.known) <= 2
-
-    def scores(self, values: Floats) -> Floats:
-        return self.scale.scores(values)
 
     def encode(self, cells: Cells) -> Floats:
         return cells.values
@@ -106,13 +124,126 @@ class NumericColumn:
     def variable(self, place: int, values: Floats) -> Variable:
         return Variable.numeric(place, self.name, values)
 
-    def observe(self, cells: Cells, usual_rows: float) -> Iterator[Observation]:
-        values = cells.values[~cells.missing]
-        yield from self._moments(values)
-        yield from self._tallies(values, usual_rows)
-        counted = values[values != 0]  # zero is a multiple of everything
-        for step in self.steps:
-            measure = share_measure(
+    def observe(self, values: Floats, scores: Floats, usual_rows: float) -> Iterator[Observation]:
+        """Take the column's measures of a window, given its values and their ``scale.scores``."""
+        present = ~np.isnan(values)
+        values = values[present]
+        scores = scores[present]
+        distinct, counts = np.unique(values, return_counts=True)
+        yield from self._observe_moments(values, scores)
+        if len(self.known) > _FEW:
+            yield from self._observe_outliers(values, scores)
+        else:
+            by_level = (counts @ (distinct[:, None] == self.known)).tolist()
+            yield from tallies.observe_levels(
+                self._levels, self.known.tolist(), by_level, len(values)
+            )
+        if self.closed:
+            yield observe_count(
+                self._new, int(counts @ self._is_new(distinct)), len(values), self._is_new
+            )
+        among = tallies.among(len(values), len(present))
+        yield self._observe_pile_up(distinct, counts, usual_rows, among)
+        nonzero = int(np.count_nonzero(values))  # Zero is a multiple of every step.
+        on_steps = on_step(distinct, np.array(self.steps)[:, None]) @ counts
+        for measure, step, count in zip(self._stepped, self.steps, on_steps.tolist(), strict=True):
+            yield observe_count(measure, count, nonzero, partial(on_step, step=step))
+
+    def _observe_moments(self, values: Floats, scores: Floats) -> Iterator[Observation]:
+        mean, spread = self._moments
+        rows = len(values)
+        if rows:
+            yield Observation(mean, float(scores.mean()), rows, float(np.sum(values / rows)))
+        else:
+            yield unobserved(mean)
+        if rows >= FEWEST_ROWS:
+            size = float(np.abs(values).max()) or 1.0  # Dividing by it keeps the squares finite.
+            value = math.log(scores.std(ddof=1) + _CUSHION) * 2 / math.sqrt(self.kurtosis - 1)
+            yield Observation(spread, value, rows, size * float(np.std(values / size, ddof=1)))
+        else:
+            yield unobserved(spread)
+
+    def _observe_outliers(self, values: Floats, scores: Floats) -> Iterator[Observation]:
+        if len(values) < FEWEST_ROWS:
+            yield from map(unobserved, self._outliers)
+            return
+        apart = scores - scores.mean()
+        sides = (apart < self.fences[0], apart > self.fences[1])
+        for measure, far in zip(self._outliers, sides, strict=True):
+            outliers = values[far]
+            outliers = outliers[~_is_among(outliers, self.constant)]
+            yield observe_count(
+                measure, len(outliers), len(values), partial(np.isin, test_elements=outliers)
+            )
+
+    def _is_new(self, values: Floats) -> Bools:
+        """Mark the unknown values, except those beyond the ends, which a season may bring."""
+        inside = (values > self.known[0]) & (values < self.known[-1])
+        eligible = ~np.isnan(values) if len(self.known) <= _FEW else inside
+        return np.asarray(eligible & ~_is_among(values, self.known))
+
+    def _observe_pile_up(
+        self, distinct: Floats, counts: Ints, usual_rows: float, among: str
+    ) -> Observation:
+        total = int(counts.sum())
+        if not total:
+            return unobserved(self._pile_up)
+        places = np.searchsorted(self.known, distinct).clip(max=len(self.known) - 1)
+        usual = np.where(self.known[places] == distinct, self.shares[places], self.shares.min() / 2)
+        # A value is expected to rise and fall with its neighbours, as it does when all rows move.
+        expected = usual * (_around(1.0 * counts) + _WHOLE * total) / (_around(usual) + _WHOLE)
+        k = tallies.tallest(counts, expected)
+        value = float(distinct[k])
+        return tallies.observe_pile_up(
+            replace(self._pile_up, figures={"value": value}),
+            f"exactly {exact(value)}",
+            counts[k] / total,
+            expected[k] / total,
+            min(total, usual_rows),
+            among,
+        )._replace(test=partial(np.equal, value))
+
+    @cached_property
+    def _moments(self) -> tuple[Measure, Measure]:
+        mean = f"mean {quote(self.name)}"
+        spread = f"the standard deviation of {quote(self.name)}"
+        return (
+            Measure(key_of(self.name, "mean"), "shift", (self.name,), mean, f"{mean} is "),
+            Measure(key_of(self.name, "spread"), "spread", (self.name,), spread, f"{spread} is "),
+        )
+
+    @cached_property
+    def _outliers(self) -> list[Measure]:
+        return [
+            share_measure(
+                key_of(self.name, side),
+                "extremes",
+                (self.name,),
+                f"{quote(self.name)} lies far {side} its other values",
+                rising=True,
+                prior=0.5,
+            )
+            for side in ("below", "above")
+        ]
+
+    @cached_property
+    def _levels(self) -> list[Measure]:
+        words = {value: f"exactly {exact(value)}" for value in self.known.tolist()}
+        return tallies.level_measures(self.name, "value", words)
+
+    @cached_property
+    def _new(self) -> Measure:
+        claim = f"{quote(self.name)} has new or rare values"
+        return share_measure(key_of(self.name, "new"), "shape", (self.name,), claim, rising=True)
+
+    @cached_property
+    def _pile_up(self) -> Measure:
+        return tallies.pile_up_measure(self.name, "value")
+
+    @cached_property
+    def _stepped(self) -> list[Measure]:
+        return [
+            share_measure(
                 key_of(self.name, "step", step),
                 "precision",
                 (self.name,),
@@ -121,81 +252,26 @@ class NumericColumn:
                 prior=1 / len(self.steps),
                 figures={"step": step},
             )
-            yield observe_share(measure, on_step(counted, step))
+            for step in self.steps
+        ]
 
-    def _moments(self, values: Floats) -> Iterator[Observation]:
-        own, subject, rows = (self.name,), quote(self.name), len(values)
-        scores = self.scores(values)
-        label = f"mean {subject}"
-        shift = Measure(key_of(self.name, "mean"), "shift", own, label, f"{label} is ")
-        if rows:
-            yield Observation(shift, float(scores.mean()), rows, float(np.sum(values / rows)))
-        else:
-            yield unobserved(shift)
-        label = f"the standard deviation of {subject}"
-        spread = Measure(key_of(self.name, "spread"), "spread", own, label, f"{label} is ")
-        if rows >= FEWEST_ROWS:
-            size = float(np.abs(values).max()) or 1.0
-            value = math.log(scores.std(ddof=1) + _CUSHION) * 2 / math.sqrt(self.kurtosis - 1)
-            yield Observation(spread, value, rows, size * float(np.std(values / size)))
-        else:
-            yield unobserved(spread)
-        if len(self.shares) > _FEW:
-            apart = scores - scores.mean() if rows >= FEWEST_ROWS else scores[:0]
-            for side, far in (("below", apart < self.fences[0]), ("above", apart > self.fences[1])):
-                claim = f"{subject} lies far {side} its other values"
-                measure = share_measure(
-                    key_of(self.name, side), "extremes", own, claim, rising=True, prior=0.5
-                )
-                yield observe_share(measure, far)
 
-    def _tallies(self, values: Floats, usual_rows: float) -> Iterator[Observation]:
-        known, few = self.known, len(self.known) <= _FEW
-        distinct, inverse, counts = np.unique(values, return_inverse=True, return_counts=True)
-        places = np.searchsorted(known, distinct).clip(max=len(known) - 1)
-        seen = known[places] == distinct
-        if few:
-            words = {value: f"exactly {exact(value)}" for value in known.tolist()}
-            codes = np.where(seen, places, -1)[inverse]
-            yield from tallies.level_shares(self.name, "value", codes, words)
-        if self.closed:  # Beyond the ends, new values are what a season brings.
-            new = ~seen & (few | ((distinct > known[0]) & (distinct < known[-1])))
-            claim = f"{quote(self.name)} has new or rare values"
-            measure = share_measure(
-                key_of(self.name, "new"), "shape", (self.name,), claim, rising=True
-            )
-            yield observe_share(measure, new[inverse])
-        if not len(values):
-            yield tallies.no_pile_up(self.name, "value")
-            return
-        # A value is expected to rise and fall with its neighbours, as it does when all rows move.
-        usual = np.where(seen, self.shares[places], self.shares.min() / 2)
-        expected = usual * (_around(1.0 * counts) + _WHOLE * len(values))
-        expected /= _around(usual) + _WHOLE
-        k = tallies.tallest(counts, expected)
-        value = float(distinct[k])
-        yield tallies.pile_up(
-            self.name,
-            "value",
-            f"exactly {exact(value)}",
-            (counts[k] / len(values), expected[k] / len(values)),
-            min(len(values), usual_rows),
-            {"value": value},
-        )
+def _is_among(values: Floats, ascending: Floats) -> Bools:
+    return np.asarray(ascending.searchsorted(values) < ascending.searchsorted(values, "right"))
 
 
 def _around(masses: Floats) -> Floats:
+    """Sum the masses of each entry's neighbours."""
     sums = np.convolve(masses, np.ones(2 * _NEIGHBOURS + 1))[_NEIGHBOURS:-_NEIGHBOURS]
     return np.asarray(np.maximum(sums - masses, 0))
 
 
 def _steps(values: Floats) -> tuple[float, ...]:
-    """The step that the values come in, if any, and the coarser ones that they might take to."""
     values = np.sort(values[values != 0])
     values = values[:: 1 + len(values) // 2048]
     steps, finest = likely_steps(values)
     steps = steps[(steps >= finest) & (steps > 0) & (steps / 2 <= np.abs(values).max())]
-    whole = steps[on_step(values, steps[:, None]).mean(axis=1) > 1 - _CLOSED]
+    whole = steps[on_step(values, steps[:, None]).mean(axis=1) > 1 - _EXCEPTIONS]
     if whole.size:
         steps = steps[on_step(steps, whole[-1])]
     return tuple(float(f"{step:.6g}") for step in steps)

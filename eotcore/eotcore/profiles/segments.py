@@ -1,107 +1,179 @@
-"""How a column stands in a segment of the rows, against how it stands in the rest."""
+"""Measures of how a column stands in a segment of the rows, against how it stands in the rest."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal
 
 import numpy as np
 
 from eotcore.arrays import Bools, Floats
 from eotcore.profiles.categories import CategoricalColumn
-from eotcore.profiles.measures import (
-    FEWEST_ROWS,
-    Measure,
-    Observation,
-    key_of,
-)
-from eotcore.profiles.relations import Arrays, Column
+from eotcore.profiles.measures import FEWEST_ROWS, Measure, Observation, key_of
+from eotcore.profiles.relations import FittedRelation
+from eotcore.profiles.rows import Column, EncodedRows
 from eotcore.wording import exact, quote
 
-_MOST_SEGMENTS, MOST_RESPONSES = 24, 16  # their product bounds the length of a summary
-_LEVELS, _END = 4, 0.2  # a category's commonest; the share at either end of a number
-_SMALLEST, _LARGEST = 0.05, 0.8  # shares of the rows
+# Each of at most _MOST_SEGMENTS segments has a measure for each of _MOST_RESPONSES responses.
+_MOST_SEGMENTS = 24
+_MOST_RESPONSES = 16
+# The segments are a category's _LEVELS commonest levels, and the share _END at a number's ends.
+_LEVELS = 4
+_END = 0.2
+# A segment holds between these shares of the training rows.
+_SMALLEST = 0.05
+_LARGEST = 0.8
+# A relation's unit would be this many standard deviations, if its residuals were normal.
+_MARGIN = 1.645
+# A row counts in its segment as if it were at most this many standard deviations out.
+_REACH = 4.0
 
 
 @dataclass(frozen=True)
 class FittedSegment:
+    """The rows that meet one condition on one column."""
+
     column: int
-    side: int  # 0: the rows with this code; 1 or -1: those at or beyond this value
+    side: int  # 0: the rows with this code; 1 or -1: those at or above, or at or below, this value
     value: float
     where: str
 
-    def rows(self, arrays: Arrays) -> Bools:
-        values = arrays[self.column]
+    @classmethod
+    def of(cls, columns: Sequence[Column], place: int, side: int, value: float) -> "FittedSegment":
+        column = columns[place]
+        if isinstance(column, CategoricalColumn):
+            return cls(place, 0, value, f"{column.name} = {quote(column.levels[int(value)])}")
+        return cls(place, side, value, f"{column.name} {('=', '>=', '<=')[side]} {exact(value)}")
+
+    def inside(self, rows: EncodedRows) -> Bools:
+        values = rows.values[self.column]
         inside = self.side * values >= self.side * self.value if self.side else values == self.value
         return np.asarray(inside)
 
-    def present(self, arrays: Arrays) -> Bools:
-        values = arrays[self.column]
-        return np.asarray(~np.isnan(values) if self.side else values >= 0)
+    def outside(self, rows: EncodedRows) -> Bools:
+        """Mark the other rows, except those that lack the column."""
+        return rows.present(self.column) & ~self.inside(rows)
 
 
-class Response(NamedTuple):
-    columns: tuple[str, ...]
-    aspect: str  # "value" or "missing", in the keys of its measures
-    words: str
-    marks: Floats  # of about unit variance; NaN where unknown
+@dataclass(frozen=True, eq=False)
+class Response:
+    """What is compared between a segment and the rest: a column's values or its gaps."""
+
+    place: int
+    aspect: Literal["value", "missing"]
+    relation: FittedRelation | None = None
+    """If the column has one, its residuals stand in for its values."""
+
+    def marks(self, rows: EncodedRows, residuals: Floats | None) -> Floats:
+        """Return a number of about unit variance for each row, or NaN if it is unknown."""
+        if self.aspect == "missing":
+            return 2.0 * ~rows.present(self.place)
+        if self.relation is None or residuals is None:
+            return rows.scores(self.place).clip(-_REACH, _REACH)
+        return np.asarray(
+            np.arcsinh(_MARGIN / self.relation.unit * residuals).clip(-_REACH, _REACH)
+        )
 
 
-def learn_segments(columns: Sequence[Column], arrays: Arrays) -> list[FittedSegment]:
-    """Levels before ranges, and every column's first before any column's second."""
+@dataclass(frozen=True, eq=False)
+class Contrasts:
+    """The measures of every response in every segment."""
+
+    segments: Sequence[FittedSegment]
+    responses: Sequence[Response]
+    measures: dict[tuple[int, int], Measure]
+    """By the places of the segment and the response, for those of different columns."""
+
+    @classmethod
+    def of(
+        cls,
+        columns: Sequence[Column],
+        segments: Sequence[FittedSegment],
+        relations: Sequence[FittedRelation],
+        gaps: Sequence[float],
+    ) -> "Contrasts":
+        """``gaps`` are the columns' shares of missing values in the training rows."""
+        explained = {relation.subject: relation for relation in relations if not relation.limits}
+        responses = [Response(place, "value", relation) for place, relation in explained.items()]
+        for place, column in enumerate(columns):
+            if not isinstance(column, CategoricalColumn) and place not in explained:
+                responses.append(Response(place, "value"))
+        responses += [Response(place, "missing") for place, gap in enumerate(gaps) if 0 < gap < 1]
+        responses = responses[:_MOST_RESPONSES]
+        measures = {
+            (i, j): _measure(columns, segment, response, 1 / (len(segments) * len(responses)))
+            for i, segment in enumerate(segments)
+            for j, response in enumerate(responses)
+            if segment.column != response.place
+        }
+        return cls(segments, responses, measures)
+
+    def find(self, key: str) -> tuple[FittedSegment, Response]:
+        """Return the segment and the response of the measure with this key."""
+        i, j = next(places for places, measure in self.measures.items() if measure.key == key)
+        return self.segments[i], self.responses[j]
+
+    def observe(self, rows: EncodedRows, residuals: dict[int, Floats]) -> Iterator[Observation]:
+        """Observe each difference of means. ``residuals`` are by the place of their column."""
+        if not self.measures:
+            return
+        marks = np.array([r.marks(rows, residuals.get(r.place)) for r in self.responses])
+        known = ~np.isnan(marks)
+        both = np.vstack([known, np.where(known, marks, 0)]).T
+        inside = np.array([segment.inside(rows) for segment in self.segments])
+        outside = np.array([segment.outside(rows) for segment in self.segments])
+        counts, sums = np.hsplit(inside @ both, 2)
+        other_counts, other_sums = np.hsplit(outside @ both, 2)
+        enough = np.minimum(counts, other_counts) >= FEWEST_ROWS
+        counts = np.maximum(counts, 1)
+        other_counts = np.maximum(other_counts, 1)
+        gaps = np.where(enough, sums / counts - other_sums / other_counts, np.nan).tolist()
+        # Half the difference of two equal groups has the variance of a mean of all their rows.
+        worth = (4 * counts * other_counts / (counts + other_counts)).tolist()
+        for (i, j), measure in self.measures.items():
+            yield Observation(measure, gaps[i][j] / 2, worth[i][j], gaps[i][j])
+
+
+def _measure(
+    columns: Sequence[Column], segment: FittedSegment, response: Response, prior: float
+) -> Measure:
+    name = columns[response.place].name
+    predictors = response.relation.names(columns)[1:] if response.relation else ()
+    words = quote(name)
+    if predictors:
+        words += f", for the same {quote(predictors[0])},"
+    elif response.aspect == "missing":
+        words = f"the missingness of {words}"
+    label = f"where {segment.where}, {words} stands apart from other rows"
+    return Measure(
+        key_of(name, "segment", response.aspect, segment.where),
+        "segment",
+        tuple(dict.fromkeys((name, columns[segment.column].name, *predictors))),
+        label,
+        f"{label} by ",
+        " standard deviations",
+        prior=prior,
+        where=segment.where,
+    )
+
+
+def learn_segments(rows: EncodedRows) -> list[FittedSegment]:
+    """Choose segments: levels before ranges, and every column's first before any one's second."""
     found = [
         (abs(segment.side), turn, segment)
-        for place, column in enumerate(columns)
-        for turn, segment in enumerate(_segments(place, column, arrays))
-        if _SMALLEST <= segment.rows(arrays).mean() <= _LARGEST
+        for place in range(len(rows.columns))
+        for turn, segment in enumerate(_segments(rows, place))
+        if _SMALLEST <= segment.inside(rows).mean() <= _LARGEST
     ]
     return [entry[2] for entry in sorted(found, key=lambda entry: entry[:2])[:_MOST_SEGMENTS]]
 
 
-def _segments(place: int, column: Column, arrays: Arrays) -> Iterator[FittedSegment]:
+def _segments(rows: EncodedRows, place: int) -> Iterator[FittedSegment]:
+    column = rows.columns[place]
     if isinstance(column, CategoricalColumn):
-        for code, level in enumerate(column.levels[:_LEVELS]):
-            yield FittedSegment(place, 0, code, f"{column.name} = {quote(level)}")
-    elif (variable := column.variable(place, arrays[place])).present.any():
-        for side, sign, share in ((1, ">=", 1 - _END), (-1, "<=", _END)):
+        for code in range(min(_LEVELS, len(column.levels))):
+            yield FittedSegment.of(rows.columns, place, 0, code)
+    elif rows.present(place).any():
+        variable = column.variable(place, rows.values[place])
+        for side, share in ((1, 1 - _END), (-1, _END)):
             value = variable.edge(variable.code_at(share), side)
-            yield FittedSegment(place, side, value, f"{column.name} {sign} {exact(value)}")
-
-
-def observe_segments(
-    segments: Sequence[FittedSegment],
-    responses: Sequence[Response],
-    columns: Sequence[Column],
-    arrays: Arrays,
-) -> Iterator[Observation]:
-    if not segments or not responses:
-        return
-    inside = np.array([segment.rows(arrays) for segment in segments], np.float64)
-    marks = np.array([response.marks for response in responses])
-    known, marks = 1.0 * ~np.isnan(marks), np.nan_to_num(marks)
-    rows, sums = inside @ known.T, inside @ marks.T
-    outside = np.array([segment.present(arrays) for segment in segments]) - inside
-    others, rest = outside @ known.T, outside @ marks.T
-    enough = np.minimum(rows, others) >= FEWEST_ROWS
-    rows, others = np.maximum(rows, 1), np.maximum(others, 1)
-    gaps = np.where(enough, sums / rows - rest / others, np.nan)
-    # In halves, a contrast of two equal groups has the variance of a mean of all their rows.
-    worth = 4 * rows * others / (rows + others)
-    prior = 1 / gaps.size
-    for segment, own_gaps, own_worth in zip(segments, gaps.tolist(), worth.tolist(), strict=True):
-        name = columns[segment.column].name
-        for response, gap, count in zip(responses, own_gaps, own_worth, strict=True):
-            if name != response.columns[0]:
-                label = f"where {segment.where}, {response.words} stands apart from other rows"
-                about = tuple(dict.fromkeys((*response.columns[:1], name, *response.columns[1:])))
-                key = key_of(about[0], "segment", response.aspect, segment.where)
-                measure = Measure(
-                    key,
-                    "segment",
-                    about,
-                    label,
-                    f"{label} by ",
-                    " standard deviations",
-                    prior=prior,
-                    where=segment.where,
-                )
-                yield Observation(measure, gap / 2, count, gap)
+            yield FittedSegment.of(rows.columns, place, side, value)

@@ -1,14 +1,15 @@
-"""From a window's rows to its summary, at a cost that the reference's size has no part in."""
+"""From a window's rows to its summary, at a cost that does not grow with the reference."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eotcore.arrays import Floats, Ints
-from eotcore.parts.repeats import row_codes
+from eotcore.forks import cached_property
 from eotcore.pooled.rows import LEARNING_ROWS
-from eotcore.pooled.variable import Variable
 from eotcore.profiles.categories import CategoricalColumn
 from eotcore.profiles.maps import ReferenceMap
 from eotcore.profiles.measures import (
@@ -16,66 +17,77 @@ from eotcore.profiles.measures import (
     Measure,
     Observation,
     Summary,
-    arcsine_root,
     key_of,
     observe_share,
     share_measure,
     unobserved,
 )
 from eotcore.profiles.numbers import NumericColumn
-from eotcore.profiles.relations import Arrays, FittedRelation, learn_relations
-from eotcore.profiles.segments import (
-    MOST_RESPONSES,
-    FittedSegment,
-    Response,
-    learn_segments,
-    observe_segments,
-)
+from eotcore.profiles.relations import FittedRelation, learn_relations
+from eotcore.profiles.repeats import observe_repeats
+from eotcore.profiles.rows import Column, EncodedRows
+from eotcore.profiles.segments import Contrasts, FittedSegment, learn_segments
 from eotcore.seeds import Stream, generator
 from eotcore.tables import Cells, Difference, Schema
 from eotcore.wording import quote
 
-_MARGIN = 1.645  # standard deviations in a relation's unit, were its residuals normal
-_REACH = 4.0  # standard deviations, beyond which a row has no more say in its segment
+# About _KEPT_CELLS cells of the training rows are kept, but a number of rows within _KEPT_ROWS.
+_KEPT_CELLS = 60_000
+_KEPT_ROWS = (500, LEARNING_ROWS)
 
 
 @dataclass(frozen=True, eq=False)
 class Summariser:
+    """All that was learnt from the training windows, by which any window is measured."""
+
     schema: Schema
-    columns: tuple[NumericColumn | CategoricalColumn, ...]  # those whose values are tested
+    columns: tuple[Column, ...]
+    """Those whose values are tested."""
     relations: tuple[FittedRelation, ...]
     segments: tuple[FittedSegment, ...]
-    gaps: tuple[float, ...]  # each column's share of missing values
+    gaps: tuple[float, ...]
+    """Each column's share of missing values."""
     reference_map: ReferenceMap
-    usual_rows: float  # of a window
+    usual_rows: float
+    """The size of the median training window."""
     measures: tuple[Measure, ...] = ()
+    """What every summary holds, in its order."""
+    kept_values: tuple[NDArray[Any], ...] = ()
+    """Some training rows, encoded, to check and draw findings by. Release 0.2.0 kept none."""
+    kept_windows: Ints = field(default_factory=lambda: np.empty(0, np.intp))
+    """The window that each of those came from."""
 
     @classmethod
     def of(
         cls, schema: Schema, cells: Sequence[Cells], windows: Ints, usual_rows: float
     ) -> "Summariser":
-        """From the training rows. ``windows`` number each row's window."""
-        rng = generator(schema.options.seed or 0, Stream.PROFILE)
-        valued = _valued(schema, cells)
-        columns = [
-            NumericColumn.of(c, windows) if c.levels is None else CategoricalColumn.of(c)
-            for c in valued
-        ]
-        arrays = [column.encode(own) for column, own in zip(columns, valued, strict=True)]
-        learning = rng.permutation(len(windows))[:LEARNING_ROWS]
-        summariser = cls(
-            schema,
-            tuple(columns),
-            tuple(learn_relations(columns, arrays, windows, learning)),
-            tuple(learn_segments(columns, arrays)),
-            tuple(float(own.missing.mean()) for own in valued),
-            ReferenceMap.of(columns, arrays, schema.options, rng),
-            usual_rows,
-        )
-        observations, _ = summariser._observe([own.take(learning) for own in cells])
-        return replace(
-            summariser, measures=tuple(observation.measure for observation in observations)
-        )
+        """Learn from the training rows. ``windows`` number each row's window."""
+        return cls._learn(schema, cells, windows, usual_rows, {})._with_measures(cells)
+
+    def relearn(
+        self, names: Collection[str], cells: Sequence[Cells], windows: Ints
+    ) -> "Summariser":
+        """Learn the named columns anew from these rows, with all that rests on them.
+
+        A measure keeps its meaning unless it :meth:`depends_on` them, but its place may change.
+        """
+        intact = {k: column for k, column in enumerate(self.columns) if column.name not in names}
+        fresh = self._learn(self.schema, cells, windows, self.usual_rows, intact)
+        stale = self._resting_on(names)
+        relations = [r for r in self.relations if self.columns[r.subject].name not in stale]
+        relations += [r for r in fresh.relations if self.columns[r.subject].name in stale]
+        segments = [segment for segment in self.segments if segment.column in intact]
+        segments += [segment for segment in fresh.segments if segment.column not in intact]
+        gaps = tuple(self.gaps[k] if k in intact else gap for k, gap in enumerate(fresh.gaps))
+        merged = replace(fresh, relations=tuple(relations), segments=tuple(segments), gaps=gaps)
+        return merged._with_measures(cells)
+
+    def depends_on(self, measure: Measure, names: Collection[str]) -> bool:
+        """Say whether :meth:`relearn` of the named columns changes what a measure means."""
+        if measure.joint or any(name in names for name in measure.columns):
+            return True
+        related = measure.kind in ("relation", "segment")
+        return related and measure.columns[0] in self._resting_on(names)
 
     def summarise(
         self, cells: Sequence[Cells], difference: Difference, *, bare: bool = False
@@ -84,91 +96,121 @@ class Summariser:
 
         They are found by key. A measure that a later release adds is passed over, and one that it
         no longer takes is unobserved, so every summary of a profile has the same layout. A ``bare``
-        summary lacks what findings need, and is quicker to make.
+        summary lacks what findings need.
         """
-        taken, distance = self._observe(cells)
-        by_key = {observation.measure.key: observation for observation in taken}
-        observations = [by_key.get(m.key) or unobserved(m) for m in self.measures]
+        size = len(cells[0].values)
+        taken: dict[str, Observation] = {}
+        distance = 0.0
+        if size > 1:
+            rows = self.encode(cells)
+            joint, distance = self.reference_map.observe(rows)
+            taken = {o.measure.key: o for o in (*self.observe(cells, rows), *joint)}
+        observations = [taken.get(m.key) or unobserved(m) for m in self.measures]
         measures = [observation.measure for observation in observations]
-        values, rows, shown = np.array([o[1:] for o in observations], np.float64).T.copy()
+        values, worth, shown = np.array([o[1:4] for o in observations], np.float64).T.copy()
         if lost := {*difference.absent, *difference.retyped}:
             blind = [m.joint or not m.columns or not lost.isdisjoint(m.columns) for m in measures]
             values[blind] = shown[blind] = np.nan
-        own = {str(k): measure for k, measure in enumerate(measures) if measure != self.measures[k]}
-        rows = np.maximum(rows, 1)
-        noises = (1 + FEWEST_ROWS / rows) / rows  # A few rows' mean has longer tails than a normal.
-        own = {} if bare else own
-        return Summary(values, noises, shown, len(cells[0].values), distance, difference, own)
+        worth = np.maximum(worth, 1)
+        noises = (1 + FEWEST_ROWS / worth) / worth  # A few rows' mean has longer tails than normal.
+        summary = Summary(values, noises, shown, size, distance, difference, {})
+        if bare:
+            return summary
+        wording = {str(k): m for k, m in enumerate(measures) if m != self.measures[k]}
+        return replace(summary, wording=wording, cells=tuple(cells))
 
-    def _observe(self, cells: Sequence[Cells]) -> tuple[list[Observation], float]:
-        columns, valued = self.columns, _valued(self.schema, cells)
-        arrays = [column.encode(own) for column, own in zip(columns, valued, strict=True)]
-        observations = [
-            r
-            for column, own in zip(columns, valued, strict=True)
-            for r in column.observe(own, self.usual_rows)
+    def valued(self, cells: Sequence[Cells]) -> list[Cells]:
+        """Pick, from all that the schema reads, the cells of ``columns``."""
+        return _valued(self.schema, cells)
+
+    def encode(self, cells: Sequence[Cells]) -> EncodedRows:
+        return EncodedRows.of(self.columns, self.valued(cells))
+
+    def observe(self, cells: Sequence[Cells], rows: EncodedRows) -> Iterator[Observation]:
+        """Take every measure but those of the map. ``rows`` are the encoded ``cells``."""
+        valued = self.valued(cells)
+        for place, column in enumerate(valued):
+            yield from self.observe_column(place, column, rows)
+        for measure, column in zip(self._missing, cells, strict=True):
+            yield observe_share(measure, column.missing)
+        plain: dict[int, Floats] = {}
+        for relation, measures in zip(self.relations, self._related, strict=True):
+            residuals = relation.rule.residuals(rows, relation.subject)
+            plain[relation.subject] = residuals.plain
+            yield from relation.observe(measures, residuals)
+        yield from self.contrasts.observe(rows, plain)
+        yield observe_repeats(valued, sum(self.gaps), self.usual_rows)
+
+    def observe_column(self, place: int, cells: Cells, rows: EncodedRows) -> Iterator[Observation]:
+        """Take the measures of one column's values."""
+        column = self.columns[place]
+        if isinstance(column, NumericColumn):
+            return column.observe(rows.values[place], rows.scores(place), self.usual_rows)
+        return column.observe(cells, rows.values[place], self.usual_rows)
+
+    @cached_property
+    def contrasts(self) -> Contrasts:
+        return Contrasts.of(self.columns, self.segments, self.relations, self.gaps)
+
+    @cached_property
+    def _missing(self) -> list[Measure]:
+        return [
+            share_measure(
+                key_of(name, "missing"), "missingness", (name,), f"{quote(name)} is missing"
+            )
+            for name in self.schema.tested
         ]
-        for own in cells:
-            claim = f"{quote(own.name)} is missing"
-            measure = share_measure(key_of(own.name, "missing"), "missingness", (own.name,), claim)
-            observations.append(observe_share(measure, own.missing))
-        residuals = []
-        for relation in self.relations:
-            related, misses = relation.observe(columns, arrays)
-            observations += related
-            residuals.append(misses)
-        responses = list(self._responses(valued, arrays, residuals))[:MOST_RESPONSES]
-        observations += observe_segments(self.segments, responses, columns, arrays)
-        joint, distance = self.reference_map.observe(columns, arrays)
-        return [*observations, self._repeats(valued), *joint], distance
 
-    def _responses(
-        self, cells: Sequence[Cells], arrays: Arrays, residuals: Sequence[Floats]
-    ) -> Iterator[Response]:
-        """Each number's residual, or its score if it has none; then the gaps."""
-        explained = set()
-        for relation, misses in zip(self.relations, residuals, strict=True):
-            if not relation.limits:
-                names = relation.names(self.columns)
-                explained.add(relation.subject)
-                words = f"{quote(names[0])}, for the same {quote(names[1])},"
-                yield Response(
-                    names, "value", words, np.arcsinh(_MARGIN * misses).clip(-_REACH, _REACH)
-                )
-        for place, column in enumerate(self.columns):
-            if isinstance(column, NumericColumn) and place not in explained:
-                scores = column.scores(arrays[place]).clip(-_REACH, _REACH)
-                yield Response((column.name,), "value", quote(column.name), scores)
-        for own, share in zip(cells, self.gaps, strict=True):
-            if 0 < share < 1:
-                yield Response(
-                    (own.name,),
-                    "missing",
-                    f"the missingness of {quote(own.name)}",
-                    2.0 * own.missing,
-                )
+    @cached_property
+    def _related(self) -> list[list[Measure]]:
+        return [relation.measures(self.columns) for relation in self.relations]
 
-    def _repeats(self, cells: Sequence[Cells]) -> Observation:
-        variables = [Variable.numeric(k, own.name, 1.0 * own.values) for k, own in enumerate(cells)]
-        # Rows with more gaps than is usual are alike for that reason alone.
-        full = np.sum([own.missing for own in cells], axis=0) <= round(sum(self.gaps))
-        codes = row_codes(variables)[full]
-        copies = np.arange(len(codes)) >= len(np.unique(codes))
-        label = "copies of an earlier row"
-        measure = Measure(
-            key_of("", "repeats"),
-            "repeats",
-            (),
-            label,
-            f"{label} make up ",
-            " of rows",
-            share=True,
-            rising=True,
+    @classmethod
+    def _learn(
+        cls,
+        schema: Schema,
+        cells: Sequence[Cells],
+        windows: Ints,
+        usual_rows: float,
+        known: dict[int, Column],
+    ) -> "Summariser":
+        """Learn all but the ``measures``, and but the columns that are ``known`` by their place."""
+        rng = generator(schema.options.seed or 0, Stream.PROFILE)
+        valued = _valued(schema, cells)
+        columns = [known.get(k) or _column(column, windows) for k, column in enumerate(valued)]
+        rows = EncodedRows.of(columns, valued)
+        learning = rng.permutation(len(rows))[:LEARNING_ROWS]
+        kept = learning[: int(np.clip(_KEPT_CELLS // len(columns), *_KEPT_ROWS))]
+        return cls(
+            schema,
+            tuple(columns),
+            tuple(learn_relations(rows, windows, learning)),
+            tuple(learn_segments(rows)),
+            tuple(float(column.missing.mean()) for column in valued),
+            ReferenceMap.of(rows, schema.options, rng),
+            usual_rows,
+            kept_values=tuple(rows.take(kept).values),
+            kept_windows=windows[kept],
         )
-        observation = observe_share(measure, copies)
-        # Where rows repeat by nature, their share grows with the window, but no faster than it.
-        share = observation.shown * min(1, self.usual_rows / len(full))
-        return observation._replace(value=arcsine_root(share))
+
+    def _with_measures(self, cells: Sequence[Cells]) -> "Summariser":
+        """List the measures, by taking them of a few rows."""
+        few = [column.take(slice(FEWEST_ROWS)) for column in cells]
+        rows = self.encode(few)
+        observations = (*self.observe(few, rows), *self.reference_map.observe(rows)[0])
+        return replace(self, measures=tuple(observation.measure for observation in observations))
+
+    def _resting_on(self, names: Collection[str]) -> set[str]:
+        """Return these columns, and those whose rule has one of them as an input."""
+        return set(names) | {
+            self.columns[relation.subject].name
+            for relation in self.relations
+            if any(self.columns[place].name in names for place in relation.rule.inputs)
+        }
+
+
+def _column(cells: Cells, windows: Ints) -> Column:
+    return NumericColumn.of(cells, windows) if cells.levels is None else CategoricalColumn.of(cells)
 
 
 def _valued(schema: Schema, cells: Sequence[Cells]) -> list[Cells]:

@@ -111,6 +111,29 @@ def test_a_stored_profile_survives_a_measure_being_added_or_removed(profile, mon
     assert not profile.check(TODAY).reject
 
 
+def test_relearning_a_column_leaves_the_other_measures_as_they_were(profile):
+    in_metres = days(10, first=100).assign(km=lambda rows: rows.km * 1000)
+    cells, _ = profile.read(in_metres)
+    old, new = profile.lens, profile.lens.relearn(["km"], cells, np.arange(1500) // 150)
+
+    def values(summariser, window):
+        summary = summariser.summarise(*profile.read(window))
+        return dict(zip((m.key for m in summariser.measures), summary.values, strict=True))
+
+    before, after = values(old, TODAY), values(new, TODAY.assign(km=TODAY.km * 1000))
+    kept = [m.key for m in old.measures if not old.depends_on(m, ["km"])]
+    assert "price/mean" in kept and "minutes/relation/0" not in kept
+    np.testing.assert_allclose([after[key] for key in kept], [before[key] for key in kept])
+    assert abs(after["km/mean"]) < 0.3 and after["minutes/relation/2"] == 0
+
+
+@pytest.mark.parametrize("rows", [0, 1])
+def test_a_window_without_two_rows_has_a_summary_that_tells_nothing(profile, rows):
+    cells, difference = profile.read(TODAY)
+    summary = profile.lens.summarise([column.take(slice(rows)) for column in cells], difference)
+    assert summary.rows == rows and np.isnan(summary.values).all()
+
+
 def test_columns_are_settled_by_the_reference():
     reference = REFERENCE.assign(order_id=REFERENCE.index, month=REFERENCE.day.str[5:7].astype(int))
     profile = eotcore.learn(reference, window_by="day", period="day", on_schema_change="alarm")

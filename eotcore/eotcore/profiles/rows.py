@@ -1,0 +1,68 @@
+"""Rows in the encoding of a profile's columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eotcore.arrays import Bools, Floats, Ints
+from eotcore.pooled import regression
+from eotcore.profiles.categories import CategoricalColumn
+from eotcore.profiles.numbers import NumericColumn
+from eotcore.tables import Cells
+
+Column = NumericColumn | CategoricalColumn
+Scale = Literal["scores", "values", "logarithms"]
+
+
+@dataclass(frozen=True, eq=False)
+class EncodedRows:
+    """Some rows, column by column. What is derived from a column is computed once."""
+
+    columns: Sequence[Column]
+    values: Sequence[NDArray[Any]]
+    """Floats with NaN for the gaps, or a category's codes with -1."""
+    _scores: dict[int, Floats] = field(default_factory=dict)
+    _terms: dict[tuple[int, Scale], list[Floats]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, columns: Sequence[Column], cells: Sequence[Cells]) -> "EncodedRows":
+        return cls(columns, [c.encode(own) for c, own in zip(columns, cells, strict=True)])
+
+    def __len__(self) -> int:
+        return len(self.values[0])
+
+    def take(self, rows: Ints | Bools) -> "EncodedRows":
+        return EncodedRows(self.columns, [values[rows] for values in self.values])
+
+    def is_number(self, place: int) -> bool:
+        return isinstance(self.columns[place], NumericColumn)
+
+    def present(self, place: int) -> Bools:
+        values = self.values[place]
+        return np.asarray(~np.isnan(values) if self.is_number(place) else values >= 0)
+
+    def scores(self, place: int) -> Floats:
+        """Return the standard scores of a column of numbers."""
+        if place not in self._scores:
+            column = self.columns[place]
+            assert isinstance(column, NumericColumn)
+            self._scores[place] = column.scale.scores(self.values[place])
+        return self._scores[place]
+
+    def terms(self, place: int, scale: Scale) -> list[Floats]:
+        """Return the regression terms of a column of numbers. The first is the column itself."""
+        if (place, scale) not in self._terms:
+            column = self.columns[place]
+            assert isinstance(column, NumericColumn)
+            values = self.values[place]
+            if scale == "values" or column.binary:
+                terms = [values / 2]
+            elif scale == "logarithms":
+                terms = [np.log(np.where(values > 0, values, np.nan))]
+            else:
+                terms = regression.curves(self.scores(place))
+            self._terms[place, scale] = terms
+        return self._terms[place, scale]
