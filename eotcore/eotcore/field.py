@@ -61,6 +61,7 @@ class Proof:
     rest: tuple[ColumnPreview, ...] = ()  # the same outside its segment
     marked: tuple[Bools, ...] = ()  # the rows that it counts
     residuals: tuple[Floats, ...] = ()  # normal scores, if the subject runs higher or lower
+    counted: str = ""  # What the rows have in common, if only their share is drawn.
 
 
 @dataclass(frozen=True, eq=False)

@@ -119,6 +119,11 @@ class Options(Strict):
     stability: Stability | None = None
     """Repeat the test on subsamples of the given sizes."""
 
+    @property
+    def refuses_unreadable(self) -> bool:
+        """Whether a cell that does not read as its column's type stops the test."""
+        return self.unreadable == "refuse" or self.missing == "error"
+
     @model_validator(mode="before")
     @classmethod
     def _apply_preset(cls, given: Any) -> Any:

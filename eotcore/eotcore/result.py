@@ -11,7 +11,7 @@ from eotcore.options import Baseline, Calibration, Scaling
 from eotcore.verdict import Verdict, verdict_of
 from eotcore.wording import number, p_value
 
-Change = Literal["shift", "spread", "dependence", "shape", "levels", "missingness"]
+Change = Literal["shift", "spread", "dependence", "shape", "levels", "missingness", "format"]
 Kind = Literal[
     "shift",
     "spread",
@@ -25,6 +25,8 @@ Kind = Literal[
     "segment",
     "repeats",
     "local",
+    "format",
+    "unreadable",
     "schema",
     "volume",
     "coverage",

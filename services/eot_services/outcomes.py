@@ -16,6 +16,8 @@ _CHANGES: dict[Kind, Change] = {
     "spread": "spread",
     "levels": "levels",
     "missingness": "missingness",
+    "format": "format",
+    "unreadable": "format",
     "relation": "dependence",
     "segment": "dependence",
 }

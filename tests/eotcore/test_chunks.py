@@ -227,7 +227,7 @@ def test_gaps_and_values_that_no_preview_shows_are_tested():
 
 
 def test_very_many_levels_raise_no_alarm_between_unequal_samples(monkeypatch):
-    monkeypatch.setattr("eotcore.tables.recipe._MOST_LEVELS", 50)
+    monkeypatch.setattr("eotcore.tables.columns.category.MOST_LEVELS", 50)
     rng = np.random.default_rng(8)
     x, y = ({"page": [f"/p{k}" for k in rng.zipf(1.3, rows)]} for rows in (400, 9000))
     result = eotcore.compare(as_long(x), as_long(y), seed=1)
@@ -240,8 +240,8 @@ def test_very_many_levels_raise_no_alarm_between_unequal_samples(monkeypatch):
 @pytest.mark.parametrize(
     ("value", "options", "code"),
     [
-        (np.inf, {}, "infinite_value"),
-        ("soon", {}, "stray_text"),
+        (np.inf, {"unreadable": "refuse"}, "infinite_value"),
+        ("soon", {"unreadable": "refuse"}, "stray_text"),
         (None, {"missing": "error"}, "missing_value"),
     ],
 )

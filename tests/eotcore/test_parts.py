@@ -61,7 +61,11 @@ def test_rare_levels_and_small_clusters(first, second, shape, part):
     rng = np.random.default_rng(0)
     result = compare(law(first)(rng, *shape), law(second)(rng, *shape), seed=1)
     assert result.reject
-    assert result.parts[part] == min(result.parts.values()) <= 0.001
+    assert (
+        result.parts[part]
+        == min(p for name, p in result.parts.items() if name != "traits")
+        <= 0.001
+    )
 
 
 @pytest.mark.parametrize(
@@ -133,7 +137,7 @@ def test_no_part_depends_on_the_labels(monkeypatch):
 def test_similarity_sums_to_pearsons_chi_square():
     rng = np.random.default_rng(0)
     units, _ = group((300, 200), None, rng)
-    rows = Rows([], units, units.sizes, np.arange(500), np.arange(500))
+    rows = Rows([], units, units.sizes, np.arange(500), np.arange(500), [], [])
     codes, weights = rng.integers(12, size=500), units.observed()[0, 0]
     expected = stats.chi2_contingency(pd.crosstab(codes, units.labels[rows.owners])).statistic
     assert 500 * weights @ rows.similarity(codes) @ weights == pytest.approx(expected, rel=1e-4)

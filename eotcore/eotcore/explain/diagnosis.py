@@ -10,13 +10,13 @@ from eotcore.options import DEFAULT_EPSILON_SCALE
 from eotcore.result import Change, ColumnResult, Finding
 from eotcore.seeds import Stream, generator
 from eotcore.state.fit import Fit
+from eotcore.tables.encoding.encoded import CHANGE_BY_FEATURE
 from eotcore.transport import geometry
 from eotcore.transport.components import COMPONENTS, Basis
 from eotcore.transport.kernel import Kernel
 from eotcore.transport.scaling import pool, rescale
 from eotcore.transport.solver import solve_rows
 
-_BY_KIND: dict[str, Change] = {"value": "shift", "level": "levels", "missing": "missingness"}
 # These were set on the changes of the accuracy study, so that one planted kind is named alone.
 _WORTH_NAMING = 0.1  # of the difference beyond noise
 _CLEAR = 5  # a second component is named at alpha over this, since four are tried
@@ -120,7 +120,7 @@ def _location_kinds(fit: Fit, columns: Sequence[ColumnResult]) -> list[Change]:
     for k, value in zip(fit.plan.coordinates, energy - noise, strict=True):
         feature = fit.data.features[k]
         gaps = feature.kind == "level" and columns[feature.column].change == "missingness"
-        kind = "missingness" if gaps else _BY_KIND[feature.kind]
+        kind = "missingness" if gaps else CHANGE_BY_FEATURE[feature.kind]
         totals[kind] = totals.get(kind, 0.0) + value
     first, *others = sorted(totals, key=lambda kind: -totals[kind])
     return [first, *(kind for kind in others if totals[kind] > _SECOND_KIND * abs(totals[first]))]

@@ -58,6 +58,7 @@ _KINDS: dict[Change, tuple[str, str]] = {
     "shape": ("shape", "a change in shape"),
     "levels": ("category mix", "a change in category frequencies"),
     "missingness": ("missing values", "a change in missingness"),
+    "format": ("format", "a change in how cells are written"),
 }
 _EXAMPLES = 3
 _ROOM = 260  # characters for a summary's findings, of which the first is always given

@@ -96,7 +96,7 @@ def _is_same_change(
     if _same_marks(earlier, later):
         return True
     return (
-        not _about_gaps(later)
+        _about_values(earlier, later)
         and _determines(pool, subject, column)
         and _determines(pool, column, subject)
     )
@@ -114,9 +114,9 @@ def _follows_from(earlier: Candidate, statement: Statement, later: Candidate) ->
         assert subject is not None and column is not None
         blamed = column in (subject, *statement.likewise)
         if _about_gaps(earlier) == _about_gaps(later):
-            if blamed or (not _about_gaps(later) and _determines(pool, subject, column)):
+            if blamed or (_about_values(earlier, later) and _determines(pool, subject, column)):
                 return True
-        elif _about_gaps(earlier) and blamed:
+        elif _about_gaps(earlier) and blamed and _about_values(later):
             present = pool.rows.variable(column).present
             if not later.pair.within(present).filled:
                 return True
@@ -135,6 +135,15 @@ def _rests_on_blamed(earlier: Candidate, statement: Statement, later: Candidate)
 
 def _about_gaps(candidate: Candidate) -> bool:
     return candidate.probe.change == "missingness"
+
+
+def _about_values(*candidates: Candidate) -> bool:
+    """Return whether all are about a column's values, not its gaps or its cells' traits."""
+    return all(
+        one.probe.change not in ("missingness", "format")
+        and any(variable.column == one.probe.column for variable in one.pair.pool.rows.variables)
+        for one in candidates
+    )
 
 
 def _same_marks(first: Candidate, second: Candidate) -> bool:

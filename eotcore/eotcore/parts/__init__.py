@@ -21,6 +21,7 @@ from eotcore.parts import (
     shear,
     tails,
     ties,
+    traits,
     values,
 )
 from eotcore.parts.probes import BuiltPart
@@ -53,6 +54,7 @@ ON_ROWS: dict[str, Builder] = {
     "ties": ties.build,
     "repeats": repeats.build,
     "local": local.build,
+    "traits": traits.build,
 }
 PARTS = ON_SUMS | ON_ROWS
 

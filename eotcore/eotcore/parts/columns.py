@@ -11,7 +11,7 @@ from eotcore.pooled.pool import Pool
 from eotcore.pooled.sums import Sums, terms
 from eotcore.result import Change
 from eotcore.statements.coordinate import describe_coordinate
-from eotcore.tables.encoding.encoded import Feature
+from eotcore.tables.encoding.encoded import CHANGE_BY_FEATURE, Feature
 
 _WEIGHT = 1.3  # finds one changed column among many, which location dilutes
 # Per coordinate: mean, spread, skew and tail weight. The rarer kinds have the larger penalties.
@@ -19,7 +19,14 @@ _PENALTIES = np.array([0.0, 1.0, 3.0, 3.0])
 _BY_ORDER: tuple[Change, ...] = ("shift", "spread", "shape", "shape")
 # Gaps also move a column's other coordinates, so missingness wins a close call.
 _MISSING_PRIORITY = 1.5
-_PRIORITIES = {"missingness": 3.0, "levels": 2.2, "shift": 1.6, "spread": 1.2, "shape": 1.0}
+_PRIORITIES = {
+    "format": 3.5,
+    "missingness": 3.0,
+    "levels": 2.2,
+    "shift": 1.6,
+    "spread": 1.2,
+    "shape": 1.0,
+}
 
 
 def build(pool: Pool) -> BuiltPart:
@@ -55,9 +62,7 @@ def _probe(pool: Pool, term: Term) -> Probe:
 
 
 def _change(feature: Feature, order: int) -> Change:
-    if feature.kind == "value":
-        return _BY_ORDER[order]
-    return "levels" if feature.kind == "level" else "missingness"
+    return _BY_ORDER[order] if feature.kind == "value" else CHANGE_BY_FEATURE[feature.kind]
 
 
 def _orthonormal_sums(summed: Sums, units: Units) -> tuple[Floats, Bools]:

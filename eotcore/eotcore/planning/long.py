@@ -9,8 +9,8 @@ from eotcore.errors import InputError
 from eotcore.planning.problem import Problem, pose
 from eotcore.tables.encoding.census import Census
 from eotcore.tables.encoding.encoded import Source
+from eotcore.tables.encoding.selection import Selection
 from eotcore.tables.encoding.streaming import Streamed
-from eotcore.tables.recipe import Recipe
 from eotcore.tables.sources.long import LongTable
 
 
@@ -18,16 +18,16 @@ from eotcore.tables.sources.long import LongTable
 class LongProblem(Problem):
     """Its ``data`` are the tables' previews, and its ``plan`` is a guess until they are counted."""
 
-    recipe: Recipe
+    selection: Selection
     tables: Sequence[LongTable]
     max_cells: int | None
 
     def count(self, table: int, bands: list[slice]) -> Census:
-        return Census.of(self.recipe, table, self.tables[table], bands)
+        return Census.of(self.selection, table, self.tables[table], bands)
 
     def counted(self, census: Census) -> tuple[Problem, Source]:
         """The true problem. It has all its rows only if its fit is not chunked after all."""
-        source = Streamed(self.recipe, self.tables, census)
+        source = Streamed(self.selection, self.tables, census)
         problem = pose(source.digest, self.options, None, source.extent)
         if problem.plan.chunked:
             return problem, source

@@ -10,7 +10,8 @@ from eotcore.planning.long import LongProblem, check_held
 from eotcore.planning.problem import Problem, pose
 from eotcore.tables import LongTable, Table, encode
 from eotcore.tables.encoding.encoded import Extent
-from eotcore.tables.recipe import write_recipe
+from eotcore.tables.encoding.selection import Request
+from eotcore.tables.encoding.streaming import encode_previews
 from eotcore.tables.sources.long import LOADED_CELLS
 from eotcore.transport.solver import MOST_STREAMED_POINTS
 
@@ -62,7 +63,6 @@ def _needs_all_rows(options: Options, model: NullModel | None) -> str | None:
         f'calibration "{options.calibration}"': solved or options.calibration == "bootstrap",
         "reference_points": (options.reference_points or 0) > MOST_STREAMED_POINTS,
         "cluster_by": options.cluster_by is not None,
-        "derive": bool(options.derive),
         "stability": options.stability is not None,
         "null_model": model is not None,
     }
@@ -79,10 +79,11 @@ def _long(
     max_cells: int | None,
 ) -> LongProblem:
     outlines = [table.outline for table in tables]
-    recipe, previews = write_recipe(outlines, options, names, columns, group_by, max_groups)
-    owners = outlines * len(previews.samples) if recipe.key else outlines
-    rows = (
-        len(s) * o.rows // o.preview.rows for s, o in zip(previews.samples, owners, strict=True)
-    )
-    guess = pose(previews, options, None, Extent(tuple(rows)))
-    return LongProblem(previews, replace(guess.plan, chunked=True), None, recipe, tables, max_cells)
+    previews = [outline.preview for outline in outlines]
+    request = Request.of(previews, options, names, columns, group_by, False, max_groups)
+    selection, data = encode_previews(request, [outline.previewed for outline in outlines])
+    owners = outlines * len(data.samples) if selection.grouping else outlines
+    pairs = zip(data.samples, owners, strict=True)
+    rows = tuple(len(sample) * outline.rows // outline.preview.rows for sample, outline in pairs)
+    plan = replace(pose(data, options, None, Extent(rows)).plan, chunked=True)
+    return LongProblem(data, plan, None, selection, tables, max_cells)

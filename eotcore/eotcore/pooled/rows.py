@@ -33,6 +33,8 @@ class Rows:
     kept: Ints  # (M,): how many of each unit's rows are here
     numbers: Ints  # each row's number among the samples' rows, taken one sample after another
     learning: Ints  # the rows that models are fitted to, in random order
+    traits: list[Ints]  # each row's code, for each of Encoded.traits
+    ids: list[Ints]  # each row's hash, for each of Encoded.ids
 
     @classmethod
     def of(
@@ -49,7 +51,9 @@ class Rows:
         kept, places = thinned(held, most_rows(len(columns)))
         learning = rng.choice(len(places), min(len(places), LEARNING_ROWS), replace=False)
         numbers = order[places]
-        return cls(list(_variables(data, columns, numbers)), units, kept, numbers, learning)
+        codes = _gather(data.codes, numbers) if data.codes else np.empty((len(numbers), 0), int)
+        variables = list(_variables(data, columns, numbers, codes))
+        return cls(variables, units, kept, numbers, learning, *data.described_in(codes))
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -141,17 +145,18 @@ def most_linked(variables: Sequence[Variable], learning: Ints) -> list[Variable]
     return [varying[k] for k in np.sort(np.argsort(-closest, kind="stable")[:_MOST_LINKED])]
 
 
-def _variables(data: Encoded, columns: Sequence[int], pooled: Ints) -> Iterator[Variable]:
+def _variables(
+    data: Encoded, columns: Sequence[int], pooled: Ints, codes: Ints
+) -> Iterator[Variable]:
     """Yield the columns whose values are tested, at these pooled row numbers."""
     numbers = pool([_gather(data.samples, pooled)], range(len(data.features)))
-    codes = _gather(data.codes, pooled) if data.codes else None
     valued = {f.column: k for k, f in enumerate(data.features) if f.kind == "value"}
     coded = np.cumsum([bool(info.levels) for info in data.columns]) - 1
     for column in columns:
         info = data.columns[column]
         if column in valued:
             yield Variable.numeric(column, info.name, numbers[valued[column]])
-        elif info.levels and codes is not None:
+        elif info.levels:
             yield Variable(
                 column, info.name, codes[:, coded[column]].astype(np.intp), None, info.levels
             )

@@ -31,7 +31,10 @@ from eotcore.tables.names import selection
 from eotcore.wording import count, number, quote
 
 MOST_WINDOWS = 1000  # that are ranked among: they bound the cost of a check
-_OPTIONS = "alpha seed ignore derive categorical missing_values epsilon_scale reference_points"
+_OPTIONS = (
+    "alpha seed ignore derive categorical missing_values unreadable time_zone epsilon_scale "
+    "reference_points"
+)
 _TRAINING, _MOST_TRAINING_ROWS = (
     0.2,
     50_000,
@@ -63,7 +66,7 @@ def learn(
     >>> profile.check(today).verdict, profile.check({"x": today["x"].round()}).findings[0].kind
     ('no_change', 'precision')
     """
-    parsed = parse_options(options)
+    parsed = parse_options({"unreadable": "refuse"} | options)
     _check(parsed, memory, on_schema_change)
     window_by, columns = column_name(window_by), None if columns is None else selection(columns)
     table = to_table(reference, columns=columns, sample="reference")

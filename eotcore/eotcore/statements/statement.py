@@ -33,6 +33,8 @@ class Statement:
     """Whether the statement is worth making only if there is no other."""
     likewise: tuple[int, ...] = ()
     """Further columns that show the same change."""
+    counted: str = ""
+    """What the marked rows have in common, if it is drawn as a share and not from their values."""
 
 
 @dataclass(frozen=True, eq=False)

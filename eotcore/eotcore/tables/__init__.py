@@ -1,20 +1,26 @@
 """Tables as callers have them, their windows, and their encoding as numbers."""
 
-from eotcore.tables.columns.mixed import stray_words
+from eotcore.tables.columns.amounts import stray_words
+from eotcore.tables.columns.base import ORDINARY, Parsed, Trait
+from eotcore.tables.columns.ids import id_hashes
 from eotcore.tables.encoding.encode import encode
+from eotcore.tables.fitting import settle_schema
 from eotcore.tables.messages import fault
 from eotcore.tables.names import Header, fold, is_frame_index
 from eotcore.tables.samples import MAX_GROUPS
-from eotcore.tables.schema import Difference, Schema, settle_schema
+from eotcore.tables.schema import Difference, Schema
 from eotcore.tables.sources.cells import spell
 from eotcore.tables.sources.convert import open_table, to_table
 from eotcore.tables.sources.long import LongTable, Outline, at_row, cut, piece_rows, stack, thinned
 from eotcore.tables.sources.spool import Spool, no_room, spooled
 from eotcore.tables.table import MISSING_CODE, Cells, Column, Table, default_name, from_cells
 from eotcore.tables.text import (
+    AMBIGUOUS_GAPS,
+    CODE_SPELLING,
     MISSING_AMONG_VALUES,
     PADDING,
     clean,
+    from_written,
     has_long,
     interpret,
     is_timestamp,
@@ -34,11 +40,14 @@ from eotcore.tables.windows import (
 )
 
 __all__ = [
+    "AMBIGUOUS_GAPS",
+    "CODE_SPELLING",
     "DAY",
     "HOUR",
     "MAX_GROUPS",
     "MISSING_AMONG_VALUES",
     "MISSING_CODE",
+    "ORDINARY",
     "PADDING",
     "Cells",
     "Column",
@@ -46,11 +55,13 @@ __all__ = [
     "Header",
     "LongTable",
     "Outline",
+    "Parsed",
     "Period",
     "Schema",
     "Slice",
     "Spool",
     "Table",
+    "Trait",
     "at_row",
     "calendar_columns",
     "clean",
@@ -61,8 +72,10 @@ __all__ = [
     "fold",
     "from_cells",
     "from_local",
+    "from_written",
     "full_size",
     "has_long",
+    "id_hashes",
     "in_zone",
     "interpret",
     "is_frame_index",

@@ -1,4 +1,4 @@
-"""One column over all samples, as one type."""
+"""Joining the parts of one column, which may have come as different types."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,7 +7,6 @@ import numpy as np
 
 from eotcore.arrays import Ints
 from eotcore.tables.precision.decimals import narrowed
-from eotcore.tables.samples import Samples
 from eotcore.tables.table import MISSING_CODE, Cells, ColumnType, coarsest, without_unused_levels
 from eotcore.tables.text import (
     as_levels,
@@ -18,9 +17,7 @@ from eotcore.tables.text import (
     number_labels,
     reads_as_values,
     relabel,
-    timestamp_seconds,
 )
-from eotcore.wording import quote
 
 TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1"), "true")
 TRUTH |= dict.fromkeys(("false", "f", "no", "n", "0"), "false")
@@ -45,18 +42,40 @@ def blank_markers(cells: Cells, markers: Sequence[float | str]) -> Cells:
 
 
 def pool(parts: Sequence[Cells], markers: Sequence[float | str], rows: Ints | None) -> Cells:
-    """The parts end to end, or these ``rows`` of them: as numbers, or with one set of levels."""
+    """Return the parts end to end, or these ``rows`` of them, as numbers or one set of levels."""
     plain = [replace(part, type="text") if part.type == "categorical" else part for part in parts]
-    cells = join([blank_markers(part, markers) for part in plain])
+    cells = _with_writing(_join_values([blank_markers(part, markers) for part in plain]), parts)
     if rows is not None:
         cells = without_unused_levels(cells.take(rows))
     if cells.type == "text" and reads_as_values(cells):
-        return interpret(cells)  # Its words were all in rows that are not here.
+        return _with_writing(interpret(cells), [cells])  # Its words were all in other rows.
     return cells
 
 
 def join(parts: Sequence[Cells]) -> Cells:
-    """The parts end to end, as the one type that holds them all."""
+    """Return the parts end to end, as the one type that holds them all."""
+    return _with_writing(_join_values(parts), parts)
+
+
+def _with_writing(cells: Cells, parts: Sequence[Cells]) -> Cells:
+    """Return the joined ``cells`` with what their ``parts`` know of how they were written."""
+    written = None
+    if any(part.written for part in parts):
+        written = _join_values([part.written or no_levels(part) for part in parts])
+    return replace(
+        cells,
+        written=written,
+        sample_time=next((part.sample_time for part in parts if part.sample_time), None),
+        keeps_writing=all(part.keeps_writing for part in parts),
+    )
+
+
+def no_levels(like: Cells) -> Cells:
+    """Return a coded column of as many rows, all of them missing."""
+    return Cells(like.name, "text", np.full(len(like.values), MISSING_CODE, np.int32), ())
+
+
+def _join_values(parts: Sequence[Cells]) -> Cells:
     name = parts[0].name
     if len(parts) == 1:
         return replace(parts[0], values=np.ascontiguousarray(parts[0].values))
@@ -70,34 +89,16 @@ def join(parts: Sequence[Cells]) -> Cells:
     coded = [as_levels(part) for part in parts]
     labels = [level for part in coded for level in part.levels or ()]
     if "boolean" in types and all(label.lower() in TRUTH for label in labels):
-        kind, labels = "boolean", [TRUTH[label.lower()] for label in labels]
+        kind = "boolean"
+        labels = [TRUTH[label.lower()] for label in labels]
     elif "numeric" in types:  # The text "1.0" and the number 1 are one level.
         pairs = zip(labels, number_labels(labels, level_numbers(labels)), strict=True)
         labels = [number or label for label, number in pairs]
     codes, levels = factorise(labels)
     ends = np.cumsum([len(part.levels or ()) for part in coded])
     values = [
-        part.lookup(own, MISSING_CODE)
-        for part, own in zip(coded, np.split(codes, ends[:-1]), strict=True)
+        part.lookup(part_codes, MISSING_CODE)
+        for part, part_codes in zip(coded, np.split(codes, ends[:-1]), strict=True)
     ]
     pooled = Cells(name, kind, np.concatenate(values), levels)
     return interpret(pooled) if kind == "numeric" or len(types) > 1 else pooled
-
-
-def as_seconds(cells: Cells, samples: Samples) -> Cells:
-    """A timestamp column as numbers."""
-    if cells.levels is None:
-        return replace(cells, type="numeric")
-    seconds = cells.lookup([timestamp_seconds(level) for level in cells.levels], np.nan)
-    unread = np.isnan(seconds) & ~cells.missing
-    if unread.any():
-        index = int(unread.argmax())
-        raise samples.fault_at(
-            index,
-            cells.name,
-            "ambiguous_date",
-            f"{quote(cells.levels[cells.values[index]])} is not an ISO 8601 time. Write it as "
-            "2024-01-31 or 2024-01-31T09:30:00, read the file with `date_order` set, or list the "
-            "column in `categorical` or `ignore`.",
-        )
-    return Cells(cells.name, "numeric", seconds)

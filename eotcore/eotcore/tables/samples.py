@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eotcore.arrays import Bools, Ints
+from eotcore.arrays import Ints
 from eotcore.errors import InputError
 from eotcore.result import Notice
 from eotcore.tables.messages import fault
 from eotcore.tables.table import Cells
-from eotcore.tables.text import as_levels, level_numbers, natural_key
+from eotcore.tables.text import level_numbers, natural_key
 from eotcore.wording import count, listing, quote
 
 MIN_ROWS = 2
@@ -26,9 +26,7 @@ class Samples:
     names: tuple[str, ...]
     sizes: tuple[int, ...]
     source_rows: Ints | None = None  # where each pooled row stands in its table, if not in order
-    places: Ints | None = (
-        None  # if the tables are parts of the caller's, where their rows stand there
-    )
+    places: Ints | None = None  # Where the rows of previews stand in the caller's tables.
 
     @property
     def slices(self) -> list[slice]:
@@ -38,13 +36,6 @@ class Samples:
     def split(self, pooled: NDArray[Any]) -> tuple[NDArray[Any], ...]:
         """Each sample's rows of a pooled array."""
         return tuple(pooled[rows] for rows in self.slices)
-
-    def keep(self, rows: Bools) -> "Samples":
-        """The same samples with only these of the pooled rows."""
-        source = self.source_rows
-        if source is None:
-            source = np.concatenate([np.arange(size) for size in self.sizes])
-        return Samples(self.names, tuple(int(own.sum()) for own in self.split(rows)), source[rows])
 
     def fault_at(
         self, index: int, column: str, code: str, problem: str, option: str | None = None
@@ -71,15 +62,13 @@ def sample_names(names: Sequence[str] | None, number: int) -> tuple[str, ...]:
     return given
 
 
-def split_groups(cells: Cells, max_groups: int) -> tuple[Samples, list[Notice]]:
-    """One sample per value of a column, in ascending order of the values."""
-    check_groups(cells.name, len(np.unique(cells.values[~cells.missing])), max_groups)
-    cells = as_levels(cells)
+def split_groups(cells: Cells) -> Samples:
+    """Return one sample for each level of a column, in ascending order of the levels."""
     levels = cells.levels or ()
-    kept, notices = choose_groups(cells.name, levels, cells.counts, int(cells.missing.sum()))
+    kept, _ = choose_groups(cells.name, levels, cells.counts, 0)
     rows = [np.flatnonzero(cells.values == code) for code in kept]
     names = tuple(levels[code] for code in kept)
-    return Samples(names, tuple(map(len, rows)), np.concatenate(rows)), notices
+    return Samples(names, tuple(map(len, rows)), np.concatenate(rows))
 
 
 def check_groups(column: str, distinct: int, max_groups: int) -> None:

@@ -1,26 +1,43 @@
-"""Which columns are tested and as what, settled once from a reference and held for later tables."""
+"""How each column is read: decided once by `fitting`, and only applied here.
 
-from collections.abc import Sequence
+Tables in memory, the pieces of long tables and a monitor's windows all go through
+:meth:`Schema.parse`.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from eotcore.errors import InputError
+from eotcore.forks import cached_property
 from eotcore.options import Options
-from eotcore.result import Notice
-from eotcore.tables.candidates import Candidate, find_labels, settle, with_list_lengths
-from eotcore.tables.columns.derived import derive
-from eotcore.tables.columns.identifiers import epoch_seconds
-from eotcore.tables.columns.measures import as_measured, with_ties
+from eotcore.tables.columns.base import ColumnKind, Derived, Parsed, Role, Trait
+from eotcore.tables.columns.category import CategoryColumn
+from eotcore.tables.columns.ids import IdColumn, TextColumn
+from eotcore.tables.columns.lists import ListColumn
+from eotcore.tables.columns.number import DurationColumn, NumberColumn
+from eotcore.tables.columns.roles import columns_with_roles
+from eotcore.tables.columns.time import TimeColumn
 from eotcore.tables.messages import fault
-from eotcore.tables.names import Header, align, is_frame_index, named_in
+from eotcore.tables.names import Header, is_frame_index
 from eotcore.tables.pooling import pool
-from eotcore.tables.roles import Role, all_gaps, as_role
 from eotcore.tables.samples import Samples
 from eotcore.tables.table import Cells, Table
-from eotcore.tables.windows import Slice, calendar_columns
-from eotcore.wording import count, joined, listing, quote
+from eotcore.wording import joined, listing
 
+# A stored schema names each column's class, which must be one of these.
+AnyColumn = (
+    ColumnKind
+    | NumberColumn
+    | DurationColumn
+    | CategoryColumn
+    | TimeColumn
+    | IdColumn
+    | TextColumn
+    | ListColumn
+)
 _RETYPED = ("stray_text", "ambiguous_date")
 
 
@@ -34,7 +51,7 @@ class Difference:
 
     @classmethod
     def between(cls, reference: Sequence[str], table: Table, free: Sequence[str]) -> "Difference":
-        """By names alone. The ``free`` columns may come and go."""
+        """Compare the names alone. The ``free`` columns may come and go."""
         header = Header(table, None)
         known = {index for name in (*reference, *free) for index in header.matching(name)}
         added = (name for k, name in enumerate(table.names) if k not in known)
@@ -54,25 +71,105 @@ class Difference:
 
 @dataclass(frozen=True)
 class Schema:
-    names: tuple[str, ...]  # all of the reference's, for tables that have none
-    roles: dict[str, Role]  # by the reference's column names
-    derived: dict[str, Role]
-    free: tuple[str, ...]  # columns that a table may have or lack
-    selected: bool  # by `columns`, so that any others may come and go
+    """The fitted type of every tested column, with its descriptors."""
+
+    names: tuple[str, ...]  # All of the reference's columns, for tables that have no names.
+    roles: dict[str, Role]  # What is compared of each column.
+    derived: dict[str, Role]  # The same for the derived descriptors.
+    free: tuple[str, ...]  # The columns that a table may have or lack.
+    selected: bool  # Whether `columns` chose the tested ones, so that others may come and go.
     options: Options
+    columns: tuple[AnyColumn, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.roles and not self.columns:  # Format 2 stored the roles alone, and always refused.
+            columns = columns_with_roles(self.roles, self.derived)
+            options = self.options.model_copy(update={"unreadable": "refuse"})
+            object.__setattr__(self, "columns", columns)
+            object.__setattr__(self, "options", options)
+
+    @classmethod
+    def of(cls, names: tuple[str, ...], columns: Sequence[ColumnKind], options: Options) -> Self:
+        """Return the schema of these fitted columns, in a table that has ``names``."""
+        roles = {column.name: column.role for column in columns}
+        derived = {one.name: one.role for column in columns for one in column.derived}
+        return cls(names, roles, derived, options.ignore, False, options, tuple(columns))
 
     @property
     def tested(self) -> dict[str, Role]:
+        """The role of every column and derived descriptor, in the order of :meth:`read`."""
         return self.roles | self.derived
 
-    def read(self, table: Table, sample: str, *, strict: bool) -> tuple[list[Cells], Difference]:
-        """The tested columns as floats or as levels. One that cannot be had is all gaps.
+    @cached_property
+    def traits(self) -> list[Trait]:
+        return [trait for column in self.columns for trait in column.traits]
+
+    @property
+    def ids(self) -> list[str]:
+        """The columns that hold ids."""
+        return [column.name for column in self.columns if isinstance(column, IdColumn)]
+
+    @property
+    def times(self) -> list[str]:
+        """The columns that hold times."""
+        return [column.name for column in self.columns if isinstance(column, TimeColumn)]
+
+    def parse(self, cells: Sequence[Cells]) -> dict[str, Parsed]:
+        """Return a batch of rows by the names in :attr:`tested`, given cells for each column."""
+        batch = {
+            column.name: column.parse(pool([given], self.options.missing_values, None))
+            for column, given in zip(self.columns, cells, strict=True)
+        }
+        return self._with_derived(batch)
+
+    def _with_derived(self, batch: Mapping[str, Parsed]) -> dict[str, Parsed]:
+        derived = (one for column in self.columns for one in column.derived)
+        return {**batch, **{one.name: _parsed_derived(one, batch) for one in derived}}
+
+    def refuse_unreadable(self, batch: Mapping[str, Parsed], samples: Samples) -> None:
+        """Raise :class:`InputError` for a batch's first unreadable cell, if the options say so."""
+        for column in self.columns:
+            self._refuse(column, batch[column.name], samples)
+
+    def _refuse(self, column: ColumnKind, parsed: Parsed, samples: Samples) -> None:
+        if self.options.refuses_unreadable and column.compared and parsed.unreadable.any():
+            raise column.refusal(parsed, samples)
+
+    def parse_table(
+        self, table: Table, sample: str, *, strict: bool
+    ) -> tuple[dict[str, Parsed], Difference]:
+        """Parse a table that the fit did not see. A column that cannot be had is all gaps.
 
         Raises :class:`InputError`; for a difference in the columns, only if ``strict``.
         """
         for names in (self.names, tuple(self.roles)):
             if not table.named and len(table.columns) == len(names):
                 table = table.renamed(names)
+        difference = self._difference(table, sample, strict)
+        header = Header(table, sample)
+        samples = Samples((sample,), (table.rows,))
+        batch = {}
+        for column in self.columns:
+            gaps = Cells(column.name, "numeric", np.full(table.rows, np.nan))
+            index = header.find(column.name)
+            cells = gaps if index is None else replace(table.cells(index), name=column.name)
+            parsed = column.parse(column.restore(pool([cells], self.options.missing_values, None)))
+            try:
+                self._refuse(column, parsed, samples)
+            except InputError as error:
+                if strict or error.code not in _RETYPED:
+                    raise
+                difference = replace(difference, retyped=(*difference.retyped, column.name))
+                parsed = column.parse(gaps)
+            batch[column.name] = parsed
+        return self._with_derived(batch), difference
+
+    def read(self, table: Table, sample: str, *, strict: bool) -> tuple[list[Cells], Difference]:
+        """Return the values alone of :meth:`parse_table`, as floats or as levels."""
+        batch, difference = self.parse_table(table, sample, strict=strict)
+        return [parsed.values for parsed in batch.values()], difference
+
+    def _difference(self, table: Table, sample: str, strict: bool) -> Difference:
         named = Difference.between(list(self.roles), table, self.free)
         absent = tuple(name for name in named.absent if name not in self.free)
         difference = Difference(absent, () if self.selected else named.added)
@@ -81,104 +178,12 @@ class Schema:
             error = fault("column_mismatch", problem, sample=sample)
             error.column = difference.columns[0]
             raise error
-        header, samples = Header(table, sample), Samples((sample,), (table.rows,))
-        found: dict[str, Cells] = {}
-        for name, role in self.roles.items():
-            if (index := header.find(name)) is None:
-                continue
-            cells = pool([table.cells(index)], self.options.missing_values, None)
-            try:
-                found[name] = as_role(replace(cells, name=name), role, samples)
-            except InputError as error:
-                if strict or error.code not in _RETYPED:
-                    raise
-                difference = replace(difference, retyped=(*difference.retyped, name))
-        found |= _derived(found, self.roles, self.options)
-        columns = [
-            found.get(name) or all_gaps(name, r, table.rows) for name, r in self.tested.items()
-        ]
-        return columns, difference
+        return difference
 
 
-def settle_schema(
-    table: Table,
-    windows: list[Slice],
-    options: Options,
-    columns: Sequence[str] | None,
-    window_by: str,
-) -> tuple[Schema, list[Notice]]:
-    """The rules of a test, with the earlier windows as one sample and the later as the other."""
-    header, rows = Header(table, "reference"), np.concatenate([w.rows for w in windows])
-    early = sum(len(window.rows) for window in windows[: len(windows) // 2])
-    samples = Samples(("reference", "reference"), (early, len(rows) - early), rows)
-    places, _ = align([header], columns, options.ignore)
-    listed = named_in([header], options.categorical, "categorical")[0]
-    key = table.names[header.require(window_by, "window_by")[0]]
-    notices: list[Notice] = []
-    roles: dict[str, Role] = {}
-    candidates = []
-    for (index,) in places:
-        given = table.cells(index)
-        cells, declared = pool([given], options.missing_values, rows), given.type == "categorical"
-        roles[cells.name] = "label"
-        if not cells.missing.all():
-            plain = index in listed or declared
-            cells = cells if plain else as_measured(cells, samples, notices)
-            candidates.append(Candidate(with_ties(cells, notices), index in listed, declared))
-    calendar = (
-        [] if columns else calendar_columns(map(table.cells, (i for (i,) in places)), windows)
-    )
-    if columns is None:
-        find_labels(candidates, samples, named=table.named)
-    left_out = []
-    for candidate in candidates:
-        cells, name = candidate.cells, candidate.cells.name
-        if options.derive and not candidate.categorical and _is_stamp(cells):
-            roles[name] = "stamp"
-        elif name == key:
-            continue
-        elif with_list_lengths([candidate], notices)[-1].derived:
-            roles[name] = "list"
-        elif candidate.label or name in calendar:
-            left_out.append(f"{quote(name)} ({candidate.label or 'one value a window'})")
-        else:
-            settled = settle(candidate, samples, notices, single=False)
-            roles[name] = "number" if settled.levels is None else "category"
-    if left_out:
-        message = (
-            f"Left out but for their missingness: {', '.join(left_out)}. To test one, name it in "
-            "`columns`."
-        )
-        notices.append(Notice(code="columns_left_out", message=message))
-    if roles.get(key) == "label":
-        del roles[key]
-    stamps = {
-        c.cells.name: as_role(c.cells, "stamp", samples)
-        for c in candidates
-        if roles.get(c.cells.name) == "stamp"
-    }
-    derived: dict[str, Role] = {
-        name: "number" if cells.levels is None else "category"
-        for name, cells in _derived(stamps, roles, options).items()
-    }
-    if options.derive and not derived:
-        problem = f"`derive` has nothing to work on in {count(len(stamps), 'timestamp')}."
-        raise fault("invalid_option", problem, option="derive")
-    if not derived and set(roles.values()) <= {"label", "stamp"}:
-        reasons = " ".join(notice.message for notice in notices)
-        remedy = "Give one that is neither ignored nor `window_by`."
-        problem = f"no column is left to test. {reasons or remedy}"
-        raise fault("no_columns", problem, option="columns")
-    free = (*options.ignore, *([] if key in roles else [key]))
-    return Schema(table.names, roles, derived, free, columns is not None, options), notices
-
-
-def _is_stamp(cells: Cells) -> bool:
-    return cells.type == "timestamp" or (
-        cells.type == "numeric" and epoch_seconds(cells) is not None
-    )
-
-
-def _derived(found: dict[str, Cells], roles: dict[str, Role], options: Options) -> dict[str, Cells]:
-    stamps = [c for name, c in found.items() if roles[name] == "stamp" and not c.missing.all()]
-    return {made.cells.name: made.cells for made in derive(stamps, options.derive)}
+def _parsed_derived(descriptor: Derived, batch: Mapping[str, Parsed]) -> Parsed:
+    """Return a descriptor's values. Its gaps are its column's, and are not counted again."""
+    values = descriptor(batch)
+    nowhere = np.zeros(len(values.values), bool)
+    missing = batch[descriptor.column].missing if descriptor.name == descriptor.column else nowhere
+    return Parsed(values, values, missing, nowhere)

@@ -22,13 +22,18 @@ class Cells:
     """One column's contents: floats with NaN for missing, or codes into ``levels``.
 
     Numbers have levels if some are whole and too long for a float, since they may be labels.
+    Reading text as values loses some of it, such as the zero of "02116", the padding of " red" or
+    the word "NA". ``written`` holds those cells as they were, and has gaps for all others.
     """
 
     name: str
     type: ColumnType
     values: NDArray[Any]
     levels: tuple[str, ...] | None = None
-    storage: Storage = "float64"  # the type that the floats came in
+    storage: Storage = "float64"  # The type that the floats came in.
+    written: "Cells | None" = None
+    sample_time: str | None = None  # One cell as it was written, if text was read as times.
+    keeps_writing: bool = True  # False for a table stored before format 3, which has no `written`.
 
     @property
     def missing(self) -> Bools:
@@ -40,8 +45,21 @@ class Cells:
         """Cells per level."""
         return np.bincount(self.values + 1, minlength=len(self.levels or ()) + 1)[1:]
 
+    @property
+    def first_rows(self) -> dict[str, int]:
+        """The first row that has each level in use."""
+        rows = np.full(len(self.levels or ()) + 1, -1)  # MISSING_CODE indexes the last entry.
+        rows[self.values[::-1]] = np.arange(len(self.values))[::-1]
+        found = zip(self.levels or (), rows.tolist(), strict=False)
+        return {level: row for level, row in found if row >= 0}
+
     def take(self, rows: Ints | Bools | slice) -> "Cells":
-        return replace(self, values=self.values[rows])
+        written = self.written and self.written.take(rows)
+        return replace(self, values=self.values[rows], written=written)
+
+    def text_at(self, row: int) -> str:
+        """Return the level of a coded cell that is not missing."""
+        return (self.levels or ())[int(self.values[row])]
 
     def lookup(self, per_level: ArrayLike, missing: float) -> NDArray[Any]:
         """Each cell's entry in an array that has one per level."""
@@ -61,6 +79,10 @@ class Column:
     position: int  # in Table.numbers if levels is None, else in Table.codes
     levels: tuple[str, ...] | None
     storage: Storage = "float64"
+    written: tuple[str, ...] = ()  # The levels of Cells.written.
+    written_position: int = 0  # Where their codes stand in Table.codes.
+    sample_time: str | None = None
+    keeps_writing: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +111,20 @@ class Table:
         column = self.columns[index]
         block = self.numbers if column.levels is None else self.codes
         values = block[:, column.position]
-        return Cells(column.name, column.type, values, column.levels, column.storage)
+        written = None
+        if column.written:
+            codes = self.codes[:, column.written_position]
+            written = Cells(column.name, "text", codes, column.written)
+        return Cells(
+            column.name,
+            column.type,
+            values,
+            column.levels,
+            column.storage,
+            written,
+            column.sample_time,
+            column.keeps_writing,
+        )
 
     def take(self, indices: Sequence[int] | Ints | Bools | slice) -> "Table":
         """The table of these rows, in this order."""
@@ -131,10 +166,13 @@ def from_cells(cells: Sequence[Cells], *, named: bool = True) -> Table:
         block: list[Any] = numbers if one.levels is None else codes
         missing = int(np.count_nonzero(one.missing))
         infinite = int(np.count_nonzero(np.isinf(one.values))) if one.levels is None else 0
-        columns.append(
-            Column(one.name, one.type, missing, infinite, len(block), one.levels, one.storage)
-        )
+        column = Column(one.name, one.type, missing, infinite, len(block), one.levels, one.storage)
+        column = replace(column, sample_time=one.sample_time, keeps_writing=one.keeps_writing)
         block.append(one.values)
+        if one.written and one.written.levels:
+            column = replace(column, written=one.written.levels, written_position=len(codes))
+            codes.append(one.written.values)
+        columns.append(column)
     return Table(
         tuple(columns),
         side_by_side(numbers, rows, np.float64),
@@ -169,15 +207,21 @@ def side_by_side(columns: Sequence[NDArray[Any]], rows: int, dtype: type) -> NDA
 
 @lru_cache(maxsize=16)
 def _complete_columns(width: int, storage: Storage) -> tuple[Column, ...]:
-    return tuple(Column(default_name(i), "numeric", 0, 0, i, None, storage) for i in range(width))
+    return tuple(
+        Column(default_name(i), "numeric", 0, 0, i, None, storage, keeps_writing=True)
+        for i in range(width)
+    )
 
 
 def without_unused_levels(cells: Cells) -> Cells:
+    """Return the same cells with only the levels that some row has."""
+    if cells.written:
+        cells = replace(cells, written=without_unused_levels(cells.written))
     if cells.levels is None:
         return cells
     used = cells.counts > 0
     levels = tuple([cells.levels[i] for i in np.flatnonzero(used).tolist()])
-    return Cells(cells.name, cells.type, cells.lookup(np.cumsum(used) - 1, MISSING_CODE), levels)
+    return replace(cells, values=cells.lookup(np.cumsum(used) - 1, MISSING_CODE), levels=levels)
 
 
 def with_sorted_levels(cells: Cells) -> Cells:

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from eotcore.arrays import Floats, Ints
+from eotcore.arrays import Bools, Floats, Ints
 from eotcore.tables.precision.decimals import EXACT_INTEGERS
 from eotcore.tables.table import MISSING_CODE, Cells
 
@@ -25,6 +25,10 @@ MISSING_AMONG_VALUES = frozenset(
     | {"missing", "undefined", "(blank)"}
 )
 PADDING = " \t\r\n\v\f\xa0\u2007\u2009\u202f\u3000\u200b\ufeff"
+# Words for a gap that can also be levels: North America, and the lowest grade of damage.
+AMBIGUOUS_GAPS = ("NA", "None")
+# Numbers whose spelling may be part of a code, as in the postal code 02116 or the version 3.10.
+CODE_SPELLING = r"0[0-9]+|[0-9]{1,4}\.[0-9]?[1-9]0"
 
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)", re.I | re.A)
 _WHOLE = re.compile(r"(?:\+|(-))?0*(\d+)(?:\.0*)?", re.A)
@@ -42,6 +46,7 @@ _DATES = (
 )
 _TIMESTAMP = re.compile(rf"(?:{'|'.join(_DATES)})(?:(?:t|,? +|:){_CLOCK})?|{_CLOCK}", re.I)
 _TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?(?: ?([ap])\.?m\.?)?", re.I)
+_KEPT_AS_WRITTEN = re.compile("|".join([*AMBIGUOUS_GAPS, CODE_SPELLING]))
 _PROBE = 200  # Levels looked at to tell whether a column holds timestamps.
 
 
@@ -57,6 +62,11 @@ def natural_key(text: str) -> list[str]:
     """Sorts alphabetically whatever the case and spacing, with "week 2" before "week 10"."""
     parts = re.split(r"([0-9]+)", " ".join(text.casefold().split()))
     return [part.zfill(20) if i % 2 else part for i, part in enumerate(parts)]
+
+
+def are_gaps(levels: Sequence[str]) -> Bools:
+    """Return which levels stand for a missing value in a column of numbers or times."""
+    return np.array([level.lower() in MISSING_AMONG_VALUES for level in levels], bool)
 
 
 def is_timestamp(text: str) -> bool:
@@ -125,12 +135,31 @@ def relabel(cells: Cells, labels: Sequence[str | None]) -> Cells:
     if tuple(labels) == cells.levels:
         return cells
     codes, levels = factorise(labels)
-    return Cells(cells.name, cells.type, cells.lookup(codes, MISSING_CODE), levels)
+    return replace(cells, values=cells.lookup(codes, MISSING_CODE), levels=levels)
 
 
 def from_texts(name: str, texts: Sequence[str | None]) -> Cells:
     """A column of text, as the type that all its cells spell."""
-    return interpret(Cells(name, "text", *factorise(texts)))
+    return from_written(Cells(name, "text", *factorise(texts)))
+
+
+def from_written(text: Cells) -> Cells:
+    """Interpret a column of text, and keep the cells that this changes as they were written."""
+    cells = interpret(text)
+    levels = text.levels or ()
+    if cells.levels == levels:
+        return cells
+    is_text = cells.type == "text"
+    kept = [
+        level if _KEPT_AS_WRITTEN.fullmatch(level) or (is_text and is_padded(level)) else None
+        for level in levels
+    ]
+    return replace(cells, written=relabel(text, kept)) if any(kept) else cells
+
+
+def is_padded(text: str) -> bool:
+    """Return whether text has space or a like character at either end."""
+    return 0 < len(text.strip(PADDING)) < len(text)
 
 
 def interpret(cells: Cells) -> Cells:

@@ -131,6 +131,12 @@ def _with_named_month(text: str) -> float:
     return np.nan
 
 
+def text_seconds(text: str) -> float:
+    """The seconds of a time that can be read in only one way, or of a time of day; else NaN."""
+    seconds = timestamp_seconds(text) if not text.isdecimal() else np.nan
+    return _seconds(text, None) if np.isnan(seconds) and not text.isdecimal() else seconds
+
+
 def _seconds(text: str, pattern: str | None) -> float:
     if pattern == "%s":
         return float(text) if text.isdecimal() else np.nan

@@ -1,5 +1,6 @@
 """Columns of text as typed cells."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,23 +10,40 @@ from eot_services.reading.dates import read_dates
 from eot_services.reading.numbers import TextColumn, decimal_marks
 from eot_services.reading.options import Context
 from eotcore.tables import (
+    AMBIGUOUS_GAPS,
+    CODE_SPELLING,
     MISSING_CODE,
+    PADDING,
     Cells,
     Table,
     clean,
     from_cells,
+    from_written,
     has_long,
-    interpret,
     is_timestamp,
 )
 from eotcore.wording import listing
 
 GROUPED = r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$"
+_KEPT_AS_WRITTEN = f"^(?:{'|'.join([*AMBIGUOUS_GAPS, CODE_SPELLING])})$"
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_HEAD = 200  # The first cells of each column, which show how a file is laid out.
 
 
 def type_columns(columns: list[TextColumn], context: Context) -> list[Cells]:
     marks = settle_marks(columns, context)
+    if not context.as_written and _is_padded_layout(columns):
+        trimmed = [replace(c, text=c.text.str.strip_chars(PADDING)) for c in columns]
+        marks = {new: marks[old] for old, new in zip(columns, trimmed, strict=True) if old in marks}
+        columns = trimmed
     return [typed(column, marks.get(column), context) for column in columns]
+
+
+def _is_padded_layout(columns: list[TextColumn]) -> bool:
+    """Return whether space belongs to the file, as after each comma, and not to some cells."""
+    heads = (column.text.head(_HEAD).drop_nulls() for column in columns)
+    padded = sum(2 * (head != head.str.strip_chars(PADDING)).sum() > len(head) for head in heads)
+    return len(columns) > 1 and 2 * padded >= len(columns) - 1
 
 
 def settle_marks(columns: list[TextColumn], context: Context) -> dict[TextColumn, str]:
@@ -43,7 +61,16 @@ def settle_marks(columns: list[TextColumn], context: Context) -> dict[TextColumn
 def typed(column: TextColumn, mark: str | None, context: Context) -> Cells:
     if context.as_written:
         return _written(column.name, column.text)
-    return _number_cells(column, mark) if mark else _text_cells(column, context)
+    if not mark:
+        return _text_cells(column, context)
+    kept = column.text.str.contains(_KEPT_AS_WRITTEN)
+    return _with_written(_number_cells(column, mark), column.text, kept)
+
+
+def _with_written(cells: Cells, text: pl.Series, kept: pl.Series) -> Cells:
+    """Return the cells with the ``kept`` ones as they were written."""
+    written = _written(cells.name, text.set(~kept.fill_null(False), None)) if kept.any() else None
+    return replace(cells, written=written)
 
 
 def retype_text(table: Table, context: Context) -> Table:
@@ -100,14 +127,20 @@ def _text_cells(column: TextColumn, context: Context) -> Cells:
     first = [clean(cell) for cell in column.text.drop_nulls().head(20)]
     if any(map(is_timestamp, first)):
         times = read_dates(column.present, context.options)
-        if times is not None:
-            return Cells(column.name, "timestamp", times.to_numpy() / 1e6)
+        if times is not None and times.count() == column.present.count():
+            sample = column.present.drop_nulls()[0]
+            return Cells(column.name, "timestamp", times.to_numpy() / 1e6, sample_time=sample)
+        if times is not None and not all(_ISO_DATE.match(cell) for cell in first):
+            # Keep the other cells, and spell the times so that they need no format.
+            spelled = times.cast(pl.Datetime("us")).dt.to_string("%Y-%m-%dT%H:%M:%S%.f")
+            cells = _coded(column.name, spelled.fill_null(column.text))
+            return _with_written(cells, column.present, times.is_not_null())
     return _coded(column.name, column.text)
 
 
 def _coded(name: str, text: pl.Series) -> Cells:
     cells = _written(name, text)
-    return interpret(cells) if cells.levels else cells
+    return from_written(cells) if cells.levels else cells
 
 
 def _written(name: str, text: pl.Series) -> Cells:

@@ -15,14 +15,19 @@ _DATES = (
     (r"[A-Za-z]{3,9}( )\d\d?, \d{4}", ("%B %d, %Y",)),
 )
 _CLOCKS = ("%H:%M:%S%.f", "%H:%M", "%H:%M:%S%.f%#z", "%H:%M%#z", "%I:%M:%S %p", "%I:%M %p")
+_HEAD = 20  # The first cells, from which a format is chosen.
 
 
 def read_dates(present: pl.Series, options: ReadOptions) -> pl.Series | None:
-    """Microseconds, if every cell is a time in one format beyond doubt. No zone means UTC."""
-    layouts = date_formats(present.drop_nulls()[0], options)
-    readings = (_read(present, formats) for formats in layouts)
-    whole = [times for times in readings if times is not None]
-    return whole[0] if whole and whole[0].equals(whole[-1]) else None
+    """Return microseconds, if most cells are times in one format beyond doubt.
+
+    The other cells are null. No zone means UTC.
+    """
+    heads = (date_formats(cell, options) for cell in present.drop_nulls().head(_HEAD))
+    readings = [_read(present, formats) for formats in next(filter(None, heads), [])]
+    most = max((times.count() for times in readings), default=0)
+    best = [times for times in readings if times.count() == most]
+    return best[0] if 2 * most > present.count() and best[0].equals(best[-1]) else None
 
 
 def date_formats(first: str, options: ReadOptions) -> list[list[str]]:
@@ -40,12 +45,7 @@ def parse_dates(text: pl.Series, format: str) -> pl.Series:
     return text.str.to_datetime(format, time_unit="us", strict=False).dt.epoch("us")
 
 
-def _read(present: pl.Series, formats: list[str]) -> pl.Series | None:
-    for format in formats:
-        for part in (present.drop_nulls().head(20), present):
-            times = parse_dates(part, format)
-            if times.null_count() > part.null_count():
-                break
-        else:
-            return times
-    return None
+def _read(present: pl.Series, formats: list[str]) -> pl.Series:
+    """Return the times in the format that reads most of the first cells."""
+    head = present.drop_nulls().head(_HEAD)
+    return parse_dates(present, max(formats, key=lambda format: parse_dates(head, format).count()))

@@ -1,4 +1,4 @@
-"""Saying on upload what a test of a table's columns would refuse."""
+"""Saying on upload what a test of a table's columns would refuse or could not read."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -57,4 +57,6 @@ class Faults:
             else:
                 found.append(("stray_text", f"{column} holds numbers, but {self._stray[index]}."))
         for code, message in found[:_MAX_COLUMN_WARNINGS]:
-            context.warn(code, f"{message} A test that includes it will ask for a remedy.")
+            refused = code == "duplicate_column"
+            outcome = "will ask for a remedy" if refused else "counts such cells as unreadable"
+            context.warn(code, f"{message} A test that includes it {outcome}.")

@@ -40,6 +40,9 @@ class Panel:
 
 
 def panels(finding: Finding, proof: Proof) -> list[Panel]:
+    if proof.counted:
+        shares = finding.figures["first"], finding.figures["second"]
+        return [Panel([Bars([(proof.counted, shares)])], finding.columns[0])]
     if proof.rest:
         return _segment(finding, proof)
     if not proof.columns or finding.kind in ("missingness", "repeats"):

@@ -77,7 +77,7 @@ def test_times_give_their_hour_weekday_and_span(form):
         "ended_at (weekday)": ("Monday", "Sunday"),
         "started_at (weekday)": ("Monday", "Saturday"),
     }
-    assert len(data.columns) == 5
+    assert len(data.columns) == 2 + 5
     assert not data.warnings
 
 
@@ -85,12 +85,15 @@ def test_dates_and_clock_times_give_what_they_have():
     x = {"date": [20240304, 20240309], "in": ["9:30 AM", "11:00 PM"], "out": ["17:00", "23:30"]}
     data = encoded(x, x, options=EVERYTHING)
     assert names(data) == [
+        "date",
         "date (weekday)",
+        "in",
         "in (time of day)",
+        "out",
         "out (time of day)",
         "in to out (span)",
     ]
-    assert data.columns[0].levels == ("Monday", "Saturday")
+    assert data.columns[1].levels == ("Monday", "Saturday")
     assert data.samples[0][:, -1].tolist() == [27_000, 1800]
 
 

@@ -99,7 +99,7 @@ def test_many_rare_levels_stay_bounded_and_a_change_among_them_is_seen(rng):
     assert result.reject
 
 
-def test_ids_counters_timestamps_and_prose_are_left_out_by_name(pair, rng):
+def test_ids_counters_timestamps_and_prose_that_move_on_are_no_change(pair, rng):
     plain = compare(*pair)
     for number, sample in enumerate(pair):
         counter = np.arange(N) + N * number
@@ -111,7 +111,7 @@ def test_ids_counters_timestamps_and_prose_are_left_out_by_name(pair, rng):
         sample["created_at"] = 1.7e9 + 61.5 * counter
         sample["note"] = [f"the caller asked about order {i}" for i in counter]
     result = compare(*pair)
-    assert result.p_value == plain.p_value
+    assert result.p_value == pytest.approx(plain.p_value, abs=0.02)
     message = warning(result, "columns_left_out")
     assert all(repr(name) in message for name in list(pair[0])[2:])
     assert compare(*pair, columns=["a", "n"]).reject
@@ -122,7 +122,7 @@ def test_a_stray_word_is_placed_and_can_be_settled(pair):
     x, y = pair
     gap = {"a": y["a"], "b": np.where(np.arange(N) == 41, np.nan, y["b"])}
     y["b"] = [*y["b"][:41], "pending", *y["b"][42:]]
-    error = refusal(x, y, names=["old", "new"])
+    error = refusal(x, y, names=["old", "new"], unreadable="refuse")
     assert (error.code, error.sample, error.row, error.column) == ("stray_text", "new", 42, "b")
     assert "'pending'" in str(error)
     assert compare(x, y, missing_values=["pending"]) == compare(x, gap)
@@ -195,7 +195,7 @@ def test_units_do_not_change_the_p_value(pair, factor, offset):
 @pytest.mark.parametrize("cell", [np.inf, -np.inf, "Infinity", "1e999", 10**400])
 def test_infinities_are_placed(cell):
     rows = [[1.0, 2.0], [3.0, 4.0], [5.0, 6.0]]
-    error = refusal(rows, [*rows, [7.0, cell]], columns=["a", "b"])
+    error = refusal(rows, [*rows, [7.0, cell]], columns=["a", "b"], unreadable="refuse")
     assert (error.code, error.row, error.column) == ("infinite_value", 4, "b")
 
 

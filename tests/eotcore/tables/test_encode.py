@@ -4,11 +4,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eotcore import InputError, to_table
+from eotcore import InputError, compare, to_table
 from support.tables import encoded
 
 RNG = np.random.default_rng(0)
 NOISE = RNG.normal(size=200)
+REFUSE = {"unreadable": "refuse"}
 
 
 def refusal(*samples, **how):
@@ -23,7 +24,8 @@ def features(result):
 
 def is_tested(name, first, second):
     samples = [{"noise": NOISE[: len(values)], name: values} for values in (first, second)]
-    return name in [column.name for column in encoded(*samples).columns]
+    data = encoded(*samples)
+    return any(data.columns[f.column].name == name and f.kind != "missing" for f in data.features)
 
 
 def test_an_array_encodes_as_the_same_data_with_names():
@@ -49,7 +51,10 @@ def test_unnamed_numbers_are_never_ids():
 
 def test_a_counter_is_tested_if_there_is_nothing_else():
     assert features(encoded({"v": range(50)}, {"v": range(50, 100)})) == ["v"]
-    assert refusal({"id": range(50)}, {"id": range(50, 100)}).code == "no_columns"
+    assert (
+        refusal({"id": range(50)}, {"id": range(50, 100)}, options={"test": "l2"}).code
+        == "no_columns"
+    )
 
 
 def unique_text(number):
@@ -68,13 +73,23 @@ def unique_text(number):
         ("response_time", NOISE + 1e9, NOISE + 1e9),
         ("refractive index", NOISE, NOISE),
         ("store_id", RNG.integers(5, size=200), RNG.integers(5, size=200)),
-        ("stuck", np.arange(200), np.zeros(200)),
-        ("status", unique_text(200), ["error"] * 12),
-        ("status", ["ok"] * 200, unique_text(200)),
     ],
 )
-def test_measurements_and_real_changes_are_kept(name, first, second):
+def test_measurements_are_kept(name, first, second):
     assert is_tested(name, first, second)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "said"),
+    [
+        (np.arange(200), np.zeros(200), "is 0 in 100% of rows"),
+        (unique_text(200), ["error"] * 12, "is 'error' in 100% of rows"),
+        (["ok"] * 200, unique_text(200), "is 'ok' in 0% of rows"),
+    ],
+)
+def test_unique_values_that_collapse_to_one_are_a_change(first, second, said):
+    x, y = ({"noise": NOISE[: len(values)], "c": values} for values in (first, second))
+    assert said in compare(x, y, seed=1).findings[0].text
 
 
 @pytest.mark.parametrize(
@@ -137,7 +152,7 @@ def test_groups_come_in_ascending_order_and_keep_their_rows_in_order(groups, ord
 
 
 def test_a_fault_in_a_group_has_the_row_number_of_the_table():
-    error = refusal({"g": list("vuvu"), "a": [1, 2, np.inf, 4]}, group_by="g")
+    error = refusal({"g": list("vuvu"), "a": [1, 2, np.inf, 4]}, group_by="g", options=REFUSE)
     assert (error.sample, error.row, error.column) == ("v", 3, "a")
 
 
@@ -179,13 +194,12 @@ def test_one_column_spelled_two_ways(first, second, expected):
     [
         ([1, 2, 3, 4, 5] * 20 + ["five"], 101),
         ([*NOISE[:60], *["<0.5"] * 140], 61),
-        ([f"{v:.2f} kg" for v in NOISE], 1),
-        ([f"{v:.2f}".replace(".", ",") for v in NOISE], 1),
+        ([f"{v:.2f} {'kg' if v > 1 else 'lb'}" for v in (2, *NOISE[1:])], 1),
     ],
 )
 def test_numbers_are_never_silently_categories_or_ids(values, row):
     x = {"a": NOISE[: len(values)], "v": values}
-    error = refusal(x, x)
+    error = refusal(x, x, options=REFUSE)
     assert (error.code, error.row, error.column) == ("stray_text", row, "v")
     assert encoded(x, x, options={"categorical": ["v"]}).columns[1].type == "categorical"
 
@@ -197,7 +211,9 @@ def test_codes_of_which_some_look_like_numbers_are_categories(name, lettered):
 
 
 def test_numbers_in_one_sample_and_words_in_the_other():
-    assert refusal({"v": [1, 2] * 9}, {"v": ["low", "high"] * 9}).code == "stray_text"
+    assert (
+        refusal({"v": [1, 2] * 9}, {"v": ["low", "high"] * 9}, options=REFUSE).code == "stray_text"
+    )
 
 
 def test_levels_that_differ_only_by_case_stay_apart_with_a_warning():

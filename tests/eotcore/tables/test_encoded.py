@@ -27,7 +27,7 @@ def test_codes_cover_every_level_whichever_sample_comes_first():
 
 def test_a_column_tested_only_for_gaps_has_no_codes():
     x, y = ({"id": [None, *(f"{s}{i}" for i in range(30))], "v": [0.5] * 31} for s in "ab")
-    data = encoded(x, y)
+    data = encoded(x, y, options={"test": "l2"})
     assert [column.levels for column in data.columns] == [(), ()]
     assert data.codes == data.source_rows == ()
 

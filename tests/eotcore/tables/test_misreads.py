@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import eotcore
 from eotcore import InputError
-from eotcore.tables.columns.durations import duration_seconds
+from eotcore.tables.columns.duration import duration_seconds
 from support.tables import encoded
 
 N = 200
@@ -105,7 +105,7 @@ def test_durations_are_tested_as_seconds(spelling):
         assert "durations_read" in warnings(data)
     y[name][7] = "pending"
     with pytest.raises(InputError, match=r"row 8.*durations.*'pending'"):
-        encoded(x, y)
+        encoded(x, y, options={"unreadable": "refuse"})
 
 
 @pytest.mark.parametrize(
@@ -121,7 +121,7 @@ def test_durations_are_tested_as_seconds(spelling):
 )
 def test_what_only_looks_like_a_duration(name, values, kind):
     x = {"v": NOISE, name: np.resize(values, N)}
-    assert kinds(encoded(x, x)).get(name) == kind
+    assert kinds(encoded(x, x, options={"test": "l2"})).get(name) == kind
 
 
 @pytest.mark.parametrize("form", [list, np.array, str, lambda items: str(np.array(items))])
@@ -129,15 +129,16 @@ def test_lists_of_varying_length_have_their_length_tested(form):
     lengths = RNG.poisson([[3], [6]], (2, N))
     x, y = ({"basket": [form(RNG.integers(999, size=n).tolist()) for n in own]} for own in lengths)
     data = encoded(x, y)
-    assert data.features[-1].name == "basket (length)"
-    assert np.array_equal([sample[:, -1] for sample in data.samples], lengths)
+    assert [feature.name for feature in data.features[-2:]] == ["basket (length)", "basket (mean)"]
+    assert np.array_equal([sample[:, -2] for sample in data.samples], lengths)
     assert "varying length" in warnings(data)["list_lengths"]
     assert "columns_left_out" not in warnings(data)
 
 
 def test_lists_of_words_and_of_lists_are_counted_by_their_items():
     cells = [[f"a, {k}", [k, 1], "b]"][: 1 + k % 3] for k in range(60)]
-    lengths = encoded({"tags": cells}, {"tags": cells}).samples[0][:, 0]
+    data = encoded({"tags": cells}, {"tags": cells})
+    lengths = data.samples[0][:, [feature.name for feature in data.features].index("tags (length)")]
     assert lengths.tolist() == list(map(len, cells))
 
 

@@ -28,5 +28,6 @@ def test_a_real_file_gives_a_sensible_answer(case):
     result = compare(*tables, group_by=group_by, seed=1, replicates=39)
     assert result.reject
     assert result.settings.sample_sizes == sizes
-    tested = [name for name in tables[0].names if name not in (group_by, *left_out)]
+    tested = [name for name in tables[0].names if name != group_by]
     assert [column.name for column in result.columns] == tested
+    assert all(column.contribution == 0 for column in result.columns if column.name in left_out)

@@ -26,6 +26,7 @@ class Hint(Enum):
     CODE = (
         rf"{_ID}|(?:.* )?(?:(?<!of )code|zip|zipcode|postcode|sku|(?:{_PLACES}) (?:no|nr|number))"
     )
+    VERSION = r"(?:.* )?(?:version|ver|release)"
     STAMP = r"(?:.* )?(?:timestamp|ts|date|datetime|epoch|unix|unixtime)(?: .*)?|.* at|day"
     DATE = r"(?:.* )?(?:date|datetime|timestamp)(?: .*)?|.* at|day"
     TIME = r"(?:.* )?(?:time|created|updated|modified)(?: .*)?"

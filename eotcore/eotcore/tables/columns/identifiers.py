@@ -1,28 +1,33 @@
-"""Columns that label rows and measure nothing, so that any two samples differ in them."""
+"""Recognising the columns that label rows, so that any two samples differ in them.
+
+These rules look at how the rows were delivered: an id is unique within each sample, or never
+carries over to another. They say what a column is, and play no part in its statistics.
+"""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from eotcore.arrays import Floats
 from eotcore.result import Notice
+from eotcore.tables.columns.amounts import holds_amounts, stray_words
 from eotcore.tables.columns.hints import Hint
-from eotcore.tables.columns.mixed import stray_words
 from eotcore.tables.precision.decimals import EXACT_INTEGERS
 from eotcore.tables.samples import Samples
-from eotcore.tables.table import Cells
+from eotcore.tables.table import MISSING_CODE, Cells
 from eotcore.wording import listing
 
 Label = Literal["an id", "a row counter", "a timestamp", "free text"]
 ALL_VALUES_NEW = "all_values_new"
 
 _MIN_RUN = 10  # A shorter 1, 2, 3 … is as likely to be someone's data.
-_MIN_NEIGHBOURS = 30
-_MIN_DISTINCT = 12
-_RECURRING = 0.8  # distinct values a row, below which rows share their ids
-_CARRIED_OVER = 0.05  # of a sample's ids, up to which they count as all new
-_DAY = 86_400
+_MIN_NEIGHBOURS = 30  # So many pairs of neighbouring numbers without a tie show a counter.
+_MIN_DISTINCT = 12  # A column with fewer values is a category, whatever its name.
+_PROBE = 4096  # The rows that are looked at for a default.
+_RECURRING = 0.8  # With fewer distinct values a row than this, rows share their ids.
+_CARRIED_OVER = 0.05  # Up to this share of a sample's ids may be in another, and all count as new.
 
 
 def may_label_rows(names: tuple[str, ...], numbers: Floats) -> bool:
@@ -34,15 +39,35 @@ def may_label_rows(names: tuple[str, ...], numbers: Floats) -> bool:
     return any(Hint.STAMP.fits(names[i]) for i in large)
 
 
-def label_kind(cells: Cells, samples: Samples, *, named: bool) -> Label | None:
-    """What a pooled column is, if it is not a measurement. Unnamed numbers always are one."""
-    if cells.type == "timestamp":
-        return "a timestamp"
+def label_kind(cells: Cells, samples: Samples, named: bool) -> Label | None:
+    """Return the kind of label that a pooled column is, if any. Unnamed numbers are never one."""
+    if cells.levels is None:
+        cells = replace(cells, values=np.where(np.isinf(cells.values), np.nan, cells.values))
+    if cells.missing.all():
+        return None
+    cells = _without_default(cells)
     if cells.type == "text":
         return _text_kind(cells, samples)
     if cells.type == "numeric" and named:
         return _number_kind(cells, samples)
     return None
+
+
+def _without_default(cells: Cells) -> Cells:
+    """Return the cells without their commonest value, if it alone repeats among many others.
+
+    Ids of which some were replaced by a default, such as 0 or "unknown", are still ids.
+    """
+    if cells.levels is None and not _is_whole(cells):
+        return cells
+    present = cells.values[~cells.missing]
+    distinct, counts = np.unique(present[:: 1 + len(present) // _PROBE], return_counts=True)
+    others = counts.sum() - counts.max()
+    if counts.max() < _MIN_RUN or others < _MIN_NEIGHBOURS or len(distinct) < 0.98 * others:
+        return cells
+    gap = np.nan if cells.levels is None else MISSING_CODE
+    default = cells.values == distinct[counts.argmax()]
+    return replace(cells, values=np.where(default, gap, cells.values))
 
 
 def _is_named_id(cells: Cells, samples: Samples) -> bool:
@@ -92,10 +117,6 @@ def _present(cells: Cells, samples: Samples) -> list[Floats]:
 
 def _number_kind(cells: Cells, samples: Samples) -> Label | None:
     values = cells.values[~cells.missing]
-    if not np.isfinite(values).all():
-        return None
-    if epoch_seconds(cells) is not None:
-        return "a timestamp"
     if not _is_whole(cells):
         return None
     if _is_named_id(cells, samples):
@@ -128,32 +149,18 @@ def _counts_rows(parts: list[Floats]) -> bool:
     return neighbours >= _MIN_NEIGHBOURS
 
 
-def epoch_seconds(cells: Cells) -> Floats | None:
-    """Numbers as seconds since 1970, if name and size both say Unix time or a date."""
-    stamp = Hint.STAMP.fits(cells.name)
-    if not stamp and not (Hint.TIME.fits(cells.name) and _is_whole(cells)):
-        return None
-    values = cells.values
-    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-    if stamp and low >= 19_000_101 and high <= 21_001_231 and _is_whole(cells):
-        digits = np.nan_to_num(values).astype(np.int64)
-        months = (12 * (digits // 10_000 - 1970) + digits // 100 % 100 - 1).astype("datetime64[M]")
-        return np.asarray(_DAY * (months.astype("datetime64[D]").astype(int) + values % 100 - 1))
-    if low >= 32_874 and high <= 54_789 and Hint.DATE.fits(cells.name):
-        # A spreadsheet's day numbers, 1990 to 2050.
-        return np.asarray(np.round(_DAY * (values - 25_569), 3))
-    earliest = 1e8 if stamp else 1.2e9
-    units = (unit for unit in (1, 1e3, 1e6, 1e9) if earliest * unit <= low and high <= 4.2e9 * unit)
-    return next((values / unit for unit in units), None)
-
-
 def _is_whole(cells: Cells) -> bool:
     return not any((part > np.floor(part)).any() for part in (cells.values[:32], cells.values))
 
 
 def holds_codes(cells: Cells) -> bool:
     """Whether numbers name things, as those of stations do, and recur enough to be levels."""
-    if cells.type != "numeric" or not Hint.CODE.fits(cells.name) or not _is_whole(cells):
+    if cells.type != "numeric" or cells.levels is not None:
+        return False
+    spelled = cells.written is not None and any(x[0].isdigit() for x in cells.written.levels or ())
+    if spelled and Hint.VERSION.fits(cells.name):
+        return True  # The version 3.10 is not 3.1.
+    if not Hint.CODE.fits(cells.name) or not _is_whole(cells):
         return False
     values = cells.values[~cells.missing]
     return len(np.unique(values)) <= max(2 * _MIN_DISTINCT, _RECURRING * len(values))
@@ -175,6 +182,6 @@ def _text_kind(cells: Cells, samples: Samples) -> Label | None:
         # Unique values that collapse to a few in one small sample are a change.
         if len(part) >= _MIN_RUN and len(np.unique(part)) < (0.25 if prose else 0.6) * len(part):
             return None
-    if stray_words(cells, samples.slices) is not None:
+    if stray_words(cells) is not None or holds_amounts(cells):
         return None  # Measurements are unique too.
     return "free text" if prose else "an id"

@@ -1,27 +1,26 @@
-"""Tables to aligned samples of numbers."""
+"""Tables in memory to aligned samples of numbers. Each table is one batch."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 
+from eotcore.arrays import Ints
 from eotcore.options import Options
-from eotcore.tables.candidates import settle
-from eotcore.tables.choice import Choice, choose
 from eotcore.tables.columns.hints import Hint
 from eotcore.tables.columns.identifiers import may_label_rows
+from eotcore.tables.encoding.census import Census, Tally
 from eotcore.tables.encoding.encoded import ColumnInfo, Encoded, Feature
-from eotcore.tables.encoding.features import coordinates, describe
-from eotcore.tables.encoding.gaps import dropped_rows, refuse_gaps
-from eotcore.tables.messages import fault
-from eotcore.tables.names import is_frame_index, selection, share_names
+from eotcore.tables.encoding.encoder import Encoder
+from eotcore.tables.encoding.selection import Batch, Request, Selection, key_column
+from eotcore.tables.names import is_frame_index
 from eotcore.tables.notices.clusters import cluster_numbers
 from eotcore.tables.notices.remarks import remarks
+from eotcore.tables.pooling import pool
 from eotcore.tables.precision.ties import tie
-from eotcore.tables.samples import MAX_GROUPS, MIN_ROWS, Samples, sample_names, split_groups
-from eotcore.tables.table import Table, coarsest, side_by_side, with_sorted_levels
-from eotcore.wording import count
+from eotcore.tables.samples import MAX_GROUPS
+from eotcore.tables.table import Table, coarsest
 
 
 def encode(
@@ -40,58 +39,55 @@ def encode(
     into samples, in ascending order of its values. ``single`` asks for one complete numeric
     sample, for a goodness-of-fit test. Raises :class:`InputError`.
     """
-    tables, labels, columns, named = lined_up(tables, names, columns, group_by, single)
+    request = Request.of(tables, options, names, columns, group_by, single, max_groups)
     about_columns = options.categorical, options.missing_values, options.ignore, options.derive
     plain = group_by is None and options.cluster_by is None and not any(about_columns)
-    encoded = _as_they_are(tables, labels, columns, named) if plain else None
+    encoded = _as_they_are(request) if plain else None
     if encoded is None:
-        samples = Samples(labels, tuple(table.rows for table in tables))
-        split = partial(split_groups, max_groups=max_groups)
-        choice = choose(tables, samples, options, columns, named, group_by, split, single)
-        encoded = assemble(choice, options, single)
+        encoded = encode_selected(Selection.fit(request), request)
     return replace(encoded, warnings=(*encoded.warnings, *remarks(encoded)))
 
 
-def lined_up(
-    tables: Sequence[Table],
-    names: Sequence[str] | None,
-    columns: Sequence[str] | None,
-    group_by: str | None,
-    single: bool,
-) -> tuple[list[Table], tuple[str, ...], list[str] | None, bool]:
-    """The tables under shared column names, their labels, the selection, and if any had names."""
-    _check_count(len(tables), group_by, single)
-    labels = sample_names(names, len(tables))
-    for table, label in zip(tables, labels, strict=True):
-        _check_size(table, label)
-    selected = None if columns is None else selection(columns)
-    return share_names(tables, labels, selected), labels, selected, any(t.named for t in tables)
+def encode_selected(
+    selection: Selection, request: Request, source_rows: Sequence[Ints] | None = None
+) -> Encoded:
+    """Read, count and encode the tables. ``source_rows`` are given if they are previews."""
+    kept: dict[str, Batch] = {}
+    tallies = {}
+    for index, table in enumerate(request.tables):
+        rows = np.arange(table.rows) if source_rows is None else source_rows[index]
+        for name, batch in selection.read(index, table, rows).items():
+            selection.check(name, batch)
+            kept[name] = selection.kept(batch)
+            tallies[name] = Tally.of(selection, batch, kept[name], 0, 1)
+    encoder = Encoder(selection, Census(tallies), request.tables[0].rows)
+    encoded = encoder.described.holding([encoder.encode(kept[name]) for name in encoder.names])
+    if request.options.cluster_by is not None:
+        clusters = _clusters(request, request.options.cluster_by, encoded.source_rows)
+        encoded = replace(encoded, clusters=clusters)
+    in_order = selection.grouping is None and not any(encoded.rows_dropped)
+    return replace(encoded, source_rows=()) if in_order else encoded
 
 
-def _check_count(tables: int, group_by: str | None, single: bool) -> None:
-    if single and (tables != 1 or group_by is not None):
-        problem = "`null_model` tests one sample. Give one, without `group_by`."
-        raise fault("sample_count", problem, option="null_model")
-    if group_by is not None and tables != 1:
-        problem = f"`group_by` splits one sample, and there are {tables}. Give one, or drop it."
-        raise fault("sample_count", problem, option="group_by")
-    if tables < 2 and group_by is None and not single:
-        problem = "a test needs two or more samples, or one with `group_by` or `null_model`."
-        raise fault("sample_count", problem)
+def _clusters(request: Request, name: str, source_rows: Sequence[Ints]) -> tuple[Ints, ...]:
+    """Return the number of each kept row's cluster, by sample."""
+    pairs = zip(request.tables, request.headers, strict=True)
+    ids = [table.cells(key_column(header, name, "cluster_by")) for table, header in pairs]
+    starts = np.cumsum([0, *(table.rows for table in request.tables[:-1])])
+    starts = np.broadcast_to(starts, len(source_rows))  # Groups all come from the one table.
+    rows = np.concatenate([start + rows for start, rows in zip(starts, source_rows, strict=True)])
+    numbers = cluster_numbers(pool(ids, request.options.missing_values, rows))
+    return tuple(np.split(numbers, np.cumsum(list(map(len, source_rows)))[:-1]))
 
 
-def _check_size(table: Table, sample: str) -> None:
-    if table.rows < MIN_ROWS:
-        problem = f"it has {count(table.rows, 'row')}. Give at least {MIN_ROWS}."
-        raise fault("too_few_rows", problem, sample=sample)
-    if not table.columns:
-        raise fault("no_columns", "its rows are empty. Give at least one column.", sample=sample)
+def _as_they_are(request: Request) -> Encoded | None:
+    """Return the tables' own blocks if they hold the same complete numbers, and else None.
 
-
-def _as_they_are(
-    tables: Sequence[Table], labels: tuple[str, ...], columns: Sequence[str] | None, named: bool
-) -> Encoded | None:
-    """The tables' own blocks if they hold the same complete numbers: uncopied, unless some tie."""
+    A schema would leave such columns as they are, so they are not copied unless some values tie.
+    """
+    tables = request.tables
+    columns = request.columns
+    named = request.named
     names = tables[0].names
     for table in tables:
         if any(c.type != "numeric" or c.levels or c.missing or c.infinite for c in table.columns):
@@ -113,7 +109,7 @@ def _as_they_are(
     )
     rates = (0.0,) * len(tables)
     return Encoded(
-        names=labels,
+        names=request.labels,
         samples=samples,
         features=_value_features(names),
         columns=tuple([ColumnInfo(name, "numeric", rates, {}) for name in names]),
@@ -124,61 +120,9 @@ def _as_they_are(
 
 @lru_cache(maxsize=16)
 def _names_codes(names: tuple[str, ...]) -> bool:
-    return any(map(Hint.CODE.fits, names))
+    return any(Hint.CODE.fits(name) or Hint.VERSION.fits(name) for name in names)
 
 
 @lru_cache(maxsize=16)
 def _value_features(names: tuple[str, ...]) -> tuple[Feature, ...]:
     return tuple(Feature(name, index, "value") for index, name in enumerate(names))
-
-
-def assemble(choice: Choice, options: Options, single: bool) -> Encoded:
-    candidates, samples, clusters = choice.candidates, choice.samples, choice.clusters
-    notices = list(choice.notices)
-    if all(candidate.label for candidate in candidates):
-        reasons = " ".join(notice.message for notice in notices)
-        remedy = "Give one that is neither ignored nor the grouping."
-        raise fault(
-            "no_columns", f"no column is left to test. {reasons or remedy}", option="columns"
-        )
-    pooled = [c.cells if c.label else settle(c, samples, notices, single) for c in candidates]
-    slices = samples.slices
-    rates = [tuple(float(cells.take(rows).missing.mean()) for rows in slices) for cells in pooled]
-    gappy = [cells for cells, own in zip(pooled, rates, strict=True) if any(own)]
-    kept = samples
-    if gappy and options.missing == "drop":
-        complete = ~np.any([cells.missing for cells in gappy], axis=0)
-        kept = samples.keep(complete)
-        gaps = {cells.name: [own.sum() for own in samples.split(cells.missing)] for cells in gappy}
-        notices.append(dropped_rows(samples.names, samples.sizes, kept.sizes, gaps))
-        pooled, clusters = [c.take(complete) for c in pooled], clusters and clusters.take(complete)
-    elif gappy and (single or options.missing == "error"):
-        refuse_gaps(gappy, samples, single)
-
-    features, values, codes, infos = [], [], [], []
-    for index, (cells, candidate) in enumerate(zip(pooled, candidates, strict=True)):
-        info = ColumnInfo(
-            cells.name, "categorical" if candidate.label else "numeric", rates[index], {}
-        )
-        counts = None
-        if cells.levels is not None and not candidate.label:
-            cells = with_sorted_levels(cells)
-            counts = np.array([cells.take(rows).counts for rows in kept.slices])
-            info = describe(cells.name, cells.levels or (), counts, kept.names, rates[index])
-            codes.append(cells.values)
-        infos.append(info)
-        for coordinate in coordinates(info, counts, kept is samples and any(rates[index])):
-            features.append(coordinate.feature(index, info))
-            values.append(coordinate.of(cells))
-    rows = sum(kept.sizes)
-    return Encoded(
-        names=samples.names,
-        samples=kept.split(side_by_side(values, rows, np.float64)),
-        features=tuple(features),
-        columns=tuple(infos),
-        rows_dropped=tuple(a - b for a, b in zip(samples.sizes, kept.sizes, strict=True)),
-        warnings=tuple(notices),
-        codes=kept.split(side_by_side(codes, rows, np.int32)) if codes else (),
-        source_rows=() if kept.source_rows is None else kept.split(kept.source_rows),
-        clusters=kept.split(cluster_numbers(clusters)) if clusters else (),
-    )

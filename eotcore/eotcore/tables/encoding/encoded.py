@@ -7,7 +7,16 @@ from typing import Literal, Protocol
 import numpy as np
 
 from eotcore.arrays import Bools, Floats, Ints
-from eotcore.result import Notice
+from eotcore.result import Change, Kind, Notice
+
+FeatureKind = Literal["value", "level", "missing", "unreadable"]  # All but a value are 0 or 1.
+# What it means when a feature's mean moves.
+CHANGE_BY_FEATURE: dict[FeatureKind, Change] = {
+    "value": "shift",
+    "level": "levels",
+    "missing": "missingness",
+    "unreadable": "format",
+}
 
 
 @dataclass(frozen=True)
@@ -16,7 +25,7 @@ class Feature:
 
     name: str  # "price", "colour=red", "price (missing)"
     column: int  # index into Encoded.columns
-    kind: Literal["value", "level", "missing"]  # "level" and "missing" hold 0 or 1
+    kind: FeatureKind
     level: str | None = None  # The level that it marks, unless it marks several rare ones.
 
 
@@ -31,6 +40,22 @@ class ColumnInfo:
     new_level_counts: dict[str, int] = field(default_factory=dict)  # how many there are in all
     # Those of all samples, sorted. Empty for numbers, and where only missingness is tested.
     levels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class TraitInfo:
+    """A trait of some column's cells that varies between rows, such as how they are written.
+
+    Its ``kind``, ``prior``, ``priority`` and ``incidental`` are those of the ``Trait``.
+    """
+
+    key: str
+    columns: tuple[int, ...]  # Indexes into Encoded.columns, its own column first.
+    kind: Kind
+    prior: float
+    priority: float
+    incidental: bool
+    phrases: tuple[str, ...]  # What is true of the cells with each code. Others have the next code.
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +106,20 @@ class Encoded:
     rows_dropped: tuple[int, ...]
     warnings: tuple[Notice, ...]
     # Per sample, (rows, columns that have levels), int32: an index into them, or -1 for missing.
+    # After those come a code for each of the traits, and the two halves of each id's hash.
     codes: tuple[Ints, ...] = ()
     # Per sample, each row's index in the caller's table. Empty if that is its position.
     source_rows: tuple[Ints, ...] = ()
     clusters: tuple[Ints, ...] = ()  # per sample, each row's, with `cluster_by`
+    traits: tuple[TraitInfo, ...] = ()
+    ids: tuple[int, ...] = ()  # The columns that hold ids.
+
+    def described_in(self, codes: Ints) -> tuple[list[Ints], list[Ints]]:
+        """Return from some rows of :attr:`codes` each trait's codes, and each id's hashes."""
+        first_id = codes.shape[1] - 2 * len(self.ids)
+        traits = codes[:, first_id - len(self.traits) : first_id].T
+        halves = codes[:, first_id:].T.astype(np.int64)
+        return list(traits), list((halves[::2] << 32) | (halves[1::2] & 0xFFFFFFFF))
 
     def read(self, sample: int, rows: slice) -> Stretch:
         values = self.samples[sample][rows]
@@ -94,7 +129,7 @@ class Encoded:
         return Stretch(values, codes, places)
 
     def holding(self, stretches: Sequence[Stretch]) -> "Encoded":
-        coded = any(column.levels for column in self.columns)
+        coded = self.traits or self.ids or any(column.levels for column in self.columns)
         return replace(
             self,
             samples=tuple(own.values for own in stretches),

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from hashlib import blake2b
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eotcore.arrays import Ints
-from eotcore.tables.encoding.encoded import ColumnInfo, Feature
+from eotcore.tables.columns.base import Parsed
+from eotcore.tables.encoding.encoded import ColumnInfo, Feature, FeatureKind
 from eotcore.tables.table import Cells
 
 MAX_LEVEL_FEATURES = 24
@@ -18,18 +19,26 @@ _LABEL_LENGTH = 80
 
 
 class Coordinate(NamedTuple):
+    """How one feature is worked out from a column."""
+
     name: str
-    kind: Literal["value", "level", "missing"]
-    codes: tuple[int, ...] = ()  # of the levels that it marks
+    kind: FeatureKind
+    codes: tuple[int, ...] = ()  # Those of the levels that it marks.
+    inert: bool = False  # Whether it is always 0, and only lists a column that has traits.
 
     def feature(self, index: int, column: ColumnInfo) -> Feature:
         """Return the description of this coordinate, for the column at ``index``."""
         level = column.levels[self.codes[0]] if self.name.startswith(f"{column.name}=") else None
         return Feature(self.name, index, self.kind, level)
 
-    def of(self, cells: Cells) -> NDArray[Any]:
-        if self.kind != "level":
-            return cells.values if self.kind == "value" else cells.missing
+    def of(self, cells: Cells, parsed: Parsed) -> NDArray[Any]:
+        """Return each row's value. ``cells`` are the parsed ones, coded by the column's levels."""
+        if self.kind == "value":
+            return cells.values
+        if self.kind == "unreadable":
+            return parsed.unreadable
+        if self.kind == "missing":
+            return np.zeros_like(parsed.missing) if self.inert else parsed.missing
         if len(self.codes) == 1:
             return np.asarray(cells.values == self.codes[0])
         marked = np.zeros(len(cells.levels or ()), bool)
@@ -37,16 +46,23 @@ class Coordinate(NamedTuple):
         return cells.lookup(marked, False)
 
 
-def coordinates(column: ColumnInfo, counts: Ints | None, gaps: bool) -> list[Coordinate]:
-    """A column's features. They depend on the pooled rows alone, as a permutation test needs.
+def coordinates(
+    column: ColumnInfo, counts: Ints | None, gaps: bool, strays: bool
+) -> list[Coordinate]:
+    """Return a column's features. They depend on the pooled rows alone, as a permutation needs.
 
-    ``counts`` (samples, levels) are those of a category.
+    ``counts`` (samples, levels) are those of a category. ``gaps`` and ``strays`` ask for a feature
+    that marks the missing cells, and the unreadable ones.
     """
     found = [Coordinate(column.name, "value")] if column.type == "numeric" else []
     # A lone level says nothing that the missingness does not.
     if counts is not None and not (gaps and len(column.levels) == 1):
         found += _level_coordinates(column, counts.sum(axis=0))
-    return [*found, Coordinate(f"{column.name} (missing)", "missing")] if gaps else found
+    if gaps:
+        found.append(Coordinate(f"{column.name} (missing)", "missing"))
+    if strays:
+        found.append(Coordinate(f"{column.name} (unreadable)", "unreadable"))
+    return found
 
 
 def _level_coordinates(column: ColumnInfo, counts: Ints) -> list[Coordinate]:

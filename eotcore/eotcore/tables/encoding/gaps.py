@@ -1,21 +1,22 @@
 """What `missing` says of incomplete rows, where it does not test them."""
 
 from collections.abc import Mapping, Sequence
-from typing import NoReturn
 
+from eotcore.arrays import Bools
 from eotcore.result import Notice
 from eotcore.tables.messages import fault
 from eotcore.tables.samples import MIN_ROWS, Samples
-from eotcore.tables.table import Cells
 from eotcore.wording import quote
 
 
-def refuse_gaps(gappy: Sequence[Cells], samples: Samples, single: bool = False) -> NoReturn:
-    cells = min(gappy, key=lambda cells: int(cells.missing.argmax()))
-    remedy = '"drop"' if single else '"drop" or "indicator"'
-    problem = f"the value is missing. Fill it in, or set `missing` to {remedy}."
-    index = int(cells.missing.argmax())
-    raise samples.fault_at(index, cells.name, "missing_value", problem, "missing")
+def refuse_gaps(gaps: Mapping[str, Bools], samples: Samples, single: bool) -> None:
+    """Raise :class:`InputError` for the first missing cell of these columns, if there is one."""
+    firsts = {name: int(missing.argmax()) for name, missing in gaps.items() if missing.any()}
+    if firsts:
+        name = min(firsts, key=firsts.__getitem__)
+        remedy = '"drop"' if single else '"drop" or "indicator"'
+        problem = f"the value is missing. Fill it in, or set `missing` to {remedy}."
+        raise samples.fault_at(firsts[name], name, "missing_value", problem, "missing")
 
 
 def dropped_rows(

@@ -43,6 +43,7 @@ _MAX_TWINS = 8
 _ISOLATION = 1000  # Twins are this many times further from any other value than they may be apart.
 _FORMS = 4  # A number has fewer stored forms than this. If more merge, they were different.
 _SCREENED_ROWS = 8192  # of each sample
+_MOST_KNOWN = 4096  # The distinct values of a reference that are kept to recognise copies.
 _PROBE = 512
 _CHUNK = 2**16  # cells
 
@@ -69,12 +70,36 @@ def tie(
             tied = tuple(sample.copy() for sample in samples) if tied[0] is samples[0] else tied
             for sample, part in zip(tied, np.split(plain, cuts), strict=True):
                 sample[:, k] = part
+    return tied, coarse_storage(blurred)
+
+
+def coarse_storage(names: Sequence[str]) -> list[Notice]:
+    """Return the warning for columns in which tying merges most values, if there are any."""
     message = (
-        f"Some values of {listing(blurred)} were stored as 32-bit or 16-bit floats, so all are "
+        f"Some values of {listing(names)} were stored as 32-bit or 16-bit floats, so all are "
         "compared at that precision, which merges most of them. To see finer differences, store "
         "every sample as 64-bit floats."
     )
-    return tied, [Notice(code="coarse_storage", message=message)] if blurred else []
+    return [Notice(code="coarse_storage", message=message)] if names else []
+
+
+def known_values(values: Floats) -> Floats | None:
+    """Return the distinct fractions among values, if they are few and lie well apart."""
+    distinct = np.unique(values)
+    if len(distinct) > _MOST_KNOWN or _are_close(distinct, 100 * _SLACK["float32"].twin).any():
+        return None
+    fractions: Floats = distinct[~is_simple_fraction(distinct)]
+    return fractions if len(fractions) else None
+
+
+def snapped_to(known: Floats | None, values: Floats) -> Floats:
+    """Return the values with each ``known`` one in place of its 32-bit or printed copies."""
+    if known is None:
+        return values
+    nearest = known[np.searchsorted(known[:-1] / 2 + known[1:] / 2, values)]
+    with np.errstate(over="ignore"):
+        copies = np.abs(values - nearest) <= _SLACK["float32"].twin * np.abs(nearest)
+    return np.where(copies, nearest, values)
 
 
 def _plain_floats(sample: Floats, columns: Ints) -> Floats:

@@ -57,7 +57,7 @@ def column_cells(name: str, values: Any, room: Room) -> list[Cells]:
     found = (_array_cells if isinstance(values, np.ndarray) else _list_cells)(name, values, room)
     categories = str(kind).startswith(("category", "Categorical", "Enum", "dictionary"))
     if categories and len(found) == 1 and found[0].type in ("text", "numeric"):
-        return [replace(as_levels(found[0]), type="categorical")]
+        return [replace(as_levels(found[0]), type="categorical", written=found[0].written)]
     if (storage := storage_of(kind)) != "float64" and "struct" not in str(kind).lower():
         return [replace(cells, storage=storage) for cells in found]
     return found

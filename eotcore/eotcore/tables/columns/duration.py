@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from eotcore.arrays import Floats
+from eotcore.tables.columns.base import FEW_LEVELS
 from eotcore.tables.columns.hints import Hint
 from eotcore.tables.table import Cells
 from eotcore.tables.text import MISSING_AMONG_VALUES
@@ -34,7 +34,6 @@ _ISO = re.compile(
 # A bare "01:12:09" may be a time of day, and "20s" or "5m" anything.
 _UNMISTAKABLE = re.compile(r"^-?P.*T|[a-z],?\s*\+?\d|\d\.\d+:|^-\d+:")
 _LIKELY = re.compile(r"[a-z]{2}|^-?P|^(?:2[5-9]|[3-9]\d|\d{3,}):")
-_FEW = 12  # Up to this many, such as "7 days" and "30 days", can be the levels of a category.
 _PROBE = 200
 
 
@@ -68,11 +67,8 @@ def holds_durations(cells: Cells) -> bool:
     read = [word for word in words if not np.isnan(duration_seconds(word))]
     if not read or len(read) < 0.9 * len(words):
         return False
-    if Hint.DURATION.fits(cells.name) and (len(levels) > _FEW or ":" in read[0]):
+    if Hint.DURATION.fits(cells.name) and (len(levels) > FEW_LEVELS or ":" in read[0]):
         return True
-    return any(_UNMISTAKABLE.search(x) or (len(levels) > _FEW and _LIKELY.search(x)) for x in read)
-
-
-def level_seconds(cells: Cells) -> Floats:
-    """Each level's length in seconds, or NaN."""
-    return np.array([duration_seconds(level) for level in cells.levels or ()], np.float64)
+    return any(
+        _UNMISTAKABLE.search(x) or (len(levels) > FEW_LEVELS and _LIKELY.search(x)) for x in read
+    )

@@ -1,0 +1,192 @@
+"""Columns in which nearly every row has a value of its own: ids, counters and free text.
+
+Any two samples differ in their values. What is tested is how they are written, and whether they
+repeat.
+"""
+
+import re
+from dataclasses import dataclass, replace
+from hashlib import blake2b
+from typing import Self
+
+import numpy as np
+
+from eotcore.arrays import Floats, Ints
+from eotcore.tables.columns.base import (
+    ORDINARY,
+    Evidence,
+    Parsed,
+    Row,
+    Trait,
+    Unreadable,
+)
+from eotcore.tables.columns.category import CodedColumn
+from eotcore.tables.columns.items import ItemTrait, tag_traits
+from eotcore.tables.columns.number import NumberColumn
+from eotcore.tables.columns.writing import (
+    CommonValue,
+    Length,
+    LengthRange,
+    WritingTrait,
+    pattern_shares,
+    pattern_traits,
+    plain_traits,
+)
+from eotcore.tables.precision.decimals import exponents
+from eotcore.tables.table import Cells
+from eotcore.tables.text import number_label
+from eotcore.wording import count, quote
+
+NO_ID = -1  # The hash of a cell that holds no id.
+_FEWEST_ROWS = 6  # That share a value for it to count as piled up.
+_MOST_PILES = 8
+_PROBE = 2000  # The ids that are looked at to tell whether they count up.
+_LAST_NUMBER = re.compile(r"(?<![0-9])([0-9]{1,300})[^0-9]*$")
+
+
+@dataclass(frozen=True)
+class CommonNumber(Trait):
+    """The few numbers that many rows share, in a column of ids."""
+
+    values: tuple[float, ...]
+    subject = "value"
+    kind = "value"
+
+    def __call__(self, row: Row) -> Cells:
+        cells = row[self.column].values
+        codes = np.zeros(len(cells.values), np.int32)
+        for index, value in enumerate(self.values, 1):
+            codes[cells.values == value] = index
+        return self.coded(codes, (ORDINARY, *map(number_label, self.values)), ~cells.missing)
+
+    def phrase(self, level: str, example: str) -> str:
+        return f"is {level}"
+
+
+@dataclass(frozen=True)
+class Digits(Trait):
+    """Whether a numeric id is negative or has a fraction, and else how many digits it has."""
+
+    counts_up: bool  # Whether the digits go uncounted, since their number grows.
+    subject = "digits"
+    prior = 0.2
+    priority = 2.5
+
+    def __call__(self, row: Row) -> Cells:
+        cells = row[self.column].values
+        numbers = np.nan_to_num(cells.values)
+        codes = np.zeros(len(numbers), np.intp)
+        if not self.counts_up:
+            codes = 3 + exponents(numbers).clip(0, 19)
+        codes[numbers != np.floor(numbers)] = 2
+        codes[numbers < 0] = 1
+        levels = (ORDINARY, "negative", "fraction", *map(str, range(1, 21)))
+        return self.coded(codes, levels, ~cells.missing)
+
+    def phrase(self, level: str, example: str) -> str:
+        if level.isdecimal():
+            return f"has {count(int(level), 'digit')}, like {quote(example)},"
+        what = "is negative" if level == "negative" else "has a fraction"
+        return f"{what}, like {quote(example)},"
+
+
+@dataclass(frozen=True, eq=False)
+class IdColumn(CodedColumn):
+    numeric: bool = False  # Whether the ids are read as numbers, which is quicker.
+    descriptors: tuple[WritingTrait | ItemTrait | CommonNumber | Digits | Unreadable, ...] = ()
+    holds = "numbers"
+    one = "a plain number"
+
+    @classmethod
+    def fit(cls, evidence: Evidence) -> Self:
+        given = evidence.cells
+        name = given.name
+        if given.levels is None and not (given.written and given.written.counts.any()):
+            numbers = given.values[np.isfinite(given.values)]
+            distinct, counts = np.unique(numbers, return_counts=True)
+            common = CommonNumber(name, tuple(distinct[_piled_up(counts)].tolist()))
+            traits = (common, Digits(name, _count_up(numbers)), Unreadable(name, "a number"))
+            return cls(name, numeric=True, descriptors=traits)
+        column = cls(name, as_written=given.keeps_writing)
+        cells = column.parse(given).values
+        if tags := tag_traits(cells):
+            return replace(column, descriptors=tuple(tags))
+        return replace(column, descriptors=(*_text_traits(cells), *_form_traits(cells)))
+
+    def parse(self, cells: Cells) -> Parsed:
+        return NumberColumn(self.name).parse(cells) if self.numeric else super().parse(cells)
+
+
+@dataclass(frozen=True, eq=False)
+class TextColumn(CodedColumn):
+    """Free text, such as messages or reviews."""
+
+    descriptors: tuple[WritingTrait | ItemTrait, ...] = ()
+
+    @classmethod
+    def fit(cls, evidence: Evidence) -> Self:
+        column = cls(evidence.cells.name, as_written=True)
+        cells = column.parse(evidence.cells).values
+        if tags := tag_traits(cells):
+            return replace(column, descriptors=tuple(tags))
+        counts_up = _ends_in_counter(cells)
+        lengths = (Length(cells.name, counts_up), LengthRange.fit(cells, counts_up))
+        return replace(column, descriptors=(*_text_traits(cells), *lengths))
+
+
+def id_hashes(cells: Cells) -> Ints:
+    """Return 64 bits for each parsed id, which are the same in every batch and every process."""
+    if cells.levels is None:
+        return np.where(cells.missing, NO_ID, (cells.values + 0.0).view(np.int64))
+    digests = b"".join([blake2b(text.encode(), digest_size=8).digest() for text in cells.levels])
+    return cells.lookup(np.frombuffer(digests, "<i8"), NO_ID)
+
+
+def _text_traits(cells: Cells) -> list[WritingTrait]:
+    levels = cells.levels or ()
+    common = CommonValue(cells.name, tuple(sorted(levels[k] for k in _piled_up(cells.counts))))
+    return [*plain_traits(cells.name), common]
+
+
+def _form_traits(cells: Cells) -> list[WritingTrait]:
+    """Return the traits of an id's pattern and length that stay the same while ids advance."""
+    # In a hash or a UUID, where the letters stand among the digits is chance, or tells the time.
+    coarse = sum(share for _, share in pattern_shares(cells, coarse=False)[:2]) < 0.9
+    counts_up = not coarse and _ends_in_counter(cells)
+    return [*pattern_traits(cells, coarse), Length(cells.name, counts_up)]
+
+
+def _ends_in_counter(cells: Cells) -> bool:
+    """Return whether the last number in many cells may be a counter that gains digits."""
+    present = cells.values[~cells.missing]
+    texts = [(cells.levels or ())[code] for code in present[:: 1 + len(present) // _PROBE]]
+    digits = [match[1] for match in map(_LAST_NUMBER.search, texts) if match]
+    padded = sum(number[0] == "0" and len(number) > 1 for number in digits)
+    if 10 * len(digits) < len(texts) or 20 * padded > len(digits):
+        return False
+    return _count_up(np.array(digits, np.float64))
+
+
+def _piled_up(counts: Ints) -> Ints:
+    """Return the places of the few counts that are far above what other ids have by nature."""
+    usual = np.quantile(counts[counts > 0], 0.99, method="lower") if counts.any() else 0
+    largest = np.argsort(-counts, kind="stable")[:_MOST_PILES]
+    return largest[counts[largest] >= max(_FEWEST_ROWS, 5 * usual)]
+
+
+def _count_up(numbers: Floats) -> bool:
+    """Return whether ids, in the order of their rows, may come from a counter.
+
+    Random ids of one length start with every digit, lie far apart, and come in no order.
+    """
+    numbers = numbers[numbers > 0]
+    if len(numbers) < 2 or abs(np.mean(np.sign(np.diff(numbers)))) > 0.3:
+        return True
+    powers = exponents(numbers)
+    common, counts = np.unique(powers, return_counts=True)
+    for power in common[counts >= len(numbers) / 20]:
+        distinct = np.unique(numbers[powers == power])
+        spread = np.subtract(*np.quantile(distinct, [0.9, 0.1])) / 10.0**power
+        if spread < 5 or np.median(np.diff(distinct)) < 20:
+            return True
+    return False
