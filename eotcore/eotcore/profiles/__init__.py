@@ -6,20 +6,26 @@ length. A baseline holds the summaries of the other windows, and ranks a new one
 
 from eotcore.formats.format_3 import measures as _migrations  # noqa: F401  (It registers them.)
 from eotcore.profiles.baseline import Baseline
-from eotcore.profiles.check import Check, Level
+from eotcore.profiles.check import Check, Incident, Level, Point, WindowFinding
+from eotcore.profiles.feed.state import Feed
 from eotcore.profiles.findings import schema_finding
-from eotcore.profiles.learning import MOST_WINDOWS, learn
+from eotcore.profiles.learning import FEED_MEMORY, MOST_WINDOWS, learn
 from eotcore.profiles.measures import Summary
 from eotcore.profiles.profile import OnSchemaChange, Profile
 
 __all__ = [
+    "FEED_MEMORY",
     "MOST_WINDOWS",
     "Baseline",
     "Check",
+    "Feed",
+    "Incident",
     "Level",
     "OnSchemaChange",
+    "Point",
     "Profile",
     "Summary",
+    "WindowFinding",
     "learn",
     "schema_finding",
 ]

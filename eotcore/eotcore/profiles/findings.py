@@ -194,5 +194,6 @@ def levels(measures: Sequence[Measure], summary: Summary, usual: Floats) -> list
                 value=None if np.isnan(value) else value,
                 low=low,
                 high=high,
+                key=measure.key,
             )
     return list(found.values())

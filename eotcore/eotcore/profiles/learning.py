@@ -1,23 +1,31 @@
 """From a reference to its profile."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 import numpy as np
 
 from eotcore.options import Options, column_name, parse_options
 from eotcore.profiles.baseline import Baseline
-from eotcore.profiles.measures import FEWEST_ROWS
+from eotcore.profiles.feed.batch import BatchMeter
+from eotcore.profiles.feed.following import short_history
+from eotcore.profiles.feed.reading import BatchReader
+from eotcore.profiles.feed.rhythm import Rhythm
+from eotcore.profiles.feed.starting import ReferenceWindow, start
+from eotcore.profiles.feed.state import Feed
+from eotcore.profiles.measures import FEWEST_ROWS, Summary
 from eotcore.profiles.profile import OnSchemaChange, Profile
 from eotcore.profiles.summariser import Summariser
 from eotcore.result import Notice
 from eotcore.tables import (
+    Cells,
     Difference,
     Header,
     Period,
+    Schema,
     Slice,
     Table,
     fault,
@@ -30,16 +38,30 @@ from eotcore.tables import (
 from eotcore.tables.names import selection
 from eotcore.wording import count, number, quote
 
-MOST_WINDOWS = 1000  # that are ranked among: they bound the cost of a check
+MOST_WINDOWS = 1000
+"""The most windows that a new one is ranked among, which bounds the cost of a check."""
+FEED_MEMORY = 90
+"""The windows that a feed follows, unless `memory` says otherwise."""
+
+_FEWEST_IN_A_FEED = 8
 _OPTIONS = (
     "alpha seed ignore derive categorical missing_values unreadable time_zone epsilon_scale "
     "reference_points"
 )
-_TRAINING, _MOST_TRAINING_ROWS = (
-    0.2,
-    50_000,
-)  # the share of the windows that the summariser learns from
-_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly, and keep step with no week
+_TRAINING = 0.2  # The summariser is learnt from this share of the windows,
+_MOST_TRAINING_ROWS = 50_000  # and from at most this many of their rows.
+_GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples spread evenly, and keep step with no week.
+
+Progress = Callable[[float], None]
+
+
+class _NotGiven(str):
+    """A default that can be told from the same word when a caller gives it."""
+
+    __slots__ = ()
+
+
+_REFUSE_UNLESS_FEED = cast(OnSchemaChange, _NotGiven("refuse"))
 
 
 def learn(
@@ -47,46 +69,130 @@ def learn(
     *,
     window_by: str,
     period: str | None = None,
+    feed: bool = False,
     memory: int | None = None,
+    consecutive: int = 2,
     columns: Sequence[str] | None = None,
-    on_schema_change: OnSchemaChange = "refuse",
+    on_schema_change: OnSchemaChange | None = _REFUSE_UNLESS_FEED,
+    progress: Progress | None = None,
     **options: Any,
 ) -> Profile:
     """Learn how the ordinary windows of a table vary.
 
     ``window_by`` is a column of labels, or of times that ``period`` cuts into days, weeks and so
     on. With ``memory``, :meth:`Profile.follow` keeps to that many of the latest ordinary windows.
-    ``columns`` and ``options`` are as in :func:`compare`. Raises :class:`InputError`.
+
+    Set ``feed`` if the windows are consecutive deliveries of one feed. The profile then also
+    watches their size, their times and replays, expects the calendar and the trend, and keeps
+    incidents, which raise the alarm after ``consecutive`` flagged windows if they leave any doubt.
+    ``memory`` then defaults to 90 and ``on_schema_change`` to "alarm".
+
+    ``columns`` and ``options`` are as in :func:`compare`. ``progress`` is called with the share of
+    the work that is done. Raises :class:`InputError`.
 
     >>> rng = np.random.default_rng(0)
     >>> def day(label): return {"day": [label] * 100, "x": rng.normal(rng.normal(), 5, 100)}
     >>> days = [day(label) for label in range(40)]
     >>> rows = {name: np.concatenate([d[name] for d in days]) for name in ("day", "x")}
-    >>> profile, today = learn(rows, window_by="day"), day(40)
-    >>> profile.check(today).verdict, profile.check({"x": today["x"].round()}).findings[0].kind
-    ('no_change', 'precision')
+    >>> profile, today = learn(rows, window_by="day", feed=True), day(40)
+    >>> profile.check(today).verdict, profile.check({"x": today["x"][:50]}).findings[0].text
+    ('no_change', 'the window has 50 rows (expected 100)')
     """
-    parsed = parse_options({"unreadable": "refuse"} | options)
-    _check(parsed, memory, on_schema_change)
-    window_by, columns = column_name(window_by), None if columns is None else selection(columns)
+    parsed = parse_options(options if feed else {"unreadable": "refuse", **options})
+    if on_schema_change is None or isinstance(on_schema_change, _NotGiven):
+        on_schema_change = "alarm" if feed else "refuse"
+    _check(parsed, memory, consecutive, on_schema_change)
+    if memory is None and feed:
+        memory = min(max(FEED_MEMORY, 2 * _fewest_windows(parsed.alpha)), MOST_WINDOWS)
+    window_by = column_name(window_by)
+    columns = None if columns is None else selection(columns)
     table = to_table(reference, columns=columns, sample="reference")
-    windows, notices = _cut(table, window_by, period, parsed.alpha)
+    every = _cut(table, window_by, period, parsed.time_zone)
+    windows = _usable(every, window_by, period, parsed.alpha, feed)
+    notices = _left_out(table, every if feed else windows, window_by)
     schema, remarks = settle_schema(table, windows, parsed, columns, window_by)
-    cells, _ = schema.read(table, "reference", strict=True)
-    training, ranked = _divide(windows, parsed.alpha)
-    each = _MOST_TRAINING_ROWS // len(training)
-    pieces = [window.rows[:: 1 + len(window.rows) // each] for window in training]
-    rows, owners = np.concatenate(pieces), np.repeat(range(len(pieces)), list(map(len, pieces)))
-    usual_rows = float(np.median([len(window.rows) for window in training]))
-    summariser = Summariser.of(schema, [own.take(rows) for own in cells], owners, usual_rows)
-    summaries = (
-        summariser.summarise([own.take(window.rows) for own in cells], Difference(), bare=True)
-        for window in ranked[-(memory or MOST_WINDOWS) :]
-    )
-    kept = tuple(replace(one, number=k) for k, one in enumerate(summaries))
-    shifts = np.zeros((2, len(summariser.measures)))
-    baseline = Baseline(kept, parsed.alpha, memory and int(memory), len(kept), shifts)
-    return Profile(summariser, baseline, on_schema_change, len(windows), (*notices, *remarks))
+    rows = _Rows(table, schema, schema.read(table, "reference", strict=True)[0], progress)
+    baseline: Baseline | Feed
+    if feed:
+        assert memory is not None
+        recent = every[min(every.index(windows[-_FEWEST_IN_A_FEED]), max(0, len(every) - memory)) :]
+        lens, baseline = _learn_feed(rows, recent, window_by, period, int(memory), int(consecutive))
+        remarks += short_history(len(baseline.ordinary), parsed.alpha)
+    else:
+        lens, baseline = _learn_baseline(rows, windows, memory and int(memory))
+        remarks += _feed_suggested(windows)
+    return Profile(lens, baseline, on_schema_change, len(windows), (*notices, *remarks))
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """The reference's rows, as given and as its schema reads them."""
+
+    table: Table
+    schema: Schema
+    cells: list[Cells]
+    progress: Progress | None
+
+    def summariser(self, training: list[Slice]) -> Summariser:
+        each = _MOST_TRAINING_ROWS // len(training)
+        pieces = [window.rows[:: 1 + len(window.rows) // each] for window in training]
+        rows = np.concatenate(pieces)
+        owners = np.repeat(range(len(pieces)), list(map(len, pieces)))
+        usual_rows = float(np.median([len(window.rows) for window in training]))
+        cells = [column.take(rows) for column in self.cells]
+        return Summariser.of(self.schema, cells, owners, usual_rows)
+
+    def summaries(self, lens: Summariser, windows: list[Slice]) -> Iterator[Summary]:
+        for done, window in enumerate(windows, 1):
+            cells = [column.take(window.rows) for column in self.cells]
+            yield lens.summarise(cells, Difference(), bare=True)
+            if self.progress is not None:
+                self.progress(done / len(windows))
+
+
+def _learn_baseline(
+    rows: _Rows, windows: list[Slice], memory: int | None
+) -> tuple[Summariser, Baseline]:
+    alpha = rows.schema.options.alpha
+    training, ranked = _divide(windows, spare=len(windows) - _fewest_windows(alpha) + 1)
+    lens = rows.summariser(training)
+    summaries = rows.summaries(lens, ranked[-(memory or MOST_WINDOWS) :])
+    kept = tuple(replace(summary, number=place) for place, summary in enumerate(summaries))
+    shifts = np.zeros((2, len(lens.measures)))
+    return lens, Baseline(kept, alpha, memory, len(kept), shifts)
+
+
+def _learn_feed(
+    rows: _Rows,
+    windows: list[Slice],
+    window_by: str,
+    period: str | None,
+    memory: int,
+    consecutive: int,
+) -> tuple[Summariser, Feed]:
+    options = rows.schema.options
+    usable = [window for window in windows if len(window.rows) >= FEWEST_ROWS]
+    training, _ = _divide(usable, spare=len(usable))
+    lens = rows.summariser(training)
+    times = [window.time for window in windows if window.time is not None]
+    rhythm = None
+    if len(set(times)) > 1:
+        rhythm = Rhythm.of(times, (period and Period.parse(period)) or None, options.time_zone)
+    reader = BatchReader.of(rows.table, rows.schema, window_by, dated=rhythm is not None)
+    columns = reader.read(rows.table, rows.cells)
+    reference = [
+        ReferenceWindow(
+            window.time,
+            len(window.rows),
+            {name: cells.take(window.rows) for name, cells in columns.items()},
+            summary,
+            window in training,
+        )
+        for window, summary in zip(windows, rows.summaries(lens, windows), strict=True)
+    ]
+    samples = [window.columns for window in reference if window.rows >= FEWEST_ROWS]
+    meter = BatchMeter.of(reader, samples[-FEED_MEMORY:], rhythm, options.time_zone)
+    return lens, start(reference, lens, meter, rhythm, memory, consecutive)
 
 
 def _fewest_windows(alpha: float) -> int:
@@ -94,7 +200,7 @@ def _fewest_windows(alpha: float) -> int:
     return max(math.ceil(1 / alpha - 1e-9), 6)
 
 
-def _check(options: Options, memory: int | None, on_schema_change: str) -> None:
+def _check(options: Options, memory: int | None, consecutive: int, on_schema_change: str) -> None:
     for name, value in options:
         if name not in _OPTIONS.split() and value != getattr(Options(), name):
             problem = (
@@ -114,52 +220,76 @@ def _check(options: Options, memory: int | None, on_schema_change: str) -> None:
             f"needs, to {MOST_WINDOWS:,}."
         )
         raise fault("invalid_option", problem, option="memory")
+    if not isinstance(consecutive, Integral) or consecutive < 1:
+        problem = "`consecutive` must be a number of windows, from 1."
+        raise fault("invalid_option", problem, option="consecutive")
     if on_schema_change not in get_args(OnSchemaChange):
         problem = '`on_schema_change` must be "refuse" or "alarm".'
         raise fault("invalid_option", problem, option="on_schema_change")
 
 
-def _cut(
-    table: Table, window_by: str, period: str | None, alpha: float
-) -> tuple[list[Slice], list[Notice]]:
+def _cut(table: Table, window_by: str, period: str | None, zone: str | None) -> list[Slice]:
     if not isinstance(window_by, str) or not isinstance(period, str | None):
         problem = "`window_by` must be one column's name, and `period` a word such as 'day'."
         raise fault("invalid_option", problem, option="window_by")
     cells = table.cells(Header(table, "reference").require(window_by, "window_by")[0])
     if period is None:
-        every = windows_by_label(cells)
-    else:
-        every = windows_by_period(read_times(cells), Period.parse(period))
+        return windows_by_label(cells, zone)
+    return windows_by_period(read_times(cells), Period.parse(period), zone)
+
+
+def _usable(
+    every: list[Slice], window_by: str, period: str | None, alpha: float, feed: bool
+) -> list[Slice]:
+    """The windows that have enough rows to learn from. Raises an error if they are too few."""
     windows = [window for window in every if len(window.rows) >= FEWEST_ROWS]
-    if len(windows) < (fewest := _fewest_windows(alpha)):
-        remedy = "Give a longer reference or shorter windows, or raise `alpha`."
-        if len(every) >= fewest:
-            remedy = "Use longer windows: for a column of times, set `period`, such as 'day'."
-        problem = (
-            f"it makes {count(len(windows), 'window')} of {FEWEST_ROWS} rows or more, and no "
-            f"window could be flagged at `alpha` {number(alpha)} with fewer than {fewest:,}. "
-        )
-        raise fault(
-            "too_few_windows",
-            problem + remedy,
-            sample="reference",
-            column=window_by,
-            option="window_by",
-        )
+    fewest = _FEWEST_IN_A_FEED if feed else _fewest_windows(alpha)
+    if len(windows) >= fewest:
+        return windows
+    need = f"no window could be flagged at `alpha` {number(alpha)} with fewer than {fewest:,}"
+    remedy = "Give a longer reference or shorter windows, or raise `alpha`."
+    if feed:
+        need = f"a feed starts from {fewest}"
+        remedy = "Give a longer reference or shorter windows."
+    elif len(windows) >= _FEWEST_IN_A_FEED:
+        remedy += f" With `feed`, {_FEWEST_IN_A_FEED} are enough."
+    if len(every) >= fewest and period is None:
+        remedy = "Use longer windows: for a column of times, set `period`, such as 'day'."
+    elif len(every) >= fewest:
+        remedy = f"Give more rows, or a `period` that is longer than {period!r}."
+    problem = f"it makes {count(len(windows), 'window')} of {FEWEST_ROWS} rows or more, and {need}."
+    raise fault(
+        "too_few_windows",
+        f"{problem} {remedy}",
+        sample="reference",
+        column=window_by,
+        option="window_by",
+    )
+
+
+def _left_out(table: Table, windows: list[Slice], window_by: str) -> list[Notice]:
     lost = table.rows - sum(len(window.rows) for window in windows)
     message = (
         f"Left out {count(lost, 'row')} with no {quote(window_by)}, or in a window of fewer than "
         f"{FEWEST_ROWS}."
     )
-    return windows, [Notice(code="rows_without_window", message=message)] if lost else []
+    return [Notice(code="rows_without_window", message=message)] if lost else []
 
 
-def _divide(windows: list[Slice], alpha: float) -> tuple[list[Slice], list[Slice]]:
-    """Those that train the summariser, and those that are ranked.
+def _feed_suggested(windows: list[Slice]) -> list[Notice]:
+    message = (
+        "The windows are times. If they are consecutive deliveries of one feed, set `feed`: it "
+        "also watches row counts, late or replayed rows and absent windows, and expects weekdays "
+        "and trends."
+    )
+    return [Notice(code="feed_suggested", message=message)] if windows[0].time else []
+
+
+def _divide(windows: list[Slice], spare: int) -> tuple[list[Slice], list[Slice]]:
+    """Those that train the summariser, at most ``spare`` of them, and those that are ranked.
 
     No window is both: the summariser fits its own rows better, and new windows would look odd.
     """
-    spare = len(windows) - _fewest_windows(alpha) + 1
     many = min(max(1, round(_TRAINING * len(windows))), spare, MOST_WINDOWS)
     order = np.argsort((np.arange(1, len(windows) + 1) * _GOLDEN) % 1)
     return [windows[k] for k in np.sort(order[:many])], [windows[k] for k in np.sort(order[many:])]

@@ -16,15 +16,13 @@ from eotcore.forks import cached_property
 from eotcore.profiles.measures import Measure
 
 _IMMATERIAL = 0.03  # added to every spread: about 1% of the rows, or 0.03 standard deviations
-_EFFECT_FREEDOM = 3.0  # degrees of freedom of what moves whole windows: it has heavy tails
-_MOST_FREEDOM = (
-    6.0  # those of a measure that the world moves, at most: its storm may be yet to come
-)
+EFFECT_FREEDOM = 3.0  # degrees of freedom of what moves whole windows: it has heavy tails
+MOST_FREEDOM = 6.0  # those of a measure that the world moves, at most: its storm may be yet to come
 _LEAST_NOISE = (
     0.5  # of the usual noise: then k rows of a kind never seen count as Poisson's law has it
 )
 _TRIMMED = 0.03  # of the windows: so many may be broken without widening a measure's spread
-_FEWEST_WINDOWS = 5  # that must have a measure for it to count
+FEWEST_WINDOWS = 5  # that must have a measure for it to count
 _RECENT = 7  # windows whose median is the level of the season
 
 
@@ -62,7 +60,7 @@ def score(
     """
     known = ~np.isnan(values)
     windows = known.sum(axis=0)
-    known &= windows >= _FEWEST_WINDOWS
+    known &= windows >= FEWEST_WINDOWS
     offsets = np.where(known, values - quantile(values, 0.5), np.nan)
     squares = np.fmin(offsets**2, quantile(offsets**2, 1 - _TRIMMED))
     # Small windows say little about the effects, so they weigh less. No window weighs on itself.
@@ -83,8 +81,8 @@ def score(
         level = _recent(offsets)
         offsets -= np.clip(offsets, np.minimum(level, 0), np.maximum(level, 0))
     deviations = np.nan_to_num(offsets) / np.sqrt(variances)
-    freedom = 1 / ((effects / variances) ** 2 / _EFFECT_FREEDOM + 1 / np.maximum(windows, 1))
-    freedom = np.minimum(freedom, np.where(mechanical, np.inf, _MOST_FREEDOM))
+    freedom = 1 / ((effects / variances) ** 2 / EFFECT_FREEDOM + 1 / np.maximum(windows, 1))
+    freedom = np.minimum(freedom, np.where(mechanical, np.inf, MOST_FREEDOM))
     penalties = -2 * np.log([measure.prior for measure in measures])
     return Scores(deviations, np.sqrt(variances), freedom, rising, penalties)
 

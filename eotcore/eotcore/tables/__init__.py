@@ -7,13 +7,22 @@ from eotcore.tables.encoding.encode import encode
 from eotcore.tables.fitting import settle_schema
 from eotcore.tables.messages import fault
 from eotcore.tables.names import Header, fold, is_frame_index
+from eotcore.tables.pooling import join
 from eotcore.tables.samples import MAX_GROUPS
 from eotcore.tables.schema import Difference, Schema
 from eotcore.tables.sources.cells import spell
 from eotcore.tables.sources.convert import open_table, to_table
 from eotcore.tables.sources.long import LongTable, Outline, at_row, cut, piece_rows, stack, thinned
 from eotcore.tables.sources.spool import Spool, no_room, spooled
-from eotcore.tables.table import MISSING_CODE, Cells, Column, Table, default_name, from_cells
+from eotcore.tables.table import (
+    MISSING_CODE,
+    Cells,
+    Column,
+    Table,
+    default_name,
+    from_cells,
+    without_unused_levels,
+)
 from eotcore.tables.text import (
     AMBIGUOUS_GAPS,
     CODE_SPELLING,
@@ -26,7 +35,15 @@ from eotcore.tables.text import (
     is_timestamp,
     level_numbers,
 )
-from eotcore.tables.times import DAY, HOUR, from_local, in_zone, local_seconds, read_times
+from eotcore.tables.times import (
+    DAY,
+    HOUR,
+    from_local,
+    in_zone,
+    local_seconds,
+    read_times,
+    seconds_of,
+)
 from eotcore.tables.windows import (
     Period,
     Slice,
@@ -80,6 +97,7 @@ __all__ = [
     "interpret",
     "is_frame_index",
     "is_timestamp",
+    "join",
     "join_windows",
     "level_numbers",
     "local_seconds",
@@ -87,6 +105,7 @@ __all__ = [
     "open_table",
     "piece_rows",
     "read_times",
+    "seconds_of",
     "settle_last",
     "settle_schema",
     "spell",
@@ -98,4 +117,5 @@ __all__ = [
     "windows_by_label",
     "windows_by_period",
     "windows_by_rows",
+    "without_unused_levels",
 ]

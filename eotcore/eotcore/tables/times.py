@@ -67,6 +67,17 @@ def read_times(
     return seconds
 
 
+def seconds_of(cells: Cells) -> Floats:
+    """A column as seconds since 1970, with NaN where it holds no time."""
+    pattern = "%Y%m%d" if cells.type == "numeric" else None
+    if cells.levels is None and pattern is None:
+        seconds: Floats = cells.values
+    else:
+        coded = as_levels(cells)
+        seconds = coded.lookup([_seconds(text, pattern) for text in coded.levels or ()], np.nan)
+    return np.where((seconds > EARLIEST) & (seconds < LATEST), seconds, np.nan)
+
+
 def zone_named(name: str | None) -> tzinfo:
     """The time zone with this IANA name, or UTC for None."""
     return UTC if name is None else ZoneInfo(name)

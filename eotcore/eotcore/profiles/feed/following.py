@@ -1,0 +1,300 @@
+"""One step of a feed: a window that came, or one that did not."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+
+from eotcore.arrays import Bools, Floats
+from eotcore.field import Proof
+from eotcore.profiles import findings
+from eotcore.profiles.check import Check, Incident, WindowFinding
+from eotcore.profiles.feed.accepting import adopt
+from eotcore.profiles.feed.batch import ROWS, Batch
+from eotcore.profiles.feed.delivery import Delivery, FaultRows
+from eotcore.profiles.feed.incidents import Fault, shared, without
+from eotcore.profiles.feed.judgement import BATCH_KINDS, Judgement
+from eotcore.profiles.feed.replays import REMEMBERED
+from eotcore.profiles.feed.rhythm import Moment, as_time
+from eotcore.profiles.feed.state import Feed
+from eotcore.profiles.feed.telling import Teller
+from eotcore.profiles.measures import FEWEST_ROWS, Summary
+from eotcore.profiles.summariser import Summariser
+from eotcore.result import Notice
+from eotcore.tables import Cells, Difference
+from eotcore.wording import count, number, p_clause, quote
+
+_MOST_FINDINGS = 4  # Of one incident in one window.
+_BRIEF = 3  # An incident of up to so many windows, none far out, was weather and is learnt.
+
+
+def follow(
+    feed: Feed, lens: Summariser, delivery: Delivery, moment: Moment | None
+) -> tuple[Check, Feed, Summariser]:
+    """Judge a window, and learn from it all that is not at fault."""
+    time = _time_of(feed, delivery, moment)
+    batch = feed.meter.measure(delivery.columns, delivery.rows, time, feed.fingerprints)
+    window = _Window.of(feed, lens, delivery, batch, time)
+    for fault in feed.faults:
+        if fault.incident.state == "accepted" and window.has(fault):
+            feed, lens = adopt(feed, lens, fault)
+            batch = feed.meter.measure(delivery.columns, delivery.rows, time, feed.fingerprints)
+            window = _Window.of(feed, lens, delivery, batch, time)
+    warnings = _warnings(feed, time)
+    ranked = len(feed.ordinary)
+
+    step = _Step(window, feed, unclaimed=window.judgement.unusual, changes=window.changes)
+    for fault in feed.faults:
+        step.continue_or_end(fault)
+    step.open_new()
+
+    fingerprints = (*feed.fingerprints, batch.fingerprint) if delivery.rows else feed.fingerprints
+    feed = replace(step.feed, faults=tuple(step.faults), fingerprints=fingerprints[-REMEMBERED:])
+    feed = feed.with_window(window.judgement, time, step.held, step.score())
+    check = _check(step, feed, ranked, warnings)
+    return check, replace(feed, seen=feed.seen + 1, missed=0), lens
+
+
+def miss(feed: Feed) -> tuple[Check, Feed]:
+    """Note that the window that is due has not come."""
+    time = feed.due
+    known = next((fault for fault in feed.faults if fault.is_absence), None)
+    fault = known or replace(Fault.opened(feed.opened + 1, feed.seen, time), gross=True)
+    finding = _absence(feed, fault.incident.first_time, time, fault.incident.windows + 1)
+    fault = fault.with_window([finding], feed.seen, time).with_alarm(feed.consecutive)
+    after = replace(
+        feed,
+        faults=(*(one for one in feed.faults if one is not known), fault),
+        opened=max(feed.opened, fault.incident.id),
+        seen=feed.seen + 1,
+        missed=feed.missed + 1,
+    )
+    check = Check(
+        p_value=0.0,
+        reject=True,
+        alpha=feed.alpha,
+        summary=f"N{finding.text[1:]}.",
+        findings=fault.incident.findings,
+        distance=0.0,
+        levels=[],
+        rows=0,
+        windows=len(feed.ordinary),
+        warnings=[],
+        number=feed.seen,
+        time=time,
+        alarm=True,
+        incidents=after.incidents,
+    )
+    return check, after
+
+
+def short_history(ranked: int, alpha: float) -> list[Notice]:
+    """The warning that so few scores cannot yet give a rank as low as alpha, if that is so."""
+    more = int(np.ceil(1 / alpha - 1e-9)) - 1 - ranked
+    message = (
+        f"The history is short, so only a gross fault is flagged. After "
+        f"{count(more, 'more window')}, a rank can reach `alpha` {number(alpha)}."
+    )
+    return [Notice(code="short_history", message=message)] if more > 0 else []
+
+
+def figures_of(summary: Summary, batch: Batch) -> Floats:
+    """(3, measures): the values, their sampling variances, and what is shown of them."""
+    values, rows, shown = np.array([one[1:4] for one in batch.observations], np.float64).T
+    of_batch = [values, 1 / np.maximum(rows, 1), shown]
+    return np.hstack([[summary.values, summary.noises, summary.shown], of_batch])
+
+
+@dataclass(frozen=True, eq=False)
+class _Window:
+    """A window, judged against the feed as it stands."""
+
+    delivery: Delivery
+    time: datetime | None
+    judgement: Judgement
+    teller: Teller
+    changes: Difference
+    """In its columns, apart from those that were accepted."""
+
+    @classmethod
+    def of(
+        cls, feed: Feed, lens: Summariser, delivery: Delivery, batch: Batch, time: datetime | None
+    ) -> "_Window":
+        summary = delivery.summary
+        if delivery.relearnt != feed.relearnt:
+            summary = summarise(lens, summary.cells, summary.difference)
+        measures = [summary.wording.get(str(k), m) for k, m in enumerate(lens.measures)]
+        measures += [observation.measure for observation in batch.observations]
+        figures = figures_of(summary, batch)
+        rhythm = feed.rhythm
+        if not delivery.rows and rhythm and (rhythm.tolerated or (time and rhythm.is_idle(time))):
+            figures[[0, 2], feed.keys.index(ROWS)] = np.nan  # No window at all would be usual.
+        judgement = Judgement.of(measures, figures, time, feed.model, feed.ordinary, feed.alpha)
+        teller = Teller(lens, summary, judgement, batch.typical)
+        return cls(delivery, time, judgement, teller, without(summary.difference, feed.difference))
+
+    def has(self, fault: Fault) -> bool | None:
+        """Whether it has the fault, or None if it cannot tell."""
+        if fault.difference.columns and not self.delivery.rows:
+            return None
+        return fault.persists(self.judgement, self.changes)
+
+
+def summarise(lens: Summariser, cells: Sequence[Cells], difference: Difference) -> Summary:
+    """The summary of a window, which has no ``cells`` if it is empty."""
+    if cells:
+        return lens.summarise(cells, difference)
+    unknown = np.full(len(lens.measures), np.nan)
+    return Summary(unknown, np.ones(len(unknown)), unknown, 0, 0.0, difference, {})
+
+
+class _Step:
+    """Shares out one window's unusual measures among the incidents, the oldest first."""
+
+    def __init__(self, window: _Window, feed: Feed, unclaimed: Bools, changes: Difference) -> None:
+        self.window = window
+        self.feed = feed
+        self.faults: list[Fault] = []
+        self.ended: list[Incident] = []
+        self.told: list[tuple[WindowFinding, Proof | None]] = []
+        self.held = np.zeros(len(unclaimed), bool)
+        self._unclaimed = unclaimed
+        self._changes = changes
+        self._explained = self.held.copy()
+
+    def continue_or_end(self, fault: Fault) -> None:
+        """Let an earlier fault claim what is its own, or end it."""
+        judgement = self.window.judgement
+        persists = self.window.has(fault)
+        if persists is None:
+            self.faults.append(fault)
+        elif persists:
+            changes = shared(self._changes, fault.difference)
+            fault = self._flag(fault, fault.claims(judgement) & self._unclaimed, changes)
+            self._explained |= fault.moved(judgement)
+        else:
+            if fault.incident.state == "open":
+                self.ended.append(fault.closed("ended"))
+            if not fault.gross and fault.incident.windows <= _BRIEF:
+                self.feed = self.feed.released(fault)
+
+    def open_new(self) -> None:
+        """Open an incident for whatever no earlier one has claimed."""
+        if self._unclaimed.any() or self._changes.columns:
+            self.feed = replace(self.feed, opened=self.feed.opened + 1)
+            fault = Fault.opened(self.feed.opened, self.feed.seen, self.window.time)
+            fault = replace(fault, difference=self._changes, gross=bool(self._changes.columns))
+            self._flag(fault, self._unclaimed, self._changes)
+
+    def score(self) -> float | None:
+        """The window's score apart from known faults, unless it is no ordinary window."""
+        judgement = self.window.judgement
+        free = ~self._explained
+        if judgement.gross[free].any() or self.window.delivery.rows < FEWEST_ROWS:
+            return None
+        return float(judgement.scores[free].max(initial=0))
+
+    def _flag(self, fault: Fault, claimed: Bools, changes: Difference) -> Fault:
+        window = self.window
+        judgement = window.judgement
+        causes = window.teller.causes(np.flatnonzero(claimed).tolist())[:_MOST_FINDINGS]
+        found = [WindowFinding.of(c.finding, self.feed.keys[c.place], c.rows) for c in causes]
+        pictures = [cause.picture for cause in causes]
+        if changes.columns:
+            found.insert(0, WindowFinding.of(findings.schema_finding(changes)))
+            pictures.insert(0, None)
+        if found:
+            if not fault.incident.windows:
+                fault = replace(fault, whole_rows=found[0].kind in (*BATCH_KINDS, "repeats"))
+            fault = fault.with_window(found, self.feed.seen, window.time)
+            fault = fault.measured(judgement, claimed, [cause.place for cause in causes])
+            fault = fault.with_alarm(self.feed.consecutive)
+            fault = replace(fault, sample=FaultRows.of(window.delivery, fault.sample))
+            self.told += zip(fault.incident.findings, pictures, strict=True)
+        self.faults.append(fault)
+        self.held |= fault.moved(judgement)
+        self._unclaimed = self._unclaimed & ~claimed
+        self._changes = without(self._changes, changes)
+        return fault
+
+
+def _check(step: _Step, feed: Feed, ranked: int, warnings: list[Notice]) -> Check:
+    window = step.window
+    told = sorted(step.told, key=lambda pair: not pair[0].new)
+    found = [finding for finding, _ in told]
+    p_value = float(window.judgement.p_values.min())
+    others = f"the last {count(len(feed.history) - 1, 'window')}"
+    if found:
+        words = f"Not as expected: {found[0].text}."
+    elif window.delivery.rows < FEWEST_ROWS:
+        words = "The row count is as expected, and there are too few rows to tell more."
+        message = (
+            f"The window has {count(window.delivery.rows, 'row')}, too few to test its values."
+        )
+        warnings = [*warnings, Notice(code="too_few_rows", message=message)]
+    else:
+        words = f"As expected from {others} ({p_clause(p_value, feed.alpha)})."
+    at_fault = [key for fault in step.faults for key in fault.told]
+    check = Check(
+        p_value=p_value,
+        reject=bool(found),
+        alpha=feed.alpha,
+        summary=words,
+        findings=found,
+        distance=window.teller.summary.distance,
+        levels=window.teller.levels(np.flatnonzero(feed.places(at_fault)).tolist()),
+        rows=window.delivery.rows,
+        windows=ranked,
+        warnings=warnings,
+        number=feed.seen,
+        time=window.time,
+        alarm=any(incident.alarm for incident in feed.incidents),
+        incidents=sorted([*feed.incidents, *step.ended], key=lambda incident: incident.id),
+    )
+    return check.with_pictures([picture for _, picture in told])
+
+
+def _time_of(feed: Feed, delivery: Delivery, moment: Moment | None) -> datetime | None:
+    if feed.rhythm is None:
+        return None if moment is None else as_time(moment)
+    if moment is not None:
+        return feed.rhythm.time_of(moment)
+    labels = delivery.columns.get(feed.meter.reader.window_by)
+    return None if labels is None else feed.rhythm.time_of_rows(labels.values)
+
+
+def _warnings(feed: Feed, time: datetime | None) -> list[Notice]:
+    warnings = short_history(len(feed.ordinary), feed.alpha)
+    if feed.rhythm and time is None:
+        message = (
+            f"The window has no `time` and no {quote(feed.meter.reader.window_by)}, so it is not "
+            "held to its weekday or hour, and the age of its times is not tested."
+        )
+        warnings.append(Notice(code="no_time", message=message))
+    absent = feed.absent_before(time) if time else []
+    if absent:
+        text = _absence(feed, absent[0], absent[-1], len(absent)).text
+        warnings.append(Notice(code="windows_absent", message=f"N{text[1:]}."))
+    return warnings
+
+
+def _absence(
+    feed: Feed, first: datetime | None, last: datetime | None, windows: int
+) -> WindowFinding:
+    if feed.rhythm is None or first is None or last is None:
+        text = "no window came in time"
+    elif windows == 1:
+        text = f"no window came for {feed.rhythm.period.label(last)}"
+    else:
+        label = feed.rhythm.period.label
+        text = f"no window came from {label(first)} to {label(last)}, where {windows:,} were due"
+    return WindowFinding(
+        kind="absent",
+        columns=[],
+        where=None,
+        text=text,
+        p_value=0.0,
+        figures={"windows": windows},
+        samples=["usual windows", "window"],
+    )

@@ -1,0 +1,178 @@
+"""Following each of a feed's faults from the window in which it begins until it ends.
+
+All that becomes unusual in one window is taken to have one cause, and opens one incident. In later
+windows the incident claims its own measures and their echoes. Whatever else is unusual opens
+another.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+
+import numpy as np
+
+from eotcore.arrays import Bools, Floats
+from eotcore.profiles.check import Incident, WindowFinding
+from eotcore.profiles.feed.delivery import FaultRows
+from eotcore.profiles.feed.judgement import Judgement
+from eotcore.tables import Difference
+
+_MOVED = 2.0  # A measure this many standard deviations out has not come back.
+_WORSE = 1.5  # An incident has grown if its measures are this many times as far out as they were.
+
+
+@dataclass(frozen=True, eq=False)
+class Fault:
+    """An open incident, with what it takes to know it again and to accept it."""
+
+    incident: Incident
+    offsets: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """By key, how far the measures that it has moved lie from their forecasts: the value, and the
+    figure that is shown."""
+    flagged: tuple[str, ...] = ()
+    """The keys of the measures that it has been flagged for."""
+    told: tuple[str, ...] = ()
+    """The keys of those that its findings tell of."""
+    difference: Difference = field(default_factory=Difference)
+    """The change in the feed's columns that is part of it."""
+    whole_rows: bool = False
+    """Whether it is a fault of the delivery, which may move any column."""
+    gross: bool = False
+    sample: FaultRows | None = None
+    """Rows of its latest windows, to learn from if it is accepted."""
+
+    @classmethod
+    def opened(cls, incident_id: int, number: int, time: datetime | None) -> "Fault":
+        """An incident that has yet to be told its first window."""
+        incident = Incident(
+            id=incident_id,
+            state="open",
+            alarm=False,
+            first_window=number,
+            last_window=number,
+            first_time=time,
+            last_time=time,
+            windows=0,
+            columns=[],
+            summary="",
+            findings=[],
+        )
+        return cls(incident)
+
+    @property
+    def is_absence(self) -> bool:
+        """Whether the fault is that no window came."""
+        return any(finding.kind == "absent" for finding in self.incident.findings)
+
+    def with_window(
+        self, found: Sequence[WindowFinding], number: int, time: datetime | None
+    ) -> "Fault":
+        """With one more flagged window, which has these findings."""
+        incident = self.incident
+        marks = {"incident": incident.id, "new": incident.windows == 0}
+        subjects = [name for f in found for name in f.columns[: None if f.kind == "schema" else 1]]
+        text = found[0].text
+        changes = {
+            "last_window": number,
+            "last_time": time,
+            "windows": incident.windows + 1,
+            "columns": list(dict.fromkeys([*incident.columns, *subjects])),
+            "summary": incident.summary or f"{text[0].upper()}{text[1:]}.",
+            "findings": [finding.model_copy(update=marks) for finding in found],
+        }
+        return replace(self, incident=incident.model_copy(update=changes))
+
+    def with_alarm(self, consecutive: int) -> "Fault":
+        """With the alarm raised if there is no doubt, or if enough windows were flagged."""
+        alarm = self.gross or self.incident.windows >= consecutive
+        return replace(self, incident=self.incident.model_copy(update={"alarm": alarm}))
+
+    def closed(self, state: str) -> Incident:
+        """Its incident, as ended or accepted."""
+        return self.incident.model_copy(update={"state": state})
+
+    def persists(self, judgement: Judgement, difference: Difference) -> bool | None:
+        """Whether a window still has this fault. None if it cannot tell, as an empty one cannot.
+
+        A fault that has raised the alarm persists until it is more than half gone, so that a faint
+        one is not opened anew every few windows.
+        """
+        if shared(self.difference, difference).columns:
+            return True
+        own = _among(judgement, self.flagged)
+        if (own & judgement.unusual).any():
+            return True
+        told = _among(judgement, self.told)
+        if self.incident.alarm and (self._remaining(judgement)[told] > 0.5).any():
+            return True
+        unknown = self.told and np.isnan(judgement.values[told]).all()
+        return None if unknown and self.incident.alarm else False
+
+    def echoes(self, judgement: Judgement) -> Bools:
+        """The measures that this fault can be expected to move."""
+        subjects = set(self.incident.columns)
+        related = np.array(
+            [m.joint or not subjects.isdisjoint(m.columns) for m in judgement.measures]
+        )
+        return np.asarray(related | self.whole_rows | _among(judgement, self.flagged))
+
+    def claims(self, judgement: Judgement) -> Bools:
+        """The unusual measures that are this fault's. One that has newly gone far out is not."""
+        joint = np.array([measure.joint for measure in judgement.measures])
+        grown = (self._remaining(judgement)[_among(judgement, self.told)] > _WORSE).any()
+        known = _among(judgement, self.flagged) | joint | ~judgement.gross | grown
+        return np.asarray(judgement.unusual & self.echoes(judgement) & known)
+
+    def moved(self, judgement: Judgement) -> Bools:
+        """The measures that must not learn from a window that has this fault."""
+        out = np.abs(judgement.deviations) > _MOVED
+        return np.asarray(_among(judgement, self.told) | (out & self.echoes(judgement)))
+
+    def measured(self, judgement: Judgement, claimed: Bools, told: Sequence[int]) -> "Fault":
+        """With what a flagged window has shown of it."""
+        keys = [measure.key for measure in judgement.measures]
+        fault = replace(
+            self,
+            flagged=tuple(dict.fromkeys([*self.flagged, *np.compress(claimed, keys).tolist()])),
+            told=tuple(keys[place] for place in told) or self.told,
+            gross=self.gross or bool((claimed & judgement.gross).any()),
+        )
+        offsets = {}
+        for place in np.flatnonzero(fault.moved(judgement)).tolist():
+            now = judgement.offsets[:, place]
+            value, shown = np.nan_to_num((now + self.offsets.get(keys[place], now)) / 2).tolist()
+            offsets[keys[place]] = (value, shown)
+        return replace(fault, offsets=offsets)
+
+    def _remaining(self, judgement: Judgement) -> Floats:
+        """For each measure that is still out, its offset as a share of what it was. Else 0."""
+        before = np.array([self.offsets.get(m.key, (np.inf,))[0] for m in judgement.measures])
+        shares = judgement.offsets[0] / np.where(before == 0, np.inf, before)
+        return np.where(np.abs(judgement.deviations) > _MOVED, shares, 0)
+
+
+def shared(first: Difference, second: Difference) -> Difference:
+    """The changes that are in both."""
+    return without(first, without(first, second))
+
+
+def without(first: Difference, second: Difference) -> Difference:
+    """The changes of the first that are not in the second."""
+    return Difference(
+        tuple(name for name in first.absent if name not in second.absent),
+        tuple(name for name in first.added if name not in second.added),
+        tuple(name for name in first.retyped if name not in second.retyped),
+    )
+
+
+def together(first: Difference, second: Difference) -> Difference:
+    """The changes that are in either."""
+    more = without(second, first)
+    return Difference(
+        first.absent + more.absent, first.added + more.added, first.retyped + more.retyped
+    )
+
+
+def _among(judgement: Judgement, keys: Sequence[str]) -> Bools:
+    wanted = set(keys)
+    return np.array([measure.key in wanted for measure in judgement.measures])

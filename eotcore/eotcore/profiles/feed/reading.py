@@ -1,0 +1,36 @@
+"""The columns that a delivery's own measures are taken of."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from eotcore.tables import Cells, Header, Schema, Table, seconds_of
+
+
+@dataclass(frozen=True)
+class BatchReader:
+    """Adds the column that dates a window to those that the schema reads."""
+
+    window_by: str
+    stamps: tuple[str, ...]
+    """The columns of times."""
+    ids: tuple[str, ...]
+    categories: tuple[str, ...]
+
+    @classmethod
+    def of(cls, table: Table, schema: Schema, window_by: str, *, dated: bool) -> "BatchReader":
+        """``dated`` says whether the column ``window_by`` holds times."""
+        name = table.names[Header(table, "reference").require(window_by, "window_by")[0]]
+        stamps = dict.fromkeys([name, *schema.times] if dated else schema.times)
+        categories = [column for column, role in schema.roles.items() if role == "category"]
+        return cls(name, tuple(stamps), tuple(schema.ids), tuple(categories))
+
+    def read(self, table: Table, tested: Sequence[Cells]) -> dict[str, Cells]:
+        """The table's columns by name, given those that its schema has read."""
+        columns = {cells.name: cells for cells in tested}
+        index = Header(table, "window").find(self.window_by)
+        if self.window_by in self.stamps and index is not None:
+            columns[self.window_by] = Cells(
+                self.window_by, "numeric", seconds_of(table.cells(index))
+            )
+        stamps = columns.keys() & set(self.stamps)
+        return columns | {name: replace(columns[name], type="timestamp") for name in stamps}

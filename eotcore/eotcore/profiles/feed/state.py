@@ -1,0 +1,168 @@
+"""All that a feed's profile has learnt from its windows, and how one more adds to it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from itertools import islice
+
+import numpy as np
+
+from eotcore.arrays import Bools, Floats
+from eotcore.profiles.check import Incident, Point
+from eotcore.profiles.feed.batch import BatchMeter
+from eotcore.profiles.feed.history import Figure, Model, PastWindow, as_figures
+from eotcore.profiles.feed.incidents import Fault
+from eotcore.profiles.feed.judgement import Judgement
+from eotcore.profiles.feed.replays import Fingerprint
+from eotcore.profiles.feed.rhythm import Rhythm
+from eotcore.tables import Difference, in_zone
+
+_REFITS = 16  # The model is fitted anew this many times while the history is replaced once.
+_NOISY = 16.0  # A value with this many times the usual sampling variance is not learnt from.
+_LATEST = 3  # The latest time is looked for in so many windows, so that a wrong one is soon gone.
+
+
+@dataclass(frozen=True, eq=False)
+class Feed:
+    """What a profile with `feed` holds in place of a baseline."""
+
+    alpha: float
+    memory: int
+    consecutive: int
+    rhythm: Rhythm | None
+    """None if the windows' labels are not times."""
+    meter: BatchMeter
+    keys: tuple[str, ...]
+    """Of the measures: the summariser's, and then the batch's."""
+    history: tuple[PastWindow, ...]
+    """Oldest first."""
+    model: Model
+    fingerprints: tuple[Fingerprint, ...]
+    faults: tuple[Fault, ...] = ()
+    """The open incidents, and accepted ones that wait for a second window to learn from."""
+    difference: Difference = field(default_factory=Difference)
+    """The changes in the columns that were accepted."""
+    seen: int = 0
+    """The windows that were followed or missed."""
+    missed: int = 0
+    """The windows that were missed since the last one came."""
+    opened: int = 0
+    """The incidents so far."""
+    unfitted: int = 0
+    """The windows since the model was fitted."""
+    relearnt: int = 0
+    """How often accepting an incident has changed the summariser."""
+
+    @property
+    def incidents(self) -> list[Incident]:
+        """The open ones, oldest first."""
+        return [fault.incident for fault in self.faults if fault.incident.state == "open"]
+
+    @property
+    def ordinary(self) -> Floats:
+        """The scores that a window is ranked among, ascending."""
+        return np.sort([window.score for window in self.history if window.score is not None])
+
+    @property
+    def latest(self) -> datetime | None:
+        """The time of the latest window that has one."""
+        times = [window.time for window in self.history if window.time is not None]
+        if self.rhythm is None or not times:
+            return None
+        return in_zone(max(times[-_LATEST:]), self.rhythm.zone)
+
+    @property
+    def due(self) -> datetime | None:
+        """The time of the next window whose absence would be unusual."""
+        latest = self.latest
+        if self.rhythm is None or latest is None:
+            return None
+        later = self.rhythm.due_after(latest)
+        return next(islice(later, self.rhythm.tolerated + self.missed, None), None)
+
+    def absent_before(self, time: datetime) -> list[datetime]:
+        """The windows that were due before this time, and have neither come nor been missed."""
+        latest = self.latest
+        if self.rhythm is None or latest is None:
+            return []
+        return self.rhythm.absent(latest, time)[self.missed :]
+
+    def chart(self, key: str) -> list[Point]:
+        """One measure in every window of the history."""
+        if key not in self.keys:
+            return []
+        place = self.keys.index(key)
+        zone = self.rhythm.zone if self.rhythm else None
+        points = []
+        for window in self.history:
+            figures = window.figures[Figure.SHOWN :, place]
+            value, low, high = (None if np.isnan(x) else float(str(x)) for x in figures)
+            time = None if window.time is None else in_zone(window.time, zone)
+            flagged = place in window.flagged
+            points.append(
+                Point(
+                    number=window.number,
+                    time=time,
+                    value=value,
+                    low=low,
+                    high=high,
+                    flagged=flagged,
+                )
+            )
+        return points
+
+    def with_window(
+        self, judgement: Judgement, time: datetime | None, held: Bools, score: float | None
+    ) -> "Feed":
+        """With one more window learnt, but for its ``held`` measures."""
+        noisy = (judgement.noises > _NOISY * self.model.noise) & (self.model.noise > 0)
+        values = np.where(noisy, np.nan, judgement.values)
+        low, _, high = judgement.usual
+        window = PastWindow(
+            self.seen,
+            None if time is None else time.timestamp(),
+            as_figures([values, judgement.noises, judgement.shown, judgement.shown, low, high]),
+            np.flatnonzero(held),
+            np.flatnonzero(judgement.unusual),
+            score,
+        )
+        learnt = np.where(held | np.isnan(values), np.nan, window.figures.astype(np.float64))
+        model = replace(
+            self.model,
+            values=self.model.values.after(learnt[Figure.VALUE], time),
+            plain=self.model.plain.after(learnt[Figure.PLAIN], time),
+        )
+        history = (*self.history, window)[-self.memory :]
+        feed = replace(self, history=history, model=model, unfitted=self.unfitted + 1)
+        return feed.refitted() if feed.unfitted >= len(history) // _REFITS else feed
+
+    def refitted(self) -> "Feed":
+        """With the rhythm and the model fitted to the history. Measures at fault keep theirs."""
+        rhythm = self.rhythm
+        if rhythm is not None:
+            seconds = [window.time for window in self.history if window.time is not None]
+            rhythm = rhythm.relearnt([in_zone(second, rhythm.zone) for second in seconds])
+        model, _, _ = Model.of(self.history, rhythm)
+        at_fault = self.places([key for fault in self.faults for key in fault.offsets])
+        # An emptied column has no values to learn from, for as long as it stays empty.
+        starved = (model.values.age > 0) & (model.values.windows < self.model.values.windows)
+        starved &= model.values.windows < len(self.history) / 2
+        model = model.keeping(self.model, at_fault | starved)
+        return replace(self, rhythm=rhythm, model=model, unfitted=0)
+
+    def released(self, fault: Fault) -> "Feed":
+        """With the values that were held for this fault made part of what is learnt."""
+        others = [key for one in self.faults if one is not fault for key in one.offsets]
+        kept = np.flatnonzero(self.places(others))
+        history = tuple(
+            replace(window, held=np.intersect1d(window.held, kept))
+            if window.number >= fault.incident.first_window
+            else window
+            for window in self.history
+        )
+        return replace(self, history=history)
+
+    def places(self, keys: Sequence[str]) -> Bools:
+        """Which measures have one of these keys."""
+        wanted = set(keys)
+        return np.array([key in wanted for key in self.keys])
