@@ -45,11 +45,10 @@ def label_kind(cells: Cells, samples: Samples, named: bool) -> Label | None:
         cells = replace(cells, values=np.where(np.isinf(cells.values), np.nan, cells.values))
     if cells.missing.all():
         return None
-    cells = _without_default(cells)
     if cells.type == "text":
         return _text_kind(cells, samples)
     if cells.type == "numeric" and named:
-        return _number_kind(cells, samples)
+        return _number_kind(_without_default(cells), samples)
     return None
 
 
@@ -166,7 +165,8 @@ def holds_codes(cells: Cells) -> bool:
     return len(np.unique(values)) <= max(2 * _MIN_DISTINCT, _RECURRING * len(values))
 
 
-def _text_kind(cells: Cells, samples: Samples) -> Label | None:
+def _text_kind(given: Cells, samples: Samples) -> Label | None:
+    cells = _without_default(given)
     if _is_named_id(cells, samples):
         return "an id"
     counts = cells.counts
@@ -182,6 +182,6 @@ def _text_kind(cells: Cells, samples: Samples) -> Label | None:
         # Unique values that collapse to a few in one small sample are a change.
         if len(part) >= _MIN_RUN and len(np.unique(part)) < (0.25 if prose else 0.6) * len(part):
             return None
-    if stray_words(cells) is not None or holds_amounts(cells):
+    if stray_words(given) is not None or holds_amounts(given):
         return None  # Measurements are unique too.
     return "free text" if prose else "an id"
