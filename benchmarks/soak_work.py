@@ -1,6 +1,8 @@
 """What the soak sends, and how each kind is held against the library's results."""
 
 import contextlib
+import io
+import json
 import time
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -9,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import httpx
+import numpy as np
 
 import eotcore
 from eotcore.forks import cached_property
@@ -17,7 +20,10 @@ from support.servers import until
 
 Json = dict[str, Any]
 Subject = tuple[str, str, int | None]
-"""What a notice is about: its type, the resource's id and, for a monitor, the window's index."""
+"""What a notice is about: its type, the resource's id and, a window's or incident's number."""
+
+LARGE_TABLE_BYTES = 10_000
+"""The service keeps a table of more than this in the bucket."""
 
 
 def make_case(seed: int) -> Case:
@@ -25,12 +31,18 @@ def make_case(seed: int) -> Case:
     return Case(seed=seed, rows=60, replicates=99 if seed % 4 else 999)
 
 
-def accept(http: httpx.Client, path: str, body: Json, key: int) -> str:
+def make_large_case(seed: int) -> Case:
+    """Each of its samples is over ``LARGE_TABLE_BYTES``."""
+    return Case(seed=seed, rows=1000, replicates=99)
+
+
+def accept(http: httpx.Client, path: str, body: Json | bytes, key: int | str) -> str:
     """Submit as a careful client does: again, under one key, until it is accepted."""
+    content = body if isinstance(body, bytes) else json.dumps(body)
 
     def attempt() -> str | None:
         with contextlib.suppress(httpx.TransportError):
-            response = http.post(path, json=body, headers={"Idempotency-Key": str(key)})
+            response = http.post(path, content=content, headers={"Idempotency-Key": str(key)})
             if response.status_code != 503:
                 return str(response.raise_for_status().json()["id"])
         time.sleep(0.05)
@@ -62,6 +74,11 @@ class Work(ABC):
     webhook: Json
     id: str = ""
 
+    @property
+    def job_count(self) -> int:
+        """The jobs that the service is to run for it."""
+        return len(self.cases)
+
     @abstractmethod
     def send(self, http: httpx.Client) -> None: ...
 
@@ -74,11 +91,14 @@ class Work(ABC):
         """Those that must have come."""
 
     @abstractmethod
-    def delete(self, http: httpx.Client) -> None: ...
+    def delete(self, http: httpx.Client) -> None:
+        """Remove what it has made, apart from jobs."""
 
     @staticmethod
     def subject_of(notice: Json) -> Subject:
         data = notice["data"]
+        if "incident" in data:
+            return notice["type"], data["monitor"], data["incident"]["id"]
         if "window" in data:
             return notice["type"], data["monitor"], data["window"]["index"]
         return notice["type"], data["id"], None
@@ -97,7 +117,34 @@ class SingleWork(Work):
         return [("test.succeeded", self.id, None)]
 
     def delete(self, http: httpx.Client) -> None:
-        http.delete(f"/v1/tests/{self.id}")
+        """A test leaves nothing but its job."""
+
+
+@dataclass
+class LargeWork(SingleWork):
+    """A test of two uploaded tables, which are kept in the bucket."""
+
+    datasets: list[str] = field(default_factory=list)
+
+    def send(self, http: httpx.Client) -> None:
+        (case,) = self.cases
+        for number, sample in enumerate(case.samples):
+            file = io.BytesIO()
+            np.savetxt(file, sample, fmt="%.17g", delimiter=",")
+            key = f"{case.seed} {number}"
+            self.datasets.append(accept(http, "/v1/datasets?filename=t.csv", file.getvalue(), key))
+        samples = [{"dataset": dataset} for dataset in self.datasets]
+        body = case.body | {"samples": samples, "webhook": self.webhook}
+        self.id = accept(http, "/v1/tests", body, case.seed)
+
+    def check(self, http: httpx.Client, deadline: float) -> Counter[str]:
+        job = awaited(http, f"/v1/tests/{self.id}", deadline)
+        expected = {name: self.cases[0].json[name] for name in ("p_value", "effect_size")}
+        return compare([job | (job.get("result") or {})], [expected])
+
+    def delete(self, http: httpx.Client) -> None:
+        for dataset in self.datasets:
+            http.delete(f"/v1/datasets/{dataset}")
 
 
 class BatchWork(Work):
@@ -167,5 +214,3 @@ class MonitorWork(Work):
 
     def delete(self, http: httpx.Client) -> None:
         http.delete(f"/v1/monitors/{self.id}")
-        for job in self.jobs:
-            http.delete(f"/v1/tests/{job}")

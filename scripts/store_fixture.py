@@ -50,7 +50,9 @@ def sound_alarm(gateway: Gateway) -> str:
         memory=22,
         webhook={"url": "http://127.0.0.1:9/hook", "secret": SECRET},
     )
-    monitor = gateway.monitors.create("cat", request)
+    gateway.monitors.create("cat", request)
+    work_off(store)
+    (monitor,) = gateway.monitors.page("cat", 1, None).items
     for number in range(100, 105):
         post_day(gateway, monitor.id, number, faulty=number >= 102)
     work_off(store)

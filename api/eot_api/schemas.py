@@ -11,7 +11,7 @@ from eot_services.batches import Batch, BatchRequest, Item
 from eot_services.intake.requests import Label, Sample, TestRequest
 from eot_services.intake.validation import validate
 from eot_services.models import DatasetColumn, Page, StoredJob
-from eot_services.monitors import Monitor, MonitorRequest, Window, WindowRequest
+from eot_services.monitors import Incident, Monitor, MonitorRequest, Window, WindowRequest
 from eot_services.reading import ReadOptions
 from eotcore import Notice
 from eotcore.result import Record
@@ -21,6 +21,7 @@ __all__ = [
     "BatchRequest",
     "Dataset",
     "Health",
+    "Incident",
     "Item",
     "Job",
     "MapField",
@@ -56,7 +57,7 @@ class Job(StoredJob):
     """One test, from acceptance to its result."""
 
     monitor: str | None
-    """The monitor whose window it is."""
+    """The monitor whose window it is, or whose reference it learns."""
     batch: str | None
     """The batch that it belongs to."""
 

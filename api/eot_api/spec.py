@@ -28,7 +28,7 @@ _REFUSALS = {
     401: "The API key is missing or not known.",
     403: "The request came from another site's page.",
     404: "There is no such resource, or it belongs to another key.",
-    409: "The job has no result.",
+    409: "The job or the monitor is not in a state that allows this.",
     413: "The body is over a size limit.",
     422: "A sample, option or parameter is invalid, or the test would cost too much.",
     429: "The key is at one of its limits.",
@@ -50,6 +50,10 @@ def accepted(model: type[BaseModel]) -> Responses:
         200: {"description": "Accepted, and already ended.", "model": model, "headers": _LOCATION},
         202: {"description": "Accepted.", "headers": _LOCATION},
     }
+
+
+def still_running(model: type[BaseModel]) -> Responses:
+    return {202: {"description": "Accepted, and not ended.", "model": model, "headers": _LOCATION}}
 
 
 def created() -> Responses:

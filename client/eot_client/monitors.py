@@ -6,12 +6,28 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import UTC, date, datetime
 from typing import Any
 
+from pydantic import RootModel
+
 from eot_client.datasets import Datasets, Staging
-from eot_client.errors import JobFailedError, NotFoundError, WaitTimeoutError
-from eot_client.resources import Job, Monitor, Window, WindowJob
+from eot_client.errors import (
+    BusyError,
+    InvalidInputError,
+    JobFailedError,
+    NotFoundError,
+    WaitTimeoutError,
+)
+from eot_client.resources import Incident, Job, Monitor, Window, WindowJob
 from eot_client.session import Session, path_of, present
 
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 1.0
+_FIRST_PAUSE = 0.02
+_LONGEST_PAUSE = 1.0
+# A learning job that failed is raised as the service would have refused its request.
+_STATUSES = {"too_large": 413, "quota_exceeded": 429}
+_NO_FAULT_OF_THE_INPUT = ("internal_error", "worker_lost")
+
+
+class _Made(RootModel[Monitor | Job]):
+    """A new monitor, or the job that is learning it."""
 
 
 class Monitors:
@@ -27,16 +43,21 @@ class Monitors:
         columns: Sequence[str] | None = None,
         window_by: str | None = None,
         period: str | None = None,
+        feed: bool = False,
+        grace_seconds: float | None = None,
         memory: int | None = None,
         on_schema_change: str | None = None,
         alarm: Mapping[str, Any] | None = None,
         webhook: dict[str, str] | None = None,
         idempotency_key: str | None = None,
+        progress: Callable[[Job], None] | None = None,
         **options: Any,
     ) -> Monitor:
         """Store a reference sample. Other keywords are the options of every window's test.
 
         With ``window_by``, a column of the reference, windows are ranked among its own windows.
+        A worker learns those, and ``progress`` is called with its job meanwhile. With ``feed``
+        they are deliveries of one feed, whose faults become :meth:`incidents`.
         ``alarm`` holds any of ``alpha``, ``tolerance`` and ``consecutive``.
         """
         with Staging(self._datasets, idempotency_key) as staging:
@@ -46,13 +67,27 @@ class Monitors:
                 columns=columns,
                 window_by=window_by,
                 period=period,
+                feed=feed or None,
+                grace_seconds=grace_seconds,
                 memory=memory,
                 on_schema_change=on_schema_change,
                 alarm=alarm,
                 webhook=webhook,
                 options=options,
             )
-            return self._session.post(Monitor, "/v1/monitors", body, key=idempotency_key)
+            made = self._session.post(_Made, "/v1/monitors", body, key=idempotency_key, wait=0).root
+        return made if isinstance(made, Monitor) else self._learnt(made, progress)
+
+    def _learnt(self, job: Job, progress: Callable[[Job], None] | None) -> Monitor:
+        job = self._session.wait(Job, path_of("tests", job), None, progress)
+        if job.status == "succeeded":
+            return self.get(job.monitor or "")
+        if job.error is None or job.error.code in _NO_FAULT_OF_THE_INPUT:
+            raise JobFailedError(job)
+        problem = job.error.model_dump(exclude={"message"}) | {"detail": job.error.message}
+        status = _STATUSES.get(job.error.code, 422)
+        kind = BusyError if status == 429 else InvalidInputError
+        raise kind(job.error.message, status, problem)
 
     def check(
         self,
@@ -74,7 +109,10 @@ class Monitors:
         time: date | str | None = None,
         idempotency_key: str | None = None,
     ) -> WindowJob:
-        """Queue a window's test. A ``time`` without a zone is taken as UTC."""
+        """Queue a window's test. A ``time`` without a zone is taken as UTC.
+
+        A window that is sent again under its ``idempotency_key`` counts once.
+        """
         if isinstance(time, date):
             time = datetime.fromisoformat(time.isoformat())
             time = time.replace(tzinfo=time.tzinfo or UTC)
@@ -103,9 +141,15 @@ class Monitors:
             pause = min(2 * pause, _LONGEST_PAUSE)
         return window
 
-    def accept(self, monitor: Monitor | str) -> Monitor:
-        """Take the latest flagged windows as the new normal, and end the alarm."""
-        return self._session.post(Monitor, path_of("monitors", monitor, "accept"), {})
+    def incidents(self, monitor: Monitor | str, *, state: str | None = None) -> Iterator[Incident]:
+        """A feed's incidents, newest first. ``state`` is open, ended or accepted."""
+        return self._session.pages(Incident, path_of("monitors", monitor, "incidents"), state=state)
+
+    def accept(self, monitor: Monitor | str, incident: Incident | int | None = None) -> Monitor:
+        """Take one incident of a feed as the new normal, or else all that is flagged."""
+        number = incident.id if isinstance(incident, Incident) else incident
+        place = () if number is None else ("incidents", str(int(number)))
+        return self._session.post(Monitor, path_of("monitors", monitor, *place, "accept"), {})
 
     def _window(self, job: WindowJob) -> Window:
         for window in self.windows(job.monitor or "", newest_first=True):

@@ -15,6 +15,10 @@ class Failure(Record):
 
     code: str
     message: str
+    sample: str | None = None
+    row: int | None = None
+    column: str | None = None
+    option: str | None = None
 
 
 class Progress(Record):
@@ -130,11 +134,23 @@ class Level(Record):
     value: float | None
     low: float
     high: float
+    key: str | None = None
+    flagged: bool = False
+
+
+class WindowFinding(Finding):
+    """A finding of a window. In a feed, ``new`` says that it opened its incident."""
+
+    rows: list[int] = Field(default_factory=list)
+    new: bool = False
+    incident: int | None = None
+    key: str | None = None
 
 
 class Window(Digest):
     """One window of a monitor. ``alarm`` is None until it and all earlier ones have ended."""
 
+    findings: list[WindowFinding] = Field(default_factory=list)  # type: ignore[assignment]
     index: int
     label: str | None
     time: datetime
@@ -145,6 +161,25 @@ class Window(Digest):
     levels: list[Level] = Field(default_factory=list)
     streak: int | None
     alarm: bool | None
+    incidents: list[int] = Field(default_factory=list)
+
+
+class Incident(Record):
+    """One cause of flagged windows in a feed. ``state`` is open, ended or accepted."""
+
+    id: int
+    state: str
+    alarm: bool
+    summary: str
+    findings: list[WindowFinding]
+    columns: list[str]
+    windows: int
+    first_window: int | None
+    last_window: int | None
+    first_time: datetime | None
+    last_time: datetime | None
+    opened_at: datetime
+    closed_at: datetime | None
 
 
 class WindowJob(Job):
@@ -171,6 +206,8 @@ class Monitor(Record):
     columns: list[str] | None
     window_by: str | None = None
     period: str | None = None
+    feed: bool = False
+    grace_seconds: float | None = None
     memory: int | None = None
     on_schema_change: str = "refuse"
     options: dict[str, Any]
@@ -181,6 +218,8 @@ class Monitor(Record):
     windows: int
     windows_without_result: int
     schema_refusals: int = 0
+    open_incidents: int = 0
+    due_at: datetime | None = None
     accepted_at: datetime | None = None
     latest: Window | None
     webhook_url: str | None

@@ -20,7 +20,7 @@ from eot_client import errors
 from eot_client.resources import Batch, Job
 from eot_client.results import Record
 
-R = TypeVar("R", bound=Record)
+R = TypeVar("R", bound=BaseModel)
 Pending = TypeVar("Pending", Job, Batch)
 
 _log = logging.getLogger("eot_client")

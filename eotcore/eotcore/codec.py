@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from eotcore.formats import FORMAT_VERSION, FormatError, from_document, to_document
+from eotcore.formats.documents import ArrayAt, with_arrays
 from eotcore.formats.version import check_readable
 
-__all__ = ["FORMAT_VERSION", "FormatError", "dumps", "loads", "pack", "unpack"]
+__all__ = ["FORMAT_VERSION", "FormatError", "dumps", "loads", "pack", "unpack", "unpack_document"]
 
 _MAGIC = b"EOTA"
 _PREFIX = struct.Struct("<4sIQ")  # magic, format version, header length
@@ -52,6 +53,17 @@ def unpack(data: bytes | bytearray | memoryview, kind: type[T]) -> T:
 
     Its arrays are read-only views of the bytes. Raises :class:`FormatError`.
     """
+    version, document, array_at = _open(data)
+    return from_document(document, kind, version, array_at)
+
+
+def unpack_document(data: bytes | bytearray) -> tuple[int, Any]:
+    """The format of packed bytes, and their document with its arrays in place, not yet migrated."""
+    version, document, array_at = _open(data)
+    return version, with_arrays(document, array_at)
+
+
+def _open(data: bytes | bytearray | memoryview) -> tuple[int, Any, ArrayAt]:
     if len(data) < _PREFIX.size or bytes(data[:4]) != _MAGIC:
         raise FormatError("these bytes were not written by eotcore.pack")
     _, version, length = _PREFIX.unpack_from(data)
@@ -64,7 +76,7 @@ def unpack(data: bytes | bytearray | memoryview, kind: type[T]) -> T:
         flat: NDArray[Any] = np.frombuffer(view[start:], entry["dtype"], count, entry["offset"])
         return flat.reshape(entry["shape"])
 
-    return from_document(_parse(bytes(view[_PREFIX.size : start])), kind, version, array_at)
+    return version, _parse(bytes(view[_PREFIX.size : start])), array_at
 
 
 def dumps(model: BaseModel) -> str:

@@ -1,7 +1,5 @@
 """The settings that a test obeys without a service, too."""
 
-import os
-
 from pydantic import BaseModel, ConfigDict, Field
 
 from eot_services.reading import ReadLimits
@@ -20,12 +18,3 @@ class Limits(BaseModel):
     """Refuse a job estimated to need more processor time."""
     max_job_memory_bytes: int = Field(default=4 * GIB, gt=0)
     """Refuse a job estimated to need more memory in one worker process."""
-
-
-def load_limits() -> Limits:
-    """From the environment. What reads it is slow to import, so only if it says anything."""
-    if not any(name.upper().startswith("EOT_") for name in os.environ):
-        return Limits()
-    from eot_services.settings import load_settings
-
-    return load_settings()

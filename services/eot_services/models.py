@@ -1,5 +1,6 @@
 """Jobs and datasets as the store returns them."""
 
+import hashlib
 import secrets
 from dataclasses import dataclass
 from datetime import datetime
@@ -27,7 +28,7 @@ class Progress(Record):
     shards: int
     """The tasks that the replicates are spread over."""
     fit_done: float = 0.0
-    """Roughly, the share of the fit that is done. It comes before the replicates."""
+    """Roughly, the share of the fit, or of a monitor's learning, that is done."""
 
 
 class JobError(Record):
@@ -35,6 +36,11 @@ class JobError(Record):
 
     code: str
     message: str
+    sample: str | None = None
+    """Where the data or an option is at fault, this and the next three say which."""
+    row: int | None = None
+    column: str | None = None
+    option: str | None = None
 
 
 class StoredJob(Record):
@@ -54,7 +60,7 @@ class StoredJob(Record):
     result: Result | None
     error: JobError | None
     summary: str | None = Field(default=None, exclude=True, repr=False)
-    """In place of a result, the packed summary of a window that a profile is yet to judge."""
+    """Format 2 only: in place of a result, the packed summary of a window yet to be judged."""
     owner: str = Field(exclude=True)
     context: dict[str, str] = Field(exclude=True, repr=False)
     """For the job-end hooks; a job without any is not passed to them."""
@@ -105,3 +111,8 @@ class Idempotency:
 
     key: str
     fingerprint: str
+
+    @property
+    def digest(self) -> str:
+        """The key in a form that is safe to store."""
+        return hashlib.sha256(self.key.encode(errors="surrogatepass")).hexdigest()

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from eotcore import NullModel, Options, Problem, Table, prepare, to_table
+from eotcore.formats import Old, migration
 from eotcore.tables import LongTable
 
 
@@ -19,11 +21,15 @@ class StoredTable:
 
 @dataclass(frozen=True, eq=False)
 class RawWindow:
-    """A monitor's window, and the stored profile that is to summarise it."""
+    """A monitor's window, which its profile is to judge."""
 
-    profile: StoredTable
     table: Table | StoredTable
     columns: list[str] | None = None  # the names of a stored table that has none
+
+
+@migration(3, RawWindow)
+def _window_lost_its_profile(old: Old) -> dict[str, Any]:
+    return {"table": old["table"], "columns": old["columns"]}
 
 
 @dataclass(frozen=True, eq=False)

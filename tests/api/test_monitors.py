@@ -216,3 +216,35 @@ def test_a_page_of_windows_does_not_read_the_whole_backlog(api):
         return sent["bytes"]
 
     assert 1.1 * cost_after(20) > cost_after(20)
+
+
+def test_a_windows_key_lasts_as_long_as_it_is_in_the_history(open_api):
+    api = open_api(max_monitor_windows=2)
+    path = monitor(api)
+
+    def send(sample):
+        return api.post(f"{path}/windows", json={"rows": sample}, headers=KEY)
+
+    def lose(job):
+        api.work()
+        api.delete(f"/v1/tests/{job['id']}")
+
+    canceled = send(DRIFTED).json()
+    api.post(f"/v1/tests/{canceled['id']}/cancel")
+    lose(canceled)
+    first = send(DRIFTED).json()
+    lose(first)
+    post(api, path, ".")
+    api.work()
+
+    again = send(DRIFTED)
+    assert (again.status_code, again.json()["id"]) == (200, first["id"])
+    assert again.json()["window"]["verdict"] == "changed"
+    assert api.read(again.headers["Location"])["status"] == "succeeded"
+    refusal(send(SAME), 422, "idempotency_key_reused")
+    assert column(api, path, "index") == [1, 2]
+    lose(first)
+    post(api, path, ".")
+    api.work()
+    assert api.keys("eot:monitor:*:keys") == set()
+    assert send(SAME).json()["window"]["index"] == 4

@@ -106,7 +106,7 @@ def test_a_large_window_stays_in_its_files(open_api, tmp_path, settings):
     days = np.column_stack([np.arange(3000) // 100, SAMPLES[0]])
     reference, window = (upload(api, rows) for rows in (days, days[:900] + np.eye(4)[2]))
     body = {"name": "m", "reference": {"dataset": reference["id"]}, **settings}
-    path = f"/v1/monitors/{api.made('/v1/monitors', body)['id']}"
+    path = api.monitor(body)
     before = stored_bytes(api)
     api.made(f"{path}/windows", {"dataset": window["id"]})
     assert stored_bytes(api) - before < 2000 < window["bytes"]

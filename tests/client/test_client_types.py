@@ -9,6 +9,7 @@ import pytest
 import eot_client
 import eotcore
 from eot_api.app import create_app
+from eot_client.session import _Page
 from eot_services.settings import Settings
 
 ANSWERS = {
@@ -19,6 +20,7 @@ ANSWERS = {
     ("get", "/v1/batches/{}"): eot_client.Batch,
     ("get", "/v1/monitors/{}"): eot_client.Monitor,
     ("post", "/v1/monitors/{}/windows"): eot_client.WindowJob,
+    ("get", "/v1/monitors/{}/incidents"): _Page[eot_client.Incident],
 }
 
 

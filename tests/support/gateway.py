@@ -37,6 +37,13 @@ class Api(TestClient):
         assert response.status_code in (200, 201, 202), response.text
         return response.json()
 
+    def monitor(self, body, **request):
+        """The path of a new monitor. One that is learnt needs a worker, so all jobs are run."""
+        made = self.made("/v1/monitors?wait=0", body, **request)
+        if "monitor" in made:
+            self.work()
+        return f"/v1/monitors/{made.get('monitor', made['id'])}"
+
     def read(self, path, **params):
         response = self.get(path, params=params)
         assert response.status_code == 200, response.text

@@ -59,10 +59,9 @@ def environment(**settings):
 def work_off(store):
     """Run every queued task and job-end hook in this process."""
     runner = Runner(store)
-    while task := store.tasks.claim(LANES):
-        runner.run(Holding(task))
-    while follow_up(store):
-        pass
+    while (task := store.tasks.claim(LANES)) or follow_up(store):
+        if task:
+            runner.run(Holding(task))
 
 
 @contextlib.contextmanager

@@ -1,4 +1,4 @@
-"""A worker's background process: lapsed leases, expiry, old files, and what follows a job's end."""
+"""A worker's background process: lapsed leases, expiry, overdue windows, and job-end hooks."""
 
 import logging
 import signal
@@ -8,6 +8,7 @@ from functools import partial
 
 from eot_services.batches import forget_expired
 from eot_services.errors import UnavailableError
+from eot_services.monitors import report_overdue
 from eot_services.settings import Settings
 from eot_services.store import Store, available
 from eot_services.store.followups import FOLLOWUPS_CHANNEL
@@ -68,6 +69,7 @@ def keep_house(settings: Settings) -> None:
         (store.tasks.reclaim, settings.reconcile_seconds),
         (store.expire, settings.reconcile_seconds),
         (store.files.sweep, settings.reconcile_seconds),
+        (partial(report_overdue, store), settings.reconcile_seconds),
         (partial(_follow_up_promptly, store, stopping), _PAUSE_SECONDS),
         (partial(send_due, store, stopping), _PAUSE_SECONDS),
         (partial(forget_expired, store), _PAUSE_SECONDS),

@@ -17,7 +17,7 @@ from eot_services.errors import (
     UnreadableFileError,
 )
 from eot_services.models import JobError, TypicalRows
-from eot_services.monitors import as_text
+from eot_services.monitors import MonitorTasks, RawReference
 from eot_services.raw_problem import RawProblem, RawWindow, StoredTable
 from eot_services.store import ClaimedTask, Store
 from eot_worker.heartbeat import Holding
@@ -64,7 +64,10 @@ def _patiently(action: Callable[[], T]) -> T:
 
 
 def _explain(error: Exception, task: ClaimedTask) -> JobError:
-    if isinstance(error, ConvergenceError | InputError):
+    if isinstance(error, InputError):
+        places = {name: getattr(error, name) for name in ("sample", "row", "column", "option")}
+        return JobError(code=error.code, message=str(error), **places)
+    if isinstance(error, ConvergenceError):
         return JobError(code=error.code, message=str(error))
     if isinstance(error, FilesUnavailableError):
         message = f"{error} Upload it again, or have the operator check the file."
@@ -99,6 +102,7 @@ class Runner:
         self._tables: dict[StoredTable, Table | LongTable] = {}
         self._fittings: Kept[_Fitting] = Kept()
         self._fits: Kept[Fit] = Kept()
+        self._monitors = MonitorTasks(store)
 
     def run(self, holding: Holding) -> None:
         """Do the task and commit its outcome, unless its lease is lost first."""
@@ -126,10 +130,11 @@ class Runner:
             log.info("job succeeded", extra={"job": task.job})
 
     def forget(self) -> None:
-        """Free the memory of the fits and tables."""
+        """Free the memory of the fits, tables and profiles."""
         self._tables.clear()
         self._fittings.clear()
         self._fits.clear()
+        self._monitors.forget()
 
     def _postpone(self, holding: Holding, error: FilesUnavailableError) -> bool:
         """Free this worker for other jobs. False if the task is not to be tried again."""
@@ -150,7 +155,11 @@ class Runner:
 
         starts = task.name in ("whole", "fit")
         if starts and (window := _patiently(partial(self._tasks.read, task, "window"))):
-            return self._summarise_window(task, unpack(window, RawWindow))
+            judge = partial(self._monitors.judge, task, unpack(window, RawWindow))
+            return self._required(task, "table", judge)
+        if starts and (reference := _patiently(partial(self._tasks.read, task, "reference"))):
+            learn = partial(self._monitors.learn, task, unpack(reference, RawReference))
+            return self._required(task, "table", learn)
         if task.name == "whole":
             result = self._required(
                 task, "table", lambda: eotcore.run(self._problem(task), check, fitting=check)
@@ -192,14 +201,6 @@ class Runner:
         self._fittings.drop(task)
         self._fits.put(task, step, len(packed))
         return partial(self._tasks.commit_fit, task, packed, [b.size for b in step.schedule])
-
-    def _summarise_window(self, task: ClaimedTask, window: RawWindow) -> Commit:
-        load = partial(self._datasets.load_profile, window.profile)
-        profile, table = self._required(task, "profile", load), window.table
-        if isinstance(table, StoredTable):
-            table = self._required(task, "table", partial(self._datasets.load, table))
-        summary = profile.summarise(eotcore.to_table(table, columns=window.columns))
-        return partial(self._tasks.commit_summary, task, as_text(summary))
 
     def _conclude(self, task: ClaimedTask, result: Result) -> Commit:
         return partial(

@@ -93,13 +93,13 @@ async def _attempt(
 async def _post(client: httpx.AsyncClient, delivery: Delivery) -> int:
     """The receiver's status. Its body is never read, and its cookies are never sent back."""
     now = datetime.now(UTC)
-    signer = Signer(delivery.target.secret)
     headers = {
         **client.headers,
         "webhook-id": delivery.id,
         "webhook-timestamp": str(int(now.timestamp())),
-        "webhook-signature": signer.sign(delivery.id, now, delivery.body.decode()),
     }
+    if secret := delivery.target.secret:
+        headers["webhook-signature"] = Signer(secret).sign(delivery.id, now, delivery.body.decode())
     request = httpx.Request("POST", delivery.target.url, headers=headers, content=delivery.body)
     response = await client.send(request, stream=True)
     await response.aclose()

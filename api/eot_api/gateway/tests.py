@@ -44,9 +44,18 @@ class Tests:
         return Job.of(self._jobs.get(owner, job_id))
 
     def page(
-        self, owner: str, limit: int, cursor: str | None, status: Status | None = None
+        self,
+        owner: str,
+        limit: int,
+        cursor: str | None,
+        status: Status | None = None,
+        *,
+        monitors: bool = True,
     ) -> Page[Job]:
-        page = self._jobs.page(owner, limit=limit, cursor=cursor, status=status, results=True)
+        """Without ``monitors``, their windows and learning jobs are left out."""
+        page = self._jobs.page(
+            owner, limit=limit, cursor=cursor, status=status, results=True, monitors=monitors
+        )
         return Page[Job](items=list(map(Job.of, page.items)), next_cursor=page.next_cursor)
 
     def cancel(self, owner: str, job_id: str) -> Job:

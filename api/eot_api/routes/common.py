@@ -13,12 +13,13 @@ from pydantic import BaseModel
 from eot_api.access import authenticate
 from eot_api.bodies import parse_json, with_json
 from eot_api.gateway import Gateway, gateway_of
-from eot_api.gateway.weight import HeavyError, require_light
+from eot_api.gateway.weight import require_light
 from eot_api.schemas import validate
 from eot_services.errors import UnavailableError
 from eot_services.intake.repeats import idempotency_of
 from eot_services.models import Idempotency, StoredJob
 from eot_services.watch import Watcher
+from eot_services.webhooks import Webhook
 
 M = TypeVar("M", bound=BaseModel)
 T = TypeVar("T")
@@ -32,6 +33,14 @@ _bearer = HTTPBearer(
 Credentials = Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
 
 
+def _with_service_url(given: M, url: str) -> M:
+    """A request whose chat webhook links to the address that the request came to."""
+    webhook: Webhook | None = getattr(given, "webhook", None)
+    if webhook is None or webhook.format != "slack" or webhook.service_url:
+        return given
+    return given.model_copy(update={"webhook": webhook.model_copy(update={"service_url": url})})
+
+
 @dataclass(frozen=True)
 class _Submission(Generic[M, T]):
     gateway: Gateway
@@ -41,7 +50,7 @@ class _Submission(Generic[M, T]):
     key: str | None
     path: str
     datasets: Sequence[str]
-    heavy: Callable[[M], bool] | None
+    service_url: str
 
     def __call__(self, file: BinaryIO, /, *, light: bool) -> T:
         body = file.read()
@@ -49,8 +58,7 @@ class _Submission(Generic[M, T]):
             named = map(bytes.decode, _DATASET.findall(body))
             require_light(self.gateway.store, self.owner, {*self.datasets, *named})
         given = validate(self.model, parse_json(body, self.gateway.settings.limits))
-        if light and self.heavy and self.heavy(given):
-            raise HeavyError
+        given = _with_service_url(given, self.service_url)
         return self.act(self.owner, given, idempotency_of(self.key, self.path, body))
 
 
@@ -78,15 +86,14 @@ class Call:
         act: Callable[[str, M, Idempotency | None], T],
         *,
         datasets: Sequence[str] = (),
-        heavy: Callable[[M], bool] | None = None,
     ) -> T:
         """Parse the JSON body and pass it to ``act``, which may run in a child process.
 
-        ``datasets`` are those that it loads beside the ones that the body names. ``heavy``
-        tells a request that is slow however small it is.
+        ``datasets`` are those that it loads beside the ones that the body names.
         """
         path = self.request.scope["path"]
-        work = _Submission(self.gateway, self.owner, model, act, key, path, datasets, heavy)
+        url = str(self.request.base_url)
+        work = _Submission(self.gateway, self.owner, model, act, key, path, datasets, url)
         return await with_json(self.request, work)
 
     def locate(self, path: str, status: int) -> None:

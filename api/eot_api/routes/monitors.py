@@ -2,41 +2,70 @@
 
 from contextlib import suppress
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated, BinaryIO, Literal
 
-import anyio
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Path, Query, Response
 from starlette.concurrency import run_in_threadpool
 
 from eot_api import examples
+from eot_api.gateway import Gateway
+from eot_api.gateway.weight import require_light
+from eot_api.learning import learnt_monitor
+from eot_api.offload import offload_of
 from eot_api.routes.common import Caller, Cursor, Key, Limit, Wait
-from eot_api.schemas import Monitor, MonitorRequest, Page, Window, WindowJob, WindowRequest
-from eot_api.spec import accepted, created, json_body, refusals
+from eot_api.schemas import (
+    Incident,
+    Job,
+    Monitor,
+    MonitorRequest,
+    Page,
+    Window,
+    WindowJob,
+    WindowRequest,
+)
+from eot_api.spec import accepted, created, json_body, refusals, still_running
 from eot_services.errors import UnavailableError
 from eot_services.models import Idempotency, StoredJob
-from eot_services.monitors import Monitors
+from eot_services.monitors import IncidentState, Monitors
 
 router = APIRouter(prefix="/v1/monitors", tags=["monitors"])
 
 Order = Annotated[Literal["asc", "desc"], Query(description="`desc` is newest first.")]
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.01, 0.5
-
-
-def _learns(given: MonitorRequest) -> bool:
-    return given.window_by is not None
+LearningWait = Annotated[
+    float | None,
+    Query(
+        ge=0,
+        le=300,
+        allow_inf_nan=False,
+        description="With `window_by`, answer 202 with the learning job if it has not ended after "
+        "this many seconds. If absent, the answer is held until it has.",
+    ),
+]
+WindowIndex = Annotated[int, Path(ge=0, le=10**15)]
+IncidentId = Annotated[int, Path(ge=1, le=10**15)]
+StateFilter = Annotated[IncidentState | None, Query(description="Only incidents in this state.")]
 
 
 @router.post(
     "",
     status_code=201,
-    responses=created() | refusals(413, 429),
+    response_model=Monitor,
+    responses=created() | still_running(Job) | refusals(409, 413, 429),
     openapi_extra=json_body(MonitorRequest, examples.MONITORS),
 )
-async def create_monitor(call: Caller, key: Key = None) -> Monitor:
+async def create_monitor(
+    call: Caller, wait: LearningWait = None, key: Key = None
+) -> Monitor | Response:
     """Store a reference, or with `window_by` learn its windows. The monitor never expires."""
-    monitor = await call.with_body(MonitorRequest, key, call.gateway.monitors.create, heavy=_learns)
-    call.locate(f"/v1/monitors/{monitor.id}", 201)
-    return monitor
+    made = await call.with_body(MonitorRequest, key, call.gateway.monitors.create)
+    if isinstance(made, StoredJob):
+        job = made if wait is None else await call.wait_for_accepted(made, wait)
+        if wait is not None and not job.ended:
+            location = {"Location": call.response.headers["Location"]}
+            return Response(Job.of(job).model_dump_json(), 202, location, "application/json")
+        made = await learnt_monitor(call.request, job)
+    call.locate(f"/v1/monitors/{made.id}", 201)
+    return made
 
 
 @router.get("")
@@ -58,9 +87,36 @@ def delete_monitor(call: Caller, id: str) -> None:
 
 
 @router.post("/{id}/accept", responses=refusals(409))
-def accept_change(call: Caller, id: str) -> Monitor:
-    """Take the latest flagged windows as the new normal, and end the alarm. Needs `window_by`."""
-    return call.gateway.monitors.accept(call.owner, id)
+async def accept_change(call: Caller, id: str) -> Monitor:
+    """Take the latest flagged windows as the new normal, and end the alarm. Needs `window_by`.
+
+    With `feed`, this accepts every open incident.
+    """
+    return await offload_of(call.request).run(partial(accept, call.gateway, call.owner, id, None))
+
+
+@router.get("/{id}/incidents", responses=refusals(409))
+def list_incidents(
+    call: Caller, id: str, limit: Limit = 50, cursor: Cursor = None, state: StateFilter = None
+) -> Page[Incident]:
+    """Open and past incidents, newest first. Needs `feed`."""
+    return call.gateway.monitors.incidents(call.owner, id, limit, cursor, state)
+
+
+@router.post("/{id}/incidents/{incident}/accept", responses=refusals(409))
+async def accept_incident(call: Caller, id: str, incident: IncidentId) -> Monitor:
+    """Take one incident's change as the new normal. The others stay open."""
+    work = partial(accept, call.gateway, call.owner, id, incident)
+    return await offload_of(call.request).run(work)
+
+
+def accept(
+    gateway: Gateway, owner: str, id: str, incident: int | None, _: BinaryIO, *, light: bool
+) -> Monitor:
+    """Accepting may relearn some columns, which for a large profile belongs in a child process."""
+    if light:
+        require_light(gateway.store, owner, [gateway.monitors.reference_id(owner, id)])
+    return gateway.monitors.accept(owner, id, incident)
 
 
 def _submit_window(
@@ -82,18 +138,11 @@ async def create_window(call: Caller, id: str, wait: Wait = 0, key: Key = None) 
     job, window = await call.with_body(
         WindowRequest, key, partial(_submit_window, monitors, id), datasets=[reference]
     )
-    deadline, pause = anyio.current_time() + wait, _FIRST_PAUSE
     later = await call.wait_for_accepted(job, wait)
-    with suppress(UnavailableError):  # The window is stored, so this is no refusal.
-        if later is not job:
-            job, window = later, await run_in_threadpool(monitors.window_of, later)
-        # A profile judges a window only after its job, and after all earlier windows.
-        while job.ended and not window.ended and anyio.current_time() + pause < deadline:
-            await anyio.sleep(pause)
-            window, pause = (
-                await run_in_threadpool(monitors.window_of, job),
-                min(2 * pause, _LONGEST_PAUSE),
-            )
+    if later is not job:
+        with suppress(UnavailableError):  # The window is stored, so this is no refusal.
+            window = await run_in_threadpool(monitors.window_of, later)
+            job = later
     call.response.status_code = 200 if job.ended and window.ended else 202
     return WindowJob.of(job, window=window)
 
@@ -104,3 +153,9 @@ def list_windows(
 ) -> Page[Window]:
     """The history, in the order in which the windows were accepted."""
     return call.gateway.monitors.windows(call.owner, id, limit, cursor, order == "desc")
+
+
+@router.get("/{id}/windows/{index}")
+def get_window(call: Caller, id: str, index: WindowIndex) -> Window:
+    """One entry of the history."""
+    return call.gateway.monitors.window(call.owner, id, index)

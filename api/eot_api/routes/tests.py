@@ -38,9 +38,10 @@ def list_tests(
     limit: Limit = 50,
     cursor: Cursor = None,
     status: Annotated[Status | None, Query(description="Only jobs in this state.")] = None,
+    monitors: Annotated[bool, Query(description="Include the jobs of monitors.")] = True,
 ) -> Page[Job]:
     """This key's jobs, newest first."""
-    return call.gateway.tests.page(call.owner, limit, cursor, status)
+    return call.gateway.tests.page(call.owner, limit, cursor, status, monitors=monitors)
 
 
 @router.get("/{id}")

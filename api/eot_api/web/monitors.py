@@ -8,13 +8,15 @@ from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import FormData
 
 from eot_api.gateway import Gateway, gateway_of
-from eot_api.gateway.weight import HeavyError, require_light
+from eot_api.gateway.weight import require_light
+from eot_api.learning import learnt_monitor
 from eot_api.offload import offload_of
 from eot_api.schemas import Dataset, Monitor, MonitorRequest, WindowRequest
 from eot_api.web import forms
 from eot_api.web.files import form_with_files, store_files
 from eot_api.web.pages import PAGE_SIZE, Cursor, go_to, page, page_router, with_datasets
 from eot_api.web.session import Visitor
+from eot_services.models import StoredJob
 from eotcore import InputError
 from eotcore.verdict import mostly_changed
 
@@ -52,7 +54,8 @@ async def create(request: Request, owner: Visitor, dataset: str) -> Response:
     form = await request.form(max_files=0, max_fields=len(stored.columns) + 20, max_part_size=1024)
     try:
         given = forms.monitor(stored, form)
-        monitor = await offload_of(request).run(partial(_create, gateway, owner, given))
+        made = await offload_of(request).run(partial(_create, gateway, owner, given))
+        monitor = made if isinstance(made, Monitor) else await learnt_monitor(request, made)
     except InputError as error:
         return await run_in_threadpool(_setup_page, request, stored, form, str(error))
     return go_to(request, f"/ui/monitors/{monitor.id}")
@@ -60,10 +63,8 @@ async def create(request: Request, owner: Visitor, dataset: str) -> Response:
 
 def _create(
     gateway: Gateway, owner: str, given: MonitorRequest, _: BinaryIO, *, light: bool
-) -> Monitor:
+) -> Monitor | StoredJob:
     if light:
-        if given.window_by is not None:
-            raise HeavyError
         require_light(gateway.store, owner, [given.reference.dataset or ""])
     return gateway.monitors.create(owner, given)
 

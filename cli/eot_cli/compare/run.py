@@ -16,7 +16,8 @@ from eot_cli.output.progress import Meter
 from eot_cli.output.spreadsheet import as_csv
 from eot_cli.output.terminal import note, print_json
 from eot_client import Result, SampleRows
-from eot_services.limits import Limits, load_limits
+from eot_services.environment import load_limits
+from eot_services.limits import Limits
 from eot_services.reading import Flow, Reading, read_file
 from eotcore import InputError
 from eotcore.verdict import verdict_of

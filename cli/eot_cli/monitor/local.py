@@ -73,4 +73,4 @@ class Local:
             raw, reference.names, request.on_schema_change, lambda _: reference
         )
         outcome = outcome_of_result(run(problem))
-        return entry.model_copy(update=dict(led_by(outcome, mismatch) if mismatch else outcome))
+        return entry.with_outcome(led_by(outcome, mismatch) if mismatch else outcome)

@@ -10,7 +10,7 @@ from eot_cli.output.exits import Exit
 from eot_cli.output.progress import Meter
 from eot_cli.output.terminal import note, print_json
 from eot_cli.power import render
-from eot_services.limits import load_limits
+from eot_services.environment import load_limits
 from eotcore import InputError
 from eotcore.wording import quote
 

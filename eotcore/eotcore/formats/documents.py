@@ -87,6 +87,15 @@ def from_document(document: Any, kind: type[T], version: int, array_at: ArrayAt 
         raise FormatError(f"the data is damaged, or is no {name}: {error}") from error
 
 
+def with_arrays(item: Any, array_at: ArrayAt | None) -> Any:
+    """A copy of a document in which each array stands in place of its note."""
+    if array_at and hints.is_array_entry(item):
+        return array_at(item)
+    if isinstance(item, dict):
+        return {key: with_arrays(entry, array_at) for key, entry in item.items()}
+    return [with_arrays(entry, array_at) for entry in item] if isinstance(item, list) else item
+
+
 @dataclass(frozen=True)
 class _Reader:
     version: int
@@ -99,7 +108,7 @@ class _Reader:
         if kind is Union:
             return self.read(item, hints.member_for(item, arguments))
         if kind is np.ndarray:
-            return self._with_arrays(item)
+            return with_arrays(item, self.array_at)
         if kind in (tuple, list):
             if arguments == (str, ...):  # A column's levels, which may be many.
                 return kind(item)
@@ -119,15 +128,8 @@ class _Reader:
         for version in range(self.version + 1, FORMAT_VERSION + 1):
             for base in reversed(kind.__mro__):
                 for migrate in _MIGRATIONS.get((version, base), ()):
-                    fields = migrate(Old(self._with_arrays(dict(fields)), self))
+                    fields = migrate(Old(with_arrays(dict(fields), self.array_at), self))
         if self.version < FORMAT_VERSION or not issubclass(kind, BaseModel):
             known = hints.field_hints(kind)
             fields = {name: self.read(entry, known.get(name)) for name, entry in fields.items()}
         return kind.model_validate(fields) if issubclass(kind, BaseModel) else kind(**fields)
-
-    def _with_arrays(self, item: Any) -> Any:
-        if self.array_at and hints.is_array_entry(item):
-            return self.array_at(item)
-        if isinstance(item, dict):
-            return {key: self._with_arrays(entry) for key, entry in item.items()}
-        return [self._with_arrays(entry) for entry in item] if isinstance(item, list) else item

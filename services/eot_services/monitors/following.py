@@ -1,112 +1,163 @@
 """A profile's way through its monitor's windows.
 
-Jobs summarise windows in any order. The job-end hook, in a worker, then judges those that are next
-in the history. A verdict and what it teaches are written in one transaction, so no retry or restart
-can skip a window, count it twice or change the order.
+A window's job is one task on a worker, so keys take turns as they do for tests. A task that is
+claimed before the earlier windows have their verdicts is parked, and the history offers it again
+in its turn. A verdict, what it teaches and the end of its job are written in one transaction, so
+no retry or restart can skip a window, count it twice or change the order.
 """
 
 import logging
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
+from typing import Any
 
-from eot_services.errors import NotFoundError
-from eot_services.models import JobError, StoredJob
-from eot_services.monitors.history import History, notify, waiting_field
-from eot_services.monitors.memory import Memory, from_text
-from eot_services.monitors.models import Definition, State
-from eot_services.monitors.records import keys_of, memory_key, read
+from eot_services.errors import NotFoundError, UnavailableError
+from eot_services.models import StoredJob
+from eot_services.monitors import format_2
+from eot_services.monitors.history import History
+from eot_services.monitors.incidents import Incidents
+from eot_services.monitors.kinds import FeedMonitor, LearntMonitor, Verdict
+from eot_services.monitors.memory import Memory
+from eot_services.monitors.models import State
+from eot_services.monitors.notices import notify_alarm
+from eot_services.monitors.records import DUE_KEY, keys_of, read, watch_state, write_state
 from eot_services.store import Store, Transaction, available
-from eotcore import Check, Profile
-from eotcore.codec import dumps
-from eotcore.profiles import Summary
+from eotcore import Profile, Table
+from eotcore.profiles import Incident
 
 log = logging.getLogger(__name__)
 
-
-def record_window(store: Store, job: StoredJob) -> None:
-    """The job-end hook."""
-    if "monitor" in job.context:
-        with suppress(NotFoundError):
-            History(store).record(job)
-            definition, _ = read(store.redis, job.owner, job.context["monitor"])
-            if definition.window_by is not None:
-                Follower(store, definition).advance()
+_OVERDUE_AT_ONCE = 100
+_OVERDUE_RETRY_SECONDS = 60
 
 
 class Follower:
     """It works outside its transactions, which a newly posted window would otherwise undo."""
 
-    def __init__(self, store: Store, definition: Definition) -> None:
+    def __init__(self, store: Store, definition: LearntMonitor) -> None:
         self._store = store
         self._definition = definition
         self._history = History(store)
-        self._key, self._memory_key = keys_of(definition.id)[0], memory_key(definition.id)
+        self._incidents = Incidents(store, definition)
+        self.memory = Memory(store, definition)
 
-    def advance(self) -> None:
-        """Judge windows until the next one has no summary yet."""
-        while True:
-            due = self._state().judged
-            with available():
-                text = self._store.redis.hget(self._memory_key, waiting_field(due))
-            if not isinstance(text, bytes):
-                return
-            memory = Memory(self._store, self._definition)
-            outcome, profile = self._judge(memory.profile, text)
-            self._store.transact(partial(self._enter, due, outcome, memory, profile))
+    def judge(self, window: Table, time: datetime | None) -> Verdict:
+        return self._definition.follow(self.memory.load(), window, time)
 
-    def _judge(self, profile: Profile, summary: bytes) -> tuple[Check | JobError, Profile]:
-        """A window that cannot be judged fails, so that those behind it do not wait for ever."""
-        try:
-            return profile.judge(from_text(summary, Summary))
-        except Exception as error:
-            log.exception("a window could not be judged", extra={"monitor": self._definition.id})
-            message = (
-                f"The check stopped on an unexpected {type(error).__name__}. The service's log has "
-                "the details under this monitor's id."
-            )
-            return JobError(code="internal_error", message=message), profile
-
-    def accept(self) -> None:
-        while True:
-            memory = Memory(self._store, self._definition)
-            if self._store.transact(partial(self._accept, memory, memory.profile.accept())):
-                return
-
-    def _state(self) -> State:
-        definition, state = read(self._store.redis, self._definition.owner, self._definition.id)
-        if definition.dataset != self._definition.dataset:
-            raise NotFoundError("monitor")
-        return state
-
-    def _enter(
-        self,
-        index: int,
-        outcome: Check | JobError,
-        memory: Memory,
-        profile: Profile,
-        transaction: Transaction,
-    ) -> None:
-        transaction.watch(self._key)
-        state = self._state()
-        if state.judged == index and memory.save(transaction, profile):
-            transaction.write("HDEL", self._memory_key, waiting_field(index))
-            entry = self._history.get(self._definition.id, index)
-            if isinstance(outcome, Check):
-                entry = entry.checked(outcome)
-            else:
-                entry = entry.model_copy(update={"status": "failed", "error": outcome})
-            self._history.enter(transaction, self._definition, state, entry)
-
-    def _accept(self, memory: Memory, profile: Profile, transaction: Transaction) -> bool:
-        transaction.watch(self._key)
-        state = self._state()
-        if not memory.save(transaction, profile):
+    def enter(self, transaction: Transaction, index: int, verdict: Verdict) -> bool:
+        """Record a window's verdict. False, and nothing, if the profile has changed meanwhile."""
+        definition = self._definition
+        state = self._watch(transaction)
+        if state.judged != index or not self.memory.unchanged(transaction):
             return False
-        if state.latest and profile.baseline is not memory.profile.baseline:
-            if self._definition.rule.sounds(state.streak):
-                calmed = state.latest.model_copy(update={"alarm": False, "streak": 0})
-                notify(transaction, self._definition, calmed)
-            state = state.model_copy(update={"streak": 0, "accepted_at": datetime.now(UTC)})
-            transaction.write("HSET", self._key, "state", dumps(state))
+        self.memory.save(transaction, verdict.profile)
+        absent = [(incident, None) for incident in verdict.absences]
+        arrived = [(incident, index) for incident in verdict.check.incidents]
+        state = self._incidents.record(transaction, state, [*absent, *arrived])
+        state = state.model_copy(update={"patience": definition.patience(verdict.profile)})
+        entry = self._history.get(definition.id, index).checked(verdict.check)
+        self._history.enter(transaction, definition, state, entry)
         return True
+
+    def accept(self, incident: int | None) -> None:
+        """Take one incident, or all that is flagged, as the new normal. Safe to repeat."""
+        while True:
+            profile = self.memory.load()
+            accepted, reports = self._definition.accept(profile, incident)
+            if accepted is profile:
+                return
+            if self._store.transact(partial(self._accept, accepted, reports)):
+                return
+
+    def _accept(self, profile: Profile, reports: list[Incident], transaction: Transaction) -> bool:
+        before = self._watch(transaction)
+        change: dict[str, Any] = {"accepted_at": datetime.now(UTC)}
+        if not profile.incidents:
+            change["streak"] = 0
+        return self._change(transaction, before, change, profile, reports)
+
+    def report_overdue(self) -> None:
+        """Open an incident for the window that is due, unless it has come by now."""
+        check, profile = self.memory.load().miss()
+
+        def report(transaction: Transaction) -> None:
+            before = self._watch(transaction)
+            due = self._definition.due_at(before)
+            if due and due <= datetime.now(UTC):
+                self._change(transaction, before, {"overdue": True}, profile, check.incidents)
+
+        self._store.transact(report)
+
+    def _change(
+        self,
+        transaction: Transaction,
+        before: State,
+        change: dict[str, Any],
+        profile: Profile,
+        reports: list[Incident],
+    ) -> bool:
+        """Store a profile that has changed between two windows, and what follows from that."""
+        if not self.memory.unchanged(transaction):
+            return False
+        self.memory.save(transaction, profile)
+        state = before.model_copy(update=change | {"incident_alarm": profile.alarming})
+        state = self._incidents.record(transaction, state, [(each, None) for each in reports])
+        write_state(transaction, self._definition, state)
+        if self._definition.alarming(state) != self._definition.alarming(before):
+            notify_alarm(transaction, self._definition, state)
+        return True
+
+    def _watch(self, transaction: Transaction) -> State:
+        return watch_state(self._store.redis, transaction, self._definition)
+
+
+def record_window(store: Store, job: StoredJob) -> None:
+    """The job-end hook."""
+    if "window" in job.context:
+        with suppress(NotFoundError):
+            History(store).record(job)
+            while _judge_held_summary(store, job):
+                pass
+
+
+def _judge_held_summary(store: Store, job: StoredJob) -> bool:
+    """Judge the next window if format 2 left it summarised. Its job has ended, so no task will."""
+    definition, state = read(store.redis, job.owner, job.context["monitor"])
+    keys = keys_of(definition.id)
+    summary = format_2.held_summary(store.redis, keys, state.judged)
+    if summary is None or not isinstance(definition, LearntMonitor):
+        return False
+    follower = Follower(store, definition)
+    verdict = Verdict(*follower.memory.load().judge(summary))
+
+    def enter(transaction: Transaction) -> None:
+        if follower.enter(transaction, state.judged, verdict):
+            format_2.drop_summary(transaction, keys, state.judged)
+
+    store.transact(enter)
+    return True
+
+
+def report_overdue(store: Store) -> None:
+    """Open an incident in each feed whose next window is overdue. Any process may call this."""
+    now = datetime.now(UTC).timestamp()
+    with available():
+        members: Any = store.redis.zrangebyscore(DUE_KEY, "-inf", now, 0, _OVERDUE_AT_ONCE)
+    for member in map(bytes.decode, members):
+        owner, monitor_id = member.split()
+        try:
+            definition, _ = read(store.redis, owner, monitor_id)
+            assert isinstance(definition, FeedMonitor), "only a feed has a due time"
+            Follower(store, definition).report_overdue()
+        except UnavailableError:
+            raise
+        except Exception as error:
+            if not isinstance(error, NotFoundError):
+                log.exception("an overdue window was not reported", extra={"monitor": monitor_id})
+            store.transact(partial(_postpone, member, now + _OVERDUE_RETRY_SECONDS))
+
+
+def _postpone(member: str, until: float, transaction: Transaction) -> None:
+    """Let the other feeds go first, so that one damaged monitor silences no other."""
+    transaction.write("ZADD", DUE_KEY, "XX", "GT", until, member)

@@ -11,6 +11,7 @@ from eot_services.store import Store
 
 _GAUGES: dict[str, tuple[str, Callable[[Monitor], float | None]]] = {
     "alarm": ("1 while the alarm is on.", lambda m: m.alarming),
+    "open_incidents": ("A feed's open incidents.", lambda m: m.open_incidents if m.feed else None),
     "streak": ("Drifted windows in a row.", lambda m: m.streak),
     "windows": ("Windows accepted.", lambda m: m.windows),
     "windows_without_result": ("Windows failed or canceled.", lambda m: m.windows_without_result),

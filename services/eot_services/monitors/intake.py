@@ -1,15 +1,10 @@
-"""From a request's rows to what is stored: a reference checked or learnt, and a window's job."""
+"""Reading a reference or a window as a monitor does. The local replay shares these steps."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from eot_services.intake.samples import SampleReader
-from eot_services.monitors.history import window_context
-from eot_services.monitors.models import Definition
-from eot_services.monitors.requests import MonitorRequest, WindowRequest
-from eot_services.raw_problem import RawProblem, RawWindow, StoredTable
-from eot_services.store import Store
-from eot_services.store.drafts import Draft, draft, window_draft
+from eot_services.monitors.requests import MonitorRequest
+from eot_services.raw_problem import RawProblem, StoredTable
 from eotcore import InputError, Problem, Profile, Table, learn, prepare
 from eotcore.profiles import OnSchemaChange, schema_finding
 from eotcore.result import Finding
@@ -17,55 +12,26 @@ from eotcore.tables import Difference, LongTable, fold, is_frame_index
 
 _RETYPED = "stray_text"
 SCHEMA_FAULTS = ("column_mismatch", "unknown_column", _RETYPED)
+"""The codes of the errors that refuse a window for its columns."""
 
 
-def _window_name(reference: str) -> str:
+def window_name(reference: str) -> str:
+    """What a window is called if it has no name. It differs from the reference's name."""
     return "new window" if reference == "window" else "window"
 
 
+def check_reference(table: Table, name: str, request: MonitorRequest) -> None:
+    """Refuse a fixed reference that no window could be tested against."""
+    names = [name, window_name(name)]
+    prepare([table, table], request.test_options, names=names, columns=request.columns)
+
+
 def learn_from(table: Table, name: str, request: MonitorRequest) -> Profile | None:
-    """A reference that no window could be tested against is refused now, not at each window."""
-    options, columns = request.test_options, request.columns
+    """The profile that the request asks for, or None once a fixed reference has been checked."""
     if request.window_by is None:
-        prepare([table, table], options, names=[name, _window_name(name)], columns=columns)
+        check_reference(table, name, request)
         return None
-    return learn(
-        table,
-        window_by=request.window_by,
-        period=request.period,
-        memory=request.memory,
-        columns=columns,
-        on_schema_change=request.on_schema_change,
-        **dict(options),
-    )
-
-
-def draft_window(store: Store, definition: Definition, request: WindowRequest) -> Draft:
-    """Raises InputError, with one of ``SCHEMA_FAULTS`` if the columns are the cause."""
-    reference = definition.reference.name
-    name = request.name or _window_name(reference)
-    samples = SampleReader(store, definition.owner)
-    window = samples.table(request, name, definition.columns)
-    source = samples.source(request, name, definition.columns) if request.dataset else window
-    rows = source if isinstance(source, StoredTable) and source.in_files else window
-    stored = store.datasets.find_table(definition.owner, definition.dataset)
-    if definition.window_by is not None:
-        store.datasets.load_profile(stored).read(window, name)
-        context = window_context(definition, request.time, window.rows)
-        cells = window.rows * len(window.columns)
-        raw_window = RawWindow(stored, rows, definition.columns)
-        return window_draft(store.settings, raw_window, cells, request.label, context)
-    raw = RawProblem(
-        (stored, rows),
-        (reference, name),
-        definition.options,
-        store.settings.limits.max_groups,
-        definition.columns,
-    )
-    names = [column.name for column in definition.reference.columns]
-    raw, problem, mismatch = window_problem(raw, names, definition.on_schema_change, samples.load)
-    context = window_context(definition, request.time, window.rows, mismatch)
-    return draft(store.settings, problem, raw, label=request.label, context=context)
+    return learn(table, **request.learning_arguments)
 
 
 def window_problem(

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ModelWrapValidatorHandler, model_validator
 
 from eot_services.intake.requests import Columns, Label, Sample
 from eot_services.monitors.alarm import DEFAULT_CONSECUTIVE
@@ -12,6 +12,8 @@ from eot_services.webhooks import Webhook
 from eotcore import Options
 from eotcore.options import ColumnName, Strict
 from eotcore.profiles import MOST_WINDOWS, OnSchemaChange
+
+_LONGEST_GRACE = 100 * 365 * 86_400
 
 
 def _in_utc(time: datetime) -> datetime:
@@ -42,6 +44,13 @@ class MonitorRequest(Strict):
     window is then ranked among those, instead of being tested against the reference's rows."""
     period: Annotated[str, Field(max_length=32)] | None = None
     """`hour`, `day`, `week`, `month`, `quarter`, `year`, or a multiple such as `6 hours`."""
+    feed: bool = False
+    """The windows are consecutive deliveries of one feed. Their size, hours and repeats are judged
+    too, against what the calendar and the trend let one expect, and faults become incidents.
+    `memory` then defaults to 90, and `on_schema_change` to `alarm`."""
+    grace_seconds: float | None = Field(default=None, gt=0, le=_LONGEST_GRACE)
+    """With `feed`, how late a window may be before it opens an incident. Half a step of the
+    feed's rhythm if absent. Where windows are not times, the longest pause between two."""
     memory: int | None = Field(default=None, ge=1, le=MOST_WINDOWS)
     """Follow this many of the latest ordinary windows. If absent, keep to the reference's."""
     on_schema_change: OnSchemaChange = "refuse"
@@ -49,7 +58,7 @@ class MonitorRequest(Strict):
     options: Options = Options()
     alarm: AlarmRequest = AlarmRequest()
     webhook: Webhook | None = None
-    """Told when the alarm goes on and off."""
+    """Told when the alarm goes on and off, and of each incident."""
 
     @property
     def _alarm_options(self) -> Mapping[str, float]:
@@ -57,7 +66,26 @@ class MonitorRequest(Strict):
 
     @property
     def test_options(self) -> Options:
-        return self.options.model_copy(update=self._alarm_options)
+        """Without `feed`, text among numbers is a change of schema unless the caller says not."""
+        change: dict[str, Any] = dict(self._alarm_options)
+        if not self.feed and "unreadable" not in self.options.model_fields_set:
+            change["unreadable"] = "refuse"
+        return self.options.model_copy(update=change)
+
+    @property
+    def learning_arguments(self) -> dict[str, Any]:
+        """The keywords of :func:`eotcore.learn`, as JSON values."""
+        names = {"window_by", "period", "feed", "memory", "columns", "on_schema_change"}
+        options = self.test_options.model_dump(mode="json")
+        return self.model_dump(include=names) | options | {"consecutive": self.alarm.consecutive}
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _feed_alarms_on_schema(cls, given: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        request = validate(given)
+        if not request.feed or "on_schema_change" in request.model_fields_set:
+            return request
+        return request.model_copy(update={"on_schema_change": "alarm"})
 
     @model_validator(mode="after")
     def _one_value_each(self) -> Self:
@@ -68,8 +96,12 @@ class MonitorRequest(Strict):
 
     @model_validator(mode="after")
     def _windows_named(self) -> Self:
+        if self.window_by is None and self.feed:
+            raise ValueError("feed needs window_by, the column that dates or labels each delivery")
         if self.window_by is None and (self.period is not None or self.memory is not None):
             raise ValueError("period and memory need window_by")
+        if self.grace_seconds is not None and not self.feed:
+            raise ValueError("grace_seconds needs feed")
         return self
 
 
@@ -78,4 +110,5 @@ class WindowRequest(Sample):
 
     label: Label | None = None
     time: Annotated[datetime, AfterValidator(_in_utc)] | None = None
-    """When the rows were observed; UTC if it has no offset. It does not affect the order."""
+    """When the rows were observed; UTC if it has no offset. It does not affect the order.
+    A feed reads it from the window's `window_by` column if it is absent."""

@@ -1,21 +1,35 @@
-"""Monitors and their windows."""
+"""What callers do with monitors."""
 
 from contextlib import suppress
-from datetime import UTC, datetime
 
 from eot_services.errors import ConflictError, NotFoundError, QuotaError
-from eot_services.intake.repeats import check_same, fingerprint_of, id_for
+from eot_services.intake.repeats import check_same, id_for
 from eot_services.intake.samples import SampleReader
 from eot_services.models import Idempotency, Page, StoredJob
+from eot_services.monitors.context import window_context
+from eot_services.monitors.definition import Definition
+from eot_services.monitors.evidence import Evidence, load_evidence
 from eot_services.monitors.following import Follower
 from eot_services.monitors.history import History
-from eot_services.monitors.intake import SCHEMA_FAULTS, draft_window, learn_from
-from eot_services.monitors.models import Definition, Monitor, Reference, Window
-from eot_services.monitors.records import MonitorRecords
+from eot_services.monitors.incidents import Incidents
+from eot_services.monitors.intake import SCHEMA_FAULTS, check_reference
+from eot_services.monitors.kinds import FeedMonitor, LearntMonitor, define
+from eot_services.monitors.learning import draft_learning
+from eot_services.monitors.memory import Memory
+from eot_services.monitors.models import (
+    Incident,
+    IncidentState,
+    Monitor,
+    Reference,
+    State,
+    Window,
+)
+from eot_services.monitors.records import MonitorRecords, read
 from eot_services.monitors.requests import MonitorRequest, WindowRequest
-from eot_services.store import Store
+from eot_services.monitors.window_keys import earlier_window
+from eot_services.store import Store, Transaction
 from eot_services.webhooks import check_allowed
-from eotcore import InputError
+from eotcore import InputError, Profile
 
 
 class Monitors:
@@ -26,46 +40,50 @@ class Monitors:
 
     def create(
         self, owner: str, request: MonitorRequest, idempotency: Idempotency | None = None
-    ) -> Monitor:
-        monitor_id = id_for("monitor", owner, idempotency)
-        try:
-            self._records.definition(owner, monitor_id)
-        except NotFoundError:
-            self._add(owner, monitor_id, request, idempotency)
-        check_same(self._records.definition(owner, monitor_id).fingerprint, idempotency)
-        return self._records.get(owner, monitor_id)
+    ) -> Monitor | StoredJob:
+        """The monitor, or with `window_by` the job that is to learn it.
 
-    def _add(
-        self, owner: str, monitor_id: str, request: MonitorRequest, idempotency: Idempotency | None
-    ) -> None:
+        A repeat gets the same job while that runs, and the monitor afterwards.
+        """
+        if idempotency and (job := self._store.jobs.replay(owner, idempotency)):
+            return job
+        monitor_id = id_for("monitor", owner, idempotency)
+        with suppress(NotFoundError):
+            return self._made_by(owner, monitor_id, idempotency)
         if request.webhook:
             check_allowed(request.webhook, self._store.settings.webhook_hosts)
+        if request.window_by is None:
+            self._add_fixed(owner, monitor_id, request, idempotency)
+            return self._made_by(owner, monitor_id, idempotency)
+        self._records.check_quota(Transaction(self._store.redis), owner)
+        draft = draft_learning(self._store, owner, monitor_id, request, idempotency)
+        job, _ = self._store.jobs.submit_draft(owner, draft, idempotency)
+        return job
+
+    def _made_by(self, owner: str, monitor_id: str, idempotency: Idempotency | None) -> Monitor:
+        definition, state = read(self._store.redis, owner, monitor_id)
+        check_same(definition.fingerprint, idempotency)
+        return definition.show(state)
+
+    def _add_fixed(
+        self, owner: str, monitor_id: str, request: MonitorRequest, idempotency: Idempotency | None
+    ) -> None:
         name = request.reference.name or "reference"
         table = SampleReader(self._store, owner).table(request.reference, name, request.columns)
-        profile = learn_from(table, name, request)
-        copy = self._store.datasets.put(owner, table, listed=False, profile=profile)
-        windows = profile.reference_windows if profile else None
-        definition = Definition(
-            id=monitor_id,
-            owner=owner,
-            name=request.name,
-            reference=Reference(name=name, rows=copy.rows, columns=copy.columns, windows=windows),
-            dataset=copy.id,
-            columns=request.columns,
-            options=request.test_options,
-            consecutive=request.alarm.consecutive,
-            webhook=request.webhook,
-            fingerprint=fingerprint_of(idempotency),
-            created_at=datetime.now(UTC),
-            window_by=request.window_by,
-            period=request.period,
-            memory=request.memory,
-            on_schema_change=request.on_schema_change,
-            warnings=profile.warnings if profile else (),
-        )
+        check_reference(table, name, request)
+        copy = self._store.datasets.put(owner, table, listed=False)
+        reference = Reference(name=name, rows=copy.rows, columns=copy.columns)
+        definition = define(owner, monitor_id, request, reference, copy.id, idempotency)
+
+        def add(transaction: Transaction) -> bool:
+            added = self._records.add(transaction, definition, State())
+            if added:
+                self._store.datasets.keep(transaction, copy.id)
+            return added
+
         # The copy is released only on a definite no: after a lost reply the monitor may exist.
         try:
-            added = self._records.add(definition)
+            added = self._store.transact(add)
         except QuotaError:
             self._store.datasets.discard(owner, copy.id)
             raise
@@ -81,11 +99,7 @@ class Monitors:
 
     def delete(self, owner: str, monitor_id: str) -> None:
         """Remove the monitor, its reference and its history, and cancel its unfinished tests."""
-        unfinished = self._history.unfinished(owner, monitor_id)
         self._records.delete(owner, monitor_id)
-        for job_id in unfinished:
-            with suppress(NotFoundError):
-                self._store.jobs.cancel(owner, job_id)
 
     def reference_id(self, owner: str, monitor_id: str) -> str:
         """The dataset that holds the monitor's reference."""
@@ -103,28 +117,77 @@ class Monitors:
             # A monitor made again under its old id must not find its predecessor's windows.
             key = f"{definition.dataset} {idempotency.key}"
             idempotency = Idempotency(key, idempotency.fingerprint)
-            if job := self._store.jobs.replay(owner, idempotency):
+            if job := self._earlier_job(definition, idempotency):
                 return job, self.window_of(job)
         try:
-            draft = draft_window(self._store, definition, request)
+            draft = definition.draft_window(self._store, request, idempotency)
         except InputError as error:
             if error.code in SCHEMA_FAULTS:
-                self._records.count_refusal(owner, monitor_id)
+                self._records.count_refusal(definition)
             raise
         job, _ = self._store.jobs.submit_draft(owner, draft, idempotency)
         return job, self.window_of(job)
 
-    def accept(self, owner: str, monitor_id: str) -> Monitor:
-        """Take the latest flagged windows as the new normal, and end the alarm."""
+    def _earlier_job(self, definition: Definition, idempotency: Idempotency) -> StoredJob | None:
+        """The job that this key made. If only its window is left, its record is put back."""
+        jobs = self._store.jobs
+        if job := jobs.replay(definition.owner, idempotency):
+            return job
+        window = earlier_window(self._store.redis, definition.id, idempotency)
+        if window is None or not window.ended:
+            return None
+        context = window_context(definition, window.time, window.rows)
+        return jobs.restore(definition.owner, window.job, window.created_at, window.label, context)
+
+    def accept(self, owner: str, monitor_id: str, incident: int | None = None) -> Monitor:
+        """Take one incident as the new normal, or else all that is flagged."""
         definition = self._records.definition(owner, monitor_id)
-        if definition.window_by is None:
+        if incident is not None and self._incidents(definition).get(incident).state == "ended":
+            message = f"Incident {incident} has ended by itself, so there is nothing to accept."
+            raise ConflictError(message, code="incident_ended")
+        Follower(self._store, self._learnt(definition)).accept(incident)
+        return self._records.get(owner, monitor_id)
+
+    def _learnt(self, definition: Definition) -> LearntMonitor:
+        if not isinstance(definition, LearntMonitor):
             raise ConflictError(
                 "Only a monitor with `window_by` can accept a change. Create a new one from the "
                 "rows that are now normal.",
                 code="no_profile",
             )
-        Follower(self._store, definition).accept()
-        return self._records.get(owner, monitor_id)
+        return definition
+
+    def incidents(
+        self,
+        owner: str,
+        monitor_id: str,
+        limit: int,
+        cursor: str | None,
+        state: IncidentState | None = None,
+    ) -> Page[Incident]:
+        """Newest first."""
+        definition, stored = read(self._store.redis, owner, monitor_id)
+        return self._incidents(definition).page(stored, limit, cursor, state)
+
+    def _incidents(self, definition: Definition) -> Incidents:
+        if not isinstance(definition, FeedMonitor):
+            message = "Only a monitor with `feed` has incidents. See this one's windows."
+            raise ConflictError(message, code="no_feed")
+        return Incidents(self._store, definition)
+
+    def window(self, owner: str, monitor_id: str, index: int) -> Window:
+        for window in self.windows(owner, monitor_id, 1, str(index)).items:
+            if window.index == index:
+                return window
+        raise NotFoundError("window")
+
+    def evidence(self, owner: str, window: Window) -> Evidence | None:
+        """A flagged window's pictures and typical rows, for as long as its job is kept."""
+        return load_evidence(self._store, owner, window)
+
+    def profile(self, owner: str, monitor_id: str) -> Profile:
+        """The profile of a monitor with `window_by`, as it now stands."""
+        return Memory(self._store, self._learnt(self._records.definition(owner, monitor_id))).load()
 
     def window_of(self, job: StoredJob) -> Window:
         """A job's entry in its monitor's history, which this brings up to date."""

@@ -11,6 +11,7 @@ All keys start with ``eot:``.
 ``files:writing``              sorted set: tables whose files are being written, by deadline
 ``files:unwanted``             sorted set: tables whose files are to be removed, by due time
 ``jobs:KEY``, ``datasets:KEY`` sorted sets: a key's resources by age
+``tests:KEY``                  sorted set: those of its jobs that belong to no monitor
 ``status:KEY:STATUS``          sorted set: those of its jobs that have this status
 ``usage:KEY``                  hash: its unfinished jobs and stored bytes
 ``idempotency:KEY:DIGEST``     a job's id
@@ -127,7 +128,13 @@ class Store:
                 if transaction.overtaken():  # What it missed may have gone between two reads.
                     continue
                 raise
-            if not transaction.writes or self._run("transact", transaction=transaction.argument):
+            if transaction.empty:
+                return value
+            offered = self._run("transact", transaction=transaction.argument)
+            if offered is not None:
+                transaction.succeeded()
+                for job, lane in offered:
+                    self.broker.wake(lane.decode(), job.decode())
                 return value
 
     def close(self) -> None:

@@ -1,6 +1,7 @@
 """Stored tables. One that a job uses stays until the job ends, so nothing here can break it."""
 
 import json
+import time
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, ExitStack
 from typing import Any, cast
@@ -26,7 +27,7 @@ from eot_services.store.connection import (
 from eot_services.store.table_files import TableFiles, Written
 from eot_services.store.transaction import Transaction
 from eotcore import Profile, Table, pack, unpack
-from eotcore.formats import from_document
+from eotcore.formats import FORMAT_VERSION, from_document
 from eotcore.tables import LongTable, cut
 
 _UNCLAIMED_SECONDS = 3600
@@ -79,21 +80,19 @@ class Datasets:
         details: Mapping[str, Any] | None = None,
         listed: bool = True,
         dataset_id: str | None = None,
-        profile: Profile | None = None,
     ) -> StoredDataset:
         """Store a table. An unlisted one expires within the hour unless :meth:`keep` is called.
 
         If the owner has a dataset with this ``dataset_id``, that one is returned instead.
-        A ``profile`` that was learnt from the rows is stored in their place.
         """
         dataset_id = dataset_id or new_id("data")
         with ExitStack() as stack:
-            if isinstance(table, Table) and not profile and self._belongs_in_files(table):
+            if isinstance(table, Table) and self._belongs_in_files(table):
                 table = stack.enter_context(self.writing(owner, table.rows, cut(table)))
             if isinstance(table, Written):
                 key, size, upload, last = table.key, table.bytes, None, cast(Chunks, ())
             else:
-                data = pack(profile or table)
+                data = pack(table)
                 key, size = _new_key(), len(data)
                 upload, last = stack.enter_context(self._uploader.sending([{"table": data}]))
             record = _record(table, name, details or {})
@@ -152,7 +151,7 @@ class Datasets:
         """Of a table in files this reads the outline. Reading a piece can fail as this can."""
         if stored.in_files:
             return self._files.open(stored.key)
-        return unpack(self._read(stored), Table)
+        return unpack(self.read(stored), Table)
 
     def load(self, stored: StoredTable) -> Table:
         """All the rows, unless they are more than a file that is read whole may have."""
@@ -174,9 +173,10 @@ class Datasets:
         return table.whole()
 
     def load_profile(self, stored: StoredTable) -> Profile:
-        return unpack(self._read(stored), Profile)
+        return unpack(self.read(stored), Profile)
 
-    def _read(self, table: StoredTable) -> bytearray:
+    def read(self, table: StoredTable) -> bytearray:
+        """The packed rows or profile."""
         data = blobs.read(self._redis, table.key, "table")
         if data is None:
             raise NotFoundError("dataset")
@@ -205,6 +205,24 @@ class Datasets:
         """Stop an unlisted dataset's expiry, in the transaction that records what uses it."""
         transaction.write("HDEL", f"eot:dataset:{dataset_id}", "expires")
         transaction.write("ZREM", "eot:expiry", f"dataset:{dataset_id}")
+
+    def adopt_profile(
+        self, transaction: Transaction, owner: str, dataset_id: str, source: str, size: int
+    ) -> None:
+        """Make the profile that a task wrote to the key ``source`` an unlisted, lasting dataset."""
+        key = _new_key()
+        fields = {
+            "format": FORMAT_VERSION,
+            "owner": owner,
+            "record": json.dumps({"name": None, "rows": 0, "columns": [], "details": {}}),
+            "table": key,
+            "bytes": size,
+            "created": micros(time.time()),
+        }
+        transaction.write("RENAME", source, key)
+        for name, value in fields.items():
+            transaction.write("HSET", f"eot:dataset:{dataset_id}", name, str(value))
+        transaction.write("HINCRBY", f"eot:usage:{owner}", "bytes", size)
 
     def discard(self, owner: str, dataset_id: str) -> None:
         """Remove an unlisted dataset. Safe to repeat."""

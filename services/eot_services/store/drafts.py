@@ -6,16 +6,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from eot_services.models import Lane, new_id
-from eot_services.raw_problem import RawProblem, RawWindow, StoredTable
+from eot_services.raw_problem import RawProblem, StoredTable
 from eot_services.settings import Settings
 from eot_services.store.connection import micros
-from eotcore import Problem, block_sizes, check_cost, pack
+from eotcore import Problem, Table, block_sizes, check_cost, pack
 
 # Below this, a copy of the rows costs less than encoding them a second time.
 _SMALL_COPY_BYTES = 2**16
 # A worker loads a stored table whole, so a narrower slice of one is copied out instead.
 _NARROWEST_SHARE = 1 / 16
-_WINDOW_CELLS_A_SECOND = 1e6
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class Draft:
     """For the job's hash."""
     seconds: float
     input: Mapping[str, bytes]
-    """One blob, ``problem``, ``raw`` or ``window``."""
+    """One blob, ``problem``, ``raw``, ``window`` or ``reference``."""
     tables: Sequence[str]
     """The keys of the stored tables that the raw problem names."""
 
@@ -91,16 +90,26 @@ def draft(
     return Draft(job_id or new_id("job"), lane, fields, cost.seconds, blob, tables)
 
 
-def window_draft(
-    settings: Settings, window: RawWindow, cells: int, label: str | None, context: Mapping[str, str]
+def single_task_draft(
+    settings: Settings,
+    given: Mapping[str, object],
+    *,
+    seconds: float,
+    tables: Sequence[Table | StoredTable],
+    label: str | None,
+    context: Mapping[str, str],
+    key_ends_with_job: bool = False,
 ) -> Draft:
-    """A job that summarises a window for a profile, in one task and without replicates."""
-    seconds = cells / _WINDOW_CELLS_A_SECOND
+    """A job of one task without replicates. The stored ones among ``tables`` last until it ends.
+
+    With ``key_ends_with_job``, its idempotency key is free again as soon as it has ended.
+    """
     lane: Lane = "small" if seconds < settings.small_job_seconds else "large"
     fields = {"total": 0, "blocks": 0, "stride": 1, "shards": 1, **_notes(label, context)}
-    blob = {"window": pack(window)}
-    tables = [own.key for own in (window.profile, window.table) if isinstance(own, StoredTable)]
-    return Draft(new_id("job"), lane, fields, seconds, blob, tables)
+    fields["key_ends_with_job"] = 1 if key_ends_with_job else None
+    blobs = {name: pack(value) for name, value in given.items()}
+    keys = [table.key for table in tables if isinstance(table, StoredTable)]
+    return Draft(new_id("job"), lane, fields, seconds, blobs, keys)
 
 
 def _notes(label: str | None, context: Mapping[str, str] | None) -> dict[str, str | int | None]:

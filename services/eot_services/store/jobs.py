@@ -1,9 +1,9 @@
 """Jobs as their owner sees them."""
 
-import hashlib
 import json
 import logging
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from typing import TypeVar
 
 from eot_services.broker import Broker
@@ -20,6 +20,7 @@ from eot_services.store.connection import (
     available,
     format_of,
     is_id,
+    micros,
     moment,
 )
 from eot_services.store.drafts import Draft, draft
@@ -40,8 +41,9 @@ _WITHOUT_RESULT = (
 
 def _fit_done(fields: Fields) -> float:
     """A job that ran as one task, or in format 1, has no record of it."""
-    past = int(fields[b"done"]) > 0 or fields[b"status"] == b"succeeded"
-    return round(float(fields.get(b"fitted", past)), 4)
+    if fields[b"status"] == b"succeeded":
+        return 1.0
+    return round(float(fields.get(b"fitted", int(fields[b"done"]) > 0)), 4)
 
 
 def parse_job(job_id: str, fields: Fields) -> StoredJob:
@@ -78,8 +80,7 @@ def _visible(owner: str, fields: Fields) -> bool:
 
 
 def _idempotency_key(owner: str, idempotency: Idempotency) -> str:
-    digest = hashlib.sha256(idempotency.key.encode(errors="surrogatepass")).hexdigest()
-    return f"eot:idempotency:{owner}:{digest}"
+    return f"eot:idempotency:{owner}:{idempotency.digest}"
 
 
 class Jobs:
@@ -163,6 +164,26 @@ class Jobs:
             raise IdempotencyError
         return parse_job(job_id.decode(), fields)
 
+    def restore(
+        self,
+        owner: str,
+        job_id: str,
+        created_at: datetime,
+        label: str | None,
+        context: Mapping[str, str],
+    ) -> StoredJob:
+        """The record of a job that succeeded, made again without its result if it is gone."""
+        stored = self._free(
+            "restore",
+            id=job_id,
+            owner=owner,
+            created=str(micros(created_at.timestamp())),
+            label=json.dumps(label),
+            context=json.dumps(dict(context)),
+            retention=micros(self._settings.retention_seconds),
+        )
+        return parse_job(job_id, as_fields(stored))
+
     def get(self, owner: str, job_id: str) -> StoredJob:
         (job,) = self.get_many(owner, [job_id])
         if job is None:
@@ -185,20 +206,27 @@ class Jobs:
         cursor: str | None = None,
         status: Status | None = None,
         results: bool = False,
+        monitors: bool = True,
     ) -> Page[StoredJob]:
-        """Newest first."""
+        """Newest first. Without ``monitors``, their windows and learning jobs are left out."""
 
         def load(ids: list[str]) -> list[StoredJob | None]:
             jobs = self.get_many(owner, ids, results=results)
             return [job if job and status in (None, job.status) else None for job in jobs]
 
         index = f"eot:status:{owner}:{status}" if status else f"eot:jobs:{owner}"
+        if not monitors:
+            index = f"eot:tests:{owner}"
         items, cursor = paging.newest(self._redis, index, load, limit=limit, cursor=cursor)
         return Page[StoredJob](items=items, next_cursor=cursor)
 
     def cancel(self, owner: str, job_id: str) -> StoredJob:
         """End the job now. One that has ended already is returned as it is."""
         return self._cancel(owner, job_id, remove=False)
+
+    def cancel_with(self, transaction: Transaction, job_id: str) -> None:
+        """End the job as a part of this transaction, unless it has ended."""
+        transaction.step("cancel", job=job_id, policy=policy.ending(self._settings))
 
     def delete(self, owner: str, job_id: str) -> None:
         """Cancel the job and remove it."""
@@ -212,6 +240,11 @@ class Jobs:
 
     def rows(self, owner: str, job_id: str) -> TypicalRows:
         return self._output(owner, job_id, "rows", TypicalRows)
+
+    def kept(self, owner: str, job_id: str, name: str) -> bytearray | None:
+        """The packed output of this name, if the job is still there and has one."""
+        (job,) = self.get_many(owner, [job_id], results=False)
+        return blobs.read(self._redis, f"eot:job:{job_id}:output", name) if job else None
 
     def _load(self, ids: Sequence[str], *, results: bool) -> list[Fields]:
         names = [*_WITHOUT_RESULT, b"fingerprint", *([b"result", b"summary"] if results else [])]
@@ -244,7 +277,7 @@ class Jobs:
         data = job and blobs.read(self._redis, f"eot:job:{job_id}:output", name)
         if not data:
             if (result := self.get(owner, job_id).result) is None:
-                message = "The job is a window that a profile judged. See its monitor's history."
+                message = f"The job is a monitor's, and kept no {name}. See the monitor's history."
                 raise ConflictError(message, code="no_result")
             version = result.settings.version
             message = f"Version {version} ran this job, and kept no {name}. Run the test again."

@@ -12,11 +12,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from eot_services.broker import Broker
-from eot_services.models import JobError, Lane
+from eot_services.errors import NotFoundError
+from eot_services.models import JobError, Lane, StoredJob
 from eot_services.settings import Settings
 from eot_services.store import blobs, policy
 from eot_services.store.connection import Actions, RedisClient, available, micros
 from eot_services.store.drafts import shard_sizes
+from eot_services.store.jobs import parse_job
+from eot_services.store.transaction import Transaction
 from eotcore import Round
 from eotcore.codec import dumps
 
@@ -48,6 +51,10 @@ class ClaimedTask:
         """The blocks of a shard."""
         start = self.numbers[0] * self.stride
         return range(start, min(start + self.stride, self.job_blocks))
+
+    @property
+    def output_key(self) -> str:
+        return f"eot:job:{self.job}:output"
 
     @property
     def lease(self) -> dict[str, str]:
@@ -104,6 +111,39 @@ class Tasks:
         """The job's input, or what an earlier task committed, if it is there."""
         return blobs.read(self._redis, f"eot:job:{task.job}:work", name)
 
+    def job(self, task: ClaimedTask) -> StoredJob:
+        with available():
+            fields: Any = self._redis.hgetall(f"eot:job:{task.job}")
+        if not fields:
+            raise NotFoundError("job")
+        return parse_job(task.job, fields)
+
+    def report_progress(self, task: ClaimedTask, share: float) -> None:
+        """Say how much of a job of one task is done."""
+        self._run("report_progress", held=task.lease, share=share)
+
+    def write_output(self, task: ClaimedTask, output: Mapping[str, bytes]) -> bool:
+        """Store what is to be kept with the job, ahead of :meth:`succeed_with`."""
+        loads = blobs.split({task.output_key: output})
+        return all(self._run("write", chunks, held=task.lease) for chunks in loads)
+
+    def held_with(self, transaction: Transaction, task: ClaimedTask) -> bool:
+        """Whether the task is still this worker's. The transaction depends on that."""
+        token = transaction.read("HGET", f"eot:job:{task.job}:leases", task.name)
+        return bool(token == task.token.encode())
+
+    def succeed_with(self, transaction: Transaction, task: ClaimedTask, size: int = 0) -> None:
+        """End the job as a part of this transaction. ``size`` is that of its output."""
+        transaction.step("succeed", job=task.job, bytes=size, policy=policy.ending(self._settings))
+
+    def park_with(self, transaction: Transaction, task: ClaimedTask) -> None:
+        """Set the task aside until another transaction unparks it."""
+        transaction.step("park", job=task.job, task=task.name)
+
+    def unpark_with(self, transaction: Transaction, job_id: str) -> None:
+        """Offer the job's parked task again, if it has one."""
+        transaction.step("unpark", job=job_id)
+
     def commit_round(self, task: ClaimedTask, at: Round, packed: bytes) -> bool:
         layout = {"number": at.number, "chunks": at.chunks, "start": at.start, "end": at.end}
         return self._commit(task, "work", {f"round-{at.number}": packed}, round=layout)
@@ -125,10 +165,6 @@ class Tasks:
         """``output`` is what is kept beside the result, and read only when it is asked for."""
         size = len(result) + sum(map(len, output.values()))
         return self._commit(task, "output", output, result=result, bytes=size)
-
-    def commit_summary(self, task: ClaimedTask, summary: str) -> bool:
-        """It goes in the job's own hash, which outlasts a deletion until the hooks have run."""
-        return self._commit(task, "output", {}, summary=summary)
 
     def commit_failure(self, task: ClaimedTask, error: JobError) -> bool:
         return self._commit(task, "output", {}, error=dumps(error))

@@ -4,7 +4,7 @@ Redis's own MULTI is refused at the memory limit, where accepted work must still
 """
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from redis import Redis
@@ -28,7 +28,9 @@ class Transaction:
         self._redis: Any = client
         self._expected: list[tuple[str, list[str]]] = []
         self._watched: list[str] = []
-        self.writes: list[list[str]] = []
+        self._writes: list[list[str]] = []
+        self._steps: list[dict[str, Any]] = []
+        self._callbacks: list[Callable[[], None]] = []
 
     def expect(self, reply: bytes | int | None, *command: str) -> None:
         """Depend on this command giving this reply."""
@@ -46,7 +48,23 @@ class Transaction:
         return bool(self.read("HGET", key, _REVISION) or self.read("EXISTS", key))
 
     def write(self, *command: Word) -> None:
-        self.writes.append([str(word) for word in command])
+        self._writes.append([str(word) for word in command])
+
+    def step(self, name: str, **arguments: Any) -> None:
+        """After the writes, change a job by one of the ``steps`` in ``lua/store.lua``."""
+        self._steps.append({"name": name, **arguments})
+
+    def on_success(self, callback: Callable[[], None]) -> None:
+        """Call this once the transaction is known to have been applied."""
+        self._callbacks.append(callback)
+
+    def succeeded(self) -> None:
+        for callback in self._callbacks:
+            callback()
+
+    @property
+    def empty(self) -> bool:
+        return not (self._writes or self._steps)
 
     def overtaken(self) -> bool:
         """Whether something that it depends on has changed."""
@@ -56,7 +74,11 @@ class Transaction:
     def argument(self) -> dict[str, Any]:
         """The transaction as the scripts take it."""
         revisions = [["HSET", key, _REVISION, secrets.token_hex(8)] for key in self._watched]
-        return {"expected": self._expected, "writes": revisions + self.writes}
+        return {
+            "expected": self._expected,
+            "writes": revisions + self._writes,
+            "steps": self._steps,
+        }
 
     def _ask(self, command: Sequence[str]) -> Any:
         with available():

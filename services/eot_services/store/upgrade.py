@@ -45,5 +45,11 @@ def _to_format_2(client: RedisClient, run: Actions) -> None:
     run("queue_webhooks")
 
 
-_STEPS: dict[int, Callable[[RedisClient, Actions], None]] = {2: _to_format_2}
+def _to_format_3(client: RedisClient, run: Actions) -> None:
+    for index in _keys(client, "eot:jobs:*"):
+        for ids in _members(client, index):
+            run("sort_out_windows", ids=ids)
+
+
+_STEPS: dict[int, Callable[[RedisClient, Actions], None]] = {2: _to_format_2, 3: _to_format_3}
 """By format, what changed in the keys."""

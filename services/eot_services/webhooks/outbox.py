@@ -20,6 +20,7 @@ from eot_services.models import StoredJob
 from eot_services.settings import Settings
 from eot_services.store import Store, Transaction
 from eot_services.store.connection import Actions
+from eot_services.webhooks.chat import chat_message
 from eot_services.webhooks.targets import Webhook, check_allowed
 from eotcore.codec import dumps, loads
 
@@ -60,7 +61,12 @@ def enqueue(
     queue = f"{owner}:{_digest(httpx.URL(target.url).netloc.decode())}"
     now = datetime.now(UTC)
     timestamp = now.isoformat().replace("+00:00", "Z")
-    body = json.dumps({"type": kind, "timestamp": timestamp, "data": data})
+    message: dict[str, Any] | None = {"type": kind, "timestamp": timestamp, "data": data}
+    if target.format == "slack":
+        message = chat_message(kind, data, target.service_url)
+    if message is None:
+        return
+    body = json.dumps(message)
     transaction.write("HSETNX", f"eot:webhook:{notice_id}", "target", dumps(target))
     transaction.write("HSETNX", f"eot:webhook:{notice_id}", "body", body)
     transaction.write("ZADD", f"eot:webhooks:{queue}", "NX", now.timestamp(), notice_id)

@@ -3,9 +3,10 @@
 import base64
 import re
 from collections.abc import Sequence
+from typing import Literal, Self
 
 import httpx
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from eotcore import InputError
 from eotcore.options import Strict
@@ -19,12 +20,25 @@ class Webhook(Strict):
 
     url: str = Field(max_length=2000)
     """An http or https URL on a host in the operator's `EOT_WEBHOOK_HOSTS`."""
-    secret: str = Field(max_length=200, repr=False)
-    """`whsec_` and 16 to 128 random bytes in base64. It is never returned."""
+    secret: str | None = Field(default=None, max_length=200, repr=False)
+    """`whsec_` and 16 to 128 random bytes in base64. It is never returned. Only the `slack` format
+    can do without it."""
+    format: Literal["standard", "slack"] = "standard"
+    """`slack` is a chat message with a link, for an incoming webhook of Slack or Mattermost."""
+    service_url: str | None = Field(default=None, max_length=2000)
+    """Where people open this service, for that link. The address of this request if absent."""
 
-    @field_validator("url")
+    @model_validator(mode="after")
+    def _signed_unless_chat(self) -> Self:
+        if self.secret is None and self.format == "standard":
+            raise ValueError('needs a secret to sign its notices with, unless format is "slack"')
+        return self
+
+    @field_validator("url", "service_url")
     @classmethod
-    def _check_url(cls, text: str) -> str:
+    def _check_url(cls, text: str | None) -> str | None:
+        if text is None:
+            return None
         url = _parse(text)
         if url is None or url.scheme not in _DEFAULT_PORTS or not url.raw_host:
             raise ValueError("must be an http or https URL, such as https://hooks.example.com/eot")
@@ -34,7 +48,9 @@ class Webhook(Strict):
 
     @field_validator("secret")
     @classmethod
-    def _check_secret(cls, secret: str) -> str:
+    def _check_secret(cls, secret: str | None) -> str | None:
+        if secret is None:
+            return None
         encoded = secret.removeprefix("whsec_").rstrip("=")
         readable = re.fullmatch(r"[A-Za-z0-9+/]+", encoded) and len(encoded) % 4 != 1
         if not readable or len(base64.b64decode(encoded + "==")) not in _SECRET_BYTES:

@@ -43,6 +43,7 @@ def test_fixture_opens_and_its_jobs_finish(store, name):
     jobs = {job.label: job for job in store.jobs.page("ann", results=True).items}
     assert set(jobs) == {"finished", "half done", "queued"}
     assert store.jobs.page("ann", status="succeeded", results=True).items == list(jobs.values())
+    assert store.jobs.page("ann", monitors=False, results=True).items == list(jobs.values())
     assert store.jobs.replay("ann", Idempotency("key", "body")).label == "queued"
     for job in jobs.values():
         assert job.result.reject
@@ -62,7 +63,9 @@ def test_fixture_opens_and_its_jobs_finish(store, name):
     (listed,) = gateway.batches.page("bob", 10, None).items
     (item,) = gateway.batches.get("bob", listed.id).items
     assert (item.reject, item.verdict) == (True, "changed")
+    assert len(store.jobs.page("bob", monitors=False).items) == 1
     (monitor,) = gateway.monitors.page("bob", 10, None).items
+    assert monitor.options.unreadable == "refuse"
     gateway.monitors.submit_window("bob", monitor.id, WindowRequest(rows=list(range(5, 17))))
     work_off(store)
     history = gateway.monitors.windows("bob", monitor.id, 10, None).items
@@ -92,6 +95,11 @@ def test_a_learnt_monitor_of_format_2_goes_on_from_mid_alarm(store):
     history = monitors.windows("cat", monitor.id, 10, None).items
     assert [window.streak for window in history] == [0, 0, 1, 2, 3, 4, 5]
     assert {window.top_columns[0] for window in history[2:]} == {"price"}
+    for job in store.jobs.page("cat").items:
+        store.jobs.delete("cat", job.id)
+    repeat = WindowRequest(rows=[])
+    _, window = monitors.submit_window("cat", monitor.id, repeat, Idempotency("103", "body"))
+    assert window == history[3]
     assert post(with_default(day(107, 60))).alarm
 
     assert not monitors.accept("cat", monitor.id).alarming

@@ -76,6 +76,14 @@ local function index_status(id, owner, status)
   call('ZADD', status_key(owner, status), call('ZSCORE', 'eot:jobs:' .. owner, id), id)
 end
 
+-- Jobs that belong to no monitor are listed a second time, so that windows do not crowd them out.
+local function index_test(id, owner)
+  local context = call('HGET', job_key(id), 'context')
+  if not (context and cjson.decode(context).monitor) then
+    call('ZADD', 'eot:tests:' .. owner, call('ZSCORE', 'eot:jobs:' .. owner, id), id)
+  end
+end
+
 -- The only way a job's status changes. `was` is nil for a new job.
 local function set_status(id, owner, was, status)
   if was then
@@ -156,6 +164,11 @@ local function finish(id, status, kept_bytes, policy)
     collect(table_key)
   end
   if status ~= 'succeeded' then call('UNLINK', job_key(id, 'output')) end
+  local idempotency, ends_now = unpack(call('HMGET', key, 'idempotency', 'key_ends_with_job'))
+  if idempotency and ends_now then
+    call('DEL', idempotency)
+    call('HDEL', key, 'idempotency')
+  end
 
   local expires = now + policy.retention
   call('HSET', key, 'finished', now, 'expires', expires, 'bytes', kept_bytes)
@@ -186,6 +199,7 @@ local function remove_job(id)
   if owner and not removed then
     charge(owner, 0, -bytes)
     call('ZREM', 'eot:jobs:' .. owner, id)
+    call('ZREM', 'eot:tests:' .. owner, id)
     call('ZREM', status_key(owner, status), id)
     call('UNLINK', job_key(id, 'output'))
     if idempotency then call('DEL', idempotency) end

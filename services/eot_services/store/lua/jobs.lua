@@ -8,6 +8,7 @@ local function enter(owner, job)
     'rank', now + job.estimate, 'bytes', job.bytes, 'done', 0, 'retries', 0, unpack(job.fields))
   for _, table_key in ipairs(job.tables) do call('HINCRBY', table_key, 'jobs', 1) end
   append('eot:jobs:' .. owner, job.id)
+  index_test(job.id, owner)
   set_status(job.id, owner, nil, 'queued')
   charge(owner, 1, job.bytes)
   count('accepted', 1)
@@ -38,4 +39,20 @@ function actions.cancel(a)
   local job = call('HGETALL', job_key(a.id))
   if a.remove then remove_job(a.id) end
   return job
+end
+
+-- Put back the record of a window's job that succeeded and has since expired or been deleted.
+function actions.restore(a)
+  local key, expires = job_key(a.id), now + a.retention
+  if not call('ZSCORE', 'eot:jobs:' .. a.owner, a.id) then
+    call('UNLINK', key)
+    call('HSET', key, 'format', FORMAT_VERSION, 'owner', a.owner, 'status', 'succeeded',
+      'label', a.label, 'context', a.context, 'created', a.created, 'started', a.created,
+      'finished', a.created, 'expires', expires, 'bytes', 0, 'done', 0, 'total', 0, 'shards', 1,
+      'retries', 0)
+    append('eot:jobs:' .. a.owner, a.id)
+    index_status(a.id, a.owner, 'succeeded')
+    call('ZADD', 'eot:expiry', expires, 'job:' .. a.id)
+  end
+  return call('HGETALL', key)
 end

@@ -72,6 +72,12 @@ function actions.write(a)
   return 1
 end
 
+function actions.report_progress(a)
+  if not holds(a.held) then return end
+  call('HSET', job_key(a.held.job), 'fitted', a.share)
+  announce(a.held.job)
+end
+
 -- A round of a fit and its chunks' shares are of no use once the next is stored, or the fit.
 local function drop_round(id)
   local work, number = job_key(id, 'work'), call('HGET', job_key(id), 'round')
@@ -109,10 +115,6 @@ function actions.commit(a)
   if a.result then
     call('HSET', key, 'result', a.result, 'done', call('HGET', key, 'total'))
     finish(id, 'succeeded', a.bytes, a.policy)
-    return 0
-  elseif a.summary then
-    call('HSET', key, 'summary', a.summary)
-    finish(id, 'succeeded', #a.summary, a.policy)
     return 0
   elseif a.error then
     call('HSET', key, 'error', a.error)

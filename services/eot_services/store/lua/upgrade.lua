@@ -54,5 +54,28 @@ function actions.queue_webhooks()
   end
 end
 
+-- To format 3.
+
+-- A window's idempotency key used to go with its job. Now its monitor keeps it too.
+local function keep_window_key(id)
+  local context, idempotency, fingerprint =
+    unpack(call('HMGET', job_key(id), 'context', 'idempotency', 'fingerprint'))
+  local monitor_id = context and idempotency and cjson.decode(context).monitor
+  if monitor_id and call('HEXISTS', 'eot:monitor:' .. monitor_id .. ':jobs', id) == 1 then
+    local digest = string.match(idempotency, '%x+$')
+    call('HSET', 'eot:monitor:' .. monitor_id .. ':keys', digest, id .. ' ' .. fingerprint, id, digest)
+  end
+end
+
+function actions.sort_out_windows(a)
+  for _, id in ipairs(a.ids) do
+    local owner = call('HGET', job_key(id), 'owner')
+    if owner then
+      index_test(id, owner)
+      keep_window_key(id)
+    end
+  end
+end
+
 -- A slower process must not repeat a step once another has completed the upgrade.
 if not upgrading and given.action ~= 'begin' then return end

@@ -1,0 +1,28 @@
+"""Estimates of the processor time that learning and judging take, right to a small factor."""
+
+from eot_services.limits import Limits
+from eotcore import InputError
+
+# Measuring a window has a fixed cost for each column, and a further one for each cell.
+_SECONDS_A_COLUMN = 2e-3
+_SECONDS_A_CELL = 1e-6
+
+
+def window_seconds(rows: float, columns: int) -> float:
+    return columns * (_SECONDS_A_COLUMN + rows * _SECONDS_A_CELL)
+
+
+def check_learning_cost(limits: Limits, rows: int, columns: int, windows: int, kept: int) -> float:
+    """The seconds to learn a reference of so many ``windows``, of which ``kept`` are measured.
+
+    Raises :class:`InputError` if that is over the limit for a job.
+    """
+    reading = rows * columns * _SECONDS_A_CELL
+    seconds = reading + min(windows, kept) * window_seconds(rows / max(windows, 1), columns)
+    if seconds > limits.max_job_seconds:
+        raise InputError(
+            f"Learning this reference needs about {seconds:,.1f} s of work and the limit is "
+            f"{limits.max_job_seconds:,g} s: give fewer columns or windows, or a smaller `memory`.",
+            code="too_costly",
+        )
+    return seconds

@@ -1,0 +1,43 @@
+"""What is kept of a flagged window's rows. It is its job's output, and expires with the job."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eot_services.monitors.models import Window
+from eot_services.store import Store
+from eotcore import Check, Table, pack, unpack
+from eotcore.field import Proof
+
+_NAME = "evidence"
+_ROWS_A_FINDING = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Each field has an entry for each of the window's findings."""
+
+    pictures: tuple[Proof | None, ...]
+    """The values to draw the finding from."""
+    rows: tuple[Table | None, ...]
+    """The cells of the first few of its typical rows."""
+
+
+def pack_evidence(check: Check, window: Table) -> dict[str, bytes]:
+    """The output of a window's job, which is empty if there is nothing to show."""
+    rows = tuple(
+        window.take(np.array(finding.rows[:_ROWS_A_FINDING]) - 1) if finding.rows else None
+        for finding in check.findings
+    )
+    if all(part is None for part in (*rows, *check.pictures)):
+        return {}
+    return {_NAME: pack(Evidence(check.pictures, rows))}
+
+
+def load_evidence(store: Store, owner: str, window: Window) -> Evidence | None:
+    data = store.jobs.kept(owner, window.job, _NAME)
+    if data is None:
+        return None
+    evidence = unpack(data, Evidence)
+    shown = len(window.findings)
+    return Evidence(evidence.pictures[:shown], evidence.rows[:shown])

@@ -1,0 +1,79 @@
+"""The job that learns a monitor's reference."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from eot_services.intake.samples import SampleReader
+from eot_services.models import Idempotency, new_id
+from eot_services.monitors.costs import check_learning_cost
+from eot_services.monitors.kinds import FeedMonitor, LearntMonitor, define
+from eot_services.monitors.models import Reference
+from eot_services.monitors.requests import MonitorRequest
+from eot_services.raw_problem import StoredTable
+from eot_services.store import Store
+from eot_services.store.drafts import Draft, single_task_draft
+from eotcore import Table, to_table
+from eotcore.profiles import FEED_MEMORY, MOST_WINDOWS
+from eotcore.tables import (
+    Header,
+    LongTable,
+    Period,
+    read_times,
+    windows_by_label,
+    windows_by_period,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class RawReference:
+    """The input of a learning job."""
+
+    definition: LearntMonitor | FeedMonitor
+    """The monitor to be. The worker adds what only learning can tell."""
+    table: Table | StoredTable
+    arguments: dict[str, Any]
+    """The keywords of :func:`eotcore.learn`."""
+
+
+def draft_learning(
+    store: Store,
+    owner: str,
+    monitor_id: str,
+    request: MonitorRequest,
+    idempotency: Idempotency | None,
+) -> Draft:
+    """Raises :class:`InputError` if the reference cannot be read, or would cost too much."""
+    name = request.reference.name or "reference"
+    samples = SampleReader(store, owner)
+    source = samples.source(request.reference, name, request.columns)
+    table = samples.load(source) if isinstance(source, StoredTable) else source
+    if isinstance(table, LongTable):  # Its windows are not counted here, as that reads every piece.
+        width = len(table.outline.preview.names)
+        windows = min(table.rows, MOST_WINDOWS)
+    else:
+        table = to_table(table, columns=request.columns, sample=name)
+        width = len(table.names)
+        windows = _count_windows(table, name, request)
+    tested = len(request.columns) if request.columns else width - len(request.options.ignore)
+    kept = request.memory or (FEED_MEMORY if request.feed else MOST_WINDOWS)
+    seconds = check_learning_cost(store.settings, table.rows, max(tested, 1), windows, kept)
+    reference = Reference(name=name, rows=table.rows, columns=[])
+    definition = define(owner, monitor_id, request, reference, new_id("data"), idempotency)
+    assert isinstance(definition, LearntMonitor), "the request has `window_by`"
+    return single_task_draft(
+        store.settings,
+        {"reference": RawReference(definition, source, request.learning_arguments)},
+        seconds=seconds,
+        tables=[source],
+        label=request.name,
+        context={"monitor": monitor_id},
+        key_ends_with_job=True,
+    )
+
+
+def _count_windows(table: Table, name: str, request: MonitorRequest) -> int:
+    (place, *_) = Header(table, name).require(request.window_by or "", "window_by")
+    cells = table.cells(place)
+    if request.period is None:
+        return len(windows_by_label(cells))
+    return len(windows_by_period(read_times(cells), Period.parse(request.period)))
