@@ -181,6 +181,19 @@ def test_numbers_that_all_carry_one_unit_are_numbers(written, factor):
     assert encoded(x, x).samples[0][:, 0] == pytest.approx(factor * numbers)
 
 
+def test_quarters_are_no_numbers_with_a_unit():
+    x = {"period": [f"{year}Q{quarter}" for year in range(2000, 2020) for quarter in "1234"] * 3}
+    assert encoded(x, x).columns[0].type == "categorical"
+
+
+def test_another_mix_of_levels_is_not_told_by_their_length():
+    rng = np.random.default_rng(0)
+    short = ["".join(rng.choice(list("abcdefgh"), 5)) for _ in range(20)]
+    long = ["".join(rng.choice(list("abcdefgh"), 12)) for _ in range(20)]
+    x, y = ({"c": rng.choice(names, N)} for names in (short, short + long))
+    assert [f.kind for f in eotcore.compare(x, y, seed=1).findings] == ["levels"]
+
+
 def hex_counter(numbers):
     return [f"{number:08x}" for number in numbers]
 

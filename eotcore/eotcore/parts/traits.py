@@ -9,11 +9,12 @@ import numpy as np
 from eotcore.arrays import Bools, Ints
 from eotcore.parts.probes import BuiltPart, Probe, scan_means
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.variable import FEWEST
+from eotcore.pooled.variable import FEWEST, Variable
 from eotcore.seeds import Stream, generator
 from eotcore.statements import single
 from eotcore.statements.statement import SamplePair, Statement
 from eotcore.tables.columns.ids import NO_ID
+from eotcore.tables.columns.misspelling import is_variant
 from eotcore.tables.encoding.encoded import TraitInfo
 
 _MOST_WEIGHT = 3.0
@@ -21,8 +22,9 @@ _MOST_WEIGHT = 3.0
 _RARE = 0.04
 _REPEATS_PRIOR = 1.0
 _REPEATS_PRIORITY = 4.0
-# An incidental trait moves with the mix of a category's levels, but seldom by this factor.
-_BEYOND_MIX = 4
+# So many of a trait's levels of a category are set against so many of the other sample's.
+_MOST_EXAMINED = 20
+_MOST_KNOWN = 500
 # If one level of the category has this share of a trait's rows, it is plainer to name the level.
 _ONE_LEVEL = 0.8
 
@@ -69,16 +71,30 @@ def _describe_trait(trait: TraitInfo, codes: Ints, code: int, pair: SamplePair) 
     words, figures = pair.share(marked)
     phrase = trait.phrases[code]
     text = f"{pair.name(trait.columns[0])} {phrase} in {words}"
-    counted = phrase.removesuffix(",")
     statement = Statement(trait.kind, trait.columns, text, figures, marked, marked * 1.0)
+    statement = replace(statement, counted=phrase.removesuffix(","))
     category = [v for v in pair.pool.rows.variables if v.column == trait.columns[0] and v.levels]
-    if not trait.incidental or not category:
-        return replace(statement, counted=counted)
-    levels = np.bincount(category[0].codes[marked & pair.rows], minlength=1)
-    if levels.max() >= _ONE_LEVEL * levels.sum():
-        return single.value(category[0], int(levels.argmax()), pair)
-    less, more = sorted(figures.values())
-    return replace(statement, counted=counted, minor=more < _BEYOND_MIX * less)
+    return (
+        _beside_levels(statement, category[0], pair) if trait.incidental and category else statement
+    )
+
+
+def _beside_levels(statement: Statement, category: Variable, pair: SamplePair) -> Statement:
+    """Return what is worth saying of a trait that moves with the mix of a category's levels.
+
+    It is news only if its cells are altered forms of the other sample's levels.
+    """
+    assert statement.marked is not None
+    rose = statement.figures["second"] > statement.figures["first"]
+    more, fewer = (pair.second, pair.first) if rose else (pair.first, pair.second)
+    counts = np.bincount(category.codes[statement.marked & more], minlength=len(category.levels))
+    if counts.max() >= _ONE_LEVEL * counts.sum():
+        return single.value(category, int(counts.argmax()), pair)
+    known = np.bincount(category.codes[fewer & category.present], minlength=len(counts))
+    others = [category.levels[code] for code in np.argsort(-known)[:_MOST_KNOWN] if known[code]]
+    common = np.argsort(-counts, kind="stable")[:_MOST_EXAMINED]
+    altered = [k for k in common if not known[k] and is_variant(category.levels[k], others)]
+    return replace(statement, minor=bool(2 * counts[altered].sum() < counts[common].sum()))
 
 
 def _repeat_probes(pool: Pool, column: int, hashes: Ints) -> list[Probe]:

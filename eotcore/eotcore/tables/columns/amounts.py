@@ -20,7 +20,7 @@ _AMOUNT = re.compile(r"([-+−(]?[$€£¥]? ?-?\d[\d.,' \xa0]*)([%$€£]|[^\W\
 # A sign, a currency, digits and a unit. One letter straight after digits, as in 12B, is no unit.
 _WITH_UNIT = re.compile(
     r"([-+−]?)([$€£¥₹]?) ?(-?\d(?:[\d.,' \xa0]*\d)?)"
-    r"(?:[ \xa0]?([%$€£¥₹]|°\w?|[^\W\d][\w/²³]{1,15}\.?)|[ \xa0]([^\W\d]))?"
+    r"(?:[ \xa0]?([%$€£¥₹]|°\w?|[^\W\d_](?:[^\W\d_]|/){1,15}\.?|[ck]?m[23])|[ \xa0]([^\W\d]))?"
 )
 _DIGITS = {
     ".": re.compile(r"-?(?:\d+|\d{1,3}(?:[,' \xa0]\d{3})+)(?:\.\d+)?"),

@@ -84,6 +84,16 @@ def misspelling_traits(cells: Cells) -> list[Misspelling | RareCharacter]:
     return traits
 
 
+def is_variant(text: str, others: Sequence[str]) -> bool:
+    """Return whether text could be one of the others, mistyped, cut short or added to."""
+    folded = text.casefold()
+    for other in map(str.casefold, others):
+        short, long = sorted((folded, other), key=len)
+        if len(short) > 2 and (long.startswith(short) or long.endswith(short)):
+            return True
+    return _nearest(text, others) is not None
+
+
 def _nearest(text: str, candidates: Sequence[str]) -> str | None:
     """Return the first of the other candidates of which ``text`` could be a slip."""
     if len(text) > _LONGEST:

@@ -97,7 +97,7 @@ class Pattern(TextTrait):
         return [found if found in known else ORDINARY for found in patterns(texts, self.coarse)]
 
     def phrase(self, level: str, example: str) -> str:
-        return f"is written like {quote(example)}"
+        return f"is {'punctuated' if self.coarse else 'written'} like {quote(example)}"
 
 
 @dataclass(frozen=True)
@@ -254,13 +254,16 @@ _USUAL_PATTERN = 0.05  # The share of the cells from which a pattern is not rare
 
 
 def pattern_traits(cells: Cells, coarse: bool) -> list[WritingTrait]:
-    """Return the traits of a column's patterns, or none if no few patterns cover most cells."""
+    """Return the traits of a column's patterns, if a few of those cover most of its cells."""
     shares = pattern_shares(cells, coarse)[:_MOST_PATTERNS]
     usual = {pattern: share for pattern, share in shares if share >= _USUAL_PATTERN}
-    if sum(usual.values()) < 0.5:
-        return []
-    known = tuple(pattern for pattern, _ in shares)
-    return [Pattern(cells.name, known, coarse), RarePattern(cells.name, tuple(usual), coarse)]
+    covered = sum(usual.values())
+    traits: list[WritingTrait] = []
+    if covered >= 0.5:
+        traits.append(Pattern(cells.name, tuple(pattern for pattern, _ in shares), coarse))
+    if covered >= 0.85:
+        traits.append(RarePattern(cells.name, tuple(usual), coarse))
+    return traits
 
 
 def plain_traits(name: str) -> list[WritingTrait]:
