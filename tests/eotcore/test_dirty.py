@@ -2,6 +2,7 @@
 
 import io
 import uuid
+from dataclasses import replace
 from functools import partial
 from itertools import cycle
 
@@ -335,6 +336,15 @@ def test_codes_keep_their_spelling_as_categories(old, new, read):
         "sample 1": [old],
         "sample 2": [new],
     }
+
+
+def test_a_table_stored_without_its_spellings_is_no_change_from_its_file():
+    rows = pd.DataFrame(levels(["02116", "10001"], [0.5, 0.5], 0))
+    table = csv(rows.assign(region=np.resize(["NA", "EU ", "APAC"], N)))
+    # Format 2 had none of these fields, and reading it gives their defaults.
+    columns = (replace(column, written=(), keeps_writing=False) for column in table.columns)
+    old = replace(table, columns=tuple(columns))
+    assert eotcore.compare(old, table, categorical=["c"], seed=1).p_value > 0.9
 
 
 def test_the_numbers_of_a_map_are_tested_by_key():
