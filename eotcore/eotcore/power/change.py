@@ -15,8 +15,8 @@ from eotcore.tables import fold
 from eotcore.tables.encoding.encoded import Encoded
 from eotcore.wording import listing, number, quote
 
-FEWEST_GIVEN = 20  # rows of a sample, and values of a column that changes
-_LARGEST = 1e6  # of a shift or a factor
+FEWEST_GIVEN = 20  # A sample needs so many rows, and a column that changes so many values.
+_LARGEST = 1e6  # No shift or factor may be larger.
 
 
 @dataclass(frozen=True)

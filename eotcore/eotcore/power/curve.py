@@ -8,10 +8,12 @@ from scipy.special import ndtr, ndtri
 
 from eotcore.arrays import Floats
 
-_PLACES, _SLOPES = np.linspace(-8, 8, 321), np.exp(np.linspace(-0.5, 4, 31))
-_SLOPE_DOUBT = 1.2  # of the slope's logarithm, over that of the rows' logarithm
-_LAPSE = 0.005  # no trial's outcome is taken to be impossible
-_LOWER = 0.4  # of the wanted power: every fourth trial aims here, to show the slope
+# The grid of corrections: shifts of the curve in standard errors, and factors on its slope.
+_PLACES = np.linspace(-8, 8, 321)
+_SLOPES = np.exp(np.linspace(-0.5, 4, 31))
+_SLOPE_DOUBT = 1.2  # The logarithm of the slope is so many times as uncertain as that of the rows.
+_LAPSE = 0.005  # Each outcome of a trial is given at least this chance.
+_LOWER = 0.4  # Every fourth trial aims at this share of the wanted power, to show the slope.
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,10 @@ from scipy.special import ndtri
 
 from eotcore.arrays import Floats
 
-_STEP = 0.5  # in normal scores: finer knots would take chance spacings for structure
-_OUTER_ROWS = 2  # beyond the last knot
-_FASTEST = 1.2  # the decay of an end's spread in a step, as at a cliff
-_STEEP = 0.6  # an end's spread over the middle's, both by normal scores
+_STEP = 0.5  # Knots lie so many normal scores apart. Finer ones would follow chance spacings.
+_OUTER_ROWS = 2  # So many rows lie beyond the last knot.
+_FASTEST = 1.2  # Past it, the spacing of values decays by at most this rate a step, as at a cliff.
+_STEEP = 0.6  # An end is an edge if its values spread less than this share of the middle's.
 
 
 def _knots(values: Floats) -> tuple[Floats, Floats]:

@@ -22,11 +22,15 @@ from eotcore.calibration.units import Units
 from eotcore.forks import cached_property
 from eotcore.state.fit import Fit
 
-_DRAWS, _DRAWS_BEYOND = 1500, 30  # at least, in all and beyond the critical value
-_CHUNK = 1000
-_CLEAR = 2.0  # standard errors, below which a drift is taken for noise
-_OWN_TIES = 0.3  # of a similarity's spread: with less left without the twins, they made its ties
-_MOST_DRIFTING = 256  # probes of a scan; weaker ones add nothing to its largest
+# The limit law has at least so many draws in all, and so many beyond the critical value.
+_DRAWS = 1500
+_DRAWS_BEYOND = 30
+_CHUNK = 1000  # So many draws of a scan are worked out at a time.
+_CLEAR = 2.0  # A drift of fewer standard errors is taken for noise.
+# A similarity probe is kept if this share of its spread is left without the pairs of a row and
+# its changed copy. Otherwise those pairs made its ties.
+_OWN_TIES = 0.3
+_MOST_DRIFTING = 256  # Only so many probes of a scan drift, since weaker ones never lead it.
 
 # A part's draws when the drift is so many times the fit's. A second half mirrors the first.
 _Law = Callable[[float], Floats]

@@ -16,13 +16,15 @@ from eotcore.power import words
 from eotcore.power.answer import PowerPoint, RowsNeeded
 from eotcore.power.change import FEWEST_GIVEN, parse_moves
 from eotcore.power.search import fewest_rows, limit_curve, tried
-from eotcore.power.source import Source
+from eotcore.power.simulator import Simulator
 from eotcore.seeds import Stream, generator
 from eotcore.tables import encode, open_table, thinned
 
-_MOST_POWER, _LEAST_ALPHA = 0.99, 0.001
+_MOST_POWER = 0.99
+_LEAST_ALPHA = 0.001
 _MOST_CELLS = 1 << 22  # Of a source that is read in pieces, no more than this is used.
-_SHOWN = (1 / 8, 1 / 4, 3 / 8, 1 / 2, 5 / 8, 3 / 4, 7 / 8, 1, 1.25, 1.5, 2, 3)  # times the answer
+# The power is reported at these multiples of the answer.
+_SHOWN = (1 / 8, 1 / 4, 3 / 8, 1 / 2, 5 / 8, 3 / 4, 7 / 8, 1, 1.25, 1.5, 2, 3)
 
 
 def rows_needed(
@@ -46,16 +48,16 @@ def rows_needed(
     2000
     """
     parsed = _checked(parse_options(options), power)
-    source = _source(sample, second, shift, scale, columns, parsed)
+    simulator = _source(sample, second, shift, scale, columns, parsed)
     assert parsed.seed is not None
     rng = generator(parsed.seed, Stream.POWER)
     rows, curve, trials = None, None, 0
-    if source.moves or _differ(source):
-        curve = limit_curve(source, rng)
+    if simulator.moves or _differ(simulator):
+        curve = limit_curve(simulator, rng)
     if curve is not None:
-        curve, trials = tried(source, curve, power, rng)
+        curve, trials = tried(simulator, curve, power, rng)
         rows = _rounded(max(math.exp(curve.log_rows(power)), fewest_rows(parsed)))
-        if (parsed.tolerance or parsed.min_share) and rows > source.reach:
+        if (parsed.tolerance or parsed.min_share) and rows > simulator.reach:
             rows = None
     points = []
     if rows and curve:
@@ -65,16 +67,16 @@ def rows_needed(
     return RowsNeeded(
         rows=rows,
         power=power,
-        summary=words.summary(source, rows, power, seen=curve is not None),
+        summary=words.summary(simulator, rows, power, seen=curve is not None),
         curve=points,
         method="spectral" if parsed.test == "l2" and not trials else "simulation",
         trials=trials,
-        shift={move.name: move.amount for move in source.moves if move.amount},
-        scale={move.name: move.factor for move in source.moves if move.factor != 1},
+        shift={move.name: move.amount for move in simulator.moves if move.amount},
+        scale={move.name: move.factor for move in simulator.moves if move.factor != 1},
         test=parsed.test,
         alpha=parsed.alpha,
         seed=parsed.seed,
-        warnings=words.warnings(source, rows),
+        warnings=words.warnings(simulator, rows),
     )
 
 
@@ -106,7 +108,7 @@ def _source(
     scale: Any,
     columns: Sequence[str] | None,
     options: Options,
-) -> Source:
+) -> Simulator:
     if second is not None and (shift is not None or scale is not None):
         raise InputError("Give a second sample, or a shift or scale, not both.", option="second")
     first = thinned(open_table(sample, sample="sample"), _MOST_CELLS)
@@ -120,7 +122,7 @@ def _source(
                 code="too_few_rows",
                 sample=name,
             )
-    return Source(data, options, parse_moves(data, shift, scale) if second is None else ())
+    return Simulator(data, options, parse_moves(data, shift, scale) if second is None else ())
 
 
 def _rounded(rows: float) -> int:
@@ -129,8 +131,8 @@ def _rounded(rows: float) -> int:
     return math.ceil(rows / step) * step
 
 
-def _differ(source: Source) -> bool:
+def _differ(simulator: Simulator) -> bool:
     """Whether the pilot's difference is more than chance, by the test itself."""
     plain = {"tolerance": 0.0, "min_share": 0.0, "compare_with": (), "stability": None}
-    options = source.options.model_copy(update=plain)
-    return run(pose(source.data, options, None)).reject
+    options = simulator.options.model_copy(update=plain)
+    return run(pose(simulator.data, options, None)).reject

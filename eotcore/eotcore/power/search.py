@@ -12,23 +12,49 @@ from eotcore.planning.cost import estimate_cost
 from eotcore.planning.problem import Problem
 from eotcore.power.curve import Curve, corrected
 from eotcore.power.limit import Limit
-from eotcore.power.source import Source
+from eotcore.power.simulator import Simulator
 from eotcore.roots import root
 
-_FEWEST_ROWS, _MOST_ROWS = 4, 1e12  # of an answer
-# A curve's rows, in doublings from 80% power.
+# An answer lies between these numbers of rows.
+_FEWEST_ROWS = 4
+_MOST_ROWS = 1e12
+# A curve is worked out at these sizes, in doublings from the one with 80% power.
 _SPAN = np.log(2) * np.array([-8, -5, -3, -2, -1.4, -1, -0.6, -0.3, 0, 0.3, 0.6, 0.9, 1.2, 1.6, 3])
-# Work is bounded by `estimate_cost`, not by the clock, so that a seed gives one answer.
-_FITS, _FIT_SECONDS = 16, 4.0
-_ALPHA_A_FIT = 0.001  # a smaller alpha takes more draws, and their memory
-_FIRST_FIT, _SMALLEST_FIT, _LARGEST_FIT = 1024, 256, 32_768  # rows a sample
-_FIT_CELLS, _PILOT_CELLS = 500_000, 4_000_000  # a pilot needs its rows to see past its noise
-_ROOM, _ROOMY_FIT = 2.5, 4096  # times the rows needed: a small fit's landmarks hide between twins
 
-_SMALL, _TINY = 200, 40  # rows a sample, below which the limit law is in doubt, and a mere guess
-_DOUBT, _DOUBTS, _NO_IDEA = 0.2, (0.15, 0.8), 1.5  # of its log rows: at _SMALL, bounds, and unknown
-_FEWEST_TRIALS, _MOST_TRIALS, _TRIAL_SECONDS, _OVERRUN = 40, 300, 10.0, 3
-_TRIAL_BEYOND = 20  # replicates beyond the critical value: more add no power
+# The limit law is averaged over at most so many fits, and so many seconds of them. Seconds are
+# those of `estimate_cost` and not of the clock, so that a seed gives one answer.
+_FITS = 16
+_FIT_SECONDS = 4.0
+# There is one more fit for each such part of alpha, since a small alpha needs many draws a fit.
+_ALPHA_A_FIT = 0.001
+# These are the rows a sample of the first fit, and the bounds on those of the others.
+_FIRST_FIT = 1024
+_SMALLEST_FIT = 256
+_LARGEST_FIT = 32_768
+# A fit has at most so many cells. A pilot may have more, which it needs to see past its noise.
+_FIT_CELLS = 500_000
+_PILOT_CELLS = 4_000_000
+# Up to the second size, a fit has so many times the rows needed. In a smaller one the landmarks
+# of the local part fall between each row and its changed copy.
+_ROOM = 2.5
+_ROOMY_FIT = 4096
+
+# Below the first of these rows a sample the limit law is in doubt, and below the second a guess.
+_SMALL = 200
+_TINY = 40
+# The standard error of the logarithm of the law's answer: at _SMALL rows, its bounds at other
+# sizes, and when the law leaves out an option.
+_DOUBT = 0.2
+_DOUBTS = (0.15, 0.8)
+_NO_IDEA = 1.5
+# A trial is one whole test on drawn rows. Their number lies between these bounds, within so many
+# seconds, which may be overrun by a factor in order to reach the lower bound.
+_FEWEST_TRIALS = 40
+_MOST_TRIALS = 300
+_TRIAL_SECONDS = 10.0
+_OVERRUN = 3
+# A trial has so many replicates beyond the critical value, since more would add no power.
+_TRIAL_BEYOND = 20
 
 
 def fewest_rows(options: Options) -> int:
@@ -39,33 +65,33 @@ def fewest_rows(options: Options) -> int:
     return units * (options.block_length if isinstance(options.block_length, int) else 1)
 
 
-def _largest_fit(source: Source) -> int:
-    cells = _FIT_CELLS if source.moves else _PILOT_CELLS
-    most = max(_SMALLEST_FIT, cells // len(source.data.features))
-    return min(source.model_rows, most, _LARGEST_FIT if source.moves else most)
+def _largest_fit(simulator: Simulator) -> int:
+    cells = _FIT_CELLS if simulator.moves else _PILOT_CELLS
+    most = max(_SMALLEST_FIT, cells // len(simulator.data.features))
+    return min(simulator.model_rows, most, _LARGEST_FIT if simulator.moves else most)
 
 
-def limit_curve(source: Source, rng: np.random.Generator) -> Curve | None:
+def limit_curve(simulator: Simulator, rng: np.random.Generator) -> Curve | None:
     """The mean curve of several fits, since each knows its noise from a few hundred units only.
 
     What the adaptive test looks at follows its size, so the fits are near the size needed.
     """
 
     def limit(problem: Problem) -> Limit:
-        return Limit(fit(problem), bool(source.moves), source.gain(problem.plan.rows[0]), rng)
+        return Limit(fit(problem), bool(simulator.moves), simulator.gain(problem.plan.rows[0]), rng)
 
-    largest = _largest_fit(source)
-    size = min(largest, source.rows, _FIRST_FIT) if source.moves else largest
-    limits = [limit(source.model(size, rng))]
+    largest = _largest_fit(simulator)
+    size = min(largest, simulator.rows, _FIRST_FIT) if simulator.moves else largest
+    limits = [limit(simulator.model(size, rng))]
     if (centre := _log_rows(limits[0])) < math.log(_TINY):  # for trials to decide
-        return Curve.plain(max(math.exp(centre), _TINY / 2), source.options.alpha)
+        return Curve.plain(max(math.exp(centre), _TINY / 2), simulator.options.alpha)
     rows = min(math.exp(centre), largest)
     wanted = int(min(max(rows, min(_ROOM * rows, _ROOMY_FIT), _SMALLEST_FIT), largest))
-    if source.moves and wanted != size:
+    if simulator.moves and wanted != size:
         size, limits = wanted, []
-    seconds = estimate_cost(source.model(size, rng)).seconds
-    fits = min(_FITS, 1 + int(min(_FIT_SECONDS / seconds, source.options.alpha / _ALPHA_A_FIT)))
-    limits += [limit(source.model(size, rng)) for _ in range(fits - len(limits))]
+    seconds = estimate_cost(simulator.model(size, rng)).seconds
+    fits = min(_FITS, 1 + int(min(_FIT_SECONDS / seconds, simulator.options.alpha / _ALPHA_A_FIT)))
+    limits += [limit(simulator.model(size, rng)) for _ in range(fits - len(limits))]
     centres = np.array([_log_rows(own) for own in limits])
     if np.isinf(centres).mean() > 0.5:
         return None
@@ -84,18 +110,18 @@ def _log_rows(limit: Limit, power: float = 0.8) -> float:
 
 
 def tried(
-    source: Source, curve: Curve, power: float, rng: np.random.Generator
+    simulator: Simulator, curve: Curve, power: float, rng: np.random.Generator
 ) -> tuple[Curve, int]:
     """The curve as whole tests correct it, and their number."""
-    options, rows = source.options, math.exp(curve.log_rows(power))
+    options, rows = simulator.options, math.exp(curve.log_rows(power))
     limited = bool(options.tolerance or options.min_share)  # which the limit law leaves out
-    sizes = fewest_rows(options), min(source.reach, _LARGEST_FIT)
+    sizes = fewest_rows(options), min(simulator.reach, _LARGEST_FIT)
     lawful = rows >= _SMALL and options.test == "l2"
     if sizes[0] > sizes[1] or (not limited and (lawful or rows > max(1.5 * sizes[1], _TINY))):
         return curve, 0
     doubt = _NO_IDEA if limited else float(np.clip(_DOUBT * (_SMALL / rows) ** 0.75, *_DOUBTS))
     replicates = min(options.replicates, math.ceil(_TRIAL_BEYOND / options.alpha) - 1)
-    quick = replace(source, options=options.model_copy(update={"replicates": replicates}))
+    quick = replace(simulator, options=options.model_copy(update={"replicates": replicates}))
     budget = _TRIAL_SECONDS * min(1, doubt / _DOUBT)
     costs: list[float] = []
 

@@ -12,9 +12,11 @@ from eotcore.tables.table import Cells, with_sorted_levels
 from eotcore.tables.text import as_levels
 from eotcore.wording import quote
 
-_LEVEL = 0.005  # of the warning, on independent rows
-_MATERIAL = 1.2  # times a mean's variance: less hardly moves the false-alarm rate
-_MOST_ROWS, _MOST_COLUMNS = 20_000, 40  # that are looked at
+_LEVEL = 0.005  # The chance of the warning when the rows are independent.
+_MATERIAL = 1.2  # Raising a mean's variance by less hardly moves the false-alarm rate.
+# At most so many rows and columns are looked at.
+_MOST_ROWS = 20_000
+_MOST_COLUMNS = 40
 
 
 def cluster_numbers(ids: Cells) -> Ints:

@@ -16,7 +16,7 @@ _CUSTOMARY = re.compile(
     r"-9|-?9{2,}(?:\.9+)?|-?(?:3276[78]|214748364[78])|65535|4294967295"
     r"|-?(?:1|3\.40\d*|9\.969\d*)e\+(?:20|30|36|38)"
 )
-_MIN_OTHERS = 3  # distinct values, to tell where a column's own lie
+_MIN_OTHERS = 3  # It takes so many distinct values to tell where a column's real ones lie.
 _FAR = 3  # Below a column that is never negative, this many spans away needs no other sign.
 _PROBE = 2048
 _MAX_WARNINGS = 5

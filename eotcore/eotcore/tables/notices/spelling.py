@@ -17,9 +17,9 @@ SPELLING_CHANGED = "spelling_changed"
 _LOOSE = re.compile(
     r"""[\u0300-\u036f]|["'’`]|[.,;:!]+$|(?<=[^\W\d])[-_.,]+(?=\s*[^\W\d])|(?<!\d)\s+|\s+(?!\d)"""
 )
-_MAX_LEVELS = 1000  # the most frequent
+_MAX_LEVELS = 1000  # So many of the most frequent levels are compared.
 _MAX_FORMS = 8
-_MIN_ROWS = 5  # of each form, or a fifth of a small sample. A slip explains no change.
+_MIN_ROWS = 5  # Each spelling needs so many rows, or a fifth of a small sample, to be a change.
 _SHOWN = 3
 
 

@@ -9,7 +9,7 @@ from eotcore.arrays import Bools, Floats, Ints
 
 EXACT_INTEGERS = 2**53  # From here on, a float64 stands for several whole numbers.
 _POWERS = np.array([float(f"1e{k}") for k in range(309)])
-_CHUNK = 2**14  # values that stay in the cache
+_CHUNK = 2**14  # So many values at a time stay in the cache.
 
 
 def exponents(values: Floats) -> Ints:

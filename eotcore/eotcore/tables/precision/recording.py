@@ -5,10 +5,11 @@ import numpy as np
 from eotcore.arrays import Floats
 from eotcore.tables.precision.decimals import narrowed, rounded
 
-_COARSEST_STEP = 0.25  # of the deviation: a coarser grid is a misfit, not a way of writing down
-_DECADES = 12
-_DIGITS = range(3, 13)
-_PROBE = 4096  # rows
+# A grid coarser than this share of the standard deviation is a misfit, not a way of recording.
+_COARSEST_STEP = 0.25
+_DECADES = 12  # So many numbers of decimal places are tried, from the coarsest on.
+_DIGITS = range(3, 13)  # These numbers of significant digits are tried.
+_PROBE = 4096  # So many rows of the sample are looked at.
 
 
 def as_recorded(simulated: Floats, sample: Floats) -> Floats:

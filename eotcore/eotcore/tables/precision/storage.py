@@ -18,10 +18,11 @@ from eotcore.tables.precision.decimals import (
 )
 from eotcore.tables.table import Storage
 
-_PROBE = 2048  # distinct values looked at
-_SPELLED = 256  # of those, whose digits are counted
+_PROBE = 2048  # So many distinct values are looked at.
+_SPELLED = 256  # The digits of so many of those are counted.
 _WITNESSES = 8  # One float32 in 8,192 is also a float16: a probe has so many once in 10^10.
-_SURPRISE = 11.5  # −log of the chance at which digits are taken to be printed float32
+# Digits are taken for printed float32 once their chance is below e to the minus this.
+_SURPRISE = 11.5
 
 
 def detect_storage(distinct: Floats, declared: Storage) -> Storage:

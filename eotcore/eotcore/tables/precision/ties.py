@@ -39,13 +39,13 @@ _SLACK: dict[Storage, _Slack] = {
     "float64": _Slack(2**-50, 11, 2**-47),
     "float32": _Slack(2**-22, 5, 2**-21),
 }
-_MAX_TWINS = 8
+_MAX_TWINS = 8  # Twins are near copies of one number. More than this are not copies.
 _ISOLATION = 1000  # Twins are this many times further from any other value than they may be apart.
 _FORMS = 4  # A number has fewer stored forms than this. If more merge, they were different.
-_SCREENED_ROWS = 8192  # of each sample
+_SCREENED_ROWS = 8192  # So many rows of each sample are looked at for anything to tie.
 _MOST_KNOWN = 4096  # The distinct values of a reference that are kept to recognise copies.
-_PROBE = 512
-_CHUNK = 2**16  # cells
+_PROBE = 512  # So many values of a column are tried as short decimals.
+_CHUNK = 2**16  # So many cells are screened at a time.
 
 
 def tie(

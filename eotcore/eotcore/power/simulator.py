@@ -1,4 +1,4 @@
-"""The rows at hand, and the tests that can be posed on them."""
+"""Simulated tests of any size, made from the rows that the caller gave."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,16 +13,18 @@ from eotcore.power.change import Move
 from eotcore.power.edges import has_edge, spread_out
 from eotcore.tables.encoding.encoded import Encoded
 
-_PASSED = 16  # rows: a smaller change is too faint to measure on ranks
-_FEW_TIES = 0.01
-_JUST = 1e-6  # of the way that a row had gone past a value
+# A change is magnified until each value passes so many others, or ranks would hardly show it.
+_PASSED = 16
+_FEW_TIES = 0.01  # A column in which at most this share of the values repeat counts as untied.
+_JUST = 1e-6  # A row is put back before a value by this share of the way it had gone past it.
+# Clustered rows are modelled as runs of so many clusters, and a sample has at least so many runs.
 _CLUSTERS_A_RUN = 4
 _FEWEST_RUNS = 8
-_COPIES = 16  # of a row, at most
+_COPIES = 16  # A row is used at most so many times, to model more rows than the sample has.
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class Simulator:
     """Two pilot samples, or one sample twice with the ``moves`` that change it."""
 
     data: Encoded
