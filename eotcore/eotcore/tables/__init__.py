@@ -13,7 +13,7 @@ from eotcore.tables.schema import Difference, Schema
 from eotcore.tables.sources.cells import spell
 from eotcore.tables.sources.convert import open_table, to_table
 from eotcore.tables.sources.long import LongTable, Outline, at_row, cut, piece_rows, stack, thinned
-from eotcore.tables.sources.spool import Spool, no_room, spooled
+from eotcore.tables.sources.spool import Spool, gather, no_room, spooled
 from eotcore.tables.table import (
     MISSING_CODE,
     Cells,
@@ -26,6 +26,7 @@ from eotcore.tables.table import (
 from eotcore.tables.text import (
     AMBIGUOUS_GAPS,
     CODE_SPELLING,
+    MISSING,
     MISSING_AMONG_VALUES,
     PADDING,
     clean,
@@ -62,6 +63,7 @@ __all__ = [
     "DAY",
     "HOUR",
     "MAX_GROUPS",
+    "MISSING",
     "MISSING_AMONG_VALUES",
     "MISSING_CODE",
     "ORDINARY",
@@ -91,6 +93,7 @@ __all__ = [
     "from_local",
     "from_written",
     "full_size",
+    "gather",
     "has_long",
     "id_hashes",
     "in_zone",

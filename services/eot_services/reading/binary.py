@@ -21,7 +21,13 @@ from eotcore.errors import InputError
 from eotcore.tables import Table, clean, fault, spell
 from eotcore.wording import listing, quote
 
-_TITLES = {"parquet": "Parquet", "arrow": "Arrow", "xlsx": "a workbook", "npy": ".npy"}
+_TITLES = {
+    "parquet": "Parquet",
+    "arrow": "Arrow",
+    "xlsx": "a workbook",
+    "npy": ".npy",
+    "jsonl": "JSON Lines",
+}
 _BASE_MEMORY = 2**30
 
 

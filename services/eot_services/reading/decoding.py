@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
 
 from eot_services.reading.code_pages import guess_encoding
@@ -29,6 +30,14 @@ def to_utf8(data: bytes, context: Context) -> bytes:
     if fence := _FENCE.match(data):
         data = data[fence.end() :].rstrip().removesuffix(b"```")
     return data
+
+
+def roughly_utf8(head: bytes, encoding: str | None) -> bytes:
+    """The start of a text, well enough to tell its format. Only its ASCII is sure to be right."""
+    encoding = encoding or _marked_encoding(head) or "ascii"
+    with suppress(UnicodeError):
+        head = head.decode(encoding, "replace").encode(errors="replace")
+    return head.removeprefix(codecs.BOM_UTF8).replace(b"\r", b"\n")
 
 
 def utf8_blocks(chunks: Iterable[bytes], context: Context) -> Iterator[bytes]:

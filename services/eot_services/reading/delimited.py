@@ -5,7 +5,8 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice, takewhile, zip_longest
+from dataclasses import dataclass
+from itertools import chain, islice, pairwise, takewhile, zip_longest
 from typing import TYPE_CHECKING
 
 import polars as pl
@@ -14,6 +15,7 @@ from eot_services.reading.grid import grid_table, may_be_footer, warn_of_footer
 from eot_services.reading.layout import HEAD_ROWS, Row, find_layout, kind
 from eot_services.reading.options import Context
 from eot_services.reading.sizing import count_records
+from eotcore.errors import InputError
 from eotcore.tables import Table, clean, fault
 from eotcore.wording import count, quote
 
@@ -28,12 +30,46 @@ _NOTE = re.compile(r"^[(#*©]|: | \S+ ")
 _HEAD_BYTES = 2**21
 _CLOSING_LINES = 40  # More than the notes and totals that are left out, with blank lines between.
 _BATCH_CELLS = 500_000
+_LONGEST_CELL = 2**24
+_LONGEST_RECORD_LINES = 200  # A block that ends in a longer record is read the slower way.
 
-csv.field_size_limit(max(csv.field_size_limit(), 2**24))
+csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
 
 
 def read_delimited(data: bytes, context: Context) -> Table:
     """Read UTF-8 text whose lines end in line feeds."""
+    head = _read_head(data, context)
+    _check_size(data, head.offset, head.delimiter, head.names or [], head.top, context)
+    (frame,) = _frames([data[head.offset :]], head, context)
+    return grid_table(frame, head.names, context)
+
+
+def parse_delimited(
+    blocks: Iterator[bytes], context: Context
+) -> tuple[Row | None, Iterator[pl.DataFrame]]:
+    """The header of such text, which comes in blocks of whole lines, and its body as frames."""
+    data = next(blocks)
+    wanted = (context.options.skip_rows or 0) + HEAD_ROWS
+    while data.count(b"\n") <= wanted and (block := next(blocks, None)) is not None:
+        data += block
+        context.limits.check_bytes(len(data), " above the table's first rows")
+    head = _read_head(data, context)
+    return head.names, _frames(chain([data[head.offset :]], blocks), head, context)
+
+
+@dataclass(frozen=True)
+class _Head:
+    """What the first lines of a text say about the table in it."""
+
+    delimiter: str
+    names: Row | None
+    widths: range  # The numbers of cells that a row may have.
+    offset: int  # The byte at which the body starts.
+    lines: int  # The lines above the body.
+    top: list[Row]  # The first rows of the body.
+
+
+def _read_head(data: bytes, context: Context) -> _Head:
     options, limits = context.options, context.limits
     delimiter, skipped = options.delimiter, options.skip_rows or 0
     if not skipped and (declared := _SEP_LINE.match(data)):
@@ -51,18 +87,55 @@ def read_delimited(data: bytes, context: Context) -> Table:
     layout = find_layout(head, context)
     start = ends[layout.start - 1] if layout.start else 0
     offset += sum(len(line.encode()) for line in lines[:start])
-    names = layout.names
+    names, top = layout.names, head[layout.start :]
     if names is None:
-        widths = Counter(len(row) for row in head[layout.start :] if any(row))
-        width = needed = widths.most_common(1)[0][0]
+        width = needed = Counter(len(row) for row in top if any(row)).most_common(1)[0][0]
     else:
         width, needed = len(names), max(i + 1 for i, name in enumerate(names) if name)
-    _check_size(data, offset, delimiter, names or [], head[layout.start :], context)
-    body = _without_notes(data[offset:], delimiter, width, context)
-    frame = _read_fast(body, delimiter, width, context)
-    if frame is None:
-        frame = _read_carefully(body, delimiter, range(needed, width + 1), skipped + start, context)
-    return grid_table(frame, names, context)
+    return _Head(delimiter, names, range(needed, width + 1), offset, skipped + start, top)
+
+
+def _frames(blocks: Iterable[bytes], head: _Head, context: Context) -> Iterator[pl.DataFrame]:
+    """The text cells of each block. A record that a block leaves open is read with the next."""
+    delimiter, width = head.delimiter, head.widths[-1]
+    lines_above, rows_above = head.lines, 0
+    held = b""
+    for block, following in pairwise(chain(blocks, [None])):
+        held += block or b""
+        if following is None:
+            body = _without_notes(held, delimiter, width, context)
+            frame = _read_fast(body, delimiter, width, context)
+        else:
+            body = held[: _after_whole_records(held)]
+            # Polars would pass over blank lines at either end, which may be missing values.
+            blank_end = body.startswith(b"\n") or body.endswith(b"\n\n")
+            frame = None if blank_end else _read_fast(body[:-1], delimiter, width, context)
+        if frame is None:
+            rows = _checked_rows(body, head, lines_above, rows_above, context)
+            try:
+                frame = _read_carefully(rows, width)
+            except InputError as error:
+                open_quote = error.code == "unreadable_file"
+                if following is not None and open_quote and len(held) < 2 * _LONGEST_CELL:
+                    continue
+                raise
+        yield frame.rename(dict(zip(frame.columns, _schema(width), strict=True)))
+        if following is not None:
+            lines_above += body.count(b"\n")
+            rows_above += frame.height
+            held = held[len(body) :]
+
+
+def _after_whole_records(block: bytes) -> int:
+    """The end of the last line that leaves no quote open, if that is near the block's end."""
+    end, quotes = len(block), block.count(b'"')
+    for _ in range(_LONGEST_RECORD_LINES):
+        if quotes % 2 == 0:
+            return end or len(block)
+        start = block.rfind(b"\n", 0, max(0, end - 1)) + 1
+        quotes -= block.count(b'"', start, end)
+        end = start
+    return len(block)  # A lone quote, as in 5" nail, opens nothing.
 
 
 def _head_lines(stream: io.BytesIO, context: Context) -> list[str]:
@@ -210,12 +283,7 @@ def _loosely_quoted(body: bytes, mark: bytes) -> bool:
     return re.search(b"(?:^|\n|" + re.escape(mark) + b') +"', body) is not None
 
 
-def _read_carefully(
-    body: bytes, delimiter: str, widths: range, lines_above: int, context: Context
-) -> pl.DataFrame:
-    """The body by Python's lenient parser, which can say where a fault is."""
-    width = widths[-1]
-    rows = _checked_rows(body, delimiter, widths, lines_above, context)
+def _read_carefully(rows: Iterator[Sequence[str | None]], width: int) -> pl.DataFrame:
     frames = [pl.DataFrame(schema=_schema(width))]
     while batch := list(islice(rows, 1 + _BATCH_CELLS // width)):
         frames.append(pl.DataFrame(list(zip(*batch, strict=True)), _schema(width), orient="col"))
@@ -224,9 +292,11 @@ def _read_carefully(
 
 
 def _checked_rows(
-    body: bytes, delimiter: str, widths: range, lines_above: int, context: Context
+    body: bytes, head: _Head, lines_above: int, rows_above: int, context: Context
 ) -> Iterator[Sequence[str | None]]:
-    width, number, line = widths[-1], 0, 0
+    """The body by Python's lenient parser, which can say where a fault is."""
+    delimiter, widths = head.delimiter, head.widths
+    width, number, line = widths[-1], rows_above, 0
     sentinel = "\0end\0"  # Comes back as a row of its own unless a quote is left open.
     lines = chain(map(bytes.decode, io.BytesIO(body)), [sentinel])
     reader = _reader(lines, delimiter)

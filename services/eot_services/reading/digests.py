@@ -5,15 +5,20 @@ the day. A digest has the column's first values, the first cell of every kind th
 apart, and an even spread. Any piece of the column that is read behind it takes the column's type.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
-from eot_services.reading.columns import GROUPED
+from eot_services.reading.columns import GROUPED, settle_marks
 from eot_services.reading.dates import date_formats, parse_dates
+from eot_services.reading.frames import compact
 from eot_services.reading.numbers import SYMBOL, TextColumn
-from eot_services.reading.options import ReadOptions
+from eot_services.reading.options import Context, ReadOptions
 from eotcore.arrays import Ints
-from eotcore.tables import is_timestamp
+from eotcore.errors import InputError
+from eotcore.tables import Cells, at_row, is_timestamp
 
 _FIRST, _SPREAD = 256, 512
 
@@ -27,9 +32,26 @@ def needs_digest(dtype: pl.DataType) -> bool:
     return dtype == pl.Time or not (dtype.is_numeric() or dtype.is_temporal() or dtype == pl.Null)
 
 
-def compact(frame: pl.DataFrame) -> pl.DataFrame:
-    """A copy. A few strings taken from a large frame would keep all of its text in memory."""
-    return pl.read_ipc(frame.write_ipc(None).getvalue())
+def settled_marks(
+    texts: dict[int, TextColumn], places: Sequence[Ints], context: Context
+) -> dict[TextColumn, str]:
+    """The decimal marks of digests, whose cells stand at these places in the file."""
+    try:
+        return settle_marks(list(texts.values()), context)
+    except InputError as error:
+        index = next(index for index, text in texts.items() if text.name == error.column)
+        raise moved(error, places[index]) from None
+
+
+def moved(error: InputError, places: Ints) -> InputError:
+    """An error about some cells, with the row that they have in the file."""
+    return error if error.row is None else at_row(error, int(places[error.row - 1]) + 1)
+
+
+def in_type_of(cells: Cells, model: Cells) -> Cells:
+    """Whether text passes for times depends on a share of the cells, which varies by piece."""
+    doubtful = {cells.type, model.type} == {"text", "timestamp"}
+    return replace(cells, type=model.type) if doubtful and cells.levels is not None else cells
 
 
 class Digest:
@@ -40,6 +62,7 @@ class Digest:
         self._stride = 1 + rows // _SPREAD
         self._rows = self._present = 0
         self._first = pl.Series(dtype=pl.String)
+        self._shapes: set[int] = set()
         self._kinds: set[tuple[object, ...]] = set()
 
     def add(self, series: pl.Series) -> None:
@@ -48,13 +71,28 @@ class Digest:
         chosen = present[-self._present % self._stride :: self._stride]
         if _is_text(series.dtype) and (len(self._first) < _FIRST or self._spells_values()):
             text = series.cast(pl.String)
-            new = (text.is_first_distinct() & text.is_not_null()).arg_true()
-            chosen = np.union1d(chosen, new.to_numpy()[self._telling(text.gather(new))])
+            new = self._unfamiliar(text)
+            new = new.filter(text.gather(new).is_first_distinct())
+            if len(new):
+                chosen = np.union1d(chosen, new.to_numpy()[self._telling(text.gather(new))])
         if len(chosen):
             taken = compact(series.gather(chosen).to_frame()).to_series()
             self.cells = pl.concat([self.cells, taken.cast(self.cells.dtype)])
             self.places = np.append(self.places, self._rows + chosen.astype(np.int64))
         self._rows, self._present = self._rows + len(series), self._present + len(present)
+
+    def _unfamiliar(self, text: pl.Series) -> pl.Series:
+        """The places of the cells that may be of a new kind. Most plain numbers are not."""
+        if len(self._first) < _FIRST:
+            return text.is_not_null().arg_true()
+        numbers = text.cast(pl.Float64, strict=False)
+        point = text.str.find(".", literal=True).cast(pl.Int64).fill_null(-1)
+        shapes = text.str.len_bytes().cast(pl.Int64) * 2**16 + point
+        for trait in (numbers == numbers.floor(), numbers.abs() < 1, numbers < 0):
+            shapes = 2 * shapes + trait.cast(pl.Int64)
+        first = shapes.is_first_distinct() & ~shapes.is_in(list(self._shapes))
+        self._shapes.update(shapes.filter(first))
+        return (text.is_not_null() & (numbers.is_null() | first)).arg_true()
 
     def _spells_values(self) -> bool:
         first = TextColumn("", self._first)

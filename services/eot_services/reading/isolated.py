@@ -3,28 +3,53 @@
 Their native readers allocate whatever a file claims to need, and abort if they cannot. Here a
 damaged or inflating file ends this process, under a cap on memory, and not the service.
 
-Requests and answers are a line of JSON and then a payload. It imports nothing of the project, so
+Requests and answers are a line of JSON and then a payload. It imports no package of the project, so
 that it starts fast, and ends when its input closes or stays idle. A large file is not sent: it is
 the standard input, the request is an argument, and the answers are runs of its rows.
 """
 
 import contextlib
 import datetime
+import functools
+import importlib.util
 import io
 import json
 import select
 import signal
 import sys
+import types
 from collections.abc import Iterator
+from pathlib import Path
 from typing import IO, Any
 
 Answer = tuple[dict[str, Any], bytes]
 _IDLE_SECONDS = 300
 _COLUMN_BUFFER = 2**16
+_WHOLE_STEP = 2**17  # A file that is read whole is measured after each so many rows.
 
 
 def columnar(data: bytes, request: dict[str, Any]) -> Answer:
     """The frame as uncompressed Arrow."""
+    import polars as pl
+    import pyarrow as pa
+
+    try:
+        source = Columnar(pa.BufferReader(data), request["format"])
+    except (pa.ArrowException, OSError):  # polars writes types that pyarrow lacks.
+        return _by_polars(data, request)
+    shape = [source.count_rows(), len(source.schema)]
+    if _over(shape, request):
+        return {"shape": shape}, b""
+    frames, size = [], 0
+    for frame in source.frames(_WHOLE_STEP):
+        frames.append(frame)
+        size += frame.estimated_size()
+        if size > request["max_bytes"]:
+            return {"bytes": size}, b""
+    return _framed({"shape": shape}, pl.concat(frames or [source.empty()]), request)
+
+
+def _by_polars(data: bytes, request: dict[str, Any]) -> Answer:
     import polars as pl
 
     if request["format"] == "parquet":
@@ -48,41 +73,88 @@ def _framed(answer: dict[str, Any], frame: Any, request: dict[str, Any]) -> Answ
 
 
 def runs(file: IO[bytes], request: dict[str, Any]) -> Iterator[Answer]:
-    """Frames of "step" rows of the "columns"; without a step, an empty one and the count of rows.
+    """Frames of "step" rows of the "columns"; without a step, an empty one and the row count."""
+    source = Columnar(file, request["format"])
+    if not request["step"]:
+        yield _framed({"rows": source.count_rows()}, source.empty(), request)
+        return
+    for frame in source.frames(request["step"], request["columns"]):
+        yield _framed({}, frame, request)
 
-    polars would hold a whole row group, so pyarrow decodes.
+
+class Columnar:
+    """A Parquet or Arrow file as polars frames.
+
+    pyarrow decodes it, because polars would hold a whole row group and lacks some types.
     """
+
+    def __init__(self, file: IO[bytes], format: str) -> None:
+        import pyarrow.parquet as pq
+
+        self._file, self._parquet = file, None
+        if format == "parquet":
+            self._parquet = pq.ParquetFile(
+                file,
+                buffer_size=_COLUMN_BUFFER,
+                pre_buffer=False,
+                coerce_int96_timestamp_unit="us",  # Nanoseconds end in the year 2262.
+            )
+        self.schema = self._parquet.schema_arrow if self._parquet else self._open_arrow().schema
+
+    def count_rows(self) -> int:
+        return self._parquet.metadata.num_rows if self._parquet else sum(map(len, self._batches(1)))
+
+    def empty(self) -> Any:
+        return frame_of([_plain_types().empty_batch(self.schema)])
+
+    def frames(self, step: int, places: list[int] | None = None) -> Iterator[Any]:
+        """Frames of ``step`` rows, but for the last, with all columns or those at these places."""
+        names = places and [self.schema.names[place] for place in places]
+        for group in _regrouped(self._batches(step, names or None), step):
+            yield frame_of([batch.select(names) if names else batch for batch in group])
+
+    def _batches(self, step: int, names: list[str] | None = None) -> Iterator[Any]:
+        if self._parquet:
+            # One group at a time, since each has its own levels for a nested categorical.
+            for group in range(self._parquet.num_row_groups):
+                yield from self._parquet.iter_batches(step, [group], names, use_threads=False)
+        elif hasattr(reader := self._open_arrow(), "get_batch"):
+            yield from map(reader.get_batch, range(reader.num_record_batches))
+        else:
+            yield from reader
+
+    def _open_arrow(self) -> Any:
+        import pyarrow as pa
+
+        self._file.seek(0)
+        indexed = self._file.read(6) == b"ARROW1"
+        self._file.seek(0)
+        return (pa.ipc.open_file if indexed else pa.ipc.open_stream)(self._file)
+
+
+def frame_of(batches: list[Any]) -> Any:
+    """One or more record batches as a polars frame."""
     import polars as pl
     import pyarrow as pa
-    import pyarrow.parquet as pq
 
-    def framed(answer: dict[str, Any], table: Any) -> Answer:
-        table.validate(full=True)
-        frame = pl.DataFrame(table)
-        frame.columns = table.column_names  # polars makes up a name for an empty one.
-        return _framed(answer, frame, request)
+    for batch in batches:
+        batch.validate(full=True)
+    table = pa.Table.from_batches(list(map(_plain_types().plain_batch, batches)))
+    frame = pl.DataFrame(table)
+    frame.columns = table.column_names  # polars makes up a name for an empty one.
+    return frame
 
-    step, places = request["step"], request["columns"]
-    file.seek(0)
-    indexed = file.read(6) == b"ARROW1"
-    file.seek(0)
-    if parquet := request["format"] == "parquet":
-        reader = pq.ParquetFile(file, buffer_size=_COLUMN_BUFFER, pre_buffer=False)
-    else:
-        reader = batches = (pa.ipc.open_file if indexed else pa.ipc.open_stream)(file)
-    schema = reader.schema_arrow if parquet else reader.schema
-    names = places and [schema.names[place] for place in places]
-    if parquet:
-        batches = reader.iter_batches(step or 1, columns=names, use_threads=False)
-    elif indexed:
-        batches = map(reader.get_batch, range(reader.num_record_batches))
-    if not step:
-        rows = reader.metadata.num_rows if parquet else sum(map(len, batches))
-        yield framed({"rows": rows}, pa.table([pa.nulls(0, f.type) for f in schema], schema=schema))
-        return
-    for group in _regrouped(batches, step):
-        chosen = [batch.select(names) if names else batch for batch in group]
-        yield framed({}, pa.Table.from_batches(chosen))
+
+@functools.cache
+def _plain_types() -> types.ModuleType:
+    """:mod:`eotcore.arrow`, loaded without the rest of its package, which is slow to import."""
+    package = importlib.util.find_spec("eotcore")
+    assert package and package.origin
+    spec = importlib.util.spec_from_file_location("plain", Path(package.origin).parent / "arrow.py")
+    assert spec and spec.loader
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
 
 
 def _regrouped(batches: Iterator[Any], step: int) -> Iterator[list[Any]]:

@@ -15,11 +15,17 @@ _COMMENTS = re.compile(rb"(?:\s*+//[^\n]*+\n)*+")
 _START = re.compile(
     rb"""\s*(?:\{\s*["'}]|\[\s*(?:[\[{"\]]|[-\d][\d.eE+-]*\s*[,\]]|null|true|false|NaN))"""
 )
+_OBJECT_LINES = re.compile(rb"\s*\{[^\n]*\}[ \t]*\n\s*\{")
 _BETWEEN = re.compile(r"[\s,\x1e]*")
 
 
 def looks_like_json(data: bytes) -> bool:
     return _START.match(data, _after_comments(data)) is not None
+
+
+def has_object_lines(head: bytes) -> bool:
+    """Whether a text starts with one JSON object on each line."""
+    return _OBJECT_LINES.match(head) is not None
 
 
 def _after_comments(data: bytes) -> int:
@@ -43,7 +49,7 @@ def read_json(data: bytes, context: Context) -> tuple[Table, bool]:
     start = _after_comments(data)
     data = b"\n" * data.count(b"\n", 0, start) + data[start:]
     check_json(data, context.limits)
-    documents = _parse(data.decode(), context.limits)
+    documents = parse_documents(data.decode(), context.limits)
     by_line = len(documents) != 1 or context.options.format == "jsonl"
     rows, names = (documents, None) if by_line else _unwrap(documents[0], context)
     if names is None and _starts_with_names(rows, context.options.header):
@@ -66,7 +72,8 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return result
 
 
-def _parse(text: str, limits: ReadLimits) -> list[Any]:
+def parse_documents(text: str, limits: ReadLimits, lines_above: int = 0) -> list[Any]:
+    """The JSON values that follow one another in a text."""
     decoder = json.JSONDecoder(object_pairs_hook=_object, strict=False)
     documents: list[Any] = []
     position = 0
@@ -77,9 +84,9 @@ def _parse(text: str, limits: ReadLimits) -> list[Any]:
             near = quote(text[max(0, error.pos - 20) : error.pos + 20])
             raise fault(
                 "invalid_json",
-                f"the JSON breaks at line {error.lineno}, character {error.colno}, near {near}: "
-                f"{error.msg}. Correct it (JSON has double quotes, no comments and no comma after "
-                "the last item), or set `format` if the file is not JSON.",
+                f"the JSON breaks at line {lines_above + error.lineno}, character {error.colno}, "
+                f"near {near}: {error.msg}. Correct it (JSON has double quotes, no comments and no "
+                "comma after the last item), or set `format` if the file is not JSON.",
             ) from None
         except ValueError as error:
             if type(error) is not ValueError:

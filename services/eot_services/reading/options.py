@@ -1,6 +1,7 @@
 """What a caller can say about a file, the limits on one, and the record of a reading."""
 
 import codecs
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -12,6 +13,9 @@ from eotcore.result import Notice
 from eotcore.tables import MAX_GROUPS
 
 Format = Literal["csv", "json", "jsonl", "parquet", "arrow", "npy", "xlsx"]
+
+Progress = Callable[[str, int, int | None], None]
+"""Is told a stage of reading, the rows that it has done, and their total if that is known."""
 
 _MARKS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 _MARKS |= {"point": ".", "dot": "."}
@@ -131,6 +135,10 @@ class ReadLimits(Strict):
         )
 
 
+def no_progress(stage: str, rows: int, total: int | None) -> None:
+    """Nobody is watching."""
+
+
 @dataclass
 class Context:
     """One reading in progress: what was asked, and what has been settled so far."""
@@ -138,6 +146,7 @@ class Context:
     options: ReadOptions
     limits: ReadLimits
     as_written: bool = False
+    progress: Progress = no_progress
     understood: dict[str, str | int | bool] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
 

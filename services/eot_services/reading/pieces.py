@@ -1,27 +1,55 @@
-"""A large Parquet, Arrow or .npy file as pieces, which together are the table that it holds."""
+"""A large file as pieces, which together are the table that it holds."""
 
 import math
-import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import IO
+from itertools import count
+from typing import IO, Protocol
 
 import numpy as np
 import polars as pl
 
-from eot_services.reading import binary, columns
-from eot_services.reading.digests import Digest, compact, needs_digest
+from eot_services.reading import binary, columns, streams
+from eot_services.reading.digests import Digest, in_type_of, moved, needs_digest, settled_marks
 from eot_services.reading.faults import Faults
+from eot_services.reading.frames import DecodedFrames, Frames, rows_at
+from eot_services.reading.grid_pieces import GridPieces
 from eot_services.reading.indexes import IndexSigns, kept_names
 from eot_services.reading.json_rows import rows_to_table
 from eot_services.reading.options import Context, Format
 from eot_services.reading.reader import check_filled
 from eotcore import InputError
 from eotcore.arrays import Ints
-from eotcore.forks import cached_property
 from eotcore.tables import Cells, Table, clean, fault, from_cells, is_frame_index, piece_rows, spell
 
 _SURVEYED_LISTS = 2**11  # Rows at a time, while the width of their vectors is not known.
+
+
+class Pieces(Protocol):
+    def settle(self) -> tuple[int, Faults]:
+        """Settle the columns' types. Gives the number of rows, and the faults seen so far."""
+
+    def pieces(self) -> Iterator[Table]: ...
+
+    def take(self, places: Ints) -> Table:
+        """The rows at these ascending places."""
+
+
+def pieces_of(file: IO[bytes], format: Format, size: int, context: Context) -> Pieces | None:
+    """None if only reading it whole may work."""
+    if format == "csv":
+        return GridPieces(streams.spool_delimited(file, context), context)
+    if format == "jsonl":
+        return FramePieces(streams.spool_records(file, context), format, context)
+    if format == "npy":
+        array = ArrayPieces(file, context)
+        return array if array.is_matrix else None
+    try:
+        return FramePieces(DecodedFrames(file, format, context.limits), format, context)
+    except InputError:  # polars writes types that pyarrow lacks.
+        if size > context.limits.max_bytes:
+            raise
+        return None
 
 
 class ArrayPieces:
@@ -33,7 +61,8 @@ class ArrayPieces:
         self._shape, self._order, self._dtype = binary.npy_header(file)
         self._start = file.tell()
 
-    def fits(self, size: int) -> bool:
+    @property
+    def is_matrix(self) -> bool:
         return self._dtype.kind in "fiu" and len(self._shape) in (1, 2)
 
     def settle(self) -> tuple[int, Faults]:
@@ -56,31 +85,17 @@ class ArrayPieces:
 
 
 class FramePieces:
-    """Parquet or Arrow. A first pass, over the columns that need one, settles their types."""
+    """Typed columns. A first pass, over the columns that need one, settles what they become."""
 
-    def __init__(self, file: IO[bytes], format: Format, context: Context) -> None:
-        self._file, self._format, self._context = file, format, context
+    def __init__(self, frames: Frames, format: Format, context: Context) -> None:
+        self._source, self._format, self._context = frames, format, context
         self._digests: dict[int, Digest] = {}  # By the file's column, counting a struct's fields.
         self._models: list[list[Cells]] = []  # What each of those becomes.
         self._marks: dict[int, str | None] = {}  # By place in the table, of formatted text.
         self._kept: dict[int, str] = {}
 
-    def fits(self, size: int) -> bool:
-        """False if only reading it whole may work: polars writes types that pyarrow lacks."""
-        try:
-            return bool(self._head)
-        except InputError:
-            if size > self._context.limits.max_bytes:
-                raise
-            return False
-
-    @cached_property
-    def _head(self) -> tuple[int, pl.DataFrame]:
-        ((answer, empty),) = binary.decoded_runs(self._file, self._format, self._context.limits, 0)
-        return answer["rows"], empty
-
     def settle(self) -> tuple[int, Faults]:
-        context, (rows, empty) = self._context, self._head
+        context, rows, empty = self._context, self._source.rows, self._source.empty
         fields = _flat(empty.get_columns())
         check_filled(rows, len(fields))
         context.limits.check_streamed(0, rows, len(fields), " after decompression")
@@ -98,11 +113,7 @@ class FramePieces:
             context.limits.check_streamed(0, rows, len(places), " after decompression")
         cells = [one for model in self._models for one in model]
         texts = {index: text for index, one in enumerate(cells) if (text := columns.formatted(one))}
-        try:
-            marks = columns.settle_marks(list(texts.values()), context)
-        except InputError as error:
-            index = next(index for index, text in texts.items() if text.name == error.column)
-            raise _moved(error, places[index]) from None
+        marks = settled_marks(texts, places, context)
         for index, text in texts.items():
             self._marks[index] = marks.get(text)
             cells[index] = columns.typed(text, marks.get(text), context)
@@ -117,27 +128,21 @@ class FramePieces:
             yield self._table(frame, np.arange(start, start + len(frame)))
 
     def take(self, places: Ints) -> Table:
-        """The rows at these ascending places."""
-        found = [
-            compact(frame[places[(places >= start) & (places < start + len(frame))] - start])
-            for start, frame in self._frames(piece_rows(len(self._kept)))
-        ]
-        return self._table(pl.concat(found), places)
+        frames = self._source.read(piece_rows(len(self._kept)))
+        return self._table(rows_at(frames, places), places)
 
     def _frames(
         self, step: int, only: list[int] | None = None
     ) -> Iterator[tuple[int, pl.DataFrame]]:
-        runs = binary.decoded_runs(self._file, self._format, self._context.limits, step, only)
-        for number, (_, frame) in enumerate(runs):
-            yield number * step, frame
+        return zip(count(0, step), self._source.read(step, only))
 
     def _survey(self, empty: pl.DataFrame, rows: int) -> dict[int, IndexSigns]:
         """Fill the digests, and look at the columns that are named like row labels."""
         signs, read, numbers = {}, [], list[int]()
-        count = 0
+        seen = 0
         for place, column in enumerate(empty.get_columns()):
-            fields = dict(enumerate(_flat([column]), count))
-            count += len(fields)
+            fields = dict(enumerate(_flat([column]), seen))
+            seen += len(fields)
             for number, field in fields.items():
                 if needs_digest(field.dtype):
                     self._digests[number] = Digest(field, rows, self._context.options)
@@ -150,6 +155,7 @@ class FramePieces:
         step = _SURVEYED_LISTS if nested else piece_rows(len(numbers) or 1)
         size = 0
         for start, frame in self._frames(step, read) if read else ():
+            self._context.progress("Finding types", start, rows)
             size += int(frame.estimated_size())
             self._context.limits.check_streamed(size, when=" after decompression")
             for number, series in zip(numbers, _flat(frame.get_columns()), strict=True):
@@ -190,18 +196,14 @@ class FramePieces:
                 row=int(places[len(digest.places)]) + 1,
                 column=clean(series.name),
             )
-        # Whether text passes for times depends on a share of the cells, which varies by piece.
-        return [
-            replace(one, type=like.type) if {one.type, like.type} == {"text", "timestamp"} else one
-            for one, like in zip(cells, model, strict=True)
-        ]
+        return list(map(in_type_of, cells, model))
 
     def _cells(self, series: pl.Series, places: Ints) -> list[Cells]:
         try:
             with binary.converting(self._format):
                 table = rows_to_table(series.to_frame(), self._context.limits)
         except InputError as error:
-            raise _moved(error, places) from None
+            raise moved(error, places) from None
         return [table.cells(index) for index in range(len(table.columns))]
 
 
@@ -215,11 +217,3 @@ def _flat(columns: list[pl.Series]) -> list[pl.Series]:
         else:
             flat.append(series)
     return flat
-
-
-def _moved(error: InputError, places: Ints) -> InputError:
-    """An error about some cells, with the row that they have in the file."""
-    if error.row is not None:
-        error.row = int(places[error.row - 1]) + 1
-        error.args = (re.sub(r"^Row \d+", f"Row {error.row}", str(error)),)
-    return error

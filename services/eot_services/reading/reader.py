@@ -23,7 +23,6 @@ _FOREIGN = {
     "a PDF document": re.compile(rb"%PDF-"),
     "an image": re.compile(rb"\x89PNG|\xff\xd8\xff|GIF8[79]a"),
     "HTML or XML": re.compile(rb"(?:\xef\xbb\xbf)?\s*<(?:!doctype|html|\?xml|table)", re.I),
-    "a Zstandard archive": re.compile(rb"\x28\xb5\x2f\xfd"),
     "a tar archive": re.compile(rb".{257}ustar[\0 ]", re.S),
     "HDF5": re.compile(rb"\x89HDF"),
     "an SQLite database": re.compile(rb"SQLite format"),
@@ -74,7 +73,7 @@ def _read(data: bytes, filename: str, context: Context) -> tuple[Table, Format]:
     # These import polars, which a process that only needs the limits can do without.
     from eot_services.reading import binary, columns, delimited
 
-    format = context.options.format or _binary_format(data)
+    format = context.options.format or binary_format(data)
     if format == "xlsx":
         return binary.read_workbook(data, context), format
     if format == "npy":
@@ -83,15 +82,21 @@ def _read(data: bytes, filename: str, context: Context) -> tuple[Table, Format]:
         table = binary.read_columnar(data, format, context)
     else:
         data = to_utf8(data, context)
-        named_json = re.search(r"\.(nd)?jsonl?(\.\w+)?$", filename, re.I)
-        if format == "csv" or not (format or named_json or looks_like_json(data)):
+        if is_delimited(data, filename, format):
             return delimited.read_delimited(data, context), "csv"
         table, by_line = read_json(data, context)
         format = "jsonl" if by_line else "json"
     return columns.retype_text(table, context), format
 
 
-def _binary_format(data: bytes) -> Format | None:
+def is_delimited(text: bytes, filename: str, format: Format | None) -> bool:
+    """Whether UTF-8 text, or the start of it, is to be read as CSV and not as JSON."""
+    named_json = re.search(r"\.(nd)?jsonl?(\.\w+)?$", filename, re.I)
+    return format == "csv" or not (format or named_json or looks_like_json(text))
+
+
+def binary_format(data: bytes) -> Format | None:
+    """The format that a file's first bytes show. Raises if it is one that is not read."""
     for title, magic in _FOREIGN.items():
         if magic.match(data):
             remedy = "Send CSV, JSON, JSON Lines, Parquet, Arrow, .npy or xlsx."

@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+import gzip
 import io
 import tempfile
 
@@ -127,6 +128,34 @@ def test_a_refusal_names_the_files_row(column):
     assert (streamed.value.row, str(streamed.value)) == (2346, str(whole.value))
 
 
+@pytest.mark.parametrize("large_bytes", [1, 10**8], ids=["in pieces", "whole"])
+def test_parquet_of_other_writers(large_bytes):
+    kinds = pa.array([f"k{i // 700}" for i in N]).dictionary_encode()
+    table = pa.table(
+        {
+            "valid_to": [datetime.datetime(9999, 12, 31)] * ROWS,
+            "nested": pa.StructArray.from_arrays([kinds], ["kind"]),
+            "tags": pa.ListArray.from_arrays(range(ROWS + 1), kinds),
+            "sum": pa.array([decimal.Decimal(i) / 4 for i in N], pa.decimal256(50, 2)),
+            "code": pa.array([decimal.Decimal(10**45 + i) for i in N], pa.decimal256(50)),
+        }
+    )
+    spark = saved(pq.write_table, table, row_group_size=700, use_deprecated_int96_timestamps=True)
+    zoned = saved(pq.write_table, pa.table({"at": pa.array(N, pa.timestamp("s", "+05:30"))}))
+    last = {}
+    for reading in (flow(spark, large_bytes), flow(zoned, large_bytes)):
+        read = stack(list(reading.pieces())) if isinstance(reading, Flow) else reading.table
+        last |= {name: values[-1] for name, values in contents(read).items()}
+    assert last == {
+        "valid_to": "9999-12-31",
+        "nested.kind": "k3",
+        "tags": '["k3"]',
+        "sum": 624.75,
+        "code": 10**45 + 2499,
+        "at": "1970-01-01T00:41:39",
+    }
+
+
 def test_a_damaged_file_is_refused():
     data = FILES["polars"]
     for damaged in (data[:-20], data[:4] + bytes(300) + data[304:], FILES["npy"][:-8]):
@@ -139,7 +168,8 @@ def test_only_large_files_of_these_formats_flow():
     inflating = saved(pl.DataFrame({"a": np.zeros(10**5)}).write_parquet)
     assert len(inflating) < 10**4 and isinstance(flow(inflating, 10**5), Flow)
     assert isinstance(flow(inflating, 10**6), Reading)
-    assert isinstance(flow(b"a\n1\n2\n"), Reading)
+    assert isinstance(flow(b'[{"a": 1}, {"a": 2}]', 10), Reading)
+    assert isinstance(flow(gzip.compress(inflating), 10), Reading)
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,7 @@ def test_the_limit_is_exact_before_parsing(name, limit, size, monkeypatch):
     data = FILES[name].encode()
     assert read_table(data, limits=ReadLimits(max_columns=4, **{limit: size})).table.rows == ROWS
 
-    for parser in ("json_rows._parse", "delimited._read_fast"):
+    for parser in ("json_rows.parse_documents", "delimited._read_fast"):
         monkeypatch.delattr(f"eot_services.reading.{parser}")
     with pytest.raises(TooLargeError, match=limit.upper()):
         read_table(data, limits=ReadLimits(max_columns=4, **{limit: size - 1}))

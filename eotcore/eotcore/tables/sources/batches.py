@@ -44,7 +44,7 @@ def batches_of(data: Any) -> Iterator[Any] | None:
     if hasattr(kind, "scanner") and hasattr(kind, "get_fragments"):  # This is a pyarrow dataset.
         return _dataset_tables(data)
     if hasattr(kind, "iter_batches") and hasattr(data, "schema_arrow"):  # This is a ParquetFile.
-        return iter(arrow_module(kind).regrouped(data.iter_batches(), data.schema_arrow))
+        return chain(arrow_module(kind).regrouped(data.iter_batches(), data.schema_arrow))
     if isinstance(data, io.IOBase):
         raise not_a_table(kind)
     if hasattr(kind, "__array__") or hasattr(kind, "toarray") or not isinstance(data, Iterable):
@@ -81,7 +81,7 @@ def arrow_module(kind: type) -> ModuleType:
 def _stream(source: Any, kind: type) -> Iterator[Any]:
     arrow = arrow_module(kind)
     try:
-        return iter(arrow.stream_tables(source))
+        return chain(arrow.stream_tables(source))
     except arrow.pa.ArrowInvalid as error:
         if "non-struct" not in str(error):
             raise
@@ -91,7 +91,7 @@ def _stream(source: Any, kind: type) -> Iterator[Any]:
 def _dataset_tables(dataset: Any) -> Iterator[Any]:
     # Left to itself, a scan reads ahead faster than the rows are converted.
     batches = dataset.to_batches(batch_readahead=1, fragment_readahead=1, use_threads=False)
-    return iter(arrow_module(type(dataset)).regrouped(batches, dataset.schema))
+    return chain(arrow_module(type(dataset)).regrouped(batches, dataset.schema))
 
 
 def _lazy_frames(lazy: Any) -> Iterator[Any]:

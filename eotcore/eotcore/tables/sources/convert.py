@@ -30,6 +30,7 @@ from eotcore.tables.sources.cells import (
     fits_floats,
     plain_floats,
     record_cells,
+    spell,
     widen,
 )
 from eotcore.tables.sources.long import LongTable, at_row
@@ -243,8 +244,7 @@ def _refuse_unknown(rows: Sequence[Any], kinds: set[type]) -> None:
     for kind in kinds:
         index, row = next((i, row) for i, row in enumerate(rows) if type(row) is kind)
         tabular = hasattr(kind, "collect_schema") or hasattr(kind, "__arrow_c_stream__")
-        textless = kind.__str__ is object.__str__ and kind.__repr__ is object.__repr__
-        unknown = textless and _shape(kind) == "a single value"
+        unknown = _shape(kind) == "a single value" and spell(row) == object.__repr__(row)
         if is_frame(row) or (tabular and not is_series(row)) or unknown:
             problem = f"a {kind.__name__} is not a row. {ACCEPTED}"
             raise fault("invalid_table", problem, row=index + 1)
