@@ -32,14 +32,14 @@ _HEAD = 200  # The first cells of each column, which show how a file is laid out
 
 def type_columns(columns: list[TextColumn], context: Context) -> list[Cells]:
     marks = settle_marks(columns, context)
-    if not context.as_written and _is_padded_layout(columns):
+    if not context.as_written and is_padded_layout(columns):
         trimmed = [replace(c, text=c.text.str.strip_chars(PADDING)) for c in columns]
         marks = {new: marks[old] for old, new in zip(columns, trimmed, strict=True) if old in marks}
         columns = trimmed
     return [typed(column, marks.get(column), context) for column in columns]
 
 
-def _is_padded_layout(columns: list[TextColumn]) -> bool:
+def is_padded_layout(columns: list[TextColumn]) -> bool:
     """Return whether space belongs to the file, as after each comma, and not to some cells."""
     heads = (column.text.head(_HEAD).drop_nulls() for column in columns)
     padded = sum(2 * (head != head.str.strip_chars(PADDING)).sum() > len(head) for head in heads)

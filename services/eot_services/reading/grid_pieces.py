@@ -15,7 +15,7 @@ from eot_services.reading.indexes import IndexSigns, kept_names
 from eot_services.reading.numbers import TextColumn
 from eot_services.reading.options import Context
 from eotcore.arrays import Ints
-from eotcore.tables import Cells, Table, from_cells, is_frame_index, piece_rows
+from eotcore.tables import PADDING, Cells, Table, from_cells, is_frame_index, piece_rows
 
 
 class GridPieces:
@@ -26,6 +26,7 @@ class GridPieces:
         self._marks: list[str | None] = []
         self._models: list[Cells] = []  # What each digest becomes.
         self._kept: dict[int, str] = {}
+        self._padded = False
 
     def settle(self) -> tuple[int, Faults]:
         context, rows = self._context, int(np.count_nonzero(self._grid.keep))
@@ -37,6 +38,7 @@ class GridPieces:
         ]
         marks = settled_marks(dict(enumerate(texts)), [one.places for one in digests], context)
         self._marks = list(map(marks.get, texts))
+        self._padded = not context.as_written and columns.is_padded_layout(texts)
         self._models = [columns.typed(text, marks.get(text), context) for text in texts]
         self._kept = kept_names(self._names, self._index_signs(rows), context)
         faults = Faults(list(self._kept.values()))
@@ -76,6 +78,8 @@ class GridPieces:
         """A column of these rows, read behind its digest so that it takes the column's type."""
         digest = self._digests[index].cells
         text = pl.concat([digest, frame.to_series(index)], rechunk=True)
+        if self._padded:
+            text = text.str.strip_chars(PADDING)
         cells = columns.typed(
             TextColumn(self._names[index], text), self._marks[index], self._context
         )

@@ -109,7 +109,7 @@ class Columnar:
 
     def frames(self, step: int, places: list[int] | None = None) -> Iterator[Any]:
         """Frames of ``step`` rows, but for the last, with all columns or those at these places."""
-        names = places and [self.schema.names[place] for place in places]
+        names = [self.schema.names[place] for place in places or ()]
         for group in _regrouped(self._batches(step, names or None), step):
             yield frame_of([batch.select(names) if names else batch for batch in group])
 

@@ -39,11 +39,18 @@ def flow(data, limits=None, **options):
     return reading
 
 
+def spellings(table):
+    """By column, the cells that are kept as they were written."""
+    kept = (table.cells(index).written for index in range(len(table.columns)))
+    return [cells and cells.lookup(cells.levels, "").tolist() for cells in kept]
+
+
 def assert_as_whole(data, **options):
     whole, reading = read_table(data, options=ReadOptions(**options)), flow(data, **options)
     table = stack(list(reading.pieces()))
     assert (table.names, types(table)) == (whole.table.names, types(whole.table))
     assert contents(table) == contents(whole.table)
+    assert spellings(table) == spellings(whole.table)
     assert (table.named, reading.format) == (whole.table.named, whole.format)
     assert (reading.understood, reading.warnings) == (whole.understood, whole.warnings)
     places = np.array([0, table.rows - 1])
