@@ -104,6 +104,7 @@ def _completed(derived: dict[str, Any]) -> dict[str, Any]:
     for path, operations in document["paths"].items():
         common = [400, 403]
         common += [401, 422, 503] if path.startswith("/v1/") else []
+        common += [422] if path == "/readyz" else []
         common += [404] if "{id}" in path else []
         for operation in operations.values():
             responses = operation["responses"] | {str(s): r for s, r in refusals(*common).items()}

@@ -15,6 +15,7 @@ import dataclasses
 import importlib
 import inspect
 import json
+import re
 import typing
 from unittest import mock
 
@@ -121,7 +122,8 @@ def _describe_call(surface, place, function):
             if given.default is given.empty:
                 surface.note(place, "demands", given.name)
             else:
-                surface.note(place, "offers", f"{given.name} = {given.default!r}")
+                default = re.sub(r" at 0x[0-9a-f]+", "", repr(given.default))
+                surface.note(place, "offers", f"{given.name} = {default}")
 
 
 def _describe_class(surface, place, kind):

@@ -4,8 +4,8 @@ from eot_services.limits import Limits
 from eotcore import InputError
 
 # Measuring a window has a fixed cost for each column, and a further one for each cell.
-_SECONDS_A_COLUMN = 2e-3
-_SECONDS_A_CELL = 1e-6
+_SECONDS_A_COLUMN = 1e-3
+_SECONDS_A_CELL = 4e-7
 
 
 def window_seconds(rows: float, columns: int) -> float:
