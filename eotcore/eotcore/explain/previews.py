@@ -22,7 +22,7 @@ def previews(pool: Pool, maps: Floats) -> tuple[ColumnPreview, ...]:
     spreads = np.bincount(owners, maps.var(axis=0).mean(axis=0))
     ranking = sorted(set(owners.tolist()), key=lambda column: -spreads[column])
     rows = [np.flatnonzero(pool.rows.labels == k) for k in range(len(pool.plan.rows))]
-    return tuple(_preview(pool, column, rows) for column in sorted(ranking[:_COLUMNS]))
+    return tuple(preview(_variable(pool, column), rows) for column in sorted(ranking[:_COLUMNS]))
 
 
 def proof(statement: Statement, pair: SamplePair) -> Proof:
@@ -32,14 +32,16 @@ def proof(statement: Statement, pair: SamplePair) -> Proof:
     rows = [np.flatnonzero(side) for side in (pair.first, pair.second)]
 
     def columns(rows: Sequence[Ints]) -> tuple[ColumnPreview, ...]:
-        return tuple(_preview(pair.pool, column, rows) for column in statement.columns[:2])
+        return tuple(
+            preview(_variable(pair.pool, column), rows) for column in statement.columns[:2]
+        )
 
     marked = statement.marked
     if marked is not None and statement.where:
         inside = [side[marked[side]] for side in rows]
         outside = [side[~marked[side]] for side in rows]
         return Proof(columns(inside), rest=columns(outside))
-    shown = _shown(rows)
+    shown = shown_rows(rows)
     if marked is not None:
         return Proof(columns(rows), marked=tuple(marked[side] for side in shown))
     if statement.kind == "relation" and statement.typical is not None:
@@ -47,13 +49,15 @@ def proof(statement: Statement, pair: SamplePair) -> Proof:
     return Proof(columns(rows))
 
 
-def _shown(rows: Sequence[Ints]) -> list[Ints]:
+def shown_rows(rows: Sequence[Ints]) -> list[Ints]:
+    """Thin each sample's rows to as many as are drawn."""
     most = max(_FEWEST_ROWS, _ROWS // len(rows))
     return [own if len(own) <= most else own[np.arange(most) * len(own) // most] for own in rows]
 
 
-def _preview(pool: Pool, column: int, rows: Sequence[Ints]) -> ColumnPreview:
-    variable, shown = _variable(pool, column), _shown(rows)
+def preview(variable: Variable, rows: Sequence[Ints]) -> ColumnPreview:
+    """Show a column at some of each sample's ``rows``."""
+    shown = shown_rows(rows)
     missing = tuple(float(np.sum(~variable.present[own]) / max(1, len(own))) for own in rows)
     numbers = variable.numbers
     if numbers is not None and len(numbers) > _FEW:

@@ -16,14 +16,14 @@ from eotcore.profiles.feed.reading import BatchReader
 from eotcore.profiles.feed.rhythm import Rhythm
 from eotcore.profiles.feed.starting import ReferenceWindow, start
 from eotcore.profiles.feed.state import Feed
-from eotcore.profiles.measures import FEWEST_ROWS, Summary
+from eotcore.profiles.measures import FEWEST_ROWS, Summary, take
 from eotcore.profiles.profile import OnSchemaChange, Profile
 from eotcore.profiles.summariser import Summariser
 from eotcore.result import Notice
 from eotcore.tables import (
-    Cells,
     Difference,
     Header,
+    Parsed,
     Period,
     Schema,
     Slice,
@@ -32,6 +32,7 @@ from eotcore.tables import (
     read_times,
     settle_schema,
     to_table,
+    unreadable_cells,
     windows_by_label,
     windows_by_period,
 )
@@ -111,7 +112,8 @@ def learn(
     windows = _usable(every, window_by, period, parsed.alpha, feed)
     notices = _left_out(table, every if feed else windows, window_by)
     schema, remarks = settle_schema(table, windows, parsed, columns, window_by)
-    rows = _Rows(table, schema, schema.read(table, "reference", strict=True)[0], progress)
+    rows = _Rows(table, schema, schema.parse_table(table, "reference", strict=True)[0], progress)
+    remarks += unreadable_cells(schema, rows.batch, "reference")
     baseline: Baseline | Feed
     if feed:
         assert memory is not None
@@ -130,7 +132,7 @@ class _Rows:
 
     table: Table
     schema: Schema
-    cells: list[Cells]
+    batch: dict[str, Parsed]
     progress: Progress | None
 
     def summariser(self, training: list[Slice]) -> Summariser:
@@ -139,13 +141,11 @@ class _Rows:
         rows = np.concatenate(pieces)
         owners = np.repeat(range(len(pieces)), list(map(len, pieces)))
         usual_rows = float(np.median([len(window.rows) for window in training]))
-        cells = [column.take(rows) for column in self.cells]
-        return Summariser.of(self.schema, cells, owners, usual_rows)
+        return Summariser.of(self.schema, take(self.batch, rows), owners, usual_rows)
 
     def summaries(self, lens: Summariser, windows: list[Slice]) -> Iterator[Summary]:
         for done, window in enumerate(windows, 1):
-            cells = [column.take(window.rows) for column in self.cells]
-            yield lens.summarise(cells, Difference(), bare=True)
+            yield lens.summarise(take(self.batch, window.rows), Difference(), bare=True)
             if self.progress is not None:
                 self.progress(done / len(windows))
 
@@ -179,7 +179,7 @@ def _learn_feed(
     if len(set(times)) > 1:
         rhythm = Rhythm.of(times, (period and Period.parse(period)) or None, options.time_zone)
     reader = BatchReader.of(rows.table, rows.schema, window_by, dated=rhythm is not None)
-    columns = reader.read(rows.table, rows.cells)
+    columns = reader.read(rows.table, rows.batch)
     reference = [
         ReferenceWindow(
             window.time,

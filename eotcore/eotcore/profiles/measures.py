@@ -4,20 +4,22 @@ Every measure is on a scale where its sampling variance in n independent rows is
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eotcore.arrays import Bools, Floats
+from eotcore.arrays import Bools, Floats, Ints
 from eotcore.result import Kind
-from eotcore.tables import Cells, Difference
+from eotcore.tables import Difference, Parsed
 
 FEWEST_ROWS = 8
 """A measure that compares a window's rows with each other needs at least this many."""
-_SAMPLE_ROWS = 2000
+
+Batch = Mapping[str, Parsed]
+"""Some rows as a schema has parsed them, by the names in its ``tested``."""
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,14 @@ class Measure:
     """Whether it describes the transport map of all columns, which any fault moves."""
     figures: dict[str, float] = field(default_factory=dict)
     """The numbers that ``prefix`` quotes."""
+    trait: str | None = None
+    """The key of the schema's trait whose level it counts, if it does."""
 
     @property
     def mechanical(self) -> bool:
         """Whether it tells how rows were recorded, and so hardly moves with real events."""
+        if self.trait:
+            return self.rising
         if self.kind == "relation":
             return self.rising and not self.joint
         if self.kind in ("value", "levels"):
@@ -73,13 +79,6 @@ class Observation(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
-    """Some rows of a window, as its schema read them."""
-
-    cells: list[Cells]
-
-
-@dataclass(frozen=True, eq=False)
 class Summary:
     """All that is kept of a window. Its arrays follow the order of ``Summariser.measures``."""
 
@@ -97,14 +96,8 @@ class Summary:
     """Its place among the windows that a baseline has been given."""
     excess: Floats | None = None
     """For a flagged window, the part of ``values`` that is too far out to be learnt."""
-    cells: tuple[Cells, ...] = ()
+    batch: dict[str, Parsed] = field(default_factory=dict)
     """The window itself, which findings are checked against."""
-
-    @property
-    def sample(self) -> Sample:
-        """Few enough of the window's rows to be stored, evenly spaced."""
-        step = 1 + max(0, self.rows - 1) // _SAMPLE_ROWS
-        return Sample([column.take(slice(None, None, step)) for column in self.cells])
 
     @property
     def clipped(self) -> Floats:
@@ -112,7 +105,7 @@ class Summary:
 
     def bare(self) -> "Summary":
         """The summary as a baseline keeps it, without what only its own findings need."""
-        return replace(self, wording={}, cells=())
+        return replace(self, wording={}, batch={})
 
 
 def key_of(*parts: str | float) -> str:
@@ -171,3 +164,8 @@ def observe_count(
 def unobserved(measure: Measure) -> Observation:
     """The observation of a measure that a window has too few values for."""
     return Observation(measure, math.nan, 0, math.nan)
+
+
+def take(batch: Batch, rows: Ints | slice) -> dict[str, Parsed]:
+    """Return some rows of a batch, without the levels that only other rows have."""
+    return {name: parsed.take(rows) for name, parsed in batch.items()}

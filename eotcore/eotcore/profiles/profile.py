@@ -14,7 +14,7 @@ from eotcore.profiles.measures import Summary
 from eotcore.profiles.ranked import judge_by_rank
 from eotcore.profiles.summariser import Summariser
 from eotcore.result import Notice
-from eotcore.tables import Cells, Difference, fault, to_table
+from eotcore.tables import Cells, Difference, Parsed, Table, fault, to_table
 
 OnSchemaChange = Literal["refuse", "alarm"]
 
@@ -114,23 +114,27 @@ class Profile:
 
     def read(self, window: Any, name: str = "window") -> tuple[list[Cells], Difference]:
         """The window's tested columns. Whatever can be wrong with a window is raised here."""
-        table = to_table(window, sample=name)
+        batch, difference = self._parse(to_table(window, sample=name), name)
+        return [parsed.values for parsed in batch.values()], difference
+
+    def _parse(self, table: Table, name: str) -> tuple[dict[str, Parsed], Difference]:
         if table.rows:
-            return self.lens.schema.read(table, name, strict=self.on_schema_change == "refuse")
+            strict = self.on_schema_change == "refuse"
+            return self.lens.schema.parse_table(table, name, strict=strict)
         if not self.feed:
             problem = "it has no rows. With `feed`, an empty window is a finding."
             raise fault("too_few_rows", problem, sample=name)
-        return [], Difference()
+        return {}, Difference()
 
     def summarise(self, window: Any) -> Summary | Delivery:
         """The part of a check that reads the rows. It does not depend on earlier windows."""
         table = to_table(window, sample="window")
-        cells, difference = self.read(table)
-        summary = following.summarise(self.lens, cells, difference)
+        batch, difference = self._parse(table, "window")
+        summary = following.summarise(self.lens, batch, difference)
         feed = self.baseline
         if not isinstance(feed, Feed):
             return summary
-        columns = feed.meter.reader.read(table, cells) if cells else {}
+        columns = feed.meter.reader.read(table, batch) if batch else {}
         return Delivery(table.rows, columns, summary, feed.relearnt)
 
     def judge(

@@ -8,6 +8,7 @@ from eotcore.profiles.check import Check, WindowFinding
 from eotcore.profiles.measures import FEWEST_ROWS, Summary
 from eotcore.profiles.summariser import Summariser
 from eotcore.result import Notice
+from eotcore.tables import unreadable_cells
 from eotcore.wording import count, p_clause
 
 _MOST_FINDINGS = 5
@@ -45,7 +46,10 @@ def judge_by_rank(baseline: Baseline, lens: Summariser, summary: Summary) -> tup
         levels=findings.levels(lens.measures, summary, usual),
         rows=summary.rows,
         windows=len(baseline.kept),
-        warnings=_about_size(summary.rows, round(lens.usual_rows)),
+        warnings=[
+            *_about_size(summary.rows, round(lens.usual_rows)),
+            *unreadable_cells(lens.schema, summary.batch, "window"),
+        ],
     ).with_pictures(pictures)
     if check.verdict == "inconclusive":
         return check, baseline

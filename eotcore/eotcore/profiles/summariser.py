@@ -1,6 +1,6 @@
 """From a window's rows to its summary, at a cost that does not grow with the reference."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,12 +14,14 @@ from eotcore.profiles.categories import CategoricalColumn
 from eotcore.profiles.maps import ReferenceMap
 from eotcore.profiles.measures import (
     FEWEST_ROWS,
+    Batch,
     Measure,
     Observation,
     Summary,
     key_of,
     observe_share,
     share_measure,
+    take,
     unobserved,
 )
 from eotcore.profiles.numbers import NumericColumn
@@ -27,6 +29,7 @@ from eotcore.profiles.relations import FittedRelation, learn_relations
 from eotcore.profiles.repeats import observe_repeats
 from eotcore.profiles.rows import Column, EncodedRows
 from eotcore.profiles.segments import Contrasts, FittedSegment, learn_segments
+from eotcore.profiles.traits import TraitLevels, UniqueColumn
 from eotcore.seeds import Stream, generator
 from eotcore.tables import Cells, Difference, Schema
 from eotcore.wording import quote
@@ -56,55 +59,58 @@ class Summariser:
     """Some training rows, encoded, to check and draw findings by. Release 0.2.0 kept none."""
     kept_windows: Ints = field(default_factory=lambda: np.empty(0, np.intp))
     """The window that each of those came from."""
+    traits: tuple[TraitLevels, ...] = ()
+    """One for each of the schema's traits."""
 
     @classmethod
-    def of(
-        cls, schema: Schema, cells: Sequence[Cells], windows: Ints, usual_rows: float
-    ) -> "Summariser":
+    def of(cls, schema: Schema, batch: Batch, windows: Ints, usual_rows: float) -> "Summariser":
         """Learn from the training rows. ``windows`` number each row's window."""
-        return cls._learn(schema, cells, windows, usual_rows, {})._with_measures(cells)
+        return cls._learn(schema, batch, windows, usual_rows, {})._with_measures(batch)
 
-    def relearn(
-        self, names: Collection[str], cells: Sequence[Cells], windows: Ints
-    ) -> "Summariser":
+    def relearn(self, names: Collection[str], batch: Batch, windows: Ints) -> "Summariser":
         """Learn the named columns anew from these rows, with all that rests on them.
 
         A measure keeps its meaning unless it :meth:`depends_on` them, but its place may change.
         """
         intact = {k: column for k, column in enumerate(self.columns) if column.name not in names}
-        fresh = self._learn(self.schema, cells, windows, self.usual_rows, intact)
+        fresh = self._learn(self.schema, batch, windows, self.usual_rows, intact)
         stale = self._resting_on(names)
         relations = [r for r in self.relations if self.columns[r.subject].name not in stale]
         relations += [r for r in fresh.relations if self.columns[r.subject].name in stale]
         segments = [segment for segment in self.segments if segment.column in intact]
         segments += [segment for segment in fresh.segments if segment.column not in intact]
         gaps = tuple(self.gaps[k] if k in intact else gap for k, gap in enumerate(fresh.gaps))
-        merged = replace(fresh, relations=tuple(relations), segments=tuple(segments), gaps=gaps)
-        return merged._with_measures(cells)
+        traits = zip(self.schema.traits, self.traits, fresh.traits, strict=True)
+        merged = replace(
+            fresh,
+            relations=tuple(relations),
+            segments=tuple(segments),
+            gaps=gaps,
+            traits=tuple(new if trait.column in names else old for trait, old, new in traits),
+        )
+        return merged._with_measures(batch)
 
     def depends_on(self, measure: Measure, names: Collection[str]) -> bool:
         """Say whether :meth:`relearn` of the named columns changes what a measure means."""
         if measure.joint or any(name in names for name in measure.columns):
             return True
-        related = measure.kind in ("relation", "segment")
+        related = measure.kind in ("relation", "segment") and not measure.trait
         return related and measure.columns[0] in self._resting_on(names)
 
-    def summarise(
-        self, cells: Sequence[Cells], difference: Difference, *, bare: bool = False
-    ) -> Summary:
+    def summarise(self, batch: Batch, difference: Difference, *, bare: bool = False) -> Summary:
         """Take the stored ``measures`` of a window.
 
         They are found by key. A measure that a later release adds is passed over, and one that it
         no longer takes is unobserved, so every summary of a profile has the same layout. A ``bare``
         summary lacks what findings need.
         """
-        size = len(cells[0].values)
+        size = len(next(iter(batch.values())).missing)
         taken: dict[str, Observation] = {}
         distance = 0.0
         if size > 1:
-            rows = self.encode(cells)
+            rows = self.encode(batch)
             joint, distance = self.reference_map.observe(rows)
-            taken = {o.measure.key: o for o in (*self.observe(cells, rows), *joint)}
+            taken = {o.measure.key: o for o in (*self.observe(batch, rows), *joint)}
         observations = [taken.get(m.key) or unobserved(m) for m in self.measures]
         measures = [observation.measure for observation in observations]
         values, worth, shown = np.array([o[1:4] for o in observations], np.float64).T.copy()
@@ -117,22 +123,26 @@ class Summariser:
         if bare:
             return summary
         wording = {str(k): m for k, m in enumerate(measures) if m != self.measures[k]}
-        return replace(summary, wording=wording, cells=tuple(cells))
+        return replace(summary, wording=wording, batch=dict(batch))
 
-    def valued(self, cells: Sequence[Cells]) -> list[Cells]:
+    def valued(self, batch: Batch) -> list[Cells]:
         """Pick, from all that the schema reads, the cells of ``columns``."""
-        return _valued(self.schema, cells)
+        return _valued(self.schema, batch)
 
-    def encode(self, cells: Sequence[Cells]) -> EncodedRows:
-        return EncodedRows.of(self.columns, self.valued(cells))
+    def encode(self, batch: Batch) -> EncodedRows:
+        return EncodedRows.of(self.columns, self.valued(batch))
 
-    def observe(self, cells: Sequence[Cells], rows: EncodedRows) -> Iterator[Observation]:
-        """Take every measure but those of the map. ``rows`` are the encoded ``cells``."""
-        valued = self.valued(cells)
+    def observe(self, batch: Batch, rows: EncodedRows) -> Iterator[Observation]:
+        """Take every measure but those of the map. ``rows`` are the encoded ``batch``."""
+        valued = self.valued(batch)
         for place, column in enumerate(valued):
             yield from self.observe_column(place, column, rows)
-        for measure, column in zip(self._missing, cells, strict=True):
-            yield observe_share(measure, column.missing)
+        for measure, parsed in zip(self._missing, batch.values(), strict=True):
+            yield observe_share(measure, parsed.missing)
+        for trait, levels in zip(self.schema.traits, self.traits, strict=True):
+            yield from levels.observe(trait, batch)
+        for unique in self.unique:
+            yield from unique.observe(batch[unique.name], self.usual_rows)
         plain: dict[int, Floats] = {}
         for relation, measures in zip(self.relations, self._related, strict=True):
             residuals = relation.rule.residuals(rows, relation.subject)
@@ -153,6 +163,12 @@ class Summariser:
         return Contrasts.of(self.columns, self.segments, self.relations, self.gaps)
 
     @cached_property
+    def unique(self) -> list[UniqueColumn]:
+        """The columns of ids and of free text."""
+        schema = self.schema
+        return [UniqueColumn(name, name in schema.ids) for name in (*schema.ids, *schema.free_text)]
+
+    @cached_property
     def _missing(self) -> list[Measure]:
         return [
             share_measure(
@@ -169,14 +185,14 @@ class Summariser:
     def _learn(
         cls,
         schema: Schema,
-        cells: Sequence[Cells],
+        batch: Batch,
         windows: Ints,
         usual_rows: float,
         known: dict[int, Column],
     ) -> "Summariser":
         """Learn all but the ``measures``, and but the columns that are ``known`` by their place."""
         rng = generator(schema.options.seed or 0, Stream.PROFILE)
-        valued = _valued(schema, cells)
+        valued = _valued(schema, batch)
         columns = [known.get(k) or _column(column, windows) for k, column in enumerate(valued)]
         rows = EncodedRows.of(columns, valued)
         learning = rng.permutation(len(rows))[:LEARNING_ROWS]
@@ -191,11 +207,12 @@ class Summariser:
             usual_rows,
             kept_values=tuple(rows.take(kept).values),
             kept_windows=windows[kept],
+            traits=tuple(TraitLevels.of(trait, batch) for trait in schema.traits),
         )
 
-    def _with_measures(self, cells: Sequence[Cells]) -> "Summariser":
+    def _with_measures(self, batch: Batch) -> "Summariser":
         """List the measures, by taking them of a few rows."""
-        few = [column.take(slice(FEWEST_ROWS)) for column in cells]
+        few = take(batch, slice(FEWEST_ROWS))
         rows = self.encode(few)
         observations = (*self.observe(few, rows), *self.reference_map.observe(rows)[0])
         return replace(self, measures=tuple(observation.measure for observation in observations))
@@ -213,6 +230,6 @@ def _column(cells: Cells, windows: Ints) -> Column:
     return NumericColumn.of(cells, windows) if cells.levels is None else CategoricalColumn.of(cells)
 
 
-def _valued(schema: Schema, cells: Sequence[Cells]) -> list[Cells]:
-    roles = schema.tested.values()
-    return [own for own, role in zip(cells, roles, strict=True) if role not in ("label", "stamp")]
+def _valued(schema: Schema, batch: Batch) -> list[Cells]:
+    compared = (name for name, role in schema.tested.items() if role not in ("label", "stamp"))
+    return [batch[name].values for name in compared]

@@ -7,6 +7,7 @@ from eotcore.tables.encoding.encode import encode
 from eotcore.tables.fitting import settle_schema
 from eotcore.tables.messages import fault
 from eotcore.tables.names import Header, fold, is_frame_index
+from eotcore.tables.notices.unreadable import unreadable_cells
 from eotcore.tables.pooling import join
 from eotcore.tables.samples import MAX_GROUPS
 from eotcore.tables.schema import Difference, Schema
@@ -117,6 +118,7 @@ __all__ = [
     "stray_words",
     "thinned",
     "to_table",
+    "unreadable_cells",
     "windows_by_label",
     "windows_by_period",
     "windows_by_rows",

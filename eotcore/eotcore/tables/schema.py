@@ -110,6 +110,11 @@ class Schema:
         return [column.name for column in self.columns if isinstance(column, IdColumn)]
 
     @property
+    def free_text(self) -> list[str]:
+        """The columns that hold free text."""
+        return [column.name for column in self.columns if isinstance(column, TextColumn)]
+
+    @property
     def times(self) -> list[str]:
         """The columns that hold times."""
         return [column.name for column in self.columns if isinstance(column, TimeColumn)]

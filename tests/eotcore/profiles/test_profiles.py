@@ -8,7 +8,9 @@ import pytest
 
 import eotcore
 from eotcore import InputError, Profile
+from eotcore.profiles.measures import take
 from eotcore.profiles.numbers import NumericColumn
+from eotcore.tables import Difference
 from support.series import day, days, with_default
 
 REFERENCE = days(50)
@@ -113,11 +115,11 @@ def test_a_stored_profile_survives_a_measure_being_added_or_removed(profile, mon
 
 def test_relearning_a_column_leaves_the_other_measures_as_they_were(profile):
     in_metres = days(10, first=100).assign(km=lambda rows: rows.km * 1000)
-    cells, _ = profile.read(in_metres)
-    old, new = profile.lens, profile.lens.relearn(["km"], cells, np.arange(1500) // 150)
+    batch = profile.summarise(in_metres).batch
+    old, new = profile.lens, profile.lens.relearn(["km"], batch, np.arange(1500) // 150)
 
     def values(summariser, window):
-        summary = summariser.summarise(*profile.read(window))
+        summary = summariser.summarise(profile.summarise(window).batch, Difference())
         return dict(zip((m.key for m in summariser.measures), summary.values, strict=True))
 
     before, after = values(old, TODAY), values(new, TODAY.assign(km=TODAY.km * 1000))
@@ -129,8 +131,8 @@ def test_relearning_a_column_leaves_the_other_measures_as_they_were(profile):
 
 @pytest.mark.parametrize("rows", [0, 1])
 def test_a_window_without_two_rows_has_a_summary_that_tells_nothing(profile, rows):
-    cells, difference = profile.read(TODAY)
-    summary = profile.lens.summarise([column.take(slice(rows)) for column in cells], difference)
+    batch = take(profile.summarise(TODAY).batch, slice(rows))
+    summary = profile.lens.summarise(batch, Difference())
     assert summary.rows == rows and np.isnan(summary.values).all()
 
 
@@ -139,7 +141,7 @@ def test_columns_are_settled_by_the_reference():
     profile = eotcore.learn(reference, window_by="day", period="day", on_schema_change="alarm")
     assert profile.columns == ["km", "minutes", "price", "shop"]
     assert "'month' (one value a window)" in profile.warnings[0].message
-    window = TODAY.assign(order_id=7, month=9)
+    window = TODAY.assign(order_id=10**6 + TODAY.index, month=9)
     assert not profile.check(window.drop(columns="day").astype({"price": str})).reject
     assert profile.check(window.assign(order_id=None)).findings[0].columns == ["order_id"]
 
@@ -159,7 +161,7 @@ def test_columns_are_settled_by_the_reference():
         (TODAY.assign(tip=1), "column_mismatch"),
         (TODAY.assign(km="far"), "stray_text"),
         (TODAY.assign(km=np.inf), "infinite_value"),
-        (TODAY[:1], "too_few_rows"),
+        (TODAY[:0], "too_few_rows"),
     ],
 )
 def test_a_bad_window_is_refused(profile, window, code):

@@ -16,7 +16,7 @@ from eotcore.profiles.feed.delivery import FaultRows
 from eotcore.profiles.feed.history import Figure, Model, PastWindow, as_figures
 from eotcore.profiles.feed.incidents import Fault, together
 from eotcore.profiles.feed.state import Feed
-from eotcore.profiles.measures import FEWEST_ROWS
+from eotcore.profiles.measures import FEWEST_ROWS, take
 from eotcore.profiles.summariser import Summariser
 from eotcore.tables import Difference
 
@@ -106,7 +106,7 @@ def _relearnt(
     of rows that break a relation keeps the history from before the fault, when the old relation
     held. Other counts of odd rows depend on how many rows were learnt from, so they start afresh.
     """
-    lens = old.relearn(names, list(sample.cells), sample.windows)
+    lens = old.relearn(names, sample.batch, sample.windows)
     keys = (*(measure.key for measure in lens.measures), *feed.keys[len(old.measures) :])
     batch = [False] * (len(keys) - len(lens.measures))
     changed = np.array([lens.depends_on(measure, names) for measure in lens.measures] + batch)
@@ -114,7 +114,7 @@ def _relearnt(
     relation = np.array([m.kind == "relation" and not m.joint for m in lens.measures] + batch)
     kept = relation & (len(sample.windows) >= _ENOUGH_ROWS)
 
-    latest = [cells.take(sample.windows == 0) for cells in sample.cells]
+    latest = take(sample.batch, np.flatnonzero(sample.windows == 0))
     summary = lens.summarise(latest, Difference(), bare=True)
     now = np.pad([summary.values, summary.shown], ((0, 0), (0, len(batch))))
     history = [_by_key(window, feed.keys, keys) for window in feed.history]

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eotcore.arrays import Ints
-from eotcore.profiles.measures import Summary
-from eotcore.tables import Cells, join, without_unused_levels
+from eotcore.profiles.measures import Summary, take
+from eotcore.tables import Cells, Parsed, join
 
 _MOST_ROWS = 2000  # An incident keeps this many rows of its latest windows.
 
@@ -27,7 +27,7 @@ class Delivery:
 class FaultRows:
     """Some rows of an incident's latest windows, the latest first."""
 
-    cells: tuple[Cells, ...]
+    batch: dict[str, Parsed]
     windows: Ints
     """For each row, how many flagged windows have come since its own."""
     times: dict[str, Cells]
@@ -36,16 +36,25 @@ class FaultRows:
     @classmethod
     def of(cls, delivery: Delivery, earlier: "FaultRows | None") -> "FaultRows | None":
         """A window's rows, and then as many of the earlier ones as there is room for."""
-        if not delivery.summary.cells:
+        if not delivery.summary.batch:
             return earlier
-        count = len(delivery.summary.cells[0].values)
-        rows = np.sort(np.random.default_rng(0).permutation(count)[:_MOST_ROWS])
-        cells = [column.take(rows) for column in delivery.summary.cells]
+        rows = np.sort(np.random.default_rng(0).permutation(delivery.summary.rows)[:_MOST_ROWS])
+        batch = take(delivery.summary.batch, rows)
         windows = np.zeros(len(rows), np.intp)
         if earlier is not None and len(rows) < _MOST_ROWS:
             room = slice(_MOST_ROWS - len(rows))
-            pairs = zip(cells, earlier.cells, strict=True)
-            cells = [replace(join([new, old.take(room)]), type=new.type) for new, old in pairs]
+            batch = {
+                name: _joined(batch[name], old) for name, old in take(earlier.batch, room).items()
+            }
             windows = np.append(windows, earlier.windows[room] + 1)
         stamps = {n: c.take(rows) for n, c in delivery.columns.items() if c.type == "timestamp"}
-        return cls(tuple(map(without_unused_levels, cells)), windows, stamps)
+        return cls(batch, windows, stamps)
+
+
+def _joined(first: Parsed, second: Parsed) -> Parsed:
+    return Parsed(
+        replace(join([first.values, second.values]), type=first.values.type),
+        join([first.given, second.given]),
+        np.append(first.missing, second.missing),
+        np.append(first.unreadable, second.unreadable),
+    )

@@ -1,6 +1,6 @@
 """One step of a feed: a window that came, or one that did not."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -22,7 +22,7 @@ from eotcore.profiles.feed.telling import Teller
 from eotcore.profiles.measures import FEWEST_ROWS, Summary
 from eotcore.profiles.summariser import Summariser
 from eotcore.result import Notice
-from eotcore.tables import Cells, Difference
+from eotcore.tables import Difference, Parsed, unreadable_cells
 from eotcore.wording import count, number, p_clause, quote
 
 _MOST_FINDINGS = 4  # Of one incident in one window.
@@ -42,6 +42,7 @@ def follow(
             batch = feed.meter.measure(delivery.columns, delivery.rows, time, feed.fingerprints)
             window = _Window.of(feed, lens, delivery, batch, time)
     warnings = _warnings(feed, time)
+    warnings += unreadable_cells(lens.schema, delivery.summary.batch, "window")
     ranked = len(feed.ordinary)
 
     step = _Step(window, feed, unclaimed=window.judgement.unusual, changes=window.changes)
@@ -123,7 +124,7 @@ class _Window:
     ) -> "_Window":
         summary = delivery.summary
         if delivery.relearnt != feed.relearnt:
-            summary = summarise(lens, summary.cells, summary.difference)
+            summary = summarise(lens, summary.batch, summary.difference)
         measures = [summary.wording.get(str(k), m) for k, m in enumerate(lens.measures)]
         measures += [observation.measure for observation in batch.observations]
         figures = figures_of(summary, batch)
@@ -141,10 +142,10 @@ class _Window:
         return fault.persists(self.judgement, self.changes)
 
 
-def summarise(lens: Summariser, cells: Sequence[Cells], difference: Difference) -> Summary:
-    """The summary of a window, which has no ``cells`` if it is empty."""
-    if cells:
-        return lens.summarise(cells, difference)
+def summarise(lens: Summariser, parsed: Mapping[str, Parsed], difference: Difference) -> Summary:
+    """The summary of a window, which has no ``parsed`` columns if it is empty."""
+    if parsed:
+        return lens.summarise(parsed, difference)
     unknown = np.full(len(lens.measures), np.nan)
     return Summary(unknown, np.ones(len(unknown)), unknown, 0, 0.0, difference, {})
 

@@ -1,8 +1,8 @@
 """The columns that a delivery's own measures are taken of."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from eotcore.profiles.measures import Batch
 from eotcore.tables import Cells, Header, Schema, Table, seconds_of
 
 
@@ -24,9 +24,9 @@ class BatchReader:
         categories = [column for column, role in schema.roles.items() if role == "category"]
         return cls(name, tuple(stamps), tuple(schema.ids), tuple(categories))
 
-    def read(self, table: Table, tested: Sequence[Cells]) -> dict[str, Cells]:
+    def read(self, table: Table, batch: Batch) -> dict[str, Cells]:
         """The table's columns by name, given those that its schema has read."""
-        columns = {cells.name: cells for cells in tested}
+        columns = {name: parsed.values for name, parsed in batch.items()}
         index = Header(table, "window").find(self.window_by)
         if self.window_by in self.stamps and index is not None:
             columns[self.window_by] = Cells(

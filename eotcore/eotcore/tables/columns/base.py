@@ -60,7 +60,8 @@ class Parsed:
 
     def take(self, rows: Ints | slice) -> "Parsed":
         values = without_unused_levels(self.values.take(rows))
-        return Parsed(values, self.given.take(rows), self.missing[rows], self.unreadable[rows])
+        given = without_unused_levels(self.given.take(rows))
+        return Parsed(values, given, self.missing[rows], self.unreadable[rows])
 
     def example(self, row: int) -> str:
         """Return a cell that is not missing, as its table has it."""

@@ -8,6 +8,7 @@ import numpy as np
 from eotcore.arrays import Ints
 from eotcore.result import Notice
 from eotcore.tables.columns.base import ColumnKind, Parsed
+from eotcore.tables.schema import Schema
 from eotcore.wording import count, listing, quote
 
 UNREADABLE_CELLS = "unreadable_cells"
@@ -63,3 +64,8 @@ def about_strays(
     if rest := [column.name for column in dirty[_MOST_WARNINGS:]]:
         messages.append(f"Cells that do not read are also in {listing(rest)}.")
     return [Notice(code=UNREADABLE_CELLS, message=message) for message in messages]
+
+
+def unreadable_cells(schema: Schema, batch: Mapping[str, Parsed], sample: str) -> list[Notice]:
+    """Return the warnings about the unreadable cells of one table."""
+    return about_strays(schema.columns, {sample: count_strays(batch)})
