@@ -67,7 +67,7 @@ def test_verdict_comes_first_then_the_findings_and_the_changed_column():
     lines = run.out.splitlines()
     assert (run.code, run.err) == (0, "")
     assert lines[0].startswith("CHANGE DETECTED")
-    assert re.fullmatch(r"1\. +median 'b' went from \S+ to 1\.\d+ +0\.001", lines[3])
+    assert re.fullmatch(r"1\. +median 'b' went from \S+ to 1\.\d+: its values .* +0\.001", lines[3])
     assert run.out.count("went from") == 1
     assert re.fullmatch(r"b +\d+% +0\.001 +\+1\.\d+ +shift", lines[8])
     assert "old (80 rows), new (80 rows)" in run.out

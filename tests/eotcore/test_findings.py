@@ -62,7 +62,8 @@ def test_the_figures_are_those_of_the_tables():
     second, result = planted("weight", faults.multiplied(1.5, where="shop == 'web'", decimals=3))
     medians = [rows.query("shop == 'web'")["weight"].median() for rows in (FIRST, second)]
     assert result.findings[0].where == "shop = 'web'"
-    assert list(result.findings[0].figures.values()) == pytest.approx(medians)
+    figures = result.findings[0].figures
+    assert [figures["first"], figures["second"]] == pytest.approx(medians)
 
     finding = planted("weight", faults.in_steps(0.05))[1].findings[0]
     assert finding.text.startswith("'weight' now comes in steps of 0.05")

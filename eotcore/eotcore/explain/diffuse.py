@@ -14,7 +14,7 @@ from scipy.special import chdtrc
 from eotcore.arrays import Bools, Floats
 from eotcore.explain.candidates import Candidate
 from eotcore.parts.probes import Probe
-from eotcore.statements import several
+from eotcore.statements import related, several
 from eotcore.statements.statement import SamplePair, Statement
 
 # A changed correlation is looked for among at most this many columns.
@@ -56,7 +56,7 @@ def candidates(pair: SamplePair) -> Iterator[Candidate]:
     probe = Probe(
         marks=standard[a] * standard[b],
         prior=1.0,
-        describe=partial(several.correlation, variables[a], variables[b]),
+        describe=partial(related.correlation, variables[a], variables[b]),
         column=variables[a].column,
         related=[variables[b].column],
         priority=_CORRELATION_PRIORITY,

@@ -17,7 +17,7 @@ from eotcore.pooled.pool import Pool
 from eotcore.result import Finding, SampleRows
 from eotcore.state.explanation import Explanation
 from eotcore.statements.statement import Statement
-from eotcore.wording import quote
+from eotcore.wording import count, quote
 
 # This many typical rows are listed for each sample.
 _TYPICAL_ROWS = 100
@@ -86,6 +86,11 @@ def _finding(candidate: Candidate, statement: Statement) -> Finding:
     text = statement.text
     if statement.likewise:
         text += f" (likewise {pair.name(*statement.likewise)})"
+    figures = statement.figures
+    compared = int(pair.rows.sum())
+    if compared < sum(pair.pool.plan.rows[k] for k in pair.samples) and not statement.of_all_rows:
+        text += f" (in a subsample of {count(compared, 'row')})"
+        figures = figures | {"subsample": float(compared)}
     if len(data.names) > 2:
         text = f"from {quote(samples[0])} to {quote(samples[1])}, {text}"
     columns = dict.fromkeys((*statement.columns, *statement.likewise))
@@ -95,7 +100,7 @@ def _finding(candidate: Candidate, statement: Statement) -> Finding:
         where=statement.where,
         text=text,
         p_value=min(1.0, candidate.p_bound) if candidate.statistic is None else 0.0,
-        figures=statement.figures,
+        figures=figures,
         samples=samples,
     )
 

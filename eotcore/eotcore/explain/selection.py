@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from eotcore.explain.candidates import Candidate
+from eotcore.parts.probes import are_alike
 from eotcore.pooled.pool import Pool
+from eotcore.statements.rescaled import as_rescaling
 from eotcore.statements.statement import Statement
 from eotcore.tables.columns.hints import Hint
 
@@ -18,8 +20,6 @@ _LITTLE_LEFT = 0.25
 _MOST_LEFT = 0.7
 # Far in the tail, a χ² is about this much below −2 log of its p-value.
 _TAIL_OFFSET = 3
-# Two probes whose marks are correlated above this have seen the same change.
-_SAME_MARKS = 0.95
 # One column determines another if it mispredicts at most this share of the rows that the other's
 # commonest value does.
 _EXCEPTIONS = 0.05
@@ -40,9 +40,15 @@ def select(pool: Pool, candidates: Sequence[Candidate]) -> dict[Candidate, State
     for candidate in (*sure, *unsure[:_MOST_FINDINGS]):
         if _merge(chosen, candidate) or len(chosen) == _MOST_FINDINGS:
             continue
-        statement = candidate.probe.describe(candidate.pair)
-        if statement is not None:
-            (minor if statement.minor else chosen)[candidate] = statement
+        statement = None if _restates_gaps(candidate) else candidate.probe.describe(candidate.pair)
+        if statement is None:
+            continue
+        if statement.minor:
+            minor[candidate] = statement
+            continue
+        statement = as_rescaling(statement, candidate.pair)
+        if all(statement.text != earlier.text for earlier in chosen.values()):
+            chosen[candidate] = statement
     if not any(candidate.p_bound <= alpha for candidate in chosen):
         chosen = dict(list(minor.items())[:1]) | chosen
     # A column may be added to an earlier statement after it was given one by itself.
@@ -93,7 +99,7 @@ def _is_same_change(
         )
     if _about_gaps(earlier) != _about_gaps(later):
         return False
-    if _same_marks(earlier, later):
+    if are_alike(earlier.marks, later.marks):
         return True
     return (
         _about_values(earlier, later)
@@ -113,16 +119,32 @@ def _follows_from(earlier: Candidate, statement: Statement, later: Candidate) ->
     else:
         assert subject is not None and column is not None
         blamed = column in (subject, *statement.likewise)
-        if _about_gaps(earlier) == _about_gaps(later):
-            if blamed or (_about_values(earlier, later) and _determines(pool, subject, column)):
-                return True
-        elif _about_gaps(earlier) and blamed and _about_values(later):
-            present = pool.rows.variable(column).present
-            if not later.pair.within(present).filled:
-                return True
-    significant = -2 * math.log(pool.plan.options.alpha * later.prior) - _TAIL_OFFSET
-    needed = max(_LITTLE_LEFT * later.strength, min(significant, _MOST_LEFT * later.strength))
-    return later.strength_given(earlier.marks, statement.marked) < needed
+        if _about_gaps(earlier) == _about_gaps(later) and (
+            blamed or (_about_values(earlier, later) and _determines(pool, subject, column))
+        ):
+            return True
+    return _is_explained(later, later.strength_given(earlier.marks, statement.marked))
+
+
+def _restates_gaps(candidate: Candidate) -> bool:
+    """Return whether a change in a column's values is only one in how often it is missing."""
+    pair = candidate.pair
+    if not _about_values(candidate) or candidate.least_strength:
+        return False
+    assert candidate.probe.column is not None
+    variable = pair.pool.rows.variable(candidate.probe.column)
+    if not pair.gaps_differ(variable):
+        return False
+    known = pair.within(variable.present)
+    return not known.filled or _is_explained(candidate, candidate.strength_in(known))
+
+
+def _is_explained(candidate: Candidate, left: float) -> bool:
+    """Return whether too little is ``left`` of a candidate's strength to report it."""
+    alpha = candidate.pair.pool.plan.options.alpha
+    significant = -2 * math.log(alpha * candidate.prior) - _TAIL_OFFSET
+    strength = candidate.strength
+    return left < max(_LITTLE_LEFT * strength, min(significant, _MOST_LEFT * strength))
 
 
 def _rests_on_blamed(earlier: Candidate, statement: Statement, later: Candidate) -> bool:
@@ -140,15 +162,10 @@ def _about_gaps(candidate: Candidate) -> bool:
 def _about_values(*candidates: Candidate) -> bool:
     """Return whether all are about a column's values, not its gaps or its cells' traits."""
     return all(
-        one.probe.change not in ("missingness", "format")
-        and any(variable.column == one.probe.column for variable in one.pair.pool.rows.variables)
+        one.probe.change not in (None, "missingness", "format")
+        and one.probe.column in one.pair.pool.rows.by_column
         for one in candidates
     )
-
-
-def _same_marks(first: Candidate, second: Candidate) -> bool:
-    a, b = (candidate.marks - candidate.marks.mean() for candidate in (first, second))
-    return bool(abs(a @ b) > _SAME_MARKS * np.linalg.norm(a) * np.linalg.norm(b))
 
 
 def _determines(pool: Pool, key: int, other: int) -> bool:

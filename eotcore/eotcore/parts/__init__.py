@@ -31,10 +31,10 @@ from eotcore.transport.components import COMPONENTS
 
 class Builder(Protocol):
     def __call__(self, pool: Pool, /) -> BuiltPart | None:
-        """The part for these rows, or None if it does not apply. It must not use their labels."""
+        """Build the part without the rows' labels, or return None if it does not apply."""
 
 
-# From sums over every row.
+# These parts are built from sums over every row, even in a chunked fit.
 ON_SUMS: dict[str, Builder] = {
     "location": location.build,
     "scale": scale.build,
@@ -44,7 +44,7 @@ ON_SUMS: dict[str, Builder] = {
     "tails": tails.build,
     "columns": columns.build,
 }
-# From the rows that are held.
+# These are built from the rows that are held in memory.
 ON_ROWS: dict[str, Builder] = {
     "relations": relations.build,
     "segments": segments.build,
@@ -60,9 +60,10 @@ PARTS = ON_SUMS | ON_ROWS
 
 
 def build_parts(pool: Pool, parts: Mapping[str, Builder]) -> dict[str, BuiltPart]:
-    """Those of the parts that the plan asks for and that apply."""
+    """Build those of the parts that the plan asks for and that apply to the rows."""
     plan = pool.plan
     names = list(PARTS)
     if plan.options.test == "l2":  # its result still reports the columns and the components
         names = [*(COMPONENTS if plan.linearises else ()), "columns"]
-    return {name: look for name in names if name in parts and (look := parts[name](pool))}
+    built = {name: parts[name](pool) for name in names if name in parts}
+    return {name: part for name, part in built.items() if part}

@@ -1,5 +1,7 @@
 """The column scan: each column tested on its own values, whatever the others do."""
 
+from functools import partial
+
 import numpy as np
 
 from eotcore.arrays import Bools, Floats
@@ -13,11 +15,12 @@ from eotcore.result import Change
 from eotcore.statements.coordinate import describe_coordinate
 from eotcore.tables.encoding.encoded import CHANGE_BY_FEATURE, Feature
 
-_WEIGHT = 1.3  # finds one changed column among many, which location dilutes
-# Per coordinate: mean, spread, skew and tail weight. The rarer kinds have the larger penalties.
+# The part finds one changed column among many, which the location part dilutes.
+_WEIGHT = 1.3
+# A coordinate has four terms: mean, spread, skew and tail weight. Rarer changes are penalised more.
 _PENALTIES = np.array([0.0, 1.0, 3.0, 3.0])
 _BY_ORDER: tuple[Change, ...] = ("shift", "spread", "shape", "shape")
-# Gaps also move a column's other coordinates, so missingness wins a close call.
+# Gaps also move a column's other coordinates, so in naming its change they win a close call.
 _MISSING_PRIORITY = 1.5
 _PRIORITIES = {
     "format": 3.5,
@@ -32,33 +35,34 @@ _PRIORITIES = {
 def build(pool: Pool) -> BuiltPart:
     units = pool.units
     sums, kept = _orthonormal_sums(pool.sums, units)
-    own, (coordinates, orders) = sums[kept], np.nonzero(kept)
+    sums = sums[kept]
+    coordinates, orders = np.nonzero(kept)
     features = [pool.features[k] for k in coordinates]
-    owners = np.array([feature.column for feature in features], np.intp)
+    columns = np.array([feature.column for feature in features], np.intp)
     # A column of many levels has as many chances to look changed.
-    chances = np.bincount(owners, orders == 0)[owners]
+    chances = np.bincount(columns, orders == 0)[columns]
     penalties = _PENALTIES[orders] + 2 * np.log(np.maximum(chances - 1, 1))
     changes = tuple(map(_change, features, orders.tolist()))
-    strengths = np.sum((units.observed()[:, 0] @ own.T) ** 2, axis=0)
+    strengths = np.sum((units.observed()[:, 0] @ sums.T) ** 2, axis=0)
     strengths *= np.where(np.array(changes) == "missingness", _MISSING_PRIORITY, 1)
-    marginals = Marginals(owners, changes, strengths - penalties)
-    part = Part(_WEIGHT, Scan.of(own.T, penalties, units), marginals)
+    marginals = Marginals(columns, changes, strengths - penalties)
     return BuiltPart(
-        part, lambda k: _probe(pool, Term(int(coordinates[k]), int(orders[k]), own[k]))
+        Part(_WEIGHT, Scan.of(sums.T, penalties, units), marginals),
+        lambda k: _probe(pool, Term(int(coordinates[k]), int(orders[k]), sums[k])),
     )
 
 
 def _probe(pool: Pool, term: Term) -> Probe:
+    """The probe's marks are its term, less what the terms of lower order explain of it."""
     coordinate, order, _ = term
-    feature, scores = pool.features[coordinate], pool.scores[coordinate]
-    own = terms(scores[None])[0]
-    lower = np.vstack([np.ones(len(scores)), own[:order]])
-    marks = own[order] - np.linalg.lstsq(lower @ lower.T, lower @ own[order])[0] @ lower
+    feature = pool.features[coordinate]
+    values = terms(pool.scores[coordinate][None])[0]
+    lower = np.vstack([np.ones(len(pool.rows)), values[:order]])
+    marks = values[order] - np.linalg.lstsq(lower @ lower.T, lower @ values[order])[0] @ lower
     change = _change(feature, order)
-    describe = describe_coordinate(pool, coordinate, order)
-    return Probe(
-        marks, 1.0, describe, feature.column, change, priority=_PRIORITIES[change], term=term
-    )
+    describe = partial(describe_coordinate, coordinate, order)
+    priority = _PRIORITIES[change]
+    return Probe(marks, 1.0, describe, feature.column, change, priority=priority, term=term)
 
 
 def _change(feature: Feature, order: int) -> Change:
@@ -66,16 +70,16 @@ def _change(feature: Feature, order: int) -> Change:
 
 
 def _orthonormal_sums(summed: Sums, units: Units) -> tuple[Floats, Bools]:
-    """Unit sums (d, 4, M) of each coordinate's terms after Gram-Schmidt, and which exist.
+    """Return the unit sums (d, 4, M) of each coordinate's orthonormal terms, and which exist.
 
     A coordinate with few values has fewer than four independent terms.
     """
-    width, rows = len(summed.terms), units.sizes.sum()
+    rows = units.sizes.sum()
     means = summed.terms.sum(axis=2) / rows
     sums = summed.terms - means[:, :, None] * units.sizes
     covariance = summed.products / rows - means[:, :, None] * means[:, None, :]
     floor = 1e-6 * np.einsum("kii->ki", covariance) + 1e-13
-    kept = np.zeros((width, 4), bool)
+    kept = np.zeros((len(sums), 4), bool)
     for order in range(4):
         variance = covariance[:, order, order].copy()
         kept[:, order] = variance > floor[:, order]

@@ -4,7 +4,8 @@ from eotcore.calibration.analysis import Part
 from eotcore.parts.probes import BuiltPart
 from eotcore.pooled.pool import Pool
 
-_WEIGHT = 0.4  # changes of shape alone are rarer than those of the first two moments
+# Changes of shape alone are rarer than those of the first two moments.
+_WEIGHT = 0.4
 
 
 def build(pool: Pool) -> BuiltPart:

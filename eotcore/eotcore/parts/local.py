@@ -15,26 +15,38 @@ from eotcore.pooled.pool import Pool
 from eotcore.transport.moments import Moments
 from eotcore.transport.scaling import linear_scale
 
-_LANDMARKS, _NEAREST, _LLOYD_STEPS = 128, 8, 2
+# Landmarks come from a few steps of k-means. A row's kernel reaches its nearest few of them.
+_LANDMARKS = 128
+_LLOYD_STEPS = 2
+_NEAREST = 8
 _FEWEST_ROWS = 48
-_BANDS = {(0, 6): 1.0, (0, 24): 1.0, (6, 40): 1.0, (24, 72): 0.3}  # priors, by components
-_HEAVY = 5.0  # kurtosis above which a column's own values would crowd into a corner
-_CHUNK, _CELLS = 4096, 1 << 16
+# Each probe is a band of the principal components, given here with its prior.
+_BANDS = {(0, 6): 1.0, (0, 24): 1.0, (6, 40): 1.0, (24, 72): 0.3}
+# Above this kurtosis a column's values would crowd into a corner, so its ranks are used.
+_HEAVY = 5.0
+# Rows are taken this many at a time, and columns in groups of about so many cells.
+_BATCH_ROWS = 4096
+_BATCH_CELLS = 1 << 16
 # Normal columns have no clusters, and change in the moments that other parts test better. Other
-# columns earn more weight, and more again where rows are dense enough to show fine waves.
-_WEIGHT, _NOT_NORMAL, _DENSE = 1.0, 2.5, 8.0
-_CLEARLY_BENT = 0.015  # 1 − the correlation of values and normal scores; uniform ones have 0.023
-_DENSE_ROWS = 1000  # for each coordinate
+# columns add weight, and more again where rows are dense enough to show fine waves.
+_WEIGHT = 1.0
+_NOT_NORMAL_WEIGHT = 2.5
+_DENSE_WEIGHT = 8.0
+# Values are clearly not normal where their correlation with their normal scores is this far
+# below 1. For uniform values it is 0.023 below.
+_NOT_NORMAL = 0.015
+# Rows are dense from this many for each coordinate.
+_DENSE_ROWS = 1000
 
 
 def build(pool: Pool) -> BuiltPart | None:
     rows = pool.rows
     if len(rows) < _FEWEST_ROWS:
         return None
-    points, bent = _space(pool)
+    points, departure = _space(pool)
     landmarks = _landmarks(points[rows.learning], min(_LANDMARKS, len(rows) // 3))
     shares = np.vstack(
-        [_shares(points[k : k + _CHUNK], landmarks) for k in range(0, len(rows), _CHUNK)]
+        [_shares(points[k : k + _BATCH_ROWS], landmarks) for k in range(0, len(rows), _BATCH_ROWS)]
     )
     shares /= np.sqrt(shares.mean(axis=0) + 1e-6)
     some = shares[rows.learning]
@@ -47,38 +59,42 @@ def build(pool: Pool) -> BuiltPart | None:
     smooth = smooth[: max(stop for _, stop in bands)]
     sums = rows.sums(shares.T) @ (vectors[:, smooth] / np.sqrt(values[smooth])).astype(np.float32)
     _, penalties = weight_and_penalties(list(bands.values()), 1)
-    panel = SimilarityScan.of_bands(sums, [slice(*band) for band in bands], penalties, rows.units)
-    return BuiltPart(Part(_weight(len(rows), points.shape[1], bent), panel))
+    scan = SimilarityScan.of_bands(sums, [slice(*band) for band in bands], penalties, rows.units)
+    return BuiltPart(Part(_weight(len(rows), points.shape[1], departure), scan))
 
 
-def _weight(rows: int, width: int, bent: float) -> float:
-    not_normal = np.clip((bent - 2 / rows) / _CLEARLY_BENT, 0, 1)  # chance alone bends 1 / rows
-    return float(_WEIGHT + not_normal * (_NOT_NORMAL + _DENSE * min(1, rows / width / _DENSE_ROWS)))
+def _weight(rows: int, width: int, departure: float) -> float:
+    # Chance alone gives normal values a departure of about 1 / rows.
+    not_normal = np.clip((departure - 2 / rows) / _NOT_NORMAL, 0, 1)
+    density = min(1, rows / width / _DENSE_ROWS)
+    return float(_WEIGHT + not_normal * (_NOT_NORMAL_WEIGHT + _DENSE_WEIGHT * density))
 
 
 def _space(pool: Pool) -> tuple[Floats, float]:
-    """Points (rows, d), and how far from normal their numbers are.
+    """Return the rows as points (rows, d), and how far their numbers depart from normal.
 
-    Ranks would bend clusters, so numbers with light tails keep their own spacing.
+    Ranks would bend clusters, so numbers with light tails keep their spacing.
     """
     points = pool.scores.copy()
     places = {f.column: k for k, f in enumerate(pool.features) if f.kind == "value"}
-    numeric, bent = pool.rows.numeric, []
-    step = max(1, _CELLS // len(pool.rows))
+    numeric = pool.rows.numeric
+    departures = []
+    step = max(1, _BATCH_CELLS // len(pool.rows))
     for group in (numeric[start : start + step] for start in range(0, len(numeric), step)):
-        values, scores = np.array([v.values for v in group]), np.array([v.scores for v in group])
+        values = np.array([variable.values for variable in group])
+        scores = np.array([variable.scores for variable in group])
         moments = Moments.of(values)
         _, standardise = linear_scale(moments, "standard")
-        own = np.nan_to_num(standardise(values).astype(np.float32))
+        standard = np.nan_to_num(standardise(values).astype(np.float32))
         lengths = np.sqrt(moments.counts * np.einsum("kr,kr->k", scores, scores))
-        bent += (1 - np.einsum("kr,kr->k", own, scores) / lengths).tolist()
-        light = np.square(np.square(own)).sum(axis=1) < _HEAVY * moments.counts
-        points[np.array([places[v.column] for v in group])[light]] = own[light]
-    return np.ascontiguousarray(points.T), float(np.mean(bent)) if bent else 0.0
+        departures += (1 - np.einsum("kr,kr->k", standard, scores) / lengths).tolist()
+        light = np.square(np.square(standard)).sum(axis=1) < _HEAVY * moments.counts
+        points[np.array([places[v.column] for v in group])[light]] = standard[light]
+    return np.ascontiguousarray(points.T), float(np.mean(departures)) if departures else 0.0
 
 
 def _landmarks(points: Floats, count: int) -> Floats:
-    """A few steps of k-means from the first points, which are in random order."""
+    """Take a few steps of k-means from the first points, which are in random order."""
     landmarks = points[:count]
     for _ in range(_LLOYD_STEPS):
         members = np.eye(count, dtype=np.float32)[_distances(points, landmarks).argmin(axis=1)]
@@ -87,13 +103,13 @@ def _landmarks(points: Floats, count: int) -> Floats:
 
 
 def _distances(points: Floats, landmarks: Floats) -> Floats:
-    """Squared distances, each row's up to a constant."""
+    """Return squared distances, each row's up to a constant."""
     distances: Floats = points @ (-2 * landmarks.T) + np.einsum("ld,ld->l", landmarks, landmarks)
     return distances
 
 
 def _shares(points: Floats, landmarks: Floats) -> Floats:
-    """A Gaussian kernel on each row's own scale: that of its nearest few landmarks."""
+    """Spread each row over the landmarks, by a Gaussian kernel as wide as its nearest few."""
     distances = _distances(points, landmarks)
     ordered = np.sort(distances, axis=1)
     distances -= ordered[:, :1]

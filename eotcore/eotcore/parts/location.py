@@ -4,7 +4,8 @@ from eotcore.calibration.analysis import Part
 from eotcore.parts.probes import BuiltPart
 from eotcore.pooled.pool import Pool
 
-_WEIGHT = 4.0  # keeps power against a pure shift close to the paper's test
+# This keeps the power against a pure shift close to that of the paper's test.
+_WEIGHT = 4.0
 
 
 def build(pool: Pool) -> BuiltPart:

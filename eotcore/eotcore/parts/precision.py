@@ -1,6 +1,7 @@
 """Precision: values that come in coarser or finer steps than before."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -8,20 +9,39 @@ from eotcore.arrays import Bools, Floats
 from eotcore.parts.probes import BuiltPart, Probe, scan_means
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.variable import FEWEST, Variable
+from eotcore.statements import single
 from eotcore.statements.statement import SamplePair, Statement
+from eotcore.statements.strata import LikeForLike
 from eotcore.tables.precision.decimals import exponents, rounded
 from eotcore.wording import count, exact
 
-_MOST_WEIGHT, _PRIOR = 0.7, 0.2  # a change of precision is seldom faint
-_DECIMAL = np.array([1.0, 2.0, 2.5, 5.0])  # times a power of ten
+# A change of precision is seldom faint, so it needs little of alpha.
+_MOST_WEIGHT = 0.7
+_PRIOR = 0.2
+# The steps that are tried are the first of these times a power of ten, and the second as they are.
+_DECIMAL = np.array([1.0, 2.0, 2.5, 5.0])
 _CALENDAR = np.array([7.0, 12.0, 15.0, 24.0, 30.0, 60.0, 3600.0, 86400.0])
-# Finer steps than these are how files print floats: of a column's range, and in a mantissa.
-_MATERIAL_STEP, _MATERIAL_DIGIT = 1e-5, 1e-3
-_FINEST = 1e-11  # of a column's largest value: finer steps drown in float64's own
-_STANDS_OUT, _EXCESS = 3.0, 0.01  # deviations, and share of rows, above what chance puts on a step
-_SCREENED, _TOGETHER = 1024, 32  # rows, and columns at a time
-_PRIORITY = 1.8  # just below a pile-up's, which at a round value also looks like a step
-_VAGUE_PRIORITY, _FEW_VALUES = 1.0, 16  # a shift changes digits too, and the steps of a few values
+# Steps below this share of a column's range, or of a mantissa, are only how files print floats.
+_MATERIAL_STEP = 1e-5
+_MATERIAL_DIGIT = 1e-3
+# Steps below this share of a column's largest value drown in the rounding of float64.
+_FINEST = 1e-11
+# A step must hold more values than chance puts on it, by so many deviations and this share.
+_STANDS_OUT = 3.0
+_EXCESS = 0.01
+# Steps are chosen on this many rows, for so many columns at a time.
+_SCREENED = 1024
+_TOGETHER = 32
+# A pile-up at a round value also looks like a step, so this ranks just below those.
+_PRIORITY = 1.8
+# Any shift changes significant digits, and the steps of a column of few values. Those rank lower.
+_VAGUE_PRIORITY = 1.0
+_FEW_VALUES = 16
+# If one value makes up this share of the change, the finding is about that value.
+_ONE_VALUE = 0.75
+# Among values of like size, in so many bins, the change must keep this share of its extent.
+_SIZES = 4
+_KEPT = 0.5
 
 
 def build(pool: Pool) -> BuiltPart | None:
@@ -38,7 +58,7 @@ def build(pool: Pool) -> BuiltPart | None:
 
 
 def _may_be_stepped(lines: Floats) -> Bools:
-    """A quick screen of sorted values (columns, rows): False where :func:`_probes` has none."""
+    """Screen sorted values (columns, rows) quickly. False means that there is no probe."""
     edge = lines.shape[1] // 50
     finest = (lines[:, [-1 - edge]] / 2 - lines[:, [edge]] / 2) * _MATERIAL_STEP
     doubtful = ~np.all(np.abs(lines) > 0, axis=1) | ~(finest[:, 0] > 1e-290)
@@ -51,7 +71,7 @@ def _may_be_stepped(lines: Floats) -> Bools:
 
 
 def on_step(values: Floats, step: float | Floats) -> Bools:
-    """Whether each value is a multiple of the step, other than 0."""
+    """Return whether each value is a multiple of the step, other than 0."""
     with np.errstate(over="ignore", invalid="ignore"):
         multiples = np.abs(values / step)
         near = np.abs(multiples - np.rint(multiples)) <= 1e-9 + 4e-16 * multiples
@@ -59,7 +79,7 @@ def on_step(values: Floats, step: float | Floats) -> Bools:
 
 
 def likely_steps(ordered: Floats) -> tuple[Floats, float]:
-    """The steps that sorted values might come in, and the finest that would matter."""
+    """Return the steps that sorted values might come in, and the finest that would matter."""
     edge = len(ordered) // 50
     spread = ordered[-1 - edge] / 2 - ordered[edge] / 2
     decades = 10.0 ** (exponents(np.array(spread)) - np.arange(8))
@@ -71,53 +91,67 @@ def _probes(variable: Variable, ordered: Floats) -> Iterator[Probe]:
     values = ordered[np.abs(ordered) > 0]  # zero is a multiple of everything
     if len(values) < 2 * FEWEST:
         return
-    for step in _favoured(values, *likely_steps(values)):
+    for step in _common_steps(values, *likely_steps(values)):
         words = f"in steps of {exact(step)}"
         yield _probe(variable, on_step(variable.numbers, step), words, {"step": step})
     if np.ptp(exponents(values)) > 0:
-        for step in _favoured(_mantissas(values), 10.0 ** np.arange(-5, 1), _MATERIAL_DIGIT):
+        for step in _common_steps(_mantissas(values), 10.0 ** np.arange(-5, 1), _MATERIAL_DIGIT):
             digits = 1 - round(np.log10(step))
-            words, marked = (
-                f"with {count(digits, 'significant digit')}",
-                on_step(_mantissas(variable.numbers), step),
-            )
+            words = f"with {count(digits, 'significant digit')}"
+            marked = on_step(_mantissas(variable.numbers), step)
             yield _probe(variable, marked, words, {"digits": digits})
 
 
 def _probe(variable: Variable, marked: Bools, manner: str, figure: dict[str, float]) -> Probe:
     """``marked`` are those of the distinct values that come in this ``manner``."""
-    counted = variable.numbers != 0
-
-    def describe(pair: SamplePair) -> Statement:
-        rows = variable.by_row(marked | ~counted, 0) > 0
-        words, figures = pair.within(variable.present).share(rows, " of its values")
-        change = "now comes" if figures["second"] == 1 else "comes"
-        change = "no longer always comes" if figures["first"] == 1 else change
-        text = f"{pair.name(variable.column)} {change} {manner}: {words}"
-        return Statement("precision", [variable.column], text, figures | figure, rows)
-
-    share = variable.counts @ marked / (variable.counts @ counted)
-    marks = variable.by_row((marked - share) * counted, 0)
-    plain = "step" in figure and len(variable.counts) > _FEW_VALUES
-    priority = _PRIORITY if plain else _VAGUE_PRIORITY
+    assert variable.numbers is not None
+    nonzero = variable.numbers != 0
+    share = variable.counts @ marked / (variable.counts @ nonzero)
+    marks = variable.by_row((marked - share) * nonzero, 0)
+    describe = partial(_describe, variable, marked | ~nonzero, manner, figure)
+    is_plain = "step" in figure and len(variable.counts) > _FEW_VALUES
+    priority = _PRIORITY if is_plain else _VAGUE_PRIORITY
     return Probe(marks, _PRIOR, describe, variable.column, "shape", priority=priority)
+
+
+def _describe(
+    variable: Variable, marked: Bools, manner: str, figure: dict[str, float], pair: SamplePair
+) -> Statement | None:
+    """Say so, unless it is one value that became common, or the values only changed in size."""
+    known = pair.within(variable.present)
+    rows = variable.by_row(marked, 0) > 0
+    if not known.filled or not known.z(rows):
+        return None
+    words, figures = known.share(rows, " of its values")
+    first, second = known.counts(variable.codes)
+    parts = (second / second.sum() - first / first.sum()) / (figures["second"] - figures["first"])
+    if np.max(parts * marked) > _ONE_VALUE:
+        return single.value(variable, int(np.argmax(parts * marked)), pair)
+    compared = LikeForLike(known, rows)
+    size = variable.holding(variable.bins(_SIZES).astype(np.float64))
+    if compared.rise([size]).size * compared.rise().size < _KEPT * compared.rise().size ** 2:
+        return None
+    change = "now comes" if figures["second"] == 1 else "comes"
+    change = "no longer always comes" if figures["first"] == 1 else change
+    text = f"{pair.name(variable.column)} {change} {manner}: {words}"
+    return Statement("precision", [variable.column], text, figures | figure, rows)
 
 
 def _mantissas(values: Floats) -> Floats:
     return np.asarray(np.abs(values) / 10.0 ** np.maximum(exponents(values), -300))
 
 
-def _favoured(values: Floats, steps: Floats, material: float) -> list[float]:
-    """The steps that some values lie on, more than any finer step explains, and others do not."""
+def _common_steps(values: Floats, steps: Floats, material: float) -> list[float]:
+    """Keep the steps that hold more values than any finer step explains, but not all values."""
     largest = np.abs(values).max()
     steps = steps[(steps <= largest) & (steps > _FINEST * largest)]
     counts = np.count_nonzero(on_step(values, steps[:, None]), axis=1)
     ratios = steps[:, None] / steps
     divides = on_step(ratios, 1.0) & (ratios > 1.5)
     expected = np.max(divides * counts / ratios, axis=1, initial=0)
-    favoured = 2 * (np.sqrt(counts) - np.sqrt(expected)) > _STANDS_OUT
-    favoured &= counts - expected >= max(FEWEST, _EXCESS * len(values))
+    common = 2 * (np.sqrt(counts) - np.sqrt(expected)) > _STANDS_OUT
+    common &= counts - expected >= max(FEWEST, _EXCESS * len(values))
     # Of two steps with the same multiples, the coarser one says it.
-    favoured &= ~np.any(divides & (counts[:, None] == counts), axis=0)
-    favoured &= (counts <= len(values) - FEWEST) & (steps >= material)
-    return [float(f"{step:.6g}") for step in steps[favoured]]
+    common &= ~np.any(divides & (counts[:, None] == counts), axis=0)
+    common &= (counts <= len(values) - FEWEST) & (steps >= material)
+    return [float(f"{step:.6g}") for step in steps[common]]

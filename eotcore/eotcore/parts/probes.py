@@ -27,6 +27,8 @@ MOST_PROBES = 2048
 _FEWEST_SIMILARITIES = 4
 # Marks are standardised in batches of about this many numbers.
 _BATCH_CELLS = 1 << 21
+# Marks whose correlation is above this are alike.
+_ALIKE = 0.95
 
 
 class Term(NamedTuple):
@@ -111,6 +113,13 @@ def likeliest(priors: Sequence[float], most: int) -> list[int]:
     """Return the positions of the ``most`` largest priors, in ascending order."""
     places: list[int] = np.sort(np.argsort(-np.array(priors), kind="stable")[:most]).tolist()
     return places
+
+
+def are_alike(first: Floats, second: Floats) -> bool:
+    """Return whether two probes' marks are so correlated that they see the same change."""
+    first = first - first.mean()
+    second = second - second.mean()
+    return bool(abs(first @ second) > _ALIKE * np.linalg.norm(first) * np.linalg.norm(second))
 
 
 def _likeliest_probes(probes: Sequence[Probe], most: int) -> list[Probe]:

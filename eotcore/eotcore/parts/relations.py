@@ -13,12 +13,21 @@ from eotcore.pooled.residuals import Relation
 from eotcore.pooled.variable import FEWEST, Variable
 from eotcore.statements import related
 
-_MOST_WEIGHT = 4.0  # real columns depend on each other, so most faults show here
-_APART, _MOVED, _ODD, _ONE_SIDED = 0.5, 0.2, 0.1, 0.03  # priors
-_ODD_SHARES = (0.015, 0.04, 0.1, 0.3)  # of the rows: the best is near the share that is broken
-_SIDE_SHARES = (0.02, 0.08)
-# Misjoined rows also flatten a relation within segments. A segment's fault is one-sided.
-_PRIORITY, _SIDE_PRIORITY = 1.3, 0.9
+# Real columns depend on each other, so most faults show here.
+_MOST_WEIGHT = 4.0
+# These are the priors of the residuals beyond a gap, of their mean, of the largest ones, and of
+# the largest of one sign.
+_APART_PRIOR = 0.5
+_MEAN_PRIOR = 0.2
+_ODD_PRIOR = 0.1
+_ONE_SIDED_PRIOR = 0.03
+# The largest residuals are these shares of the rows. The best is near the share that is broken.
+_ODD_SHARES = (0.015, 0.04, 0.1, 0.3)
+_ONE_SIDED_SHARES = (0.02, 0.08)
+# Misjoined rows also show within segments, and should rank above those. Residuals of one sign
+# are more often a segment's fault, and should rank below it.
+_PRIORITY = 1.3
+_ONE_SIDED_PRIORITY = 0.9
 
 
 def build(pool: Pool) -> BuiltPart | None:
@@ -27,32 +36,27 @@ def build(pool: Pool) -> BuiltPart | None:
 
 
 def _probes(relation: Relation) -> Iterator[Probe]:
-    odd, signed = relation.oddness, relation.signed
-    known, against = odd.counts.sum(), [other.column for other in relation.predictors]
-    broken = partial(
-        Probe,
-        describe=partial(related.broken, relation),
-        column=odd.column,
-        related=against,
-        priority=_PRIORITY,
-    )
+    oddness = relation.oddness
+    signed = relation.signed
+    predictors = [other.column for other in relation.predictors]
+    probe = partial(Probe, column=relation.variable.column, related=predictors)
+    broken = partial(related.broken, relation)
     for share in _ODD_SHARES:
-        if share * known >= FEWEST:
-            yield broken(_outermost(odd, 1 - odd.mid_ranks, share), _ODD)
-    for cut in gaps([odd], -1).values():
-        yield broken(odd.end(cut, -1), _APART)
-    if relation.guess:
-        yield Probe(
-            signed.scores, _MOVED, partial(related.moved, relation), odd.column, None, against
-        )
-        for share in _SIDE_SHARES:
-            for ranks in (signed.mid_ranks, 1 - signed.mid_ranks):
-                if share * known >= FEWEST:
-                    yield broken(
-                        _outermost(signed, ranks, share), _ONE_SIDED, priority=_SIDE_PRIORITY
-                    )
+        if share * oddness.size >= FEWEST:
+            marks = _outermost(oddness, 1 - oddness.mid_ranks, share)
+            yield probe(marks, _ODD_PRIOR, broken, priority=_PRIORITY)
+    for cut in gaps([oddness], -1).values():
+        yield probe(oddness.end(cut, -1), _APART_PRIOR, broken, priority=_PRIORITY)
+    if relation.guess is None:
+        return
+    yield probe(signed.scores, _MEAN_PRIOR, partial(related.moved_or_broken, relation))
+    for share in _ONE_SIDED_SHARES:
+        for ranks in (signed.mid_ranks, 1 - signed.mid_ranks):
+            if share * oddness.size >= FEWEST:
+                marks = _outermost(signed, ranks, share)
+                yield probe(marks, _ONE_SIDED_PRIOR, broken, priority=_ONE_SIDED_PRIORITY)
 
 
 def _outermost(variable: Variable, ranks: Floats, share: float) -> Floats:
-    """A mark of the rows whose rank is below ``share``, with a soft edge."""
+    """Mark the rows whose rank is below ``share``, with a soft edge."""
     return variable.centred(1 / (1 + np.square(np.square(ranks / share))))

@@ -4,7 +4,8 @@ from eotcore.calibration.analysis import Part
 from eotcore.parts.probes import BuiltPart
 from eotcore.pooled.pool import Pool
 
-_WEIGHT = 1.2  # one degree of freedom, so a small share of alpha goes far
+# The part has one degree of freedom, so a small share of alpha goes far.
+_WEIGHT = 1.2
 
 
 def build(pool: Pool) -> BuiltPart:

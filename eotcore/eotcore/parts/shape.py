@@ -4,7 +4,8 @@ from eotcore.calibration.analysis import Part
 from eotcore.parts.probes import BuiltPart
 from eotcore.pooled.pool import Pool
 
-_WEIGHT = 0.2  # the fine part sees most of the same changes better
+# The fine part sees most of the same changes better.
+_WEIGHT = 0.2
 
 
 def build(pool: Pool) -> BuiltPart:

@@ -4,7 +4,8 @@ from eotcore.calibration.analysis import Part
 from eotcore.parts.probes import BuiltPart
 from eotcore.pooled.pool import Pool
 
-_WEIGHT = 1.5  # carries the paper's correlation and deformation cases
+# The part carries the paper's cases of correlation and deformation.
+_WEIGHT = 1.5
 
 
 def build(pool: Pool) -> BuiltPart:

@@ -12,8 +12,10 @@ from eotcore.calibration.forms import Form
 from eotcore.parts.probes import BuiltPart
 from eotcore.pooled.pool import Pool
 
-_WEIGHT = 0.4  # as for the fine part
-_ROUNDING = 1e-3  # a smaller remainder is float32 noise
+# Changes of the tails alone are rarer than those of the first two moments.
+_WEIGHT = 0.4
+# A remainder below this share is the rounding of float32.
+_ROUNDING = 1e-3
 
 
 def build(pool: Pool) -> BuiltPart:

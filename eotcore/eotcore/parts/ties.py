@@ -11,9 +11,13 @@ from eotcore.statements import single
 from eotcore.statements.statement import SamplePair, Statement
 
 _MOST_WEIGHT = 1.5
-_RARE_LEVELS, _OTHER = 1.0, 0.08  # priors: no other part sees a category's many rare levels
-_PRIORITY = 0.4  # it sums up every change in a column, and names none
-_MANY = 16  # distinct values; a number with fewer has a pile-up probe for each
+# No other part sees the many rare levels of a category, so it has a larger prior than the rest.
+_RARE_LEVELS_PRIOR = 1.0
+_PRIOR = 0.08
+# A probe sums up every change in its column and names none, so it ranks low as a finding.
+_PRIORITY = 0.4
+# Up to this many distinct values, the values part has a probe for each.
+_MANY = 16
 
 
 def build(pool: Pool) -> BuiltPart | None:
@@ -24,26 +28,24 @@ def build(pool: Pool) -> BuiltPart | None:
 
 
 def _probe(variable: Variable) -> Probe:
+    probe = partial(Probe, variable.codes, column=variable.column, priority=_PRIORITY)
     if variable.numbers is not None:
-        describe = partial(_describe_numbers, variable)
-        return Probe(variable.codes, _OTHER, describe, variable.column, "shape", priority=_PRIORITY)
-    prior = _RARE_LEVELS if len(variable.counts) > _MANY else _OTHER
-    describe = partial(single.many_levels, variable)
-    return Probe(variable.codes, prior, describe, variable.column, "levels", priority=_PRIORITY)
+        return probe(_PRIOR, partial(_describe_numbers, variable), change="shape")
+    prior = _RARE_LEVELS_PRIOR if len(variable.counts) > _MANY else _PRIOR
+    return probe(prior, partial(single.many_levels, variable), change="levels")
 
 
 def _describe_numbers(variable: Variable, pair: SamplePair) -> Statement:
-    """By repeats in one sample alone, unless some range or value says it more clearly."""
+    """Count the values that repeat in one sample alone, unless a range or a value says more."""
+    counted, of = pair.shares_of(variable)
+    known = pair.within(variable.present)
     first, second = pair.counts(variable.codes)
     alone = variable.by_row((first * second == 0) & (first + second > 1), 0) > 0
-    words, figures = pair.share(alone)
+    words, figures = counted.share(alone, of)
     text = f"{pair.name(variable.column)} repeats a value that the other sample lacks in {words}"
     statements = [
         Statement("repeats", [variable.column], text, figures, alone, 1.0 * alone),
-        single.value(variable, int(np.abs(pair.count_z(first, second)).argmax()), pair),
+        single.value(variable, int(np.abs(known.count_z(first, second)).argmax()), pair),
         single.shape(variable, pair),
     ]
-    return max(
-        statements,
-        key=lambda statement: 0 if statement.marked is None else abs(pair.z(statement.marked)),
-    )
+    return max(statements, key=lambda s: 0 if s.marked is None else abs(known.z(s.marked)))

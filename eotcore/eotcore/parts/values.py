@@ -12,12 +12,17 @@ from eotcore.pooled.variable import FEWEST, Variable
 from eotcore.result import Change
 from eotcore.statements import single
 
-_MOST_WEIGHT = 1.2  # evidence grows as 2 to the number of rows, so little alpha is needed
-_SPIKE, _PLAIN = 0.5, 0.01  # priors of a value that stands out from its neighbours, and of others
-_STANDS_OUT = 3.5  # standard deviations of a Poisson count
-_NEIGHBOURS = 4  # on each side
+# The evidence of a pile-up doubles with every row, so it needs little of alpha.
+_MOST_WEIGHT = 1.2
+# These are the priors of a value that stands out from its neighbours, and of any other.
+_SPIKE_PRIOR = 0.5
+_PRIOR = 0.01
+# A value stands out by this many standard deviations from so many neighbours on each side.
+_STANDS_OUT = 3.5
+_NEIGHBOURS = 4
 _PER_COLUMN = 24
-_PRIORITY = 2.0  # a default also breaks relations, and is the plainer thing to say
+# A default value also breaks relations, and is the plainer thing to say.
+_PRIORITY = 2.0
 
 
 def build(pool: Pool) -> BuiltPart | None:
@@ -30,13 +35,13 @@ def build(pool: Pool) -> BuiltPart | None:
 def _probes(variable: Variable, rows: Bools) -> Iterator[Probe]:
     counts = np.bincount(variable.codes[rows] + 1, minlength=len(variable.counts) + 1)[1:]
     common = np.flatnonzero(counts >= FEWEST)
-    if np.count_nonzero(counts) < 3 or not common.size:  # the column scan has all there is
+    if np.count_nonzero(counts) < 3 or not common.size:  # The columns part sees all of it.
         return
     numeric = variable.numbers is not None
     heights = _heights(counts) if numeric else np.zeros(len(counts))
     ranked = np.argsort(-(heights if numeric else counts)[common], kind="stable")
     for code in common[ranked[:_PER_COLUMN]]:
-        prior = _SPIKE if heights[code] > _STANDS_OUT else _PLAIN
+        prior = _SPIKE_PRIOR if heights[code] > _STANDS_OUT else _PRIOR
         describe = partial(single.value, variable, int(code))
         change: Change = "shape" if numeric else "levels"
         yield Probe(
@@ -45,10 +50,11 @@ def _probes(variable: Variable, rows: Bools) -> Iterator[Probe]:
 
 
 def _heights(counts: Ints) -> Floats:
-    """How far each count stands above its neighbours', on the scale that steadies its variance."""
+    """Return how far each count stands above its neighbours, in Poisson standard deviations."""
     window = np.ones(2 * _NEIGHBOURS + 1)
     window[_NEIGHBOURS] = 0
-    roots, inner = np.sqrt(counts), slice(_NEIGHBOURS, -_NEIGHBOURS)
+    roots = np.sqrt(counts)
+    inner = slice(_NEIGHBOURS, -_NEIGHBOURS)
     around = np.convolve(roots, window)[inner] / np.convolve(np.ones(len(counts)), window)[inner]
     heights: Floats = 2 * (roots - around)
     return heights

@@ -59,10 +59,11 @@ class Rows:
         return len(self.numbers)
 
     def variable(self, column: int) -> Variable:
-        return self._by_column[column]
+        return self.by_column[column]
 
     @cached_property
-    def _by_column(self) -> dict[int, Variable]:
+    def by_column(self) -> dict[int, Variable]:
+        """The columns whose values are tested, by their index in the table."""
         return {variable.column: variable for variable in self.variables}
 
     @cached_property

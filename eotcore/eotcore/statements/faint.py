@@ -1,5 +1,7 @@
 """Statements from the exact moments of a chunked fit, for changes too faint for its sketch."""
 
+from dataclasses import replace
+
 from eotcore.result import Kind
 from eotcore.statements.statement import SamplePair, Statement, share_went, went
 from eotcore.wording import quote
@@ -16,6 +18,10 @@ _TRENDS = (
 
 def from_moments(coordinate: int, order: int, rose: bool, pair: SamplePair) -> Statement:
     """Describe a coordinate whose term of this ``order`` rose or fell over all rows."""
+    return replace(_describe(coordinate, order, rose, pair), of_all_rows=True)
+
+
+def _describe(coordinate: int, order: int, rose: bool, pair: SamplePair) -> Statement:
     pool = pair.pool
     feature = pool.features[coordinate]
     place = pool.plan.coordinates[coordinate]

@@ -17,8 +17,11 @@ _FEWEST_DISTINCT = 5
 _CRITICAL = 1.63
 _NEGLIGIBLE = 0.02
 _SHARE_LEFT = 0.1
-# The original distance must be this many times the limit.
+# The original distance must be this many times that limit, so many times what is in fact left,
+# and at least so large. Any slight shift is also nearly an offset and nearly a factor.
 _CLEARLY_APART = 1.5
+_TIMES_LEFT = 3.0
+_LEAST_APART = 0.15
 # A factor is preferred to an offset if it leaves less than this share of the offset's error.
 _CLEARLY_CLOSER = 0.8
 # An estimate may be moved by this many standard errors to an exact or a round value.
@@ -36,8 +39,6 @@ class Rescaling:
 
     factor: float = 1.0
     offset: float = 0.0
-    digits: int = 3
-    """How many significant digits of it are worth quoting."""
 
     @property
     def figures(self) -> dict[str, float]:
@@ -53,10 +54,10 @@ class Rescaling:
         """
         if self.offset:
             direction = "higher" if self.offset > 0 else "lower"
-            return f"are about {cell(abs(self.offset), self.digits)} {direction} than {usual}"
+            return f"are about {cell(abs(self.offset))} {direction} than {usual}"
         if self.factor == -1:
             return f"are what {usual} with the sign flipped"
-        return f"are about {cell(self.factor, self.digits)} times what {usual}"
+        return f"are about {cell(self.factor)} times what {usual}"
 
     def undo(self, values: Floats) -> Floats:
         return (values - self.offset) / self.factor
@@ -84,8 +85,9 @@ def find_rescaling(before: Floats, after: Floats, slack: float = 0.0) -> Rescali
     apart = distance(before, after)
     noise = chance_distance(len(before), len(after))
     allowed = max(noise, _NEGLIGIBLE, _SHARE_LEFT * apart) + slack
-    if apart < _CLEARLY_APART * allowed:
+    if apart < max(_CLEARLY_APART * allowed, _LEAST_APART):
         return None
+    allowed = min(allowed, apart / _TIMES_LEFT + slack)
 
     def fits(rescaling: Rescaling | None) -> Rescaling | None:
         if rescaling is None:
@@ -134,7 +136,7 @@ def _factor(before: Floats, after: Floats, distinct: Floats) -> Rescaling | None
     factor = float(np.exp(rise))
     if not 0 < factor < math.inf:
         return None
-    return Rescaling(factor=factor, digits=2 if error > 0.012 and abs(rise) > 0.3 else 3)
+    return Rescaling(factor=_rounded(factor, factor * error))
 
 
 def _offset(before: Floats, after: Floats, distinct: Floats) -> Rescaling | None:
@@ -144,7 +146,14 @@ def _offset(before: Floats, after: Floats, distinct: Floats) -> Rescaling | None
     offsets = np.subtract.outer(_commonest(after), distinct).ravel()
     offsets = _nearest(offsets, np.abs(offsets - rise), error)
     exact = _exact(offsets, lambda offset: Rescaling(offset=offset), after, distinct)
-    return exact or Rescaling(offset=rise, digits=2 if error > 0.01 * abs(rise) else 3)
+    return exact or Rescaling(offset=_rounded(rise, error))
+
+
+def _rounded(estimate: float, error: float) -> float:
+    """Drop the digits that are far below an estimate's standard error."""
+    if not 0 < 2 * error < abs(estimate):
+        return estimate
+    return round(estimate, -math.floor(math.log10(2 * error)))
 
 
 def _rise(before: Floats, after: Floats) -> tuple[float, float]:

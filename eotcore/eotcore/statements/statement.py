@@ -9,8 +9,12 @@ import numpy as np
 
 from eotcore.arrays import Bools, Floats, Ints
 from eotcore.pooled.pool import Pool
+from eotcore.pooled.variable import Variable
 from eotcore.result import Kind
 from eotcore.wording import joined, numbers, percents, quote
+
+# A difference of this many standard errors is clear.
+_CLEAR = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,8 @@ class Statement:
     """The condition on the rows for which the text holds."""
     minor: bool = False
     """Whether the statement is worth making only if there is no other."""
+    of_all_rows: bool = False
+    """Whether the figures are those of all rows, even where only a subsample is held."""
     likewise: tuple[int, ...] = ()
     """Further columns that show the same change."""
     counted: str = ""
@@ -98,6 +104,32 @@ class SamplePair:
     def name(self, *columns: int) -> str:
         """Quote the names of columns for a sentence."""
         return joined([quote(self.pool.data.columns[column].name) for column in columns])
+
+    def gaps_differ(self, variable: Variable) -> bool:
+        """Return whether the column is clearly missing more often in one of the samples."""
+        return abs(self.z(variable.present)) > _CLEAR
+
+    def gap_words(self, variable: Variable) -> str:
+        """Return what is true of a variable's gaps, which include the cells that did not read."""
+        pool = self.pool
+        missing = np.zeros_like(variable.present)
+        for feature, scores in zip(pool.features, pool.scores, strict=True):
+            if feature.column == variable.column and feature.kind == "missing":
+                missing = scores > scores.min()
+        is_number = variable.numbers is not None
+        return (
+            "has no number" if is_number and np.any(missing == variable.present) else "is missing"
+        )
+
+    def shares_of(self, variable: Variable) -> tuple["SamplePair", str]:
+        """Return the rows of which a column's values are given as shares, and words for them.
+
+        Where gaps came or went, every share of all rows would only say that again.
+        """
+        known = self.within(variable.present)
+        if known.filled and self.gaps_differ(variable):
+            return known, " of its values"
+        return self, " of rows"
 
     def share(self, marked: Bools, of: str = " of rows") -> tuple[str, dict[str, float]]:
         """Return words such as "8.4% of rows, up from 0.6%", and their figures."""

@@ -1,0 +1,102 @@
+"""Which column of a changed relation is at fault: the one that disagrees with the most others.
+
+A relation looks changed from each of its columns. Only the faulty one has also stopped agreeing
+with the rest of the table.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from eotcore.arrays import Bools, Floats, Ints
+from eotcore.pooled.variable import Variable
+from eotcore.statements.statement import SamplePair
+
+# A number is cut into this many bins to be set against another column.
+_BINS = 8
+# Each value of one column is taken to have so many more rows, spread as the whole table is.
+_SMOOTHING = 3.0
+# Two columns agree if one tells at least this many nats about the other.
+_RELATED = 0.05
+# At most this many usual rows, and as many odd ones, are looked at.
+_MOST_ROWS = 2048
+# The first suspect is blamed unless another is ahead by so many standard errors, or so much χ².
+_AHEAD = 1.0
+_AHEAD_IN_CHI_SQUARE = 4.0
+
+
+def most_at_odds(
+    suspects: Sequence[Variable], others: Sequence[Variable], usual: Bools, odd: Bools
+) -> Variable:
+    """Return the suspect that agrees least with the ``others`` in the ``odd`` rows.
+
+    Agreement is pointwise mutual information, as the ``usual`` rows show it.
+    """
+    usual_rows, odd_rows = (_some(rows) for rows in (usual, odd))
+    if len(odd_rows) < 2 or not usual_rows.size:
+        return suspects[0]
+    rows = np.concatenate([usual_rows, odd_rows])
+    groups = {variable: _groups(variable, rows) for variable in (*suspects, *others)}
+    losses = np.zeros((len(suspects), len(odd_rows)))
+    for loss, suspect in zip(losses, suspects, strict=True):
+        for other in (variable for variable in groups if variable is not suspect):
+            information = _information(groups[suspect], groups[other], len(usual_rows))
+            expected = information[: len(usual_rows)].mean()
+            if expected > _RELATED:
+                loss += expected - information[len(usual_rows) :]
+    worst = int(losses.mean(axis=1).argmax())
+    ahead = losses[worst] - losses[0]
+    is_clear = ahead.mean() > _AHEAD * ahead.std() / math.sqrt(len(ahead)) + _RELATED
+    return suspects[worst if is_clear else 0]
+
+
+def most_displaced(
+    suspects: Sequence[Variable], others: Sequence[Variable], pair: SamplePair
+) -> Variable:
+    """Return the numeric suspect that moved most, by itself or against a third column.
+
+    That two suspects moved against each other does not say which of them did.
+    """
+
+    def displacement(suspect: Variable, rival: Variable) -> float:
+        witnesses = [v for v in others if v.numbers is not None and v not in (suspect, rival)]
+        residuals = (_residuals(suspect.scores, witness.scores) for witness in witnesses)
+        return max(pair.z(marks) ** 2 for marks in (suspect.scores, *residuals))
+
+    first = suspects[0]
+    leads = {
+        rival: displacement(rival, first) - displacement(first, rival)
+        for rival in suspects[1:]
+        if rival.numbers is not None
+    }
+    leads[first] = _AHEAD_IN_CHI_SQUARE
+    return max(leads, key=leads.__getitem__)
+
+
+def _residuals(scores: Floats, given: Floats) -> Floats:
+    return scores - given * (float(scores @ given) / (float(given @ given) or 1))
+
+
+def _some(rows: Bools) -> Ints:
+    places = np.flatnonzero(rows)
+    return places[:: 1 + len(places) // _MOST_ROWS]
+
+
+def _groups(variable: Variable, rows: Ints) -> Ints:
+    """Number the levels or bins of these rows from 0."""
+    coarse = variable.numbers is None or len(variable.counts) <= _BINS
+    codes = variable.codes if coarse else variable.bins(_BINS)
+    return np.unique(codes[rows], return_inverse=True)[1]
+
+
+def _information(first: Ints, second: Ints, usual: int) -> Floats:
+    """Return each row's pointwise mutual information, from the others of the first ``usual``."""
+    is_usual = np.arange(len(first)) < usual
+    both = np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
+    together, firsts, seconds = (
+        np.bincount(codes, is_usual)[codes] - is_usual for codes in (both, first, second)
+    )
+    expected = (firsts + 0.5) * (seconds + 0.5) / usual
+    smoothing = _SMOOTHING * expected / (np.minimum(firsts, seconds) + 0.5)
+    return np.asarray(np.log((together + smoothing) / (expected + smoothing)))

@@ -1,0 +1,155 @@
+"""Statements that a column's values were rescaled: in all rows, a segment, or some far rows.
+
+A new unit shows as a shift, a spread, other digits and a broken relation all at once. Whichever
+of those was seen first, the rescaling is the thing to say.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from eotcore.arrays import Floats, Ints
+from eotcore.pooled.variable import Variable
+from eotcore.statements import single
+from eotcore.statements.rescaling import chance_distance, distance, find_rescaling
+from eotcore.statements.segment import Condition
+from eotcore.statements.statement import SamplePair, Statement
+
+# Undoing a rescaling may leave this share of the median's move, or the two would disagree.
+_AGREES = 0.25
+# A segment is the best of many, so it must have moved by this many standard errors.
+_SEGMENT_Z = 5.0
+# A number with more distinct values than this is cut into as many bins to find a segment.
+_BINS = 64
+# A segment is made of at most this many levels. Each moved by so many standard errors, and by
+# half as much as the clearest.
+_MOST_LEVELS = 8
+_CLEAR = 2.0
+# Far rows are this many times commoner in the second sample than in the first.
+_TIMES_MORE = 10
+# Three quarters of them lie beyond nearly all old values by this factor, or by the old range.
+_BEYOND = 1.5
+
+
+def as_rescaling(statement: Statement, pair: SamplePair) -> Statement:
+    """Restate a change in a column of numbers as a rescaling, if the cells show one."""
+    variable = pair.pool.rows.by_column.get(statement.columns[0]) if statement.columns else None
+    if variable is None or variable.numbers is None or statement.of_all_rows or statement.counted:
+        return statement
+    if statement.kind in ("missingness", "local") or statement.figures.keys() & {
+        "factor",
+        "offset",
+    }:
+        return statement
+    return (
+        in_all_rows(variable, pair)
+        or _in_a_segment(variable, pair)
+        or _in_far_rows(variable, statement, pair)
+        or statement
+    )
+
+
+def in_all_rows(variable: Variable, pair: SamplePair) -> Statement | None:
+    """Say that all of a column's values in these rows were rescaled, if they were."""
+    rescaling = find_rescaling(*pair.split(variable.values))
+    if rescaling is None:
+        return None
+    low, high = np.nanquantile(variable.values[pair.first], [0.25, 0.75], method="nearest")
+    is_centred = low < 0 < high and rescaling.factor > 0 and not rescaling.offset
+    statement = (single.spread if is_centred else single.shift)(variable, pair)
+    if statement.kind == "shift":
+        before, after = statement.figures["first"], statement.figures["second"]
+        if abs(rescaling.factor * before + rescaling.offset - after) > _AGREES * abs(
+            after - before
+        ):
+            return None
+    joint = ", and" if ":" in statement.text else ":"
+    text = f"{statement.text}{joint} its values {rescaling.words()}"
+    return replace(statement, text=text, figures=statement.figures | rescaling.figures)
+
+
+def _in_a_segment(variable: Variable, pair: SamplePair) -> Statement | None:
+    known = pair.within(variable.present)
+    others = (other for other in pair.pool.rows.linked if other is not variable)
+    found = [each for other in others for each in _segments(other, variable.scores, known)]
+    z, condition = max(found, key=lambda each: each[0], default=(0, None))
+    if condition is None or z < _SEGMENT_Z:
+        return None
+    before, after = map(np.sort, known.within(~condition.rows).split(variable.values))
+    if not before.size or not after.size:
+        return None
+    if distance(before, after) > chance_distance(len(before), len(after)):
+        return None
+    statement = in_all_rows(variable, pair.within(condition.rows))
+    return statement and condition.restricts(statement, variable.scores, pair)
+
+
+def _segments(by: Variable, marks: Floats, pair: SamplePair) -> list[tuple[float, Condition]]:
+    """Find the segments of one column in which the marks moved most, each with how clearly."""
+    binned = by.numbers is not None and len(by.counts) > _BINS
+    groups = (by.bins(_BINS) if binned else by.codes) + 1
+    size = groups.max() + 1
+    sides = (pair.first, pair.second)
+    counts = np.array([np.bincount(groups[side], minlength=size)[1:] for side in sides])
+    sums = np.array(
+        [np.bincount(groups[side], marks[side], size)[1:] for side in sides], np.float64
+    )
+    rises, z = _rises(sums, counts)
+    best = int(z.argmax())
+    if by.numbers is None:
+        alike = np.flatnonzero((z > _CLEAR) & (rises * np.sign(rises[best]) > abs(rises[best]) / 2))
+        if not 1 < len(alike) <= _MOST_LEVELS:
+            return [(z[best], Condition(by, best))]
+        _, together = _rises(sums[:, alike].sum(axis=1), counts[:, alike].sum(axis=1))
+        return [(float(together), Condition(by, int(alike[0]), 0, tuple(alike[1:].tolist())))]
+    found = [] if binned else [(z[best], Condition(by, best))]
+    for side in (-1, 1):
+        _, z = _rises(*(np.cumsum(a[:, ::-side], axis=1)[:, ::-side] for a in (sums, counts)))
+        inside = by.codes[(side * (groups - 1 - z.argmax()) >= 0) & by.present]
+        if inside.size:
+            found.append(
+                (z.max(), Condition(by, int(inside.min() if side > 0 else inside.max()), side))
+            )
+    return found
+
+
+def _rises(sums: Floats, counts: Ints) -> tuple[Floats, Floats]:
+    """From two samples' sums of normal scores, return the rise in the mean and its size as a z."""
+    means = sums / np.maximum(counts, 1)
+    rises = means[1] - means[0]
+    return rises, np.abs(rises) * np.sqrt(counts[0] * counts[1] / np.maximum(counts.sum(axis=0), 1))
+
+
+def _in_far_rows(variable: Variable, statement: Statement, pair: SamplePair) -> Statement | None:
+    """Look for a group of values apart from the old ones, which are the old ones rescaled."""
+    values = variable.values
+    old = values[pair.first & variable.present & (values != 0)]
+    if not old.size:
+        return None
+    low, high = np.quantile(old, [0.005, 0.995], method="nearest")
+    groups = [values > old.max(), values < old.min()]
+    if statement.kind == "extremes" and statement.marked is not None:
+        groups.insert(0, statement.marked)
+    for group in groups:
+        before, after = pair.means(group & (values != 0))
+        far = values[group & pair.second & (values != 0)]
+        if (
+            not far.size
+            or after <= _TIMES_MORE * before
+            or not _lie_apart(far, float(low), float(high))
+        ):
+            continue
+        if rescaling := find_rescaling(old, far):
+            codes = variable.codes[group & (values != 0)]
+            found = single.extremes(variable, int(codes.min()), int(codes.max()), pair)
+            text = f"{found.text}: those values {rescaling.words('the usual ones are')}"
+            return replace(found, text=text, figures=found.figures | rescaling.figures)
+    return None
+
+
+def _lie_apart(far: Floats, low: float, high: float) -> bool:
+    """Return whether values lie well outside a range, and are not just a longer tail of it."""
+    lower, upper = np.quantile(far, [0.25, 0.75], method="nearest").tolist()
+    if low > 0:
+        return bool(lower > _BEYOND * high or upper < low / _BEYOND)
+    return bool(lower > high + (high - low) or upper < low - (high - low))
