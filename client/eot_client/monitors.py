@@ -117,9 +117,18 @@ class Monitors:
             time = datetime.fromisoformat(time.isoformat())
             time = time.replace(tzinfo=time.tzinfo or UTC)
         with Staging(self._datasets, idempotency_key) as staging:
-            body = staging.sample(data) | present(label=label, time=time)
+            body = self._window_sample(staging, monitor, data) | present(label=label, time=time)
             path = path_of("monitors", monitor, "windows")
             return self._session.post(WindowJob, path, body, key=idempotency_key)
+
+    def _window_sample(self, staging: Staging, monitor: Monitor | str, data: Any) -> dict[str, Any]:
+        """A file without rows cannot be uploaded, but to a feed it is an empty window."""
+        try:
+            return staging.sample(data)
+        except InvalidInputError as error:
+            if error.code != "empty_file" or not self.get(monitor).feed:
+                raise
+            return {"rows": []}
 
     def wait(
         self,

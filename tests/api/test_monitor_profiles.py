@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import eotcore
-from eot_services.monitors import record_window
+from eot_services.monitors import Monitors, record_window
 from support.gateway import QUICK, pair, refusal
 from support.series import day, days, with_default
 from support.servers import until
@@ -205,3 +205,15 @@ def test_the_jobs_of_monitors_can_be_left_out_of_the_list(api):
     assert [job["id"] for job in api.every("/v1/tests", monitors=False, status="queued")] == [
         second
     ]
+
+
+def test_a_flagged_window_keeps_its_typical_rows_and_a_picture(api):
+    path, monitors = monitor(api), Monitors(api.store)
+    post(api, path, series(".x"))
+    api.work()
+    calm, flagged = monitors.windows("anonymous", path.split("/")[-1], 2, None).items
+    assert monitors.evidence("anonymous", calm) is monitors.evidence("bob", flagged) is None
+    evidence = monitors.evidence("anonymous", flagged)
+    rows = evidence.rows[0]
+    assert set(rows.cells(rows.names.index("price")).values) == {49.99}
+    assert evidence.pictures[0] is not None

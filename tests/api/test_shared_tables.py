@@ -101,12 +101,16 @@ def test_a_dataset_deleted_while_a_request_is_read_is_noticed(api, monkeypatch):
 @pytest.mark.parametrize(
     "settings", [{"options": OPTIONS}, {"window_by": "a"}], ids=["fixed", "learnt"]
 )
-def test_a_large_window_stays_in_its_files(open_api, tmp_path, settings):
+def test_a_large_reference_and_window_stay_in_files(open_api, tmp_path, settings):
     api = open_api(files_url=str(tmp_path), large_table_bytes=10**4)
     days = np.column_stack([np.arange(3000) // 100, SAMPLES[0]])
     reference, window = (upload(api, rows) for rows in (days, days[:900] + np.eye(4)[2]))
+    # From here on, neither may be read whole.
+    api = open_api(files_url=str(tmp_path), large_table_bytes=10**4, limits={"max_cells": 1000})
     body = {"name": "m", "reference": {"dataset": reference["id"]}, **settings}
     path = api.monitor(body)
+    assert api.read(path)["reference"]["columns"] == reference["columns"]
+    api.delete(f"/v1/datasets/{reference['id']}")
     before = stored_bytes(api)
     api.made(f"{path}/windows", {"dataset": window["id"]})
     assert stored_bytes(api) - before < 2000 < window["bytes"]

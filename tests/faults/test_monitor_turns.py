@@ -66,6 +66,15 @@ def test_the_client_follows_the_learning_and_raises_its_refusal(clients):
     assert (error.status, error.code, error.column) == (422, "too_few_windows", "day")
 
 
+def test_the_client_sends_an_empty_file_or_frame_to_a_feed_as_a_finding(clients):
+    ann, _ = clients
+    monitor = ann.monitors.create(REFERENCE, window_by="day", period="day", feed=True)
+    empty = day(26)[:0].astype({"shop": "category"})
+    for number, data in enumerate((empty.to_csv(index=False).encode(), empty), 26):
+        window = ann.monitors.check(monitor, data, time=day(number).day[0])
+        assert (window.rows, window.alarm, window.findings[0].kind) == (0, True, "volume")
+
+
 def test_a_backfill_delays_another_keys_verdict_by_a_task_or_two(shared, clients):
     ann, bob = clients
     busy, quiet = (c.monitors.create(REFERENCE, window_by="day", memory=22) for c in clients)

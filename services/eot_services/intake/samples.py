@@ -9,8 +9,8 @@ from eot_services.intake.requests import Sample, TestRequest
 from eot_services.raw_problem import RawProblem, StoredTable
 from eot_services.reading import rows_to_table
 from eot_services.store import Store
-from eotcore import InputError, Options, Table, to_table
-from eotcore.tables import LongTable
+from eotcore import InputError, Options, Table
+from eotcore.tables import LongTable, open_table
 
 _TABLES_KEPT = 4
 
@@ -38,7 +38,6 @@ class SampleReader:
         self._limits = store.settings.limits
         self._find = cache(partial(store.datasets.find_table, owner))
         self._open = lru_cache(_TABLES_KEPT)(store.datasets.open)
-        self._load = store.datasets.load
 
     def source(
         self, sample: Sample, name: str, columns: Sequence[str] | None
@@ -55,12 +54,14 @@ class SampleReader:
         with _still_there():
             return self._open(table)
 
-    def table(self, sample: Sample, name: str, columns: Sequence[str] | None) -> Table:
+    def open(
+        self, sample: Sample, name: str, columns: Sequence[str] | None
+    ) -> tuple[Table | StoredTable, Table | LongTable]:
+        """A sample's source, and its rows under their columns' names. A large one is not read."""
         source = self.source(sample, name, columns)
-        if isinstance(source, StoredTable):
-            with _still_there():
-                return to_table(self._load(source), columns=columns, sample=name)
-        return source
+        if isinstance(source, Table):
+            return source, source
+        return source, open_table(self.load(source), columns=columns, sample=name)
 
     def raw_problem(self, request: TestRequest, options: Options) -> RawProblem:
         names = [sample.name or f"sample {i}" for i, sample in enumerate(request.samples, 1)]

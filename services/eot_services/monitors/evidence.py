@@ -8,6 +8,7 @@ from eot_services.monitors.models import Window
 from eot_services.store import Store
 from eotcore import Check, Table, pack, unpack
 from eotcore.field import Proof
+from eotcore.tables import LongTable
 
 _NAME = "evidence"
 _ROWS_A_FINDING = 5
@@ -23,7 +24,7 @@ class Evidence:
     """The cells of the first few of its typical rows."""
 
 
-def pack_evidence(check: Check, window: Table) -> dict[str, bytes]:
+def pack_evidence(check: Check, window: Table | LongTable) -> dict[str, bytes]:
     """The output of a window's job, which is empty if there is nothing to show."""
     rows = tuple(
         window.take(np.array(finding.rows[:_ROWS_A_FINDING]) - 1) if finding.rows else None

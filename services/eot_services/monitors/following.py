@@ -13,7 +13,7 @@ from functools import partial
 from typing import Any
 
 from eot_services.errors import NotFoundError, UnavailableError
-from eot_services.models import StoredJob
+from eot_services.models import JobError, StoredJob
 from eot_services.monitors import format_2
 from eot_services.monitors.history import History
 from eot_services.monitors.incidents import Incidents
@@ -23,8 +23,9 @@ from eot_services.monitors.models import State
 from eot_services.monitors.notices import notify_alarm
 from eot_services.monitors.records import DUE_KEY, keys_of, read, watch_state, write_state
 from eot_services.store import Store, Transaction, available
-from eotcore import Profile, Table
-from eotcore.profiles import Incident
+from eotcore import Profile, Table, unpack
+from eotcore.profiles import Incident, Summary
+from eotcore.tables import LongTable
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +43,7 @@ class Follower:
         self._incidents = Incidents(store, definition)
         self.memory = Memory(store, definition)
 
-    def judge(self, window: Table, time: datetime | None) -> Verdict:
+    def judge(self, window: Table | LongTable, time: datetime | None) -> Verdict:
         return self._definition.follow(self.memory.load(), window, time)
 
     def enter(self, transaction: Transaction, index: int, verdict: Verdict) -> bool:
@@ -58,6 +59,16 @@ class Follower:
         state = state.model_copy(update={"patience": definition.patience(verdict.profile)})
         entry = self._history.get(definition.id, index).checked(verdict.check)
         self._history.enter(transaction, definition, state, entry)
+        return True
+
+    def fail(self, transaction: Transaction, index: int, error: JobError) -> bool:
+        """Record that the next window has no verdict, so that those behind it can have theirs."""
+        state = self._watch(transaction)
+        if state.judged != index:
+            return False
+        entry = self._history.get(self._definition.id, index)
+        entry = entry.model_copy(update={"status": "failed", "error": error})
+        self._history.enter(transaction, self._definition, state, entry)
         return True
 
     def accept(self, incident: int | None) -> None:
@@ -125,17 +136,24 @@ def _judge_held_summary(store: Store, job: StoredJob) -> bool:
     """Judge the next window if format 2 left it summarised. Its job has ended, so no task will."""
     definition, state = read(store.redis, job.owner, job.context["monitor"])
     keys = keys_of(definition.id)
-    summary = format_2.held_summary(store.redis, keys, state.judged)
-    if summary is None or not isinstance(definition, LearntMonitor):
+    index = state.judged
+    packed = format_2.held_summary(store.redis, keys, index)
+    if packed is None or not isinstance(definition, LearntMonitor):
         return False
     follower = Follower(store, definition)
-    verdict = Verdict(*follower.memory.load().judge(summary))
+    profile = follower.memory.load()
+    try:
+        enter = partial(follower.enter, verdict=Verdict(*profile.judge(unpack(packed, Summary))))
+    except Exception:
+        log.exception("a window could not be judged", extra={"monitor": definition.id})
+        message = "The window could not be judged after the upgrade. Send it again."
+        enter = partial(follower.fail, error=JobError(code="internal_error", message=message))
 
-    def enter(transaction: Transaction) -> None:
-        if follower.enter(transaction, state.judged, verdict):
-            format_2.drop_summary(transaction, keys, state.judged)
+    def record(transaction: Transaction) -> None:
+        if enter(transaction, index):
+            format_2.drop_summary(transaction, keys, index)
 
-    store.transact(enter)
+    store.transact(record)
     return True
 
 

@@ -11,9 +11,7 @@ from redis import Redis
 
 from eot_services.monitors.records import Keys
 from eot_services.store import Transaction, available
-from eotcore import unpack
 from eotcore.codec import unpack_document
-from eotcore.profiles import Summary
 
 
 def _document(text: bytes) -> Any:
@@ -45,10 +43,10 @@ def hold_summary(transaction: Transaction, keys: Keys, index: int, summary: str)
     transaction.write("HSET", keys.memory, f"waiting:{index}", summary)
 
 
-def held_summary(client: Redis, keys: Keys, index: int) -> Summary | None:
+def held_summary(client: Redis, keys: Keys, index: int) -> bytes | None:
     with available():
         text: Any = client.hget(keys.memory, f"waiting:{index}")
-    return None if text is None else unpack(base64.b64decode(text), Summary)
+    return None if text is None else base64.b64decode(text)
 
 
 def drop_summary(transaction: Transaction, keys: Keys, index: int) -> None:

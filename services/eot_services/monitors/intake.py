@@ -20,7 +20,7 @@ def window_name(reference: str) -> str:
     return "new window" if reference == "window" else "window"
 
 
-def check_reference(table: Table, name: str, request: MonitorRequest) -> None:
+def check_reference(table: Table | LongTable, name: str, request: MonitorRequest) -> None:
     """Refuse a fixed reference that no window could be tested against."""
     names = [name, window_name(name)]
     prepare([table, table], request.test_options, names=names, columns=request.columns)

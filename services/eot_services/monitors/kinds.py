@@ -21,6 +21,7 @@ from eotcore import Check, Profile, Table
 from eotcore.codec import loads
 from eotcore.profiles import Incident
 from eotcore.result import Notice
+from eotcore.tables import LongTable
 
 _MOST_ABSENCES = 100
 """Absent windows that are reported before one that came. It only warns of any others."""
@@ -72,7 +73,8 @@ class LearntMonitor(Definition):
         name = request.name or window_name(self.reference.name)
         window, source = _read_window(SampleReader(store, self.owner), request, name, self.columns)
         stored = store.datasets.find_table(self.owner, self.dataset)
-        store.datasets.load_profile(stored).read(window, name)
+        preview = window if isinstance(window, Table) else window.outline.preview
+        store.datasets.load_profile(stored).read(preview, name)
         return single_task_draft(
             store.settings,
             {"window": RawWindow(source, self.columns)},
@@ -82,7 +84,7 @@ class LearntMonitor(Definition):
             context=window_context(self, request.time, window.rows, idempotency),
         )
 
-    def follow(self, profile: Profile, window: Table, time: datetime | None) -> Verdict:
+    def follow(self, profile: Profile, window: Table | LongTable, time: datetime | None) -> Verdict:
         return Verdict(*profile.follow(window))
 
     def accept(self, profile: Profile, incident: int | None) -> tuple[Profile, list[Incident]]:
@@ -104,7 +106,7 @@ class FeedMonitor(LearntMonitor):
     feed: bool = True
     grace_seconds: float | None
 
-    def follow(self, profile: Profile, window: Table, time: datetime | None) -> Verdict:
+    def follow(self, profile: Profile, window: Table | LongTable, time: datetime | None) -> Verdict:
         """Windows that the feed has skipped are reported first, as a replay would."""
         summary = profile.summarise(window)
         check, after = profile.judge(summary, time=time)
@@ -179,8 +181,7 @@ def _kind_of(fields: dict[str, object]) -> type[FixedMonitor | LearntMonitor]:
 
 def _read_window(
     samples: SampleReader, request: WindowRequest, name: str, columns: list[str] | None
-) -> tuple[Table, Table | StoredTable]:
+) -> tuple[Table | LongTable, Table | StoredTable]:
     """A window's rows, and what its job is to hold: the same rows, or the files that have them."""
-    window = samples.table(request, name, columns)
-    source = samples.source(request, name, columns) if request.dataset else window
-    return window, source if isinstance(source, StoredTable) and source.in_files else window
+    source, window = samples.open(request, name, columns)
+    return window, window if isinstance(window, Table) else source

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from eot_services.intake.samples import SampleReader
-from eot_services.models import Idempotency, new_id
+from eot_services.models import DatasetColumn, Idempotency, new_id
 from eot_services.monitors.costs import check_learning_cost
 from eot_services.monitors.kinds import FeedMonitor, LearntMonitor, define
 from eot_services.monitors.models import Reference
@@ -12,7 +12,7 @@ from eot_services.monitors.requests import MonitorRequest
 from eot_services.raw_problem import StoredTable
 from eot_services.store import Store
 from eot_services.store.drafts import Draft, single_task_draft
-from eotcore import Table, to_table
+from eotcore import Table
 from eotcore.profiles import FEED_MEMORY, MOST_WINDOWS
 from eotcore.tables import (
     Header,
@@ -44,20 +44,14 @@ def draft_learning(
 ) -> Draft:
     """Raises :class:`InputError` if the reference cannot be read, or would cost too much."""
     name = request.reference.name or "reference"
-    samples = SampleReader(store, owner)
-    source = samples.source(request.reference, name, request.columns)
-    table = samples.load(source) if isinstance(source, StoredTable) else source
-    if isinstance(table, LongTable):  # Its windows are not counted here, as that reads every piece.
-        width = len(table.outline.preview.names)
-        windows = min(table.rows, MOST_WINDOWS)
-    else:
-        table = to_table(table, columns=request.columns, sample=name)
-        width = len(table.names)
-        windows = _count_windows(table, name, request)
+    source, table = SampleReader(store, owner).open(request.reference, name, request.columns)
+    windows = _count_windows(table, name, request)
+    width = len(table.names)
     tested = len(request.columns) if request.columns else width - len(request.options.ignore)
     kept = request.memory or (FEED_MEMORY if request.feed else MOST_WINDOWS)
     seconds = check_learning_cost(store.settings, table.rows, max(tested, 1), windows, kept)
-    reference = Reference(name=name, rows=table.rows, columns=[])
+    columns = _columns(store, owner, request, table)
+    reference = Reference(name=name, rows=table.rows, columns=columns)
     definition = define(owner, monitor_id, request, reference, new_id("data"), idempotency)
     assert isinstance(definition, LearntMonitor), "the request has `window_by`"
     return single_task_draft(
@@ -71,7 +65,21 @@ def draft_learning(
     )
 
 
-def _count_windows(table: Table, name: str, request: MonitorRequest) -> int:
+def _columns(
+    store: Store, owner: str, request: MonitorRequest, table: Table | LongTable
+) -> list[DatasetColumn]:
+    """Those of a large table come from its dataset's record, which has counted their gaps."""
+    if isinstance(table, Table):
+        return [DatasetColumn(name=c.name, type=c.type, missing=c.missing) for c in table.columns]
+    recorded = store.datasets.get(owner, request.reference.dataset or "").columns
+    pairs = zip(recorded, table.names, strict=True)
+    return [column.model_copy(update={"name": name}) for column, name in pairs]
+
+
+def _count_windows(table: Table | LongTable, name: str, request: MonitorRequest) -> int:
+    """Of a large table, the most that can matter: to count them would read every piece."""
+    if isinstance(table, LongTable):
+        return min(table.rows, MOST_WINDOWS)
     (place, *_) = Header(table, name).require(request.window_by or "", "window_by")
     cells = table.cells(place)
     if request.period is None:

@@ -2,10 +2,10 @@
 
 from contextlib import suppress
 
-from eot_services.errors import ConflictError, NotFoundError, QuotaError
+from eot_services.errors import ConflictError, NotFoundError, QuotaError, UnavailableError
 from eot_services.intake.repeats import check_same, id_for
 from eot_services.intake.samples import SampleReader
-from eot_services.models import Idempotency, Page, StoredJob
+from eot_services.models import Idempotency, Page, StoredDataset, StoredJob
 from eot_services.monitors.context import window_context
 from eot_services.monitors.definition import Definition
 from eot_services.monitors.evidence import Evidence, load_evidence
@@ -29,7 +29,8 @@ from eot_services.monitors.requests import MonitorRequest, WindowRequest
 from eot_services.monitors.window_keys import earlier_window
 from eot_services.store import Store, Transaction
 from eot_services.webhooks import check_allowed
-from eotcore import InputError, Profile
+from eotcore import InputError, Profile, Table
+from eotcore.tables import LongTable
 
 
 class Monitors:
@@ -69,9 +70,9 @@ class Monitors:
         self, owner: str, monitor_id: str, request: MonitorRequest, idempotency: Idempotency | None
     ) -> None:
         name = request.reference.name or "reference"
-        table = SampleReader(self._store, owner).table(request.reference, name, request.columns)
+        _, table = SampleReader(self._store, owner).open(request.reference, name, request.columns)
         check_reference(table, name, request)
-        copy = self._store.datasets.put(owner, table, listed=False)
+        copy = self._copy(owner, table)
         reference = Reference(name=name, rows=copy.rows, columns=copy.columns)
         definition = define(owner, monitor_id, request, reference, copy.id, idempotency)
 
@@ -89,6 +90,15 @@ class Monitors:
             raise
         if not added:
             self._store.datasets.discard(owner, copy.id)
+
+    def _copy(self, owner: str, table: Table | LongTable) -> StoredDataset:
+        """The monitor's own copy of its reference. A large one is copied piece by piece."""
+        datasets = self._store.datasets
+        if isinstance(table, Table):
+            return datasets.put(owner, table, listed=False)
+        pieces = map(table.piece, range(table.outline.pieces))
+        with datasets.writing(owner, table.rows, pieces) as written:
+            return datasets.put(owner, written, listed=False)
 
     def get(self, owner: str, monitor_id: str) -> Monitor:
         self._history.catch_up(owner, monitor_id)
@@ -134,8 +144,10 @@ class Monitors:
         if job := jobs.replay(definition.owner, idempotency):
             return job
         window = earlier_window(self._store.redis, definition.id, idempotency)
-        if window is None or not window.ended:
+        if window is None:
             return None
+        if not window.ended:
+            raise UnavailableError("This window's job has just been deleted. Retry shortly.")
         context = window_context(definition, window.time, window.rows)
         return jobs.restore(definition.owner, window.job, window.created_at, window.label, context)
 

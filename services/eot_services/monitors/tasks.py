@@ -1,5 +1,6 @@
 """A worker's tasks for monitors: to learn a reference, and to judge a window."""
 
+import logging
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,7 +8,7 @@ from datetime import UTC, datetime
 from functools import partial
 
 from eot_services.errors import NotFoundError, QuotaError, UnavailableError
-from eot_services.models import DatasetColumn, JobError, StoredJob
+from eot_services.models import JobError, StoredJob
 from eot_services.monitors.context import note_of
 from eot_services.monitors.evidence import pack_evidence
 from eot_services.monitors.following import Follower
@@ -18,7 +19,10 @@ from eot_services.monitors.models import State
 from eot_services.monitors.records import MonitorRecords, keys_of, read
 from eot_services.raw_problem import RawWindow, StoredTable
 from eot_services.store import ClaimedTask, Store, Transaction
-from eotcore import Table, learn, pack, to_table
+from eotcore import Table, learn, pack
+from eotcore.tables import LongTable, open_table
+
+log = logging.getLogger(__name__)
 
 Commit = Callable[[], bool]
 """Stores a task's outcome, and says whether it counted. It can be repeated after an outage."""
@@ -44,13 +48,9 @@ class MonitorTasks:
         reference = raw.definition.reference
         table = self._table(raw.table, raw.definition.columns, reference.name)
         profile = learn(table, **raw.arguments, progress=self._progress_reporter(task))
-        columns = [
-            DatasetColumn(name=c.name, type=c.type, missing=c.missing) for c in table.columns
-        ]
-        learnt = {"columns": columns, "windows": profile.reference_windows}
         definition = raw.definition.model_copy(
             update={
-                "reference": reference.model_copy(update=learnt),
+                "reference": reference.model_copy(update={"windows": profile.reference_windows}),
                 "memory": profile.baseline.memory,
                 "warnings": profile.warnings,
                 "created_at": datetime.now(UTC),
@@ -97,6 +97,7 @@ class MonitorTasks:
         try:
             index = History(self._store).record(job).index
             if self._store.transact(partial(self._park_if_early, task, job, index)):
+                log.info("window waits for earlier ones", extra={"job": job.id})
                 return lambda: False
             follower = self._follower(job)
         except NotFoundError:
@@ -160,6 +161,8 @@ class MonitorTasks:
         self._followers[definition.dataset] = follower or Follower(self._store, definition)
         return self._followers[definition.dataset]
 
-    def _table(self, source: Table | StoredTable, columns: list[str] | None, name: str) -> Table:
-        table = self._store.datasets.load(source) if isinstance(source, StoredTable) else source
-        return to_table(table, columns=columns, sample=name)
+    def _table(
+        self, source: Table | StoredTable, columns: list[str] | None, name: str
+    ) -> Table | LongTable:
+        table = self._store.datasets.open(source) if isinstance(source, StoredTable) else source
+        return open_table(table, columns=columns, sample=name)

@@ -110,6 +110,21 @@ def test_a_learnt_monitor_of_format_2_goes_on_from_mid_alarm(store):
     assert kinds == ["monitor.alarm", "monitor.recovered"]
 
 
+def test_a_summary_of_format_2_that_cannot_be_judged_holds_up_no_other_window(store):
+    restore(store, "format-2.json.gz")
+    store.open()
+    for job in store.jobs.page("cat", results=True).items:
+        if job.label == "day 105":
+            store.redis.hset(f"eot:job:{job.id}", "summary", "AAAA")
+            store.redis.hset(f"eot:monitor:{job.context['monitor']}:memory", "waiting:5", "AAAA")
+    work_off(store)
+    history = Gateway(store).monitors.windows("cat", job.context["monitor"], 10, "5").items
+    assert [(window.status, window.streak) for window in history] == [
+        ("failed", 3),
+        ("succeeded", 4),
+    ]
+
+
 def test_batches_and_webhooks_of_format_1_go_on(store):
     """Recorded with a finished batch, a running one, one cut off, and notices due or to come."""
     restore(store, "format-1-busy.json.gz")
