@@ -42,7 +42,7 @@ def home(request: Request, owner: Visitor) -> Response:
     return page(
         request,
         "home.html",
-        jobs=gateway.tests.page(owner, 6, None),
+        jobs=gateway.tests.page(owner, 6, None, monitors=False),
         monitors=gateway.monitors.page(owner, 6, None),
         read_fields=forms.READ_FIELDS,
     )

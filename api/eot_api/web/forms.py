@@ -122,12 +122,15 @@ def monitor(dataset: Dataset, form: FormData) -> MonitorRequest:
     names = {str(place): column.name for place, column in enumerate(dataset.columns)}
     ticked = set(map(str, form.getlist("column")))
     window_by = names.get(str(form.get("window_by")))
-    fields = ["name", "on_schema_change", *(["period", "memory"] if window_by else [])]
+    learning = ["feed", "period", "memory", "grace_seconds"]
+    # The form comes with a period filled in, which means nothing once no column is chosen.
+    fields = ["name", "on_schema_change", *(learning if window_by else ["feed"])]
     given = {
         "reference": {"dataset": dataset.id},
         "name": sample_names([dataset])[0],
         "window_by": window_by,
         "columns": [name for place, name in names.items() if place in ticked] or None,
+        "options": _filled(form, ["time_zone"]),
         "alarm": _filled(form, ["alpha", "consecutive"]),
     }
     return validate(MonitorRequest, given | _filled(form, fields))

@@ -19,7 +19,7 @@ router = page_router()
 
 @router.get("/ui/tests")
 def recent(request: Request, owner: Visitor, cursor: Cursor = None) -> Response:
-    jobs = gateway_of(request).tests.page(owner, PAGE_SIZE, cursor)
+    jobs = gateway_of(request).tests.page(owner, PAGE_SIZE, cursor, monitors=False)
     return page(request, "jobs.html", jobs=jobs)
 
 
@@ -31,22 +31,25 @@ def show(request: Request, owner: Visitor, id: str, ids: DatasetIds) -> Response
     with suppress(NotFoundError):  # A report outlives the files it was made from.
         datasets = [gateway.datasets.get(owner, dataset) for dataset in ids]
     report = None if job.result is None else draw_report(request, owner, id, render_body)
-    return page(request, "job.html", job=job, state=_state(job), report=report, datasets=datasets)
+    return page(request, "job.html", job=job, state=state_of(job), report=report, datasets=datasets)
 
 
 @router.get("/ui/tests/{id}/progress")
 def progress(request: Request, owner: Visitor, id: str) -> Response:
     job = gateway_of(request).tests.get(owner, id)
     return JSONResponse(
-        {"ended": job.status not in ("queued", "running"), "state": _state(job)}
+        {"ended": job.status not in ("queued", "running"), "state": state_of(job)}
         | job.progress.model_dump()
     )
 
 
-def _state(job: Job) -> str:
+def state_of(job: Job) -> str:
+    """How far a job has got, in words."""
     done, total = job.progress.replicates_done, job.progress.replicates_total
     if job.status == "queued":
         return "Waiting for a worker"
+    if job.monitor and "window" not in job.context:
+        return f"Learning the usual windows: {job.progress.fit_done:.0%}"
     if done:
         return f"{done:,} of {total:,} replicates"
     return (

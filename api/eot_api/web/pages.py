@@ -1,13 +1,16 @@
 """What all pages share: templates, headers, and errors shown as pages."""
 
 from collections.abc import Callable, Coroutine, Iterable
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Annotated, Any
 from urllib.parse import urlencode
+from zoneinfo import ZoneInfo
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.responses import HTMLResponse, JSONResponse, RedirectResponse
 from fastapi.routing import APIRoute
+from jinja2 import ChoiceLoader, PackageLoader
 
 from eot_api.gateway import gateway_of
 from eot_api.problems import describe, respond
@@ -25,10 +28,22 @@ HEADERS = {
 PAGE_SIZE = 50
 
 Cursor = Annotated[str | None, Query(pattern=r"^[0-9]{1,18}$")]
+Number = Annotated[int, Path(ge=0, lt=10**18)]
 
 
 def _moment(time: datetime) -> str:
     return f"{time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+
+
+def _window_time(time: datetime, zone: str | None) -> str:
+    """On the monitor's own clock, and as a date if it is midnight there."""
+    with suppress(OverflowError):
+        time = time.astimezone(ZoneInfo(zone) if zone else UTC)
+    return f"{time:%Y-%m-%d %H:%M %Z}" if time.hour or time.minute else f"{time:%Y-%m-%d}"
+
+
+def _sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def with_datasets(path: str, ids: Iterable[str]) -> str:
@@ -37,7 +52,15 @@ def with_datasets(path: str, ids: Iterable[str]) -> str:
 
 
 _TEMPLATES = template_environment("eot_api.web")
-_TEMPLATES.filters.update(moment=_moment, with_datasets=with_datasets)
+# A window's findings are drawn by the report's `charts.html`.
+_TEMPLATES.loader = ChoiceLoader(list(map(PackageLoader, ("eot_api.web", "eot_services.report"))))
+_TEMPLATES.filters.update(
+    moment=_moment,
+    window_time=_window_time,
+    sentence=_sentence,
+    with_datasets=with_datasets,
+    zip=zip,
+)
 
 
 def root_of(request: Request) -> str:

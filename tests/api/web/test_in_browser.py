@@ -11,7 +11,7 @@ from eot_services.settings import Settings
 from eot_services.store import Store
 from support.browser import NARROW, broken_images, chromium, overflows, tab
 from support.needs import public_data
-from support.series import days, with_default
+from support.series import day, days, with_default
 from support.servers import Api, Valkey, work_off
 
 expect.set_options(timeout=30_000)
@@ -170,9 +170,9 @@ def test_a_monitor_shows_its_alarm_and_history(page, service):
     monitor = service.http.post("/v1/monitors", json=request).json()["id"]
     page.goto(f"/ui/monitors/{monitor}")
     assert page.inner_text("h1") == "No result yet"
-    for day, shift in enumerate([0, 3, 3], 1):
+    for k, shift in enumerate([0, 3, 3], 1):
         rows = (reference + shift).tolist()
-        window = {"rows": rows, "label": f"{SCRIPT}{day}", "time": f"2024-05-0{day}T00:00:00Z"}
+        window = {"rows": rows, "label": f"{SCRIPT}{k}", "time": f"2024-05-0{k}T00:00:00Z"}
         service.http.post(f"/v1/monitors/{monitor}/windows?wait=60", json=window).raise_for_status()
 
     page.get_by_role("link", name="Monitors", exact=True).click()
@@ -213,9 +213,11 @@ def test_a_monitor_is_made_fed_and_told_of_a_new_normal(page):
     page.goto("/ui/monitors")
     upload("orders.csv", days(26, rows=60))
     press(page, "Set up the monitor")
+    page.uncheck("[name=feed]")
     page.fill("[name=alpha]", "0.02")
     press(page, "Create the monitor")
     expect(page.get_by_role("alert")).to_contain_text("makes 26 windows")
+    expect(page.locator("[name=alpha]")).to_have_value("0.02")
     page.fill("[name=alpha]", "")
     page.fill("[name=consecutive]", "1")
     press(page, "Create the monitor")
@@ -228,3 +230,53 @@ def test_a_monitor_is_made_fed_and_told_of_a_new_normal(page):
     assert not overflows(page) and not broken_images(page)
     press(page, "Accept as the new normal")
     expect(page.locator("h1")).to_have_text("No alarm")
+
+
+def test_a_feed_opens_with_its_incidents_which_are_accepted_one_at_a_time(page, service):
+    def as_csv(rows):
+        return rows.rename(columns={"price": SCRIPT}).assign(note=SCRIPT).to_csv(index=False)
+
+    def post(rows):
+        dataset = service.http.post("/v1/datasets", content=as_csv(rows)).json()["id"]
+        window = {"dataset": dataset, "label": rows.day[0]}
+        service.http.post(f"/v1/monitors/{monitor}/windows?wait=60", json=window).raise_for_status()
+
+    page.goto("/ui/monitors")
+    file = {"name": "feed.csv", "mimeType": "text/csv", "buffer": as_csv(days(40)).encode()}
+    page.set_input_files("input[type=file]", file)
+    press(page, "Set up the monitor")
+    expect(page.locator("[name=feed]")).to_be_checked()
+    page.fill("[name=consecutive]", "1")
+    page.fill("[name=time_zone]", "Asia/Tokyo")
+    press(page, "Create the monitor")
+    expect(page.locator("h1")).to_have_text("No result yet")
+    expect(page.locator("figcaption")).to_have_text(["rows"])
+    monitor = page.url.rpartition("/")[2]
+
+    post(with_default(day(41)))  # The day before it never comes.
+    post(with_default(day(42, rows=60)))
+    page.reload()
+    expect(page.locator("h1")).to_have_text("Alarm: 2 open incidents")
+    volume, default = page.locator(".incident").all()
+    expect(volume.locator("h2")).to_contain_text("60 rows")
+    expect(volume.locator("figcaption")).to_have_text("rows")
+    expect(default).to_contain_text("2024-02-11 to 2024-02-12, 2 windows")
+    expect(default.locator("figcaption")).to_contain_text(SCRIPT)
+    assert "mean" not in default.inner_text()
+    expect(page.locator("section", has_text="Past incidents")).to_contain_text("2024-02-10")
+    assert not overflows(page) and not broken_images(page)
+
+    default.get_by_role("link", name="Rows and pictures").click()
+    finding = page.locator(".findings > li", has_text="49.99")
+    expect(finding.locator(".history")).to_be_visible()
+    assert not overflows(page) and not broken_images(page)
+
+    page.go_back()
+    default.get_by_role("button").click()
+    expect(page.locator("h1")).to_have_text("Alarm: 1 open incident")
+    expect(page.locator(".incident h2")).to_contain_text("60 rows")
+    page.goto(f"/ui/monitors/{monitor}/incidents")
+    assert page.locator("tbody .tag").all_inner_texts() == ["open", "accepted", "ended"]
+    for crowded in ("/", "/ui/tests"):
+        page.goto(crowded)
+        assert "see its monitor" not in page.inner_text("main")

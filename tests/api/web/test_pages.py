@@ -10,7 +10,7 @@ from fastapi.testclient import TestClient
 from eot_api.app import create_app
 from eot_api.schemas import Window
 from eot_api.web import session
-from eot_api.web.history_chart import draw_history
+from eot_api.web.charts.history import draw_history
 from eot_services.report import canvas
 from eot_services.settings import Settings
 

@@ -12,8 +12,8 @@ async function follow(pause) {
       const job = await response.json();
       if (job.ended) return location.reload();
       state = job.state;
-      bar.max = job.replicates_total;
-      const done = job.replicates_done || (job.fit_done % 1) * job.replicates_total;
+      bar.max = job.replicates_total || 1;
+      const done = job.replicates_done || (job.fit_done % 1) * bar.max;
       if (done) bar.value = done;
     }
   } catch {

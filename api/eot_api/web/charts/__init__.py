@@ -1,0 +1,1 @@
+"""The charts of a monitor's pages. They load matplotlib, which is slow to import."""
