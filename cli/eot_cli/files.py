@@ -3,7 +3,7 @@
 import os
 import shutil
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
@@ -12,6 +12,7 @@ from typing import IO
 from eot_client import InvalidInputError
 from eot_services.reading import Reading, ReadLimits, ReadOptions, read_table
 from eotcore import InputError
+from eotcore.tables import no_room
 
 STDIN = "-"
 _IN_MEMORY_BYTES = 2**24
@@ -52,8 +53,7 @@ def room_on_disk() -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        message = f"Cannot keep a large input in a temporary file: {error.strerror}."
-        raise InputError(f"{message} Make room, or set TMPDIR to another folder.") from None
+        raise no_room(error) from None
 
 
 def read_file(path: str, options: ReadOptions, limits: ReadLimits) -> Reading:
@@ -64,7 +64,7 @@ def read_file(path: str, options: ReadOptions, limits: ReadLimits) -> Reading:
 
 def file_name(path: str | Path) -> str:
     """The last part of a path, as valid Unicode."""
-    return "stdin" if path == STDIN else _unicode(Path(path).name)
+    return "stdin" if path == STDIN else as_unicode(Path(path).name)
 
 
 @contextmanager
@@ -76,18 +76,7 @@ def blaming(path: str | Path) -> Iterator[None]:
         raise InputError(f"{path}: {error}", code=error.code or "invalid_input") from None
 
 
-def sample_names(paths: Sequence[str]) -> list[str]:
-    """The shortest form of the paths that tells them apart."""
-    names = [file_name(path) for path in paths]
-    stems = [Path(name.removesuffix(".gz")).stem for name in names]
-    in_folders = [_unicode("/".join(Path(path).parts[-2:])) for path in paths]
-    for candidates in (stems, names, in_folders):
-        if len(set(candidates)) == len(paths):
-            return candidates
-    return [f"{stem} ({number})" for number, stem in enumerate(stems, 1)]
-
-
-def _unicode(name: str) -> str:
+def as_unicode(name: str) -> str:
     return name.encode(errors="replace").decode()
 
 
@@ -101,6 +90,8 @@ def check_writable(path: Path, inputs: Iterable[str | Path]) -> None:
         problem = "permission denied"
     elif os.path.isfile(path) and any(os.path.isfile(i) and path.samefile(i) for i in inputs):
         problem = "it is one of the inputs"
+    elif any(os.path.isdir(i) and path.resolve().is_relative_to(Path(i).resolve()) for i in inputs):
+        problem = "it is inside a folder that is read"
     else:
         return
     raise InputError(f"Cannot write {path}: {problem}.")

@@ -2,10 +2,11 @@
 
 import argparse
 import gc
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
-from typing import Any
+from typing import Any, NoReturn
 
 Command = Callable[[Any], None]
 """Adds its parsers to the subparsers, each with the function to call as ``run``."""
@@ -22,7 +23,18 @@ def importing() -> Iterator[None]:
         gc.enable()
 
 
-class CommandParser(argparse.ArgumentParser):
+def without_passwords(text: str) -> str:
+    """The text with *** for the password of any URL in it."""
+    text = re.sub(r"(://[^\s:/@]*:)\S*@", r"\1***@", text)
+    return re.sub(r"(password=)[^\s&]*", r"\1***", text, flags=re.I)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(without_passwords(message))  # It quotes the arguments that it refuses.
+
+
+class CommandParser(_Parser):
     """Calls ``configure`` just before it parses.
 
     Some commands derive their flags from models that take a second to import. This way the other
@@ -44,7 +56,7 @@ class CommandParser(argparse.ArgumentParser):
 
 
 def build_parser(commands: Sequence[Command]) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="eot", description="Test whether samples come from the same distribution."
     )
     parser.add_argument("--version", action="version", version=f"eot {version('eot-service')}")

@@ -8,7 +8,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
 
-from eot_client import encoding
+from eot_client import encoding, sources
 from eot_client.errors import EotError, InvalidInputError
 from eot_client.resources import Dataset, DatasetId
 from eot_client.session import Session, path_of, present
@@ -29,16 +29,22 @@ class Datasets:
         idempotency_key: str | None = None,
         **reading: Any,
     ) -> Dataset:
-        """Store a file (a path, bytes or a binary file), frame, array or rows, for many tests.
+        """Store a sample for many tests: a file (a path, bytes or a binary file), or any other.
 
-        A file is sent without being read into memory. Other keywords say how to read an
-        ambiguous one.
+        A file or a source of batches is sent without being read into memory. Other keywords say
+        how to read an ambiguous file.
         """
         with ExitStack() as stack:
+            data = sources.opened(data)
             if isinstance(data, str | os.PathLike):
+                if os.path.isdir(data):
+                    remedy = "Give pyarrow.dataset.dataset(folder), or use `eot compare`."
+                    raise InvalidInputError(f"{data} is a folder. {remedy}")
                 name = name or Path(data).name
                 data = stack.enter_context(open(data, "rb"))
-            if isinstance(data, io.IOBase):
+            if isinstance(data, sources.Batches):
+                data = stack.enter_context(sources.as_file(data))
+            elif isinstance(data, io.IOBase):
                 data = data if data.seekable() else data.read()
             elif not isinstance(data, bytes):
                 data = encoding.to_file(encoding.normalise(data))
@@ -96,9 +102,10 @@ class Staging:
             return present(name=name, dataset=data.id)
         identity = Path(data).resolve() if isinstance(data, str | os.PathLike) else id(data)
         if identity not in self._uploads:
-            table = encoding.normalise(data)
+            table = encoding.normalise(sources.opened(data))
             cells = encoding.inline_cells(table)
-            if cells <= self._cells_left and not isinstance(data, str | os.PathLike | bytes):
+            uploaded = encoding.is_file(table) or isinstance(table, sources.Batches)
+            if cells <= self._cells_left and not uploaded:
                 self._cells_left -= cells
                 return present(name=name, rows=encoding.to_rows(table))
             dataset = self._datasets.upload(table, name=name, idempotency_key=self._upload_key())

@@ -7,11 +7,13 @@ caller has already imported.
 import gzip
 import io
 import math
+import os
 import re
 import sys
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import asdict, is_dataclass
 from datetime import date, time, timedelta
 from decimal import Decimal
 from typing import Any
@@ -21,17 +23,19 @@ from eot_client.session import to_json
 
 # Types of NumPy, pandas, polars and Arrow that JSON cannot tell from others.
 _BINARY_TYPES = re.compile(r"^(?:categor|enum|dictionary)|float(?:16|32|\b)", re.I)
+_ACCEPTED = (
+    "Give a frame, an array, a list of rows, a dict of columns, an iterator of frames, an Arrow "
+    "stream, a path or a Dataset."
+)
 
 
 def normalise(data: Any) -> Any:
-    """A lazy frame collected, a sparse matrix or tensor as an array, a series as its values."""
-    if _is_frame(data):
+    """A sparse matrix or tensor as an array, and a series as its values."""
+    if is_frame(data):
         return data
-    if hasattr(data, "collect_schema"):
-        return data.collect()
     if hasattr(data, "toarray"):
         return data.toarray()
-    if _is_series(data):
+    if is_series(data):
         array = data.__array__()
         return array if array.dtype.kind in "iufb" and not _has_long(array) else _values(data)
     if hasattr(data, "__array__") and not hasattr(data, "tobytes"):
@@ -46,7 +50,7 @@ def inline_cells(data: Any) -> float:
     cannot say that numbers are categories, or how precise they are.
     """
     types = [getattr(data, "dtype", None)]
-    if _is_frame(data):
+    if is_frame(data):
         types = data.schema.types if hasattr(type(data), "column_names") else data.dtypes
     if any(_BINARY_TYPES.search(str(kind)) for kind in types):
         return math.inf
@@ -59,10 +63,11 @@ def to_rows(data: Any) -> list[Any]:
     if columns is None:
         if isinstance(data, str | bytes) or not isinstance(data, Iterable):
             raise InvalidInputError(
-                f"A sample cannot be of type {type(data).__name__}. Give a frame, an array, a list "
-                "of rows, a dict of columns, a path or a Dataset."
+                f"A sample cannot be of type {type(data).__name__}. {_ACCEPTED}"
             )
-        return [_plain(row) for row in _values(data)]
+        rows = _values(data)
+        _refuse_unknown(rows)
+        return [_plain(row) for row in rows]
     names = [name for name, _ in columns]
     for name, times in Counter(names).items():
         if times > 1:
@@ -74,6 +79,14 @@ def to_rows(data: Any) -> list[Any]:
                 name, f"it has {len(column):,} values and {names[0]!r} has {len(values[0]):,}."
             )
     return [dict(zip(names, map(_plain, row), strict=True)) for row in zip(*values, strict=True)]
+
+
+def _refuse_unknown(rows: list[Any]) -> None:
+    """Refuse a frame among rows, and an object that has no text but its address in memory."""
+    for row in {type(row): row for row in rows}.values():
+        tabular = hasattr(type(row), "__arrow_c_stream__") or hasattr(type(row), "collect_schema")
+        if is_frame(row) or (tabular and not is_series(row)) or _plain(row) == object.__repr__(row):
+            raise InvalidInputError(f"A {type(row).__name__} is not a row. {_ACCEPTED}")
 
 
 def to_file(data: Any) -> bytes:
@@ -94,12 +107,37 @@ def to_file(data: Any) -> bytes:
     return file.getvalue() or gzip.compress(to_json(to_rows(data)), compresslevel=1, mtime=0)
 
 
-def _arrow_file(table: Any) -> io.BytesIO:
-    arrow, file = sys.modules["pyarrow"], io.BytesIO()
+def to_arrow(frame: Any, arrow: Any) -> Any:
+    """A frame as a table of ``arrow``, which is pyarrow, with its category levels as text."""
+    if hasattr(type(frame), "column_names"):
+        table = arrow.table(frame)
+    else:
+        columns = _columns(frame) or []
+        arrays = [_arrow_column(column, arrow) for _, column in columns]
+        table = arrow.table(arrays, names=[name for name, _ in columns])
     for place, field in enumerate(table.schema):
         if arrow.types.is_dictionary(field.type):
             levels = table.column(place).cast(arrow.string()).dictionary_encode()
             table = table.set_column(place, field.name, levels)
+    return table
+
+
+def _arrow_column(column: Any, arrow: Any) -> Any:
+    try:
+        return column.to_arrow() if hasattr(type(column), "to_arrow") else arrow.array(column)
+    except (arrow.ArrowException, OverflowError):  # It holds objects of several types.
+        return arrow.array(as_texts(column), arrow.string())
+
+
+def as_texts(column: Any) -> list[str | None]:
+    """A column's cells as a file would spell them."""
+    cells = map(_plain, _values(column))
+    return [c if c is None or isinstance(c, str) else to_json(c).decode() for c in cells]
+
+
+def _arrow_file(table: Any) -> io.BytesIO:
+    arrow, file = sys.modules["pyarrow"], io.BytesIO()
+    table = to_arrow(table, arrow)
     options = arrow.ipc.IpcWriteOptions(unify_dictionaries=True)
     with arrow.ipc.new_file(file, table.schema, options=options) as writer:
         writer.write(table)
@@ -134,11 +172,16 @@ def _has_long(array: Any) -> bool:
     return bool((abs(array.astype(float)) >= 2**53).any())
 
 
-def _is_frame(data: Any) -> bool:
+def is_frame(data: Any) -> bool:
     return any(hasattr(type(data), name) for name in ("get_columns", "column_names", "iterrows"))
 
 
-def _is_series(data: Any) -> bool:
+def is_file(data: Any) -> bool:
+    """Whether this is a file's path, its bytes, or an open file."""
+    return isinstance(data, str | os.PathLike | bytes | io.IOBase)
+
+
+def is_series(data: Any) -> bool:
     return hasattr(data, "null_count") or hasattr(data, "isna")
 
 
@@ -186,6 +229,10 @@ def _plain(value: Any) -> Any:
         return value
     if hasattr(value, "_asdict"):
         value = value._asdict()
+    elif hasattr(value, "model_dump"):
+        value = value.model_dump()
+    elif is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

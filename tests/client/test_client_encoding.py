@@ -46,7 +46,6 @@ SAMPLES = {
     "pandas series": pd.Series([1.5, None, 3.0]),
     "pandas text series": pd.Series(["a", None, "b"]),
     "polars": pl.DataFrame(COLUMNS),
-    "polars lazy": pl.LazyFrame(COLUMNS),
     "polars series": pl.Series([1, None, 3]),
     "arrow": pa.table(COLUMNS),
     "arrow column": pa.chunked_array([[1.5, None], [3.0]]),

@@ -15,6 +15,7 @@ from charset_normalizer import from_bytes
 
 from eot_cli import files
 from eot_cli.arguments import SETTING_NAMES, Recipe, as_list
+from eot_cli.sources import sample_names
 from eotcore import InputError
 
 FIELDS = ("name", "first", "second", "files", "names", *SETTING_NAMES)
@@ -143,7 +144,7 @@ def _test(row: dict[str, Any], folder: Path, defaults: Mapping[str, Any]) -> Tes
     listed += as_list(given.get("files")) or []
     if not listed:
         raise InputError("It names no file. Give first and second, or files.")
-    names = as_list(given.get("names")) or files.sample_names(listed)
+    names = as_list(given.get("names")) or sample_names(listed)
     if len(names) != len(listed):
         raise InputError(f"names needs one name for each of the {len(listed)} files.")
     model = given.get("null_model")

@@ -1,6 +1,8 @@
 """Getting a manifest's files and tests to a service, in a way that can be resumed."""
 
 import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
 from io import BufferedReader
@@ -13,9 +15,12 @@ from eot_cli.batch.manifest import Entry, Test
 from eot_cli.batch.rows import Row, refused
 from eot_cli.output.progress import Meter
 from eot_cli.output.terminal import note
+from eot_cli.sources import Reader, Sample
 from eot_client import Batch, Client, DatasetId, InvalidInputError, NotFoundError
 from eot_client.resources import Failure
 from eot_client.session import present, to_json
+from eot_services.environment import load_limits
+from eot_services.reading import ReadOptions
 from eotcore import InputError
 from eotcore.wording import count
 
@@ -26,30 +31,35 @@ class _Upload:
 
     key: str
     path: Path
-    reading: dict[str, Any]
+    options: ReadOptions
 
 
 def _digest(value: Any) -> str:
     return hashlib.sha256(to_json(value)).hexdigest()
 
 
-def _content(path: Path) -> str:
-    with files.opened(path) as file:
-        return hashlib.file_digest(cast(BufferedReader, file), "sha256").hexdigest()
+@contextmanager
+def _opened(path: Path, options: ReadOptions) -> Iterator[Sample]:
+    with Reader(options, load_limits()) as reader:
+        yield reader.open(str(path))
+
+
+def _upload_of(path: Path, options: ReadOptions) -> _Upload:
+    with _opened(path, options) as sample:
+        sample.file.seek(0)
+        content = hashlib.file_digest(cast(BufferedReader, sample.file), "sha256").hexdigest()
+    return _Upload(_digest([content, sample.reading]), path, options)
 
 
 def find_files(entries: list[Entry]) -> tuple[list[Entry], list[list[_Upload]]]:
     """Each entry's uploads. An entry whose file cannot be opened becomes a faulty one."""
-    content = cache(_content)
+    upload_of = cache(_upload_of)
     checked, uploads = [], []
     for entry in entries:
         own = []
         if isinstance(entry.test, Test):
-            reading = entry.test.recipe.given_reading
             try:
-                own = [
-                    _Upload(_digest([content(p), reading]), p, reading) for p in entry.test.paths
-                ]
+                own = [upload_of(path, entry.test.recipe.reading) for path in entry.test.paths]
             except InputError as error:
                 entry = replace(entry, test=error)
         checked.append(entry)
@@ -158,18 +168,20 @@ class Submission:
     def _upload(self, upload: _Upload) -> None:
         journal = self._journal
         try:
-            with files.opened(upload.path) as file:
+            with _opened(upload.path, upload.options) as sample:
                 dataset = self._client.datasets.upload(
-                    file,
-                    name=files.file_name(upload.path),
+                    sample.file,
+                    name=sample.name,
                     idempotency_key=f"{journal.token}-{upload.key}",
-                    **upload.reading,
+                    **sample.reading,
                 )
         except InvalidInputError as error:
             message = f"{files.file_name(upload.path)}: {error}"
             journal.refused[upload.key] = Failure(code=error.code or "refused", message=message)
         else:
             journal.datasets[upload.key] = dataset.id
+            for message in sample.warnings:
+                note(message, "yellow")
             for warning in dataset.warnings:
                 note(f"{upload.path}: {warning.message}", "yellow")
         journal.save(self._path)

@@ -17,13 +17,14 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _configure(parser: argparse.ArgumentParser) -> None:
-    from eot_cli import arguments
+    from eot_cli import arguments, sources
     from eot_cli.compare.run import run
     from eot_cli.flags import split_list
     from eot_cli.output.exits import run_guarded
 
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="A table; - reads standard input.")
+    add("files", nargs="+", metavar="FILE", help=sources.SAMPLE_HELP)
+    sources.add_arguments(parser)
     add("--names", type=split_list, metavar="A,B", help="Names for the files' samples.")
     arguments.add_splitting(parser)
     add("--url", help="Run on this service, not in this process. The key is EOT_API_KEY.")

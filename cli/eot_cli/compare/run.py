@@ -4,26 +4,21 @@ import argparse
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
-from typing import IO
 
 import eotcore
 from eot_cli import files
 from eot_cli.arguments import Recipe, connect, settings_of
 from eot_cli.compare import render, rows
-from eot_cli.compare.tables import table_of
 from eot_cli.output.exits import Exit, conclude
 from eot_cli.output.progress import Meter
 from eot_cli.output.spreadsheet import as_csv
 from eot_cli.output.terminal import note, print_json
+from eot_cli.sources import Loaded, Reader, Sample
 from eot_client import Result, SampleRows
 from eot_services.environment import load_limits
-from eot_services.limits import Limits
-from eot_services.reading import Flow, Reading, read_file
 from eotcore import InputError
 from eotcore.verdict import verdict_of
 from eotcore.wording import count
-
-_Sources = list[tuple[str, IO[bytes]]]
 
 
 @dataclass
@@ -40,7 +35,8 @@ def run(args: argparse.Namespace) -> Exit:
         raise InputError("Give a second file, or --group-by COLUMN, or --null-model.")
     if args.files.count(files.STDIN) > 1:
         raise InputError("Only one file can come from standard input.")
-    names = args.names or files.sample_names(args.files)
+    reader = Reader(recipe.reading, load_limits(), args.db)
+    names = args.names or reader.names(args.files)
     if len(names) != len(args.files):
         raise InputError(f"--names needs one name for each of the {len(args.files)} files.")
     for output in filter(None, (args.report, args.rows)):
@@ -48,17 +44,19 @@ def run(args: argparse.Namespace) -> Exit:
     if args.report and args.rows and args.report.resolve() == args.rows.resolve():
         raise InputError("--report and --rows need a file each.")
 
-    with ExitStack() as stack:
-        sources = [(path, stack.enter_context(files.opened(path))) for path in args.files]
+    with reader:
         with Meter("Reading") as meter:
-            ask = _here if args.url is None else _on_service
-            answer = ask(args, recipe, names, sources, meter)
-        _show(args, recipe, sources, answer)
+            samples = [reader.open(location, meter) for location in args.files]
+            if args.url is None:
+                answer = _here(args, recipe, names, [reader.load(s, meter) for s in samples], meter)
+            else:
+                answer = _on_service(args, recipe, names, samples, meter)
+        _show(args, reader, samples, answer)
     found = verdict_of(answer.result)
     return conclude(args, drift=found == "changed", inconclusive=found == "inconclusive")
 
 
-def _show(args: argparse.Namespace, recipe: Recipe, sources: _Sources, answer: _Answer) -> None:
+def _show(args: argparse.Namespace, reader: Reader, samples: list[Sample], answer: _Answer) -> None:
     for warning in answer.reading_warnings:
         note(warning, "yellow")
     try:
@@ -71,39 +69,19 @@ def _show(args: argparse.Namespace, recipe: Recipe, sources: _Sources, answer: _
             files.write_text(args.report, answer.report)
             note(f"Report: {args.report}")
         if args.rows:
-            settings = load_limits()
-            readings = [_read(*source, recipe, settings, as_written=True) for source in sources]
+            readings = [reader.read(sample, as_written=True) for sample in samples]
             files.write_text(args.rows, as_csv(rows.lines(answer.rows, readings)))
             written = sum(len(own.numbers) for own in answer.rows)
             note(f"Rows: {args.rows} ({count(written, 'row')})")
 
 
-def _read(
-    path: str, file: IO[bytes], recipe: Recipe, settings: Limits, *, as_written: bool = False
-) -> Reading | Flow:
-    with files.blaming(path):
-        return read_file(
-            file,
-            options=recipe.reading,
-            limits=settings.limits,
-            large_bytes=settings.large_table_bytes,
-            filename=files.file_name(path),
-            as_written=as_written,
-        )
-
-
 def _here(
-    args: argparse.Namespace, recipe: Recipe, names: list[str], sources: _Sources, meter: Meter
+    args: argparse.Namespace, recipe: Recipe, names: list[str], loaded: list[Loaded], meter: Meter
 ) -> _Answer:
     settings = load_limits()
-    readings = [_read(*source, recipe, settings) for source in sources]
-    tables = []
-    for path, reading in zip(args.files, readings, strict=True):
-        with files.blaming(path):
-            tables.append(table_of(reading))
     meter.update("Fitting")
     problem = eotcore.prepare(
-        tables,
+        [sample.table for sample in loaded],
         recipe.options,
         names=names,
         columns=recipe.columns,
@@ -124,27 +102,23 @@ def _here(
 
         meter.update("Drawing the report")
         report = render_report(result, result.figures)
-    warnings = [
-        f"{path}: {warning.message}"
-        for path, reading in zip(args.files, readings, strict=True)
-        for warning in reading.warnings
-    ]
+    warnings = [warning for sample in loaded for warning in sample.warnings]
     typical = [SampleRows(**dict(sample)) for sample in result.rows]
     answer = Result.model_validate(result.model_dump(mode="json"))
     return _Answer(answer, report, warnings, typical)
 
 
 def _on_service(
-    args: argparse.Namespace, recipe: Recipe, names: list[str], sources: _Sources, meter: Meter
+    args: argparse.Namespace, recipe: Recipe, names: list[str], samples: list[Sample], meter: Meter
 ) -> _Answer:
     with connect(args.url) as client:
         with ExitStack() as uploads:
             meter.update("Uploading")
             datasets = []
-            for path, file in sources:
-                with files.blaming(path):
-                    name = files.file_name(path)
-                    datasets.append(client.datasets.upload(file, name=name, **recipe.given_reading))
+            for sample in samples:
+                with files.blaming(sample.place):
+                    upload = client.datasets.upload(sample.file, name=sample.name, **sample.reading)
+                datasets.append(upload)
                 uploads.callback(client.datasets.discard, datasets[-1])
             job = client.submit(
                 *datasets,
@@ -161,9 +135,8 @@ def _on_service(
         if args.report:
             meter.update("Drawing the report")
             report = client.report(job)
-    warnings = [
-        f"{path}: {warning.message}"
-        for path, dataset in zip(args.files, datasets, strict=True)
-        for warning in dataset.warnings
-    ]
+    warnings = []
+    for sample, dataset in zip(samples, datasets, strict=True):
+        warnings += sample.warnings
+        warnings += [f"{sample.place}: {warning.message}" for warning in dataset.warnings]
     return _Answer(result, report, warnings, typical)

@@ -46,7 +46,8 @@ class Meter:
             self._bar.stop()
 
     def update(self, stage: str, done: int = 0, total: int | None = None) -> None:
-        counts = f"{done:,}/{total:,}" if total else ""
+        counts = f"{done:,}" if done or total else ""
+        counts += f"/{total:,}" if total else ""
         if stage != self._stage:
             self._bar.remove_task(self._task)
             self._task = self._bar.add_task(printable(stage), total=total, counts=counts)

@@ -10,6 +10,7 @@ from eot_cli.output.exits import Exit
 from eot_cli.output.progress import Meter
 from eot_cli.output.terminal import note, print_json
 from eot_cli.power import render
+from eot_cli.sources import Reader
 from eot_services.environment import load_limits
 from eotcore import InputError
 from eotcore.wording import quote
@@ -35,22 +36,21 @@ def run(args: argparse.Namespace) -> Exit:
     if paths.count(files.STDIN) > 1:
         raise InputError("Only one file can come from standard input.")
     shift, scale = _by_column(args.shift, "--shift"), _by_column(args.scale, "--scale")
-    with Meter("Reading") as meter:
-        limits = load_limits().limits
-        readings = [files.read_file(path, recipe.reading, limits) for path in paths]
+    with Meter("Reading") as meter, Reader(recipe.reading, load_limits(), args.db) as reader:
+        samples = [reader.load(path, meter) for path in paths]
         meter.update("Simulating")
         answer = eotcore.rows_needed(
-            readings[0].table,
-            second=readings[1].table if readings[1:] else None,
+            samples[0].table,
+            second=samples[1].table if samples[1:] else None,
             shift=shift,
             scale=scale,
             power=args.power,
             columns=recipe.columns,
             **recipe.given_options,
         )
-    for path, reading in zip(paths, readings, strict=True):
-        for warning in reading.warnings:
-            note(f"{path}: {warning.message}", "yellow")
+    for sample in samples:
+        for warning in sample.warnings:
+            note(warning, "yellow")
     if args.json:
         print_json(answer.model_dump(mode="json"))
     else:

@@ -37,6 +37,7 @@ from eotcore.tables.text import (
     interpret,
     is_timestamp,
     level_numbers,
+    natural_key,
 )
 from eotcore.tables.times import (
     DAY,
@@ -107,6 +108,7 @@ __all__ = [
     "join_windows",
     "level_numbers",
     "local_seconds",
+    "natural_key",
     "no_room",
     "open_table",
     "piece_rows",

@@ -29,6 +29,13 @@ _TITLES = {
     "jsonl": "JSON Lines",
 }
 _BASE_MEMORY = 2**30
+_CONVERSION_ERRORS: tuple[type[BaseException], ...] = (
+    pl.exceptions.PolarsError,
+    pl.exceptions.PanicException,
+    OverflowError,
+    TypeError,
+    ValueError,
+)
 
 
 def read_columnar(data: bytes, format: Format, context: Context) -> Table:
@@ -49,18 +56,14 @@ def decoded_runs(
 
 
 @contextmanager
-def converting(format: Format) -> Iterator[None]:
+def converting(format: Format, *others: type[Exception]) -> Iterator[None]:
+    """Blame the file for errors of conversion, and for these others."""
+    failures = (*_CONVERSION_ERRORS, *others)
     try:
         yield
     except InputError:
         raise
-    except (
-        pl.exceptions.PolarsError,
-        pl.exceptions.PanicException,
-        OverflowError,
-        TypeError,
-        ValueError,
-    ) as error:
+    except failures as error:
         raise _unreadable(format, str(error)) from None  # A value that Python has no form for.
 
 

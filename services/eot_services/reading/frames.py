@@ -1,14 +1,14 @@
 """A long table as a sequence of polars frames, which can be read more than once."""
 
 import io
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import IO, Protocol
 
 import polars as pl
 
 from eot_services.reading import binary
-from eot_services.reading.options import Format, ReadLimits
+from eot_services.reading.options import Format, Progress, ReadLimits
 from eotcore.arrays import Ints
 from eotcore.tables import Spool, spell
 
@@ -75,17 +75,18 @@ class SpooledFrames:
         empty = self.empty
         return recut(self._conformed((empty if only is None else empty[:, only]).schema), step)
 
-    def write_arrow(self, file: IO[bytes], progress: Callable[[int], None]) -> None:
-        """Write them as one Arrow stream. ``progress`` is told the rows written."""
+    def write_arrow(self, file: IO[bytes], names: list[str], progress: Progress) -> None:
+        """Write them as one Arrow stream, under these column names."""
         import pyarrow as pa
 
+        schema = self.empty.to_arrow().rename_columns(names).schema
         options = pa.ipc.IpcWriteOptions(compression="lz4")
-        with pa.ipc.new_stream(file, self.empty.to_arrow().schema, options=options) as writer:
+        with pa.ipc.new_stream(file, schema, options=options) as writer:
             rows = 0
             for frame in self:
-                writer.write_table(frame.rechunk().to_arrow())
+                writer.write_table(frame.rechunk().to_arrow().rename_columns(names))
                 rows += frame.height
-                progress(rows)
+                progress("Joining", rows, self.rows)
 
     def _conformed(self, schema: pl.Schema) -> Iterator[pl.DataFrame]:
         for data in self._spool:
