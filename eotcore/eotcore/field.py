@@ -62,6 +62,7 @@ class Proof:
     marked: tuple[Bools, ...] = ()  # the rows that it counts
     residuals: tuple[Floats, ...] = ()  # normal scores, if the subject runs higher or lower
     counted: str = ""  # What the rows have in common, if only their share is drawn.
+    examples: tuple[str, ...] = ()  # A few of their texts.
 
 
 @dataclass(frozen=True, eq=False)

@@ -100,6 +100,8 @@ class Options(Strict):
     """Test these in place of timestamps; `span` is the time from one timestamp to the next."""
     categorical: tuple[ColumnName, ...] = ()
     """Columns to treat as categories though they hold numbers."""
+    text: tuple[ColumnName, ...] = ()
+    """Columns of free text whose meaning is tested too, through a sentence model."""
     missing_values: tuple[float | str, ...] = ()
     """Extra markers of a missing value, such as -999."""
     unreadable: Literal["test", "refuse"] = "test"

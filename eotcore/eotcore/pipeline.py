@@ -32,7 +32,7 @@ def fit(problem: Problem) -> Fit:
 def _fit(
     problem: Problem, executor: Executor, progress: Callable[[float], None] | None
 ) -> Deferred:
-    if not problem.plan.chunked:
+    if not problem.plan.chunked and not problem.options.text:
         return fit_at_once(problem, executor)
     return Fitting(problem, executor).run(progress or (lambda _: None))
 

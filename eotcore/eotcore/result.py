@@ -11,7 +11,9 @@ from eotcore.options import Baseline, Calibration, Scaling
 from eotcore.verdict import Verdict, verdict_of
 from eotcore.wording import number, p_value
 
-Change = Literal["shift", "spread", "dependence", "shape", "levels", "missingness", "format"]
+Change = Literal[
+    "shift", "spread", "dependence", "shape", "levels", "missingness", "format", "topic"
+]
 Kind = Literal[
     "shift",
     "spread",
@@ -27,6 +29,8 @@ Kind = Literal[
     "local",
     "format",
     "unreadable",
+    "words",
+    "topic",
     "schema",
     "volume",
     "coverage",

@@ -128,7 +128,7 @@ def test_no_part_depends_on_the_labels(monkeypatch):
     other = build_parts(
         replace(pools[0], units=replace(own.units, labels=labels)), eotcore.parts.PARTS
     )
-    assert len(own.parts) == len(other) == len(eotcore.parts.PARTS)
+    assert own.parts.keys() == other.keys() == eotcore.parts.PARTS.keys() - {"topics", "groups"}
     for name, part in own.parts.items():
         assert eotcore.pack(part.probes) == eotcore.pack(other[name].part.probes), name
         assert part.weight == other[name].part.weight

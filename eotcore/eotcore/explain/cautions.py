@@ -7,9 +7,11 @@ from scipy.special import chdtri
 
 from eotcore.calibration.units import Units
 from eotcore.planning.problem import Plan
+from eotcore.pooled.pool import Pool
 from eotcore.result import Notice
 from eotcore.tables.encoding.encoded import Encoded
-from eotcore.wording import p_clause
+from eotcore.text import wording
+from eotcore.wording import p_clause, quote
 
 # As an epsilon_scale on columns of unit variance. In the paper's tables false alarms double at
 # 0.06, and at 10,000 only means are seen.
@@ -107,3 +109,20 @@ def about_calibration(plan: Plan, units: Units) -> list[Notice]:
             )
         )
     return found
+
+
+def about_texts(pool: Pool) -> list[Notice]:
+    """Warn of the columns of free text of which only some rows or some words were read."""
+    notices = []
+    for texts in pool.texts:
+        name = pool.data.columns[texts.column].name
+        distinct, items = texts.items()
+        cut = pool.embedding.of(distinct).cut[items] if texts.meaning else None
+        notices += wording.about_long_texts(name, texts.at(texts.worded.places), cut)
+        if texts.grouped.gains.max() > 1 or pool.moments:
+            message = (
+                f"Topics in {quote(name)} are looked for among {len(items):,} rows, and words are "
+                f"counted in {len(texts.worded.places):,}. A rare new topic may not be among them."
+            )
+            notices.append(Notice(code="texts_sampled", message=message))
+    return notices

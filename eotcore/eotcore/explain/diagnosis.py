@@ -100,6 +100,8 @@ def kinds_of_change(
     flagged = [column.change for column in ranked if column.change]
     if "location" in named and len(named) > 1:
         named = _left_after_alignment(fit, named)
+    if findings and findings[0].kind in ("words", "topic"):
+        return ["topic"]
     kinds: list[Change] = []
     for name in named:
         if name == "location":

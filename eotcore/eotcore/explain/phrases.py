@@ -57,6 +57,7 @@ _KINDS: dict[Change, tuple[str, str]] = {
     "dependence": ("dependence", "a change in the dependence between columns"),
     "shape": ("shape", "a change in shape"),
     "levels": ("category mix", "a change in category frequencies"),
+    "topic": ("words and topics", "a change in what texts or vectors are about"),
     "missingness": ("missing values", "a change in missingness"),
     "format": ("format", "a change in how cells are written"),
 }
@@ -152,6 +153,8 @@ def _size(result: Result, furthest: tuple[str, str] | None) -> str:
     effect, sentences = result.effect_size, []
     if result.changed_share:
         sentences.append(f"At least {percents(result.changed_share)[0]} of the rows changed.")
+    if not effect.high and "topics" in result.parts:  # The maps do not hold free text.
+        return " ".join(sentences)
     if furthest and not effect.low:  # the maps are smooth, and many faults leave them as they are
         return " ".join([*sentences, f"The effect size is at most {number(effect.high)}."])
     size = f"{number(effect.estimate)} (95% interval {number(effect.low)} to {number(effect.high)})"

@@ -28,7 +28,7 @@ def previews(pool: Pool, maps: Floats) -> tuple[ColumnPreview, ...]:
 def proof(statement: Statement, pair: SamplePair) -> Proof:
     """Gather what a report needs to draw a statement."""
     if statement.counted:
-        return Proof((), counted=statement.counted)
+        return Proof((), counted=statement.counted, examples=statement.examples)
     rows = [np.flatnonzero(side) for side in (pair.first, pair.second)]
 
     def columns(rows: Sequence[Ints]) -> tuple[ColumnPreview, ...]:

@@ -21,6 +21,7 @@ from eotcore.parts import (
     shear,
     tails,
     ties,
+    topics,
     traits,
     values,
 )
@@ -55,6 +56,8 @@ ON_ROWS: dict[str, Builder] = {
     "repeats": repeats.build,
     "local": local.build,
     "traits": traits.build,
+    "topics": topics.build,
+    "groups": topics.build_for_vectors,
 }
 PARTS = ON_SUMS | ON_ROWS
 

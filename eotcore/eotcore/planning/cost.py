@@ -4,14 +4,24 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
+import numpy as np
+
 from eotcore.calibration.units import segments
 from eotcore.errors import InputError
 from eotcore.options import Baseline
-from eotcore.planning.limits import ONE_SOLVE_EACH, SIMILARITY_CELLS, in_pairs, most_rows
+from eotcore.planning.limits import (
+    GROUPED_ROWS,
+    ONE_SOLVE_EACH,
+    SIMILARITY_CELLS,
+    WORDED_ROWS,
+    in_pairs,
+    most_rows,
+)
 from eotcore.planning.long import LongProblem
 from eotcore.planning.problem import Plan, Problem
 from eotcore.planning.schedule import schedule
 from eotcore.tables import piece_rows
+from eotcore.text.model import MOST_TOKENS
 from eotcore.transport.solver import is_streamed
 
 # Seconds for one of each, on one ordinary core. `python benchmarks/cost.py` fits them again.
@@ -26,15 +36,21 @@ RATES = {
     "draw": 3e-8,  # a random label or weight
     "column": 4e-3,  # the fixed work of the parts on one column
     "probed cell": 1e-6,  # a value in the parts that look past the maps
+    "token": 3e-4,  # in the sentence model
+    "character": 3e-7,  # of a text whose words are counted
+    "grouped pair": 1.5e-7,  # of rows that are sorted into topics
     "distance": 2e-8,  # in a comparison test's matrix
     "plan entry": 5e-8,  # in one of its transport problems
 }
 _PROBES, _MOST_PROBES = 12, 20_000  # for each pair of columns, and in all
+_CHARACTERS_A_TOKEN = 4
+_MODEL_BYTES = 1 << 28
 _FORMS = 10  # besides one for each column's ties
 Work: TypeAlias = Counter[str]
 _REMEDIES = {
     "fit": "use fewer reference_points, rows or columns",
     "eot": "use fewer replicates, reference_points or samples, or the default test and calibration",
+    "text": "name fewer columns in `text`, or use fewer rows",
     "stability": "use fewer or smaller stability repeats",
 }
 
@@ -51,7 +67,7 @@ class Cost:
 def estimate_cost(problem: Problem) -> Cost:
     """Estimate a test's time and peak memory from its shape."""
     plan = problem.plan
-    seconds = _seconds(plan)
+    seconds = _stage_seconds(problem)
     each = {name: spent / plan.options.replicates for name, spent in seconds.items()}
     if stability := plan.options.stability:
         each["stability"] = sum(_seconds(_resized(plan, max(stability.sizes))).values())
@@ -68,7 +84,7 @@ def check_cost(problem: Problem, *, max_seconds: float, max_memory_bytes: int) -
         if plan.options.compare_with:
             remedy += ", or leave out compare_with"
     elif cost.seconds > max_seconds:
-        seconds = _seconds(plan)
+        seconds = _stage_seconds(problem)
         largest = max(seconds, key=seconds.__getitem__)
         need, limit = f"{cost.seconds:,.1f} s of work", f"{max_seconds:,g} s"
         remedy = _REMEDIES.get(
@@ -95,6 +111,31 @@ def _resized(plan: Plan, size: int) -> Plan:
 
 def _units(plan: Plan) -> int:
     return sum(many for _, _, many in segments(plan.rows, None))
+
+
+def _stage_seconds(problem: Problem) -> dict[str, float]:
+    """Seconds by stage, with the reading of free text, which the plan's shape does not show."""
+    plan = problem.plan
+    seconds = _seconds(plan) | {"text": _text_seconds(problem, sum(plan.rows))}
+    if stability := plan.options.stability:
+        once = sum(_text_seconds(problem, size * len(plan.rows)) for size in stability.sizes)
+        seconds["stability"] += stability.repeats * once
+    return seconds
+
+
+def _text_seconds(problem: Problem, rows: int) -> float:
+    seconds = 0.0
+    grouped = min(rows, GROUPED_ROWS)
+    for k, passage in enumerate(problem.data.passages):
+        columns = [texts[k] for texts in problem.data.texts]
+        some = (text for column in columns for text in column[:: 1 + len(column) // 500])
+        lengths = np.array([len(text) for text in some if text] or [0])
+        seconds += RATES["character"] * min(rows, WORDED_ROWS) * lengths.mean()
+        seconds += RATES["grouped pair"] * grouped**2
+        if passage.meaning:
+            tokens = np.minimum(2 + lengths / _CHARACTERS_A_TOKEN, MOST_TOKENS)
+            seconds += RATES["token"] * grouped * tokens.mean()
+    return float(seconds)
 
 
 def _seconds(plan: Plan) -> dict[str, float]:
@@ -204,5 +245,7 @@ def _memory(problem: Problem) -> int:
     if plan.resolves:
         size = schedule(plan)[0].size
         total += 4 * count * rows + size * (24 * rows + 8 * count * width) * len(plan.rows)
+    if problem.data.passages:
+        total += 24 * min(rows, GROUPED_ROWS) ** 2 + _MODEL_BYTES * bool(options.text)
     total += 14 * rows**2 * len(options.compare_with)
     return total + 130 * options.replicates * (1 + len(plan.pairs)) + 8192 * columns

@@ -7,6 +7,10 @@ from eotcore.options import Baseline
 _MOST_ROWS, _MOST_CELLS, _WIDE_ROWS = 1 << 17, 1 << 21, 1 << 12
 # The multiplications that a similarity scan may spend on one replicate: 32 probes, as a rule.
 SIMILARITY_CELLS = 32 * 256**2
+# Of a column of free text, so many rows have their words counted. Of it or of an embedding, so
+# many are sorted into groups, which takes all their pairs, and for `text` the sentence model.
+WORDED_ROWS = 1 << 15
+GROUPED_ROWS = 1 << 12
 
 # For compare_with, both samples together. Every one of those tests holds all pairwise distances.
 BASELINE_ROWS: dict[Baseline, int] = {

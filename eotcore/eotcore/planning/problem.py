@@ -62,7 +62,7 @@ class Plan:
         if self.resolves or options.compare_with:
             return "products" if rows * self.reference_points >= _SHARED_CELLS else "none"
         many = rows * len(self.coordinates) >= _SHARED_CELLS
-        return "tasks" if self.chunked or many else "none"
+        return "tasks" if self.chunked or many or options.text else "none"
 
     @property
     def pairs(self) -> list[tuple[int, int]]:

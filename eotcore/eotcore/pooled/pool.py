@@ -16,8 +16,10 @@ from eotcore.pooled.pairwise import PairwiseFields
 from eotcore.pooled.residuals import Relation, learn_relations
 from eotcore.pooled.rows import Rows
 from eotcore.pooled.sums import Sums
+from eotcore.pooled.texts import PooledTexts, pooled_texts
 from eotcore.seeds import Stream, generator
 from eotcore.tables.encoding.encoded import Encoded, Feature
+from eotcore.text.model import Embedding
 from eotcore.transport import geometry
 from eotcore.transport.components import Basis
 from eotcore.transport.influence import Influence
@@ -44,6 +46,7 @@ class Pool:
     simulated: bool  # whether the last sample is a null model's
     summed: Callable[[], Sums] | None = None  # in a chunked fit, gives the sums over all rows
     moments: tuple[Moments, ...] = ()  # in a chunked fit, those of all of each sample's rows
+    embedded: Callable[[], Embedding | None] = lambda: None  # gives that of `texts_to_embed`
 
     @cached_property
     def features(self) -> list[Feature]:
@@ -129,6 +132,23 @@ class Pool:
     def relations(self) -> list[Relation]:
         """For each column that the others explain, how far each row lies from that rule."""
         return learn_relations(self.rows)
+
+    @cached_property
+    def texts(self) -> list[PooledTexts]:
+        """The columns of free text, at :attr:`rows`."""
+        return pooled_texts(self.data, self.rows)
+
+    @property
+    def texts_to_embed(self) -> tuple[str, ...]:
+        """The distinct texts whose meaning the test needs."""
+        meant = (column.items()[0] for column in self.texts if column.meaning)
+        return tuple(sorted({text for texts in meant for text in texts}))
+
+    @property
+    def embedding(self) -> Embedding:
+        embedding = self.embedded()
+        assert embedding is not None
+        return embedding
 
     @property
     def _in_pairs(self) -> bool:

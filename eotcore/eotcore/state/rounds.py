@@ -13,12 +13,13 @@ from eotcore.pooled.sums import Sums
 from eotcore.result import Notice
 from eotcore.tables.encoding.census import Census
 from eotcore.tables.encoding.encoded import Stretch
+from eotcore.text.model import Embedding
 from eotcore.transport.batched import Effort
 from eotcore.transport.correction import Correction
 from eotcore.transport.moments import Moments
 from eotcore.transport.sweep import Sweep
 
-RoundKind = Literal["census", "sketch", "sums", "correction"]
+RoundKind = Literal["census", "sketch", "embedding", "sums", "correction"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,7 @@ class Share:
     sums: Sums | None = None
     lags: Floats | None = None
     sweep: Sweep | None = None
+    embedding: Embedding | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,3 +67,5 @@ class Round:
     efforts: tuple[Effort, ...] = ()  # spent on the maps that the corrections start from
     sums: Sums | None = None
     kind: RoundKind = "sketch"
+    texts: tuple[str, ...] = ()  # that the sentence model is yet to read
+    embedding: Embedding | None = None

@@ -41,6 +41,8 @@ class Statement:
     """Further columns that show the same change."""
     counted: str = ""
     """What the marked rows have in common, if it is drawn as a share and not from their values."""
+    examples: tuple[str, ...] = ()
+    """A few texts of the marked rows, for a report to quote."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,6 +28,7 @@ from eotcore.state.explanation import Explanation
 from eotcore.state.fit import Fit
 from eotcore.tables.encoding.encoded import Encoded
 from eotcore.tables.precision.recording import as_recorded
+from eotcore.text.model import Embedding
 from eotcore.transport.batched import Effort
 from eotcore.transport.scaling import pool, rescale
 from eotcore.transport.solver import Transport, solve_rows
@@ -41,8 +42,8 @@ def with_explanation(deferred: Deferred) -> Fit:
     return replace(fitted, explanation=explained())
 
 
-def fit_at_once(problem: Problem, threads: Executor) -> Deferred:
-    """Fit with all rows in memory."""
+def pool_at_once(problem: Problem) -> tuple[Pool, int | None, list[Notice]]:
+    """Return all rows, scaled and dealt into units, with the block length and its warnings."""
     plan = problem.plan
     data = with_model(problem)
     points = pool(data.samples, plan.coordinates)
@@ -59,10 +60,18 @@ def fit_at_once(problem: Problem, threads: Executor) -> Deferred:
     owners = np.empty(len(order), np.intp)
     owners[order] = np.repeat(np.arange(len(units.sizes)), units.sizes)
     simulated = problem.null_model is not None
-    pooled = Pool(plan, data, scale, points, scores, units, owners, order, simulated)
+    return Pool(plan, data, scale, points, scores, units, owners, order, simulated), run, warnings
+
+
+def fit_at_once(
+    problem: Problem, threads: Executor, embedding: Embedding | None = None
+) -> Deferred:
+    """Fit with all rows in memory. ``embedding`` is that of the pool's ``texts_to_embed``."""
+    pooled, run, warnings = pool_at_once(problem)
+    pooled = replace(pooled, embedded=lambda: embedding)
     on_rows = threads.submit(build_parts, pooled, ON_ROWS)
     solutions = [solve_rows(pooled.kernel, sample) for sample in pooled.samples]
-    means = np.array([_means(sample) for sample in data.samples])
+    means = np.array([_means(sample) for sample in pooled.data.samples])
     parts = build_parts(pooled, ON_SUMS) | on_rows.result()
     return assemble(problem, pooled, parts, solutions, means, run, warnings)
 
@@ -126,7 +135,7 @@ def assemble(
     about_epsilon = cautions.about_epsilon(kernel.epsilon / median, median, plan)
     fitted = Fit(
         plan=plan,
-        data=replace(data, samples=(), codes=(), source_rows=(), clusters=()),
+        data=replace(data, samples=(), codes=(), source_rows=(), clusters=(), texts=()),
         null_model=None if problem.model is None else problem.model.family,
         scale=pooled.scale,
         kernel=kernel,
@@ -140,7 +149,7 @@ def assemble(
         analysis=Analysis(pooled.units, {name: built.part for name, built in parts.items()}),
         resolver=resolver,
         excerpt=Excerpt.of(data.samples, plan.coordinates, pooled.samples, potentials, maps, rng),
-        warnings=(*data.warnings, *warnings, *about_epsilon),
+        warnings=(*data.warnings, *warnings, *about_epsilon, *cautions.about_texts(pooled)),
         scaled_rows=points.T * pooled.scale.unit if options.compare_with else None,
         problem=problem if options.stability else None,
         previews=previews(pooled, maps),

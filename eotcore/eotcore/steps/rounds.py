@@ -1,4 +1,4 @@
-"""The four kinds of round in a chunked fit: census, sketch, sums and correction."""
+"""The kinds of round in a fit: census, sketch, embedding, sums and correction."""
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
@@ -16,8 +16,16 @@ from eotcore.planning.chunks import MOST_CHUNKS, Chunk, cut_up
 from eotcore.planning.long import LongProblem
 from eotcore.pooled.sums import Sums
 from eotcore.state.rounds import Round, RoundKind, Share, Sketch
-from eotcore.steps.fitting import Deferred, assemble, block_length, dependence, fit_at_once
+from eotcore.steps.fitting import (
+    Deferred,
+    assemble,
+    block_length,
+    dependence,
+    fit_at_once,
+    pool_at_once,
+)
 from eotcore.steps.workspace import Workspace
+from eotcore.text.model import Embedding, sentence_model
 from eotcore.transport.batched import Effort
 from eotcore.transport.correction import Correction
 from eotcore.transport.moments import Moments
@@ -32,7 +40,9 @@ _TOLERANCE = 0.1
 # Logits that span more than this are beyond float32, and are swept in float64.
 _WIDEST_LOGITS = 200.0
 # Roughly this share of a fit is done when a round of each kind ends.
-_DONE_AFTER = {"census": 0.1, "sketch": 0.2, "sums": 0.7}
+_DONE_AFTER = {"census": 0.1, "sketch": 0.2, "embedding": 0.65, "sums": 0.7}
+# A chunk of the embedding has this many texts, which take a second or a few.
+_CHUNK_TEXTS = 128
 
 
 class Step(ABC):
@@ -104,7 +114,9 @@ class SketchStep(Step):
         tasks = [*(partial(self._start_map, sample) for sample in by_sample), lambda: pooled.maps]
         *starts, _ = work.threads.map(lambda task: task(), tasks)
         corrections, efforts = zip(*starts, strict=True)
-        return _next_round(work, "sums", corrections=corrections, efforts=efforts)
+        texts = pooled.texts_to_embed
+        kind: RoundKind = "embedding" if texts else "sums"
+        return _next_round(work, kind, corrections=corrections, efforts=efforts, texts=texts)
 
     def _start_map(self, sample: int) -> tuple[Correction, Effort]:
         kernel = self.work.scaled.pool.kernel
@@ -115,6 +127,23 @@ class SketchStep(Step):
         if np.ptp(solved.potential) + np.abs(rows).max() / kernel.epsilon > _WIDEST_LOGITS:
             correction = replace(correction, inverse=None)
         return correction, Effort.of(solved)
+
+
+class EmbeddingStep(Step):
+    """Has the sentence model read the texts whose meaning is tested."""
+
+    def chunks(self) -> list[Chunk]:
+        starts = range(0, len(self.at.texts), _CHUNK_TEXTS)
+        return [Chunk(0, [slice(start, start + _CHUNK_TEXTS)]) for start in starts]
+
+    def share(self, chunk: Chunk) -> Share:
+        return Share(embedding=sentence_model().embed(self.at.texts[chunk.bands[0]]))
+
+    def advance(self, shares: Iterable[Share]) -> Round | Deferred:
+        embedding = Embedding.joined([_given(share.embedding) for share in shares])
+        if not self.work.problem.plan.chunked:
+            return fit_at_once(self.work.problem, self.work.threads, embedding)
+        return _next_round(self.work, "sums", texts=(), embedding=embedding)
 
 
 class CorrectionStep(Step):
@@ -205,6 +234,7 @@ class SumsStep(CorrectionStep):
 _STEPS: dict[RoundKind, type[Step]] = {
     "census": CensusStep,
     "sketch": SketchStep,
+    "embedding": EmbeddingStep,
     "sums": SumsStep,
     "correction": CorrectionStep,
 }
@@ -224,6 +254,8 @@ def first(work: Workspace) -> Round | Deferred:
 
 def _after_census(work: Workspace) -> Round | Deferred:
     if not work.problem.plan.chunked:
+        if work.problem.options.text and (texts := pool_at_once(work.problem)[0].texts_to_embed):
+            return _next_round(work, "embedding", texts=texts)
         return fit_at_once(work.problem, work.threads)
     length, warnings = block_length(work.problem.plan, partial(_wanted_block_length, work))
     return _next_round(work, "sketch", block_length=length, warnings=tuple(warnings))

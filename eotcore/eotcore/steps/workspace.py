@@ -21,6 +21,7 @@ from eotcore.seeds import Stream, generator
 from eotcore.state.rounds import Round
 from eotcore.steps.fitting import with_model
 from eotcore.tables.encoding.encoded import Source
+from eotcore.text.model import Embedding
 from eotcore.transport.scaling import pool
 from eotcore.transport.scoring import Scorer
 
@@ -46,6 +47,7 @@ class Workspace:
         self.threads = threads
         self.latest = Round(0, 0, 0.0, 0.0)
         self._sums: Future[Sums] = Future()
+        self._embedding: Future[Embedding | None] = Future()
 
     @cached_property
     def _counted(self) -> tuple[Problem, Source]:
@@ -99,6 +101,7 @@ class Workspace:
             order=np.argsort(owners, kind="stable"),
             simulated=self.problem.null_model is not None,
             summed=self._sums.result,
+            embedded=self._embedding.result,
             moments=tuple(sketch.moments for sketch in sketches),
         )
         return Scaled(scorer, ranker, pooled)
@@ -106,6 +109,7 @@ class Workspace:
     @cached_property
     def parts_on_rows(self) -> Future[dict[str, BuiltPart]]:
         """Asking for it starts to build the parts that need only the sketches."""
+        self._embedding.set_result(self.latest.embedding)
         return self.threads.submit(build_parts, self.scaled.pool, ON_ROWS)
 
     @cached_property

@@ -13,9 +13,10 @@ from eotcore.tables.columns.category import CategoryColumn, gap_words
 from eotcore.tables.columns.clock import clock_parts
 from eotcore.tables.columns.duration import holds_durations
 from eotcore.tables.columns.identifiers import Label, holds_codes, label_kind, replaced_values
-from eotcore.tables.columns.ids import IdColumn, TextColumn
+from eotcore.tables.columns.ids import IdColumn
 from eotcore.tables.columns.lists import ListColumn, holds_lists
 from eotcore.tables.columns.number import DurationColumn, NumberColumn
+from eotcore.tables.columns.text import TextColumn, passages
 from eotcore.tables.columns.time import TimeColumn, holds_times, with_order
 from eotcore.tables.encoding.features import MAX_LEVEL_FEATURES
 from eotcore.tables.messages import fault
@@ -42,6 +43,7 @@ class _Candidate:
     listed: bool  # Whether `categorical` names it, which also keeps it from being a label.
     declared: bool  # Whether a frame's own type makes it categorical.
     is_time: bool
+    meant: bool = False  # Whether `text` names it.
 
 
 @dataclass(eq=False)
@@ -78,6 +80,7 @@ class SchemaFitter:
         headers = [Header(table, None) for table in self.tables]
         listed = named_in(headers, self.options.categorical, "categorical")[0]
         candidates = [self._candidate(place, place[0] in listed) for place in places]
+        candidates = self._with_meant(candidates, headers)
         self.empty = [one.cells.name for one in candidates if one.cells.missing.all()]
         labels = self._labels([one for one in candidates if not one.cells.missing.all()])
         gaps = frozenset(
@@ -120,10 +123,33 @@ class SchemaFitter:
             is_time = False  # Numbers that are named in `columns` are compared as they are.
         return _Candidate(cells, _measured(cells), listed, declared, is_time)
 
+    def _with_meant(
+        self, candidates: list[_Candidate], headers: Sequence[Header]
+    ) -> list[_Candidate]:
+        """Mark the columns that `text` names. Raises :class:`InputError` if one cannot be read."""
+        if self.options.text and not self.described:
+            problem = "only the adaptive test of samples reads `text`. Leave it out, or use that."
+            raise fault("invalid_option", problem, option="text")
+        by_name = {one.cells.name: one for one in candidates}
+        for index in sorted(named_in(headers, self.options.text, "text")[0]):
+            name = headers[0].names[index]
+            one = by_name.get(name)
+            if one is None or one.listed:
+                problem = "`text` names it, but it is left out or listed in `categorical`."
+                raise fault("invalid_option", problem, column=name, option="text")
+            if one.cells.type not in ("text", "categorical") and not one.cells.missing.all():
+                problem = "`text` names it, but it holds no text. Name a column that does."
+                raise fault("invalid_option", problem, column=name, option="text")
+            by_name[name] = replace(one, meant=True, is_time=False)
+        return [by_name[one.cells.name] for one in candidates] if self.options.text else candidates
+
     def _labels(self, candidates: Sequence[_Candidate]) -> dict[str, Label]:
         """Return the columns whose values would differ between any two samples."""
         labels: dict[str, Label] = {}
         for one in candidates:
+            if one.meant or (self.selected and self._is_free_text(one)):
+                labels[one.cells.name] = "free text"
+                continue
             if self.selected or one.listed or holds_durations(one.cells):
                 continue
             label = label_kind(one.measured, self.samples, self.named) if not one.is_time else None
@@ -134,10 +160,18 @@ class SchemaFitter:
         # With nothing else to test, 1, 2, 3 … is the data.
         return {name: label for name, label in labels.items() if label != "a row counter"}
 
+    def _is_free_text(self, one: _Candidate) -> bool:
+        """Return whether a column is best tested by its words, even if `columns` names it."""
+        if not self.described or one.listed or one.is_time or one.cells.type != "text":
+            return False
+        return label_kind(one.cells, self.samples, self.named) == "free text"
+
     def _column(self, one: _Candidate, label: Label | None, evidence: Evidence) -> ColumnKind:
         """Return the first type that the column can have."""
         cells = one.cells
         refusing = self.options.refuses_unreadable
+        if one.meant:
+            return TextColumn.fit(evidence, meaning=True)
         if one.is_time and (self.described or self.selected or self.options.derive):
             return TimeColumn.fit(evidence, compared=self.selected)
         varied = label or len(cells.levels or ()) > MAX_LEVEL_FEATURES
@@ -210,7 +244,13 @@ class SchemaFitter:
         blurred = [c.name for c in columns if isinstance(c, NumberColumn) and c.tying.blurs]
         self.notices += coarse_storage(blurred)
         cells = {one.cells.name: one.measured for one in candidates}
-        left_out = [column for column in columns if not column.compared]
+        left_out = [column for column in columns if not column.compared and not passages(column)]
+        if worded := [p.column for column in columns for p in passages(column) if not p.meaning]:
+            message = (
+                f"The free text in {listing(worded)} is tested by its words and by how it is "
+                "written. To test its meaning too, name it in `text`."
+            )
+            self.notices.append(Notice(code="words_only", message=message))
         ids = [cells[column.name] for column in left_out if labels.get(column.name) == "an id"]
         if self.options.cluster_by is None and not self.series:
             compared = [cells[c.name] for c in columns if c.role in ("number", "category")]

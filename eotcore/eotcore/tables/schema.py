@@ -15,10 +15,11 @@ from eotcore.forks import cached_property
 from eotcore.options import Options
 from eotcore.tables.columns.base import ColumnKind, Derived, Parsed, Role, Trait
 from eotcore.tables.columns.category import CategoryColumn
-from eotcore.tables.columns.ids import IdColumn, TextColumn
+from eotcore.tables.columns.ids import IdColumn
 from eotcore.tables.columns.lists import ListColumn
 from eotcore.tables.columns.number import DurationColumn, NumberColumn
 from eotcore.tables.columns.roles import columns_with_roles
+from eotcore.tables.columns.text import Passage, TextColumn, passages
 from eotcore.tables.columns.time import TimeColumn
 from eotcore.tables.messages import fault
 from eotcore.tables.names import Header, is_frame_index
@@ -103,6 +104,11 @@ class Schema:
     @cached_property
     def traits(self) -> list[Trait]:
         return [trait for column in self.columns for trait in column.traits]
+
+    @cached_property
+    def passages(self) -> list[Passage]:
+        """One for each column of free text."""
+        return [passage for column in self.columns for passage in passages(column)]
 
     @property
     def ids(self) -> list[str]:

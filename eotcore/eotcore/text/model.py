@@ -44,6 +44,7 @@ class Embedding:
     """What a model made of some texts."""
 
     model: ModelId
+    texts: tuple[str, ...]
     vectors: Floats  # (texts, d), each of length 1, in float16
     cut: Bools  # The texts that have more than MOST_TOKENS.
 
@@ -57,7 +58,14 @@ class Embedding:
                     f"{part.model}. Give every worker the same {SETTING}."
                 )
         vectors = np.concatenate([part.vectors for part in parts])
-        return cls(parts[0].model, vectors, np.concatenate([part.cut for part in parts]))
+        texts = tuple(text for part in parts for text in part.texts)
+        return cls(parts[0].model, texts, vectors, np.concatenate([part.cut for part in parts]))
+
+    def of(self, texts: Sequence[str]) -> "Embedding":
+        """Return the embedding of some of these texts."""
+        places = {text: place for place, text in enumerate(self.texts)}
+        chosen = [places[text] for text in texts]
+        return Embedding(self.model, tuple(texts), self.vectors[chosen], self.cut[chosen])
 
 
 class SentenceModel:
@@ -101,12 +109,12 @@ class SentenceModel:
         for length, entries in by_length.items():
             step = _BATCH_TOKENS // max(1, length)
             for start in range(0, len(entries), step):
-                some, tokens = zip(*entries[start : start + step], strict=True)
-                for text, vector in zip(some, self._run(tokens), strict=True):
+                some, batch = zip(*entries[start : start + step], strict=True)
+                for text, vector in zip(some, self._run(batch), strict=True):
                     found[text] = vector, length == MOST_TOKENS
         self._known = found | known if len(known) < _REMEMBERED else found
         vectors, cut = zip(*(found[text] for text in texts), strict=True)
-        return Embedding(self.id, np.array(vectors), np.array(cut))
+        return Embedding(self.id, tuple(texts), np.array(vectors), np.array(cut))
 
     def _run(self, tokens: Sequence[Any]) -> Floats:
         ids = np.array(tokens, np.int64)

@@ -37,12 +37,14 @@ class Panel:
     charts: Sequence[Chart]
     title: str = ""
     note: str = ""
+    quotes: Sequence[str] = ()  # Texts of the caller's, shown under the charts.
 
 
 def panels(finding: Finding, proof: Proof) -> list[Panel]:
     if proof.counted:
         shares = finding.figures["first"], finding.figures["second"]
-        return [Panel([Bars([(proof.counted, shares)])], finding.columns[0])]
+        title = finding.columns[0] if finding.columns else ""
+        return [Panel([Bars([(proof.counted, shares)])], title, quotes=proof.examples)]
     if proof.rest:
         return _segment(finding, proof)
     if not proof.columns or finding.kind in ("missingness", "repeats"):

@@ -113,7 +113,8 @@ def test_ids_counters_timestamps_and_prose_that_move_on_are_no_change(pair, rng)
     result = compare(*pair)
     assert result.p_value == pytest.approx(plain.p_value, abs=0.02)
     message = warning(result, "columns_left_out")
-    assert all(repr(name) in message for name in list(pair[0])[2:])
+    assert all(repr(name) in message for name in list(pair[0])[2:-1])
+    assert "'note'" in warning(result, "words_only")
     assert compare(*pair, columns=["a", "n"]).reject
     assert compare(*pair, columns=["a", "when"]).reject
 

@@ -1,4 +1,4 @@
-"""Columns in which nearly every row has a value of its own: ids, counters and free text.
+"""Columns in which nearly every row has a value of its own: ids and counters.
 
 Any two samples differ in their values. What is tested is how they are written, and whether they
 repeat.
@@ -26,7 +26,6 @@ from eotcore.tables.columns.number import NumberColumn
 from eotcore.tables.columns.writing import (
     CommonValue,
     Length,
-    LengthRange,
     WritingTrait,
     pattern_shares,
     pattern_traits,
@@ -111,27 +110,10 @@ class IdColumn(CodedColumn):
         cells = column.parse(given).values
         if tags := tag_traits(cells):
             return replace(column, descriptors=tuple(tags))
-        return replace(column, descriptors=(*_text_traits(cells), *_form_traits(cells)))
+        return replace(column, descriptors=(*text_traits(cells), *_form_traits(cells)))
 
     def parse(self, cells: Cells) -> Parsed:
         return NumberColumn(self.name).parse(cells) if self.numeric else super().parse(cells)
-
-
-@dataclass(frozen=True, eq=False)
-class TextColumn(CodedColumn):
-    """Free text, such as messages or reviews."""
-
-    descriptors: tuple[WritingTrait | ItemTrait, ...] = ()
-
-    @classmethod
-    def fit(cls, evidence: Evidence) -> Self:
-        column = cls(evidence.cells.name, as_written=True)
-        cells = column.parse(evidence.cells).values
-        if tags := tag_traits(cells):
-            return replace(column, descriptors=tuple(tags))
-        counts_up = _ends_in_counter(cells)
-        lengths = (Length(cells.name, counts_up), LengthRange.fit(cells, counts_up))
-        return replace(column, descriptors=(*_text_traits(cells), *lengths))
 
 
 def id_hashes(cells: Cells) -> Ints:
@@ -142,7 +124,8 @@ def id_hashes(cells: Cells) -> Ints:
     return cells.lookup(np.frombuffer(digests, "<i8"), NO_ID)
 
 
-def _text_traits(cells: Cells) -> list[WritingTrait]:
+def text_traits(cells: Cells) -> list[WritingTrait]:
+    """Return the traits that ids share with free text."""
     levels = cells.levels or ()
     common = CommonValue(cells.name, tuple(sorted(levels[k] for k in _piled_up(cells.counts))))
     return [*plain_traits(cells.name), common]
@@ -152,11 +135,11 @@ def _form_traits(cells: Cells) -> list[WritingTrait]:
     """Return the traits of an id's pattern and length that stay the same while ids advance."""
     # In a hash or a UUID, where the letters stand among the digits is chance, or tells the time.
     coarse = sum(share for _, share in pattern_shares(cells, coarse=False)[:2]) < 0.9
-    counts_up = not coarse and _ends_in_counter(cells)
+    counts_up = not coarse and ends_in_counter(cells)
     return [*pattern_traits(cells, coarse), Length(cells.name, counts_up)]
 
 
-def _ends_in_counter(cells: Cells) -> bool:
+def ends_in_counter(cells: Cells) -> bool:
     """Return whether the last number in many cells may be a counter that gains digits."""
     present = cells.values[~cells.missing]
     texts = [(cells.levels or ())[code] for code in present[:: 1 + len(present) // _PROBE]]

@@ -40,7 +40,13 @@ def encode(
     sample, for a goodness-of-fit test. Raises :class:`InputError`.
     """
     request = Request.of(tables, options, names, columns, group_by, single, max_groups)
-    about_columns = options.categorical, options.missing_values, options.ignore, options.derive
+    about_columns = (
+        options.categorical,
+        options.missing_values,
+        options.ignore,
+        options.derive,
+        options.text,
+    )
     plain = group_by is None and options.cluster_by is None and not any(about_columns)
     encoded = _as_they_are(request) if plain else None
     if encoded is None:

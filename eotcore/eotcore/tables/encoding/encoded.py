@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Literal, Protocol
 
 import numpy as np
@@ -58,6 +59,24 @@ class TraitInfo:
     phrases: tuple[str, ...]  # What is true of the cells with each code. Others have the next code.
 
 
+@dataclass(frozen=True)
+class PassageInfo:
+    """A column of free text."""
+
+    column: int  # An index into Encoded.columns.
+    meaning: bool  # Whether the sentence model reads it.
+
+
+Texts = tuple[tuple[str, ...], ...]
+"""For each column of free text, each row's passage. That of a missing cell is empty."""
+
+
+def _taken(texts: Texts, rows: Bools | Ints | slice) -> Texts:
+    if isinstance(rows, slice):
+        return tuple(column[rows] for column in texts)
+    return tuple(tuple(np.array(column, object)[rows]) for column in texts)
+
+
 @dataclass(frozen=True, eq=False)
 class Stretch:
     """Some rows of one sample, as :class:`Encoded` has them."""
@@ -65,16 +84,20 @@ class Stretch:
     values: Floats
     codes: Ints
     source_rows: Ints
+    texts: Texts = ()
 
     def take(self, rows: Bools | slice) -> "Stretch":
-        return Stretch(self.values[rows], self.codes[rows], self.source_rows[rows])
+        texts = _taken(self.texts, rows)
+        return Stretch(self.values[rows], self.codes[rows], self.source_rows[rows], texts)
 
     @classmethod
     def joined(cls, stretches: Sequence["Stretch"]) -> "Stretch":
         if len(stretches) == 1:
             return stretches[0]
         arrays = zip(*((s.values, s.codes, s.source_rows) for s in stretches), strict=True)
-        return cls(*map(np.concatenate, arrays))
+        values, codes, source_rows = map(np.concatenate, arrays)
+        columns = zip(*(stretch.texts for stretch in stretches), strict=True)
+        return cls(values, codes, source_rows, tuple(tuple(chain(*parts)) for parts in columns))
 
 
 @dataclass(frozen=True)
@@ -113,6 +136,8 @@ class Encoded:
     clusters: tuple[Ints, ...] = ()  # per sample, each row's, with `cluster_by`
     traits: tuple[TraitInfo, ...] = ()
     ids: tuple[int, ...] = ()  # The columns that hold ids.
+    passages: tuple[PassageInfo, ...] = ()
+    texts: tuple[Texts, ...] = ()  # Per sample, if there are passages.
 
     def described_in(self, codes: Ints) -> tuple[list[Ints], list[Ints]]:
         """Return from some rows of :attr:`codes` each trait's codes, and each id's hashes."""
@@ -126,7 +151,9 @@ class Encoded:
         codes = self.codes[sample][rows] if self.codes else np.empty((len(values), 0), np.int32)
         known = sample < len(self.source_rows)  # a model's rows come from no table
         places = self.source_rows[sample][rows] if known else np.arange(rows.start, rows.stop)
-        return Stretch(values, codes, places)
+        return Stretch(
+            values, codes, places, _taken(self.texts[sample], rows) if self.texts else ()
+        )
 
     def holding(self, stretches: Sequence[Stretch]) -> "Encoded":
         coded = self.traits or self.ids or any(column.levels for column in self.columns)
@@ -136,6 +163,7 @@ class Encoded:
             codes=tuple(own.codes for own in stretches if coded),
             source_rows=tuple(own.source_rows for own in stretches),
             clusters=(),
+            texts=tuple(own.texts for own in stretches if self.passages),
         )
 
     def take(self, rows: Sequence[Ints | slice]) -> "Encoded":
@@ -145,6 +173,7 @@ class Encoded:
             self,
             samples=tuple(sample[own] for sample, own in zip(self.samples, rows, strict=True)),
             codes=tuple(codes[own] for codes, own in zip(self.codes, rows, strict=False)),
+            texts=tuple(_taken(texts, own) for texts, own in zip(self.texts, rows, strict=False)),
             clusters=tuple(ids[own] for ids, own in zip(self.clusters, rows, strict=False)),
             source_rows=tuple(source[own] for source, own in zip(sources, rows, strict=True)),
         )

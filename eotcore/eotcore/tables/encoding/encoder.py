@@ -10,7 +10,7 @@ from eotcore.result import Notice
 from eotcore.tables.columns.base import ColumnKind, Role
 from eotcore.tables.columns.ids import id_hashes
 from eotcore.tables.encoding.census import Census, Tally
-from eotcore.tables.encoding.encoded import ColumnInfo, Encoded, Extent, Stretch
+from eotcore.tables.encoding.encoded import ColumnInfo, Encoded, Extent, PassageInfo, Stretch
 from eotcore.tables.encoding.features import Coordinate, coordinates, describe
 from eotcore.tables.encoding.gaps import dropped_rows
 from eotcore.tables.encoding.selection import Batch, Selection
@@ -47,6 +47,7 @@ class Encoder:
         places = {column.info.name: index for index, column in enumerate(self._columns)}
         self._traits = varying_traits(schema.traits, self.tallies, places)
         self._ids = [name for name in schema.ids if name in places]
+        self._passages = [passage for passage in schema.passages if passage.column in places]
         self.kept = tuple(int(tally.kept.sum()) for tally in self.tallies)
         self.described = Encoded(
             names=self.names,
@@ -61,6 +62,7 @@ class Encoder:
             warnings=(*notices, *self._about_empty(), *selection.notices, *self._about_rows()),
             traits=tuple(encoder.info for encoder in self._traits),
             ids=tuple(places[name] for name in self._ids),
+            passages=tuple(PassageInfo(places[p.column], p.meaning) for p in self._passages),
         )
         """What the samples hold, without any of their rows."""
 
@@ -81,7 +83,8 @@ class Encoder:
             codes += [(hashes >> 32).astype(np.int32), hashes.astype(np.int32)]
         rows = len(batch.source_rows)
         matrices = side_by_side(values, rows, np.float64), side_by_side(codes, rows, np.int32)
-        return Stretch(*matrices, batch.source_rows)
+        texts = tuple(passage.texts(batch.columns) for passage in self._passages)
+        return Stretch(*matrices, batch.source_rows, texts)
 
     @property
     def extent(self) -> Extent:
@@ -104,7 +107,8 @@ class Encoder:
                     marked = self._marked(column, coordinate, sample)
                     ends.append((float(marked == self.kept[sample]), float(marked > 0)))
         codes += [np.full(2, MISSING_CODE)] * (len(self._traits) + 2 * len(self._ids))
-        return Stretch(np.array(ends).T, side_by_side(codes, 2, np.int32), np.zeros(2, int))
+        texts = (("", ""),) * len(self._passages)
+        return Stretch(np.array(ends).T, side_by_side(codes, 2, np.int32), np.zeros(2, int), texts)
 
     def _columns_of(self, column: ColumnKind) -> Iterator[_Column]:
         options = self._selection.schema.options

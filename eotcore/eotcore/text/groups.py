@@ -1,0 +1,100 @@
+"""Nested groups of like items, found without knowing which sample an item comes from.
+
+Each item is first averaged with its nearest neighbours, which evens out what is peculiar to it.
+Average linkage (Sokal and Michener, 1958) then joins the items into a tree, whose branches are
+the groups: a narrow topic is a small branch, and a broad one a large branch that holds it.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eotcore.arrays import Bools, Floats, Ints
+from eotcore.forks import NO_FORK
+from eotcore.text.words import sparse_rows
+
+_NEIGHBOURS = 10
+FEWEST_ROWS = 6  # A smaller group could not be significant between samples of one size.
+_LARGEST = 0.6  # The share of all rows that a group may hold.
+# A branch is a group if its next merger adds this share to it, or if it has doubled since the
+# last group within it. Other branches are near copies of those.
+_GROWTH = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Groups of rows. Rows with equal contents are one item."""
+
+    members: Any  # (groups, rows), sparse, 1 where the row is in the group
+    items: Ints  # Each row's item.
+    cosines: Floats  # (items, items)
+
+    @classmethod
+    def of(cls, products: Floats, items: Ints) -> "Groups":
+        """Group rows by the inner products of their items' vectors, which are overwritten."""
+        cosines = _normalised(_centred(products))
+        branches = _branches(_smoothed(cosines), np.bincount(items)) if len(cosines) > 2 else []
+        return cls(sparse_rows(branches, len(cosines))[:, items], items, cosines)
+
+    def closeness(self, rows: Bools) -> Floats:
+        """Return each row's mean cosine with the given rows."""
+        weights = np.bincount(self.items[rows], minlength=len(self.cosines)) / rows.sum()
+        return np.asarray(self.cosines @ weights.astype(np.float32))[self.items]
+
+
+def vector_products(vectors: Floats) -> Floats:
+    """Return the inner products of vectors (items, d) about their mean."""
+    centred = vectors.astype(np.float64) - vectors.mean(axis=0, dtype=np.float64)
+    narrow = (centred / (np.abs(centred).max() or 1)).astype(np.float32)
+    return np.asarray(narrow @ narrow.T)
+
+
+def _centred(products: Floats) -> Floats:
+    means = products.mean(axis=1)
+    products -= means
+    products -= (means - means.mean())[:, None]
+    return products
+
+
+def _normalised(products: Floats) -> Floats:
+    lengths = np.sqrt(np.maximum(products.diagonal(), 1e-12))
+    products /= lengths
+    products /= lengths[:, None]
+    return products
+
+
+def _smoothed(cosines: Floats) -> Floats:
+    """Return the cosines of the items once each is a weighted mean of itself and its neighbours."""
+    count = len(cosines)
+    reach = min(_NEIGHBOURS, count // 10) + 1  # An item is its own nearest neighbour.
+    nearest = [np.sort(np.argpartition(-row, reach - 1)[:reach]) for row in cosines]
+    links = sparse_rows(nearest, count)
+    links.data = np.take_along_axis(cosines, np.array(nearest), axis=1).clip(0).ravel()
+    links = (links + links.T).tocsr()
+    return _normalised(links @ np.ascontiguousarray((links @ cosines).T))
+
+
+def _branches(cosines: Floats, rows: Ints) -> list[Ints]:
+    """Return the items of each group. ``rows`` counts each item's rows."""
+    with NO_FORK:
+        from scipy.cluster.hierarchy import linkage  # slow to import
+        from scipy.spatial.distance import squareform
+
+    distances = np.maximum(1 - squareform(cosines, checks=False), 0)
+    mergers = linkage(distances, "average")[:, :2].astype(np.intp).tolist()
+    # Each open branch has its items, its rows, and the rows of the largest group within it.
+    branches = {k: (np.array([k]), size, FEWEST_ROWS) for k, size in enumerate(rows.tolist())}
+    most = _LARGEST * rows.sum()
+    groups = []
+    for number, pair in enumerate(mergers, len(rows)):
+        parts = [branches.pop(k) for k in pair]
+        total = sum(size for _, size, _ in parts)
+        largest = max(within for _, _, within in parts)
+        for items, size, within in parts:
+            stands_out = total >= (1 + _GROWTH) * size or size >= 2 * within
+            if stands_out and FEWEST_ROWS <= size <= most:
+                groups.append(np.sort(items))
+                largest = max(largest, size)
+        branches[number] = np.concatenate([items for items, _, _ in parts]), total, largest
+    return groups
