@@ -102,6 +102,8 @@ def compare(
     samples = [x, *more] if y is None else [x, y, *more]
     labels = [*(names or ()), *(f"sample {k + 1}" for k in range(len(names or ()), len(samples)))]
     tables = [open_table(data, sample=label) for data, label in zip(samples, labels, strict=False)]
-    return run(
-        prepare(tables, parsed, names=names, columns=columns, group_by=group_by, null_model=model)
+    problem = prepare(
+        tables, parsed, names=names, columns=columns, group_by=group_by, null_model=model
     )
+    del tables  # The problem has its own copy of their rows.
+    return run(problem)

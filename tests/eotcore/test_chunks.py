@@ -171,7 +171,7 @@ def test_a_change_too_faint_for_the_held_rows_is_told_from_all():
 def test_scores_from_a_sketch_are_near_those_of_all_rows(draw):
     values = draw(np.random.default_rng(6), 60_000)[None]
     moments = Moments.of(values[:, :9000]) + Moments.of(values[:, 9000:])
-    scores = Scorer.by_ranks(values[:, ::3], moments).score(values)[0]
+    scores = Scorer.by_ranks({0: values[0, ::3]}, moments).curves[0](values[0])
     ranks = stats.rankdata(values[0], nan_policy="omit") - 0.5
     exact = np.nan_to_num(stats.norm.ppf(ranks / np.nanmax(ranks + 0.5).clip(moments.counts)))
     assert np.sqrt(np.mean((scores - exact) ** 2)) < 0.06

@@ -8,6 +8,7 @@ from scipy.spatial.distance import pdist
 import eotcore
 from eotcore.calibration.units import Units
 from eotcore.pooled.fields import unit_fields
+from eotcore.pooled.points import Points
 from eotcore.pooled.sums import Sums
 from eotcore.seeds import Stream, generator
 from eotcore.transport import geometry, solver
@@ -150,7 +151,7 @@ def test_first_order_fields_are_the_derivative_of_the_map():
     units = Units(np.full(20, 3), np.repeat([0, 1], 10))
     influence, points = Influence(Kernel(reference, 0.4), rows.T, np.arange(60)), np.float32(rows.T)
     sums = Sums.zeros(np.arange(20), 1, 3, 32)
-    sums.add_rows([influence], points, points, np.repeat(np.arange(20), 3))
+    sums.add_rows([influence], Points.of(points), Points.of(points), np.repeat(np.arange(20), 3))
     fields = unit_fields(influence, units, sums.flows[0])
     push = rng.normal(size=20)
     push -= push.mean()

@@ -32,9 +32,9 @@ def cut_up(rows: Sequence[int], steps: Sequence[int], most: int) -> list[Chunk]:
     ]
 
 
-def chunks(plan: Plan) -> list[Chunk]:
+def chunks(plan: Plan, columns: int) -> list[Chunk]:
     width = len(plan.coordinates)
     units = sum(many for _, _, many in segments(plan.rows, None)) / len(plan.rows)
     each = 8 * units * (width + 1) * plan.reference_points
     most = min(MOST_CHUNKS, max(2, int(_SUMS_BYTES / each)))
-    return cut_up(plan.rows, [piece_rows(width)] * len(plan.rows), most)
+    return cut_up(plan.rows, [piece_rows(columns)] * len(plan.rows), most)

@@ -1,9 +1,7 @@
 """A test of tables that stay out of memory."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from eotcore.errors import InputError
 from eotcore.planning.problem import Problem, pose
@@ -35,7 +33,7 @@ class LongProblem(Problem):
         if problem.plan.resolves:
             check_held([n * len(problem.data.columns) for n in rows], 'test "l2"', self.max_cells)
         data = source.holding([source.read(k, slice(0, n)) for k, n in enumerate(rows)])
-        data = replace(data, samples=tuple(map(np.ascontiguousarray, data.samples)))
+        data = data.expanded()
         return Problem(data, problem.plan, None), data
 
 

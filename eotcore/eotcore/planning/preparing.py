@@ -52,6 +52,7 @@ def prepare(
         group_by=group_by,
         single=null_model is not None,
         max_groups=max_groups,
+        compact=True,
     )
     return pose(data, options, null_model)
 

@@ -1,11 +1,12 @@
 """A validated test, with every choice that needs no fitting made."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from eotcore.arrays import Ints
 from eotcore.errors import InputError
 from eotcore.null_models import NullModel, parse_null_model
 from eotcore.options import DEFAULT_EPSILON_SCALE, Calibration, Options
@@ -104,7 +105,8 @@ def pose(
         options = options.model_copy(update={"seed": secrets.randbits(32)})
     rows = extent.rows if extent else tuple(len(sample) for sample in data.samples)
     _check_stability(options, data)
-    coordinates = _varying(data, options)
+    apart = _rows_apart(data, extent)
+    coordinates = _varying(data, options, apart)
     if model is not None:
         _check_model(model, data, options)
         coordinates = tuple(range(model.width))
@@ -122,10 +124,12 @@ def pose(
     )
     calibration = options.calibration
     if calibration == "auto":
-        calibration = "permutation" if model else _choose(options, data, extent, len(coordinates))
+        width = len(coordinates)
+        calibration = "permutation" if model else _choose(options, data, rows, apart, width)
     plan = Plan(options, calibration, rows, coordinates, count)
     needs_rows = plan.resolves or options.compare_with or count > MOST_STREAMED_POINTS
     plan = replace(plan, chunked=not needs_rows and sum(rows) > held_rows(data, coordinates))
+    data = data if plan.chunked else data.expanded()
     return Problem(data, plan, None if model is None else model.model_dump_json())
 
 
@@ -134,7 +138,26 @@ def held_rows(data: Encoded, coordinates: Sequence[int]) -> int:
     return most_rows(len({data.features[k].column for k in coordinates}))
 
 
-def _varying(data: Encoded, options: Options) -> tuple[int, ...]:
+def _rows_apart(data: Encoded, extent: Extent | None) -> dict[int, int]:
+    """Return the rows that lack a feature's usual value, for the features where that is cheap."""
+    if extent and extent.unusual:
+        return dict(enumerate(extent.unusual))
+    apart = {}
+    counts: dict[int, Ints] = {}
+    for k, feature in enumerate(data.features):
+        if k in data.stored:
+            continue
+        marks = data.marks(k)
+        if feature.column not in counts:
+            place = data.coded[feature.column]
+            line = np.concatenate([codes[:, place] for codes in data.codes])
+            counts[feature.column] = np.bincount(line + 1, minlength=len(marks))
+        marked = int(counts[feature.column][1:] @ marks[:-1])
+        apart[k] = min(marked, int(counts[feature.column].sum()) - marked)
+    return apart
+
+
+def _varying(data: Encoded, options: Options, apart: Mapping[int, int]) -> tuple[int, ...]:
     """The features that differ anywhere; the first alone if none does.
 
     Random draws meet coordinates by position, so they go by column name, and a seed gives one
@@ -142,35 +165,38 @@ def _varying(data: Encoded, options: Options) -> tuple[int, ...]:
     """
     heads = np.vstack([sample[:16] for sample in data.samples])
     varies = np.fmin.reduce(heads) < np.fmax.reduce(heads)
-    for k in np.flatnonzero(~varies):
-        line = np.concatenate([sample[:, k] for sample in data.samples])
-        varies[k] = np.fmin.reduce(line) < np.fmax.reduce(line)
+    for place in np.flatnonzero(~varies):
+        line = np.concatenate([sample[:, place] for sample in data.samples])
+        varies[place] = np.fmin.reduce(line) < np.fmax.reduce(line)
     if options.scaling == "none":
         for name, sample in zip(data.names, data.samples, strict=True):
             if (beyond := np.abs(sample) > _LARGEST_UNSCALED).any():
-                column = data.columns[data.features[np.argwhere(beyond)[0, 1]].column].name
+                feature = list(data.stored)[np.argwhere(beyond)[0, 1]]
+                column = data.columns[data.features[feature].column].name
                 raise InputError(
                     f"Sample {name!r}, column {column!r} holds values beyond "
                     f'{_LARGEST_UNSCALED:g}, too large to square: use scaling "rank".',
                     sample=name,
                     column=column,
                 )
-    found = np.flatnonzero(varies).tolist()
+    features = range(len(data.features))
+    found = [k for k in features if (varies[data.stored[k]] if k in data.stored else apart[k])]
     if options.preset != "paper":
         keys = [(natural_key(column.name), column.name) for column in data.columns]
         found.sort(key=lambda k: keys[data.features[k].column])
     return tuple(found) or (0,)
 
 
-def _choose(options: Options, data: Encoded, extent: Extent | None, width: int) -> Calibration:
+def _choose(
+    options: Options, data: Encoded, rows: Sequence[int], apart: Mapping[int, int], width: int
+) -> Calibration:
     """Permutation is exact. The others are taken only where they were measured to hold."""
-    rows = extent.rows if extent else [len(sample) for sample in data.samples]
     fewest, imbalance = min(rows), max(rows) / min(rows)
     # Between two like samples a count has lighter tails than a normal, however small it is.
     even = options.test == "adaptive" and len(rows) == 2 and imbalance <= _EVEN
     if fewest < _BOOTSTRAP_ROWS or options.block_length is not None or data.clusters:
         return "permutation"
-    if not even and _has_rare_values(data, extent):
+    if not even and _has_rare_values(data, apart):
         return "permutation"
     if fewest >= _SPECTRAL_ROWS and (imbalance <= _SPECTRAL_IMBALANCE or options.test == "l2"):
         return "spectral"
@@ -186,10 +212,12 @@ def _choose(options: Options, data: Encoded, extent: Extent | None, width: int) 
     return "bootstrap" if tame and options.test == "l2" else "permutation"
 
 
-def _has_rare_values(data: Encoded, extent: Extent | None) -> bool:
+def _has_rare_values(data: Encoded, apart: Mapping[int, int]) -> bool:
     """Whether some feature departs from its usual value in only a few rows."""
-    if extent:
-        return any(0 < others < _RARE_ROWS * len(extent.rows) for others in extent.unusual)
+    if any(0 < others < _RARE_ROWS * len(data.samples) for others in apart.values()):
+        return True
+    if len(apart) == len(data.features):
+        return False
     head = np.sort(np.vstack([sample[:128] for sample in data.samples]), axis=0)
     usual = head[len(head) // 2]
     for k in np.flatnonzero(np.sum(head != usual, axis=0) < _RARE_ROWS * len(data.samples)):

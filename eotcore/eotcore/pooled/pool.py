@@ -13,6 +13,7 @@ from eotcore.planning.limits import in_pairs
 from eotcore.planning.problem import Plan
 from eotcore.pooled.fields import Fields, pooled_maps, pooled_subsample
 from eotcore.pooled.pairwise import PairwiseFields
+from eotcore.pooled.points import Points
 from eotcore.pooled.residuals import Relation, learn_relations
 from eotcore.pooled.rows import Rows
 from eotcore.pooled.sums import Sums
@@ -97,8 +98,8 @@ class Pool:
         maps = [] if self._in_pairs else self.maps
         every = np.arange(len(self.units.sizes))
         sums = Sums.zeros(every, len(maps), len(self.points), self.plan.reference_points)
-        scores = self.ranked.astype(np.float32)
-        points = scores if self.points is self.ranked else self.points.astype(np.float32)
+        scores = Points.of(self.ranked.astype(np.float32))
+        points = scores if self.points is self.ranked else Points.of(self.points)
         sums.add_rows(maps, points, scores, self.owners)
         return sums
 

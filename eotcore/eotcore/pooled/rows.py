@@ -150,16 +150,15 @@ def _variables(
     data: Encoded, columns: Sequence[int], pooled: Ints, codes: Ints
 ) -> Iterator[Variable]:
     """Yield the columns whose values are tested, at these pooled row numbers."""
-    numbers = pool([_gather(data.samples, pooled)], range(len(data.features)))
-    valued = {f.column: k for k, f in enumerate(data.features) if f.kind == "value"}
-    coded = np.cumsum([bool(info.levels) for info in data.columns]) - 1
+    numbers = pool([_gather(data.samples, pooled)], range(len(data.stored)))
+    valued = {f.column: data.stored[k] for k, f in enumerate(data.features) if f.kind == "value"}
     for column in columns:
         info = data.columns[column]
         if column in valued:
             yield Variable.numeric(column, info.name, numbers[valued[column]])
         elif info.levels:
             yield Variable(
-                column, info.name, codes[:, coded[column]].astype(np.intp), None, info.levels
+                column, info.name, codes[:, data.coded[column]].astype(np.intp), None, info.levels
             )
 
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
+from eotcore.pooled.points import Indicators, Points
 from eotcore.transport.influence import Influence
-from eotcore.transport.kernel import BATCH_CELLS, Tilt, lift
+from eotcore.transport.kernel import BATCH_CELLS, Tilt, reach_of
 
 # Up to this length, the runs of a batch are multiplied as one.
 _SHORT_RUN = 64
@@ -48,31 +49,52 @@ class Sums:
         self.products[...] += other.products
 
     def add_rows(
-        self, maps: Sequence[Influence], points: Floats, scores: Floats, owners: Ints
+        self, maps: Sequence[Influence], points: Points, scores: Points, owners: Ints
     ) -> None:
-        """Add rows (d, ·), given as float32 points and as normal scores, to their ``owners``."""
-        width = len(points)
+        """Add rows, given as points and as normal scores, to the units in ``owners``."""
+        places = np.searchsorted(self.units, np.arange(owners.max() + 1)).take(owners)
+        for indicators, slots in scores.categories:
+            self._add_levels(indicators, slots, places)
         count = self.flows.shape[3] if maps else 1
-        tilts = [Tilt(each.kernel, each.fitted.potential, points) for each in maps]
-        lifted = lift(points, blanks=1)
-        padded = lifted[1:] if scores is points else lift(scores, blanks=1)[1:]
-        most_rows = BATCH_CELLS // (count + 4 * width)
-        most_runs = BATCH_CELLS // (count * width)
+        most_rows = BATCH_CELLS // (count + 4 * len(scores.numbers))
+        most_runs = BATCH_CELLS // (count * points.width)
         longest = maps[0].kernel.step if maps else max(1, most_rows)
         for units, rows in _batches(owners, longest, most_rows, most_runs):
             firsts = np.flatnonzero(np.diff(units, prepend=-1))
             places = np.searchsorted(self.units, units[firsts])
-            batch = lifted.take(rows, axis=1)
-            sums, products = _term_sums(
-                batch[1:] if scores is points else padded.take(rows, axis=1)
-            )
-            self.terms[:, :, places] += np.add.reduceat(sums, firsts, axis=2)
-            self.products[...] += products
-            batch = batch.transpose(1, 0, 2)
-            for tilt, flows in zip(tilts, self.flows, strict=True):
-                entries, totals, _ = tilt.rows(batch)
-                more = (batch / totals[:, None]) @ entries
-                flows[places] += more if len(firsts) == len(units) else _by_unit(more, firsts)
+            short_runs, padding = np.nonzero(rows < 0)
+            if len(scores.numbers):
+                batch = scores.numbers.take(rows, axis=1).astype(np.float32, copy=False)
+                batch[:, short_runs, padding] = 0
+                sums, products = _term_sums(batch)
+                cells = np.ix_(scores.coordinates, np.arange(4), places)
+                self.terms[cells] += np.add.reduceat(sums, firsts, axis=2)
+                self.products[scores.coordinates] += products
+            if maps:
+                batch = points.lifted(rows, np.float32)
+                batch[:, short_runs, padding] = 0
+                self._add_flows(maps, batch, firsts, places)
+
+    def _add_levels(self, indicators: Indicators, slots: Ints, places: Ints) -> None:
+        """A category's terms follow from the number of each unit's rows in each slot."""
+        size = indicators.table.shape[1]
+        counts = np.bincount(places * size + slots, minlength=len(self.units) * size)
+        counts = counts.reshape(-1, size)
+        values = terms(indicators.table.astype(np.float32))
+        self.terms[indicators.coordinates] += values @ counts.T
+        self.products[indicators.coordinates] += values * counts.sum(axis=0) @ values.swapaxes(1, 2)
+
+    def _add_flows(
+        self, maps: Sequence[Influence], lifted: Floats, firsts: Ints, places: Ints
+    ) -> None:
+        """Add runs (1 + d, runs, ·). The unit at each of ``places`` starts at one of ``firsts``."""
+        reach = reach_of(lifted[1:].reshape(len(lifted) - 1, -1))
+        runs = lifted.transpose(1, 0, 2)
+        for influence, flows in zip(maps, self.flows, strict=True):
+            tilt = Tilt(influence.kernel, influence.fitted.potential, reach, lifted.dtype)
+            entries, totals, _ = tilt.rows(runs)
+            more = (runs * (1 / totals[:, None])) @ entries
+            flows[places] += more if len(firsts) == len(runs) else _by_unit(more, firsts)
 
 
 def _term_sums(scores: Floats) -> tuple[Floats, Floats]:

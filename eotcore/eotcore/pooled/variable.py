@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from eotcore.arrays import Bools, Floats, Ints
+from eotcore.arrays import Bools, Floats, Ints, distinct
 from eotcore.forks import cached_property
 
 # A probe must mark this many rows. Fewer could all fall in one of two equal samples by chance.
@@ -31,20 +31,8 @@ class Variable:
 
     @classmethod
     def numeric(cls, column: int, name: str, values: Floats) -> "Variable":
-        filled = np.where(np.isnan(values), np.inf, values)
-        order = filled.argsort()
-        numbers = filled[order]
-        codes = np.empty(len(order), np.intp)
-        steps = numbers[1:] != numbers[:-1]
-        if steps.all() and numbers[-1] < np.inf:
-            codes[order] = np.arange(len(order))
-            return _Untied(column, name, codes, numbers)
-        codes[order] = np.append(0, np.cumsum(steps))
-        numbers = numbers[np.append(True, steps)]
-        if np.isinf(numbers[-1]):
-            numbers = numbers[:-1]
-            codes[codes == len(numbers)] = -1
-        return cls(column, name, codes, numbers)
+        numbers, _, codes = distinct(values)
+        return (_Untied if len(numbers) == len(codes) else cls)(column, name, codes, numbers)
 
     def holding(self, values: Floats) -> "Variable":
         """Make a variable of other numbers that belong to this column, such as its residuals."""
@@ -57,8 +45,8 @@ class Variable:
     @cached_property
     def counts(self) -> Ints:
         """The number of rows that have each distinct value."""
-        distinct = len(self.levels if self.numbers is None else self.numbers)
-        return np.bincount(self.codes + 1, minlength=distinct + 1)[1:]
+        size = len(self.levels if self.numbers is None else self.numbers)
+        return np.bincount(self.codes + 1, minlength=size + 1)[1:]
 
     @cached_property
     def size(self) -> int:

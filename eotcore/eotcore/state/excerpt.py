@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
+from eotcore.tables.encoding.encoded import Encoded
 
 _ORIGINAL_ROWS = 5_000
 _ORIGINAL_COORDINATES = 12
@@ -27,14 +28,14 @@ class Excerpt:
     @classmethod
     def of(
         cls,
-        originals: Sequence[Floats],
+        data: Encoded,
         features: Sequence[int],
         samples: Sequence[Floats],
         potentials: Sequence[Floats],
         maps: Floats,
         rng: np.random.Generator,
     ) -> "Excerpt":
-        """``features`` gives each coordinate's place in ``originals``."""
+        """``features`` has the feature of ``data`` behind each coordinate."""
         spread = maps.var(axis=0).mean(axis=0)
         leading = np.argsort(-spread, kind="stable")[:_ORIGINAL_COORDINATES]
         leading[:2] = np.sort(leading[:2])
@@ -44,10 +45,9 @@ class Excerpt:
         pair = tuple(int(k) for k in np.unravel_index(np.argmax(gaps), gaps.shape))
         most = min(_MAP_ROWS, max(_ALL_ROWS, _MAP_CELLS // len(spread)))
         points = [samples[k].take(_some(samples[k].shape[1], most, rng), axis=1) for k in pair]
-        chosen = np.asarray(features)[leading]
-        original = [
-            rows[np.ix_(_some(len(rows), _ORIGINAL_ROWS, rng), chosen)] for rows in originals
-        ]
+        chosen = [features[k] for k in leading]
+        some = [rows.take(_some(len(rows.values), _ORIGINAL_ROWS, rng)) for rows in data.held]
+        original = [np.ascontiguousarray(data.lines(chosen, rows).T) for rows in some]
         return cls(
             tuple(leading.tolist()),
             tuple(original),

@@ -8,11 +8,11 @@ from typing import Literal
 
 import numpy as np
 
-from eotcore.arrays import Floats, Ints
+from eotcore.arrays import Bools, Floats, Ints
 from eotcore.pooled.sums import Sums
 from eotcore.result import Notice
 from eotcore.tables.encoding.census import Census
-from eotcore.tables.encoding.encoded import Stretch
+from eotcore.tables.encoding.encoded import Encoded, Stretch
 from eotcore.text.model import Embedding
 from eotcore.transport.batched import Effort
 from eotcore.transport.correction import Correction
@@ -24,11 +24,23 @@ RoundKind = Literal["census", "sketch", "embedding", "sums", "correction"]
 
 @dataclass(frozen=True, eq=False)
 class Sketch:
-    """The rows of a sample or a chunk that are held in memory, and the moments of all its rows."""
+    """The rows of a sample or a chunk that are held in memory, and a summary of all rows."""
 
     rows: Stretch
     owners: Ints  # each held row's unit
-    moments: Moments
+    moments: Moments  # of the features that are stored as numbers
+    levels: tuple[Ints, ...]  # for each column that has levels, the rows without one and with each
+
+    @classmethod
+    def of(cls, data: Encoded, rows: Stretch, owners: Ints, held: Bools) -> "Sketch":
+        """Summarise some rows. ``data`` describes them, and ``owners`` has their units."""
+        lines = data.lines(list(data.stored), rows)
+        levels = tuple(
+            np.bincount(rows.codes[:, place] + 1, minlength=len(data.columns[k].levels) + 1)
+            for k, place in data.coded.items()
+        )
+        kept = np.flatnonzero(held)
+        return cls(rows.take(kept), owners[kept], Moments.of(lines), levels)
 
     @classmethod
     def joined(cls, sketches: Sequence["Sketch"]) -> "Sketch":
@@ -36,7 +48,18 @@ class Sketch:
             Stretch.joined([sketch.rows for sketch in sketches]),
             np.concatenate([sketch.owners for sketch in sketches]),
             reduce(add, (sketch.moments for sketch in sketches)),
+            tuple(reduce(add, each) for each in zip(*(s.levels for s in sketches), strict=True)),
         )
+
+    def moments_of_features(self, data: Encoded) -> Moments:
+        """Return the moments of all features, with those that mark levels."""
+        marking = [k for k in range(len(data.features)) if k not in data.stored]
+        if not marking:
+            return self.moments
+        counts = [self.levels[data.coded[data.features[k].column]] for k in marking]
+        marked = [rows[1:] @ data.marks(k)[:-1] for k, rows in zip(marking, counts, strict=True)]
+        indicators = Moments.of_indicators(np.array(marked), int(counts[0].sum()))
+        return self.moments.beside(indicators).take(np.argsort([*data.stored, *marking]).tolist())
 
 
 @dataclass(frozen=True, eq=False)

@@ -45,7 +45,7 @@ def with_explanation(deferred: Deferred) -> Fit:
 def pool_at_once(problem: Problem) -> tuple[Pool, int | None, list[Notice]]:
     """Return all rows, scaled and dealt into units, with the block length and its warnings."""
     plan = problem.plan
-    data = with_model(problem)
+    data = with_model(problem).expanded()
     points = pool(data.samples, plan.coordinates)
     scores = points if plan.options.scaling == "rank" else points.copy()
     scale = rescale(points, plan.options.scaling)
@@ -148,7 +148,7 @@ def assemble(
         effort=sum(map(Effort.of, solved), Effort()),
         analysis=Analysis(pooled.units, {name: built.part for name, built in parts.items()}),
         resolver=resolver,
-        excerpt=Excerpt.of(data.samples, plan.coordinates, pooled.samples, potentials, maps, rng),
+        excerpt=Excerpt.of(data, plan.coordinates, pooled.samples, potentials, maps, rng),
         warnings=(*data.warnings, *warnings, *about_epsilon, *cautions.about_texts(pooled)),
         scaled_rows=points.T * pooled.scale.unit if options.compare_with else None,
         problem=problem if options.stability else None,

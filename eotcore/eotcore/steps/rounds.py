@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial, reduce
 from operator import add
@@ -14,6 +14,7 @@ from eotcore.arrays import Bools, Floats
 from eotcore.calibration import serial
 from eotcore.planning.chunks import MOST_CHUNKS, Chunk, cut_up
 from eotcore.planning.long import LongProblem
+from eotcore.pooled.points import Points
 from eotcore.pooled.sums import Sums
 from eotcore.state.rounds import Round, RoundKind, Share, Sketch
 from eotcore.steps.fitting import (
@@ -25,11 +26,11 @@ from eotcore.steps.fitting import (
     pool_at_once,
 )
 from eotcore.steps.workspace import Workspace
+from eotcore.tables import piece_rows
 from eotcore.text.model import Embedding, sentence_model
 from eotcore.transport.batched import Effort
 from eotcore.transport.correction import Correction
-from eotcore.transport.moments import Moments
-from eotcore.transport.scaling import normal_scores, pool
+from eotcore.transport.scaling import normal_scores
 from eotcore.transport.solver import Transport, not_converged, solve_rows
 from eotcore.transport.sweep import Sweep
 
@@ -54,6 +55,11 @@ class Step(ABC):
 
     def chunks(self) -> list[Chunk]:
         return self.work.chunks
+
+    @property
+    def _step(self) -> int:
+        """How many rows are spelled out as points at a time."""
+        return piece_rows(len(self.work.problem.plan.coordinates)) // 2
 
     def work_ahead(self) -> object:
         """Start on other threads whatever can be done beside this round."""
@@ -97,10 +103,9 @@ class SketchStep(Step):
         sketches = []
         for band in chunk.bands:
             rows = self.work.source.read(chunk.sample, band)
-            held = dealing.held(chunk.sample, band)
             owners = dealing.owners(chunk.sample, band)
-            moments = Moments.of(pool([rows.values], range(rows.values.shape[1])))
-            sketches.append(Sketch(rows.take(held), owners[held], moments))
+            held = dealing.held(chunk.sample, band)
+            sketches.append(Sketch.of(self.work.problem.data, rows, owners, held))
         return Share(sketch=Sketch.joined(sketches))
 
     def advance(self, shares: Iterable[Share]) -> Round:
@@ -146,6 +151,56 @@ class EmbeddingStep(Step):
         return _next_round(self.work, "sums", texts=(), embedding=embedding)
 
 
+class SumsStep(Step):
+    """Sums all that the parts need from every row."""
+
+    def work_ahead(self) -> object:
+        return self.work.parts_on_rows
+
+    def share(self, chunk: Chunk) -> Share:
+        work = self.work
+        scaled = work.scaled
+        sums = self._no_sums(work.dealing.units.labels == chunk.sample)
+        lags = []
+        for band in chunk.bands:
+            rows = work.source.read(chunk.sample, band)
+            points = scaled.scaler(rows)
+            scores = points if scaled.ranker is scaled.scaler else scaled.ranker(rows)
+            sums.add_rows(scaled.pool.maps, points, scores, work.dealing.owners(chunk.sample, band))
+            lags.append(serial.lag_sums(scores.dense(slice(self._step))))
+        return Share(sums=sums, lags=reduce(add, lags))
+
+    def advance(self, shares: Iterable[Share]) -> Round:
+        work = self.work
+        sums = self._no_sums(work.dealing.units.labels >= 0)
+        lags: dict[int, Floats] = {}
+        for chunk, share in zip(self.chunks(), shares, strict=True):
+            sums.merge(_given(share.sums))
+            lags[chunk.sample] = _given(share.lags) + lags.get(chunk.sample, 0)
+        warnings = dependence(work.problem, self.at.block_length, list(lags.values()))
+        return _next_round(
+            work,
+            "correction",
+            sums=sums,
+            warnings=(*self.at.warnings, *warnings),
+            corrections=tuple(work.threads.map(partial(self._informed, sums), lags)),
+        )
+
+    def _informed(self, sums: Sums, sample: int) -> Correction:
+        """The sums hold each sample's mass under the pooled map, which saves a correction."""
+        pooled = self.work.scaled.pool
+        masses = sums.flows[0, pooled.units.labels == sample, 0]
+        mass = masses.sum(axis=0, dtype=np.float64) / pooled.plan.rows[sample]
+        few = self.work.starting_rows(sample)
+        potential = pooled.maps[0].fitted.potential
+        return self.at.corrections[sample].informed(pooled.kernel, few, potential, mass)
+
+    def _no_sums(self, units: Bools) -> Sums:
+        plan = self.work.problem.plan
+        maps = len(self.work.scaled.pool.maps)
+        return Sums.zeros(np.flatnonzero(units), maps, len(plan.coordinates), plan.reference_points)
+
+
 class CorrectionStep(Step):
     """Measures how far each map is from fitting all of its sample's rows, and corrects it."""
 
@@ -157,78 +212,38 @@ class CorrectionStep(Step):
         return self.work.parts_on_sums
 
     def share(self, chunk: Chunk) -> Share:
-        scorer = self.work.scaled.scorer
-        bands = (scorer.score(self.work.read(chunk.sample, band)) for band in chunk.bands)
-        return Share(sweep=reduce(add, (self._sweep(chunk.sample, points) for points in bands)))
+        sweeps = []
+        for band in chunk.bands:
+            points = self.work.scaled.scaler(self.work.source.read(chunk.sample, band))
+            for start in range(0, len(points), self._step):
+                sweeps.append(self._sweep(chunk.sample, points, slice(start, start + self._step)))
+        return Share(sweep=reduce(add, sweeps))
 
     def advance(self, shares: Iterable[Share]) -> Round | Deferred:
         sweeps: dict[int, list[Sweep]] = defaultdict(list)
         for chunk, share in zip(self.chunks(), shares, strict=True):
             sweeps[chunk.sample].append(_given(share.sweep))
-        return self._corrected(self.at, sweeps)
-
-    def _sweep(self, sample: int, points: Floats) -> Sweep:
-        pooled = self.work.scaled.pool
-        correction = self.at.corrections[sample]
-        weights = np.full(points.shape[1], 1 / pooled.plan.rows[sample])
-        points = np.asarray(points, np.float64 if correction.careful else np.float32)
-        with np.errstate(all="ignore"):  # A breakdown shows as an error that is not small.
-            return Sweep.of(
-                pooled.kernel, points, weights, correction.potential, overlap=correction.careful
-            )
-
-    def _corrected(self, at: Round, sweeps: Mapping[int, Sequence[Sweep]]) -> Round | Deferred:
         with np.errstate(all="ignore"):
             corrections = tuple(
                 correction.after(reduce(add, sweeps[sample])) if sample in sweeps else correction
-                for sample, correction in enumerate(at.corrections)
+                for sample, correction in enumerate(self.at.corrections)
             )
         if any(correction.failed for correction in corrections):
             raise not_converged()
-        self.work.latest = replace(at, corrections=corrections)
+        self.work.latest = replace(self.at, corrections=corrections)
         if all(correction.converged for correction in corrections):
             return _finish(self.work)
         return _next_round(self.work, "correction")
 
-
-class SumsStep(CorrectionStep):
-    """The first correction, whose pass over the rows also sums all that the parts need."""
-
-    def work_ahead(self) -> object:
-        return self.work.parts_on_rows
-
-    def share(self, chunk: Chunk) -> Share:
-        work = self.work
-        scaled = work.scaled
-        sums = self._no_sums(work.dealing.units.labels == chunk.sample)
-        lags = []
-        sweeps = []
-        for band in chunk.bands:
-            values = work.read(chunk.sample, band)
-            points = scaled.scorer.score(values)
-            scores = points if scaled.ranker is scaled.scorer else scaled.ranker.score(values)
-            owners = work.dealing.owners(chunk.sample, band)
-            sums.add_rows(scaled.pool.maps, points.astype(np.float32, copy=False), scores, owners)
-            lags.append(serial.lag_sums(scores.astype(np.float64)))
-            sweeps.append(self._sweep(chunk.sample, points))
-        return Share(sums=sums, lags=reduce(add, lags), sweep=reduce(add, sweeps))
-
-    def advance(self, shares: Iterable[Share]) -> Round | Deferred:
-        at = self.at
-        sums = self._no_sums(self.work.dealing.units.labels >= 0)
-        lags: dict[int, Floats] = {}
-        sweeps: dict[int, list[Sweep]] = defaultdict(list)
-        for chunk, share in zip(self.chunks(), shares, strict=True):
-            sums.merge(_given(share.sums))
-            lags[chunk.sample] = _given(share.lags) + lags.get(chunk.sample, 0)
-            sweeps[chunk.sample].append(_given(share.sweep))
-        warnings = dependence(self.work.problem, at.block_length, list(lags.values()))
-        return self._corrected(replace(at, sums=sums, warnings=(*at.warnings, *warnings)), sweeps)
-
-    def _no_sums(self, units: Bools) -> Sums:
-        plan = self.work.problem.plan
-        maps = len(self.work.scaled.pool.maps)
-        return Sums.zeros(np.flatnonzero(units), maps, len(plan.coordinates), plan.reference_points)
+    def _sweep(self, sample: int, points: Points, rows: slice) -> Sweep:
+        pooled = self.work.scaled.pool
+        correction = self.at.corrections[sample]
+        dense = points.dense(rows, np.float64 if correction.careful else np.float32)
+        weights = np.full(dense.shape[1], 1 / pooled.plan.rows[sample])
+        with np.errstate(all="ignore"):  # A breakdown shows as an error that is not small.
+            return Sweep.of(
+                pooled.kernel, dense, weights, correction.potential, overlap=correction.careful
+            )
 
 
 _STEPS: dict[RoundKind, type[Step]] = {

@@ -15,14 +15,14 @@ from eotcore.parts.probes import BuiltPart
 from eotcore.planning.chunks import Chunk, chunks
 from eotcore.planning.long import LongProblem
 from eotcore.planning.problem import Problem, held_rows
+from eotcore.pooled.points import Scaler
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.sums import Sums
 from eotcore.seeds import Stream, generator
 from eotcore.state.rounds import Round
 from eotcore.steps.fitting import with_model
-from eotcore.tables.encoding.encoded import Source
+from eotcore.tables.encoding.encoded import Source, Stretch
 from eotcore.text.model import Embedding
-from eotcore.transport.scaling import pool
 from eotcore.transport.scoring import Scorer
 
 # A sample's map starts from the map of at most this many of its rows.
@@ -33,9 +33,9 @@ _STARTING_ROWS = 16_384
 class Scaled:
     """The scale that the sketches have set, and their pooled rows on it."""
 
-    scorer: Scorer
-    ranker: Scorer
-    """Gives normal scores. Under rank scaling it is the scorer itself."""
+    scaler: Scaler
+    ranker: Scaler
+    """Gives normal scores. Under rank scaling it is the scaler itself."""
     pool: Pool
 
 
@@ -68,7 +68,7 @@ class Workspace:
 
     @cached_property
     def chunks(self) -> list[Chunk]:
-        return chunks(self.problem.plan)
+        return chunks(self.problem.plan, len(self.problem.data.columns))
 
     @cached_property
     def dealing(self) -> Dealing:
@@ -83,18 +83,22 @@ class Workspace:
         plan = self.problem.plan
         sketches = self.latest.sketches
         data = self.source.holding([sketch.rows for sketch in sketches])
-        values = pool(data.samples, plan.coordinates)
-        moments = reduce(add, (sketch.moments for sketch in sketches)).take(list(plan.coordinates))
-        ranker = scorer = Scorer.by_ranks(values, moments, self.threads.map)
+        held = Stretch.joined(data.held)
+        by_sample = tuple(sketch.moments_of_features(data) for sketch in sketches)
+        moments = reduce(add, by_sample).take(list(plan.coordinates))
+        stored = {k: data.stored[f] for k, f in enumerate(plan.coordinates) if f in data.stored}
+        some = {k: held.values[:, place] for k, place in stored.items()}
+        ranker = scaler = Scaler(data, plan.coordinates, Scorer.by_ranks(some, moments))
         if plan.options.scaling != "rank":
-            scorer = Scorer.linear(values, moments, sum(plan.rows), plan.options.scaling)
-        ranked = ranker.score(values).astype(np.float64)
+            scorer = Scorer.linear(some, moments, sum(plan.rows), plan.options.scaling)
+            scaler = Scaler(data, plan.coordinates, scorer)
+        ranked = ranker(held).dense()
         owners = np.concatenate([sketch.owners for sketch in sketches])
         pooled = Pool(
             plan=plan,
             data=data,
-            scale=scorer.scale,
-            points=ranked if scorer is ranker else scorer.score(values),
+            scale=scaler.scale,
+            points=ranked if scaler is ranker else scaler(held).dense(),
             ranked=ranked,
             units=self.dealing.units,
             owners=owners,
@@ -102,9 +106,9 @@ class Workspace:
             simulated=self.problem.null_model is not None,
             summed=self._sums.result,
             embedded=self._embedding.result,
-            moments=tuple(sketch.moments for sketch in sketches),
+            moments=by_sample,
         )
-        return Scaled(scorer, ranker, pooled)
+        return Scaled(scaler, ranker, pooled)
 
     @cached_property
     def parts_on_rows(self) -> Future[dict[str, BuiltPart]]:
@@ -127,4 +131,6 @@ class Workspace:
 
     def read(self, sample: int, rows: slice) -> Floats:
         """Return the unscaled coordinates (d, ·) of some of a sample's rows."""
-        return pool([self.source.read(sample, rows).values], self.problem.plan.coordinates)
+        return self.problem.data.lines(
+            self.problem.plan.coordinates, self.source.read(sample, rows)
+        )

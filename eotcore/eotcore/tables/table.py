@@ -64,7 +64,9 @@ class Cells:
     def lookup(self, per_level: ArrayLike, missing: float) -> NDArray[Any]:
         """Each cell's entry in an array that has one per level."""
         entries = np.append(per_level, missing)  # MISSING_CODE indexes the last entry.
-        found: NDArray[Any] = entries[self.values]
+        if getattr(per_level, "dtype", None) == np.int32 and isinstance(missing, int):
+            entries = entries.astype(np.int32)
+        found: NDArray[Any] = entries.take(self.values)
         return found
 
 

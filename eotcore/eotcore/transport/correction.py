@@ -9,6 +9,8 @@ from eotcore.transport.kernel import Kernel
 from eotcore.transport.sweep import Sweep
 
 _MOST_PASSES = 40
+# A subsample's mass differs from that of all rows by less than this, unless few rows carry it.
+_SMALL_EXCESS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,22 @@ class Correction:
     @property
     def failed(self) -> bool:
         return self.passes >= _MOST_PASSES and not self.converged
+
+    def informed(
+        self, kernel: Kernel, few: Floats, potential: Floats, mass: Floats
+    ) -> "Correction":
+        """Take a first step without a pass, from the ``mass`` of all rows at another potential.
+
+        All rows differ from the subsample at one potential much as they do at another.
+        """
+        if self.inverse is None:
+            return self
+        equal = np.full(few.shape[1], 1 / few.shape[1])
+        with np.errstate(all="ignore"):
+            excess = np.log(mass / Sweep.of(kernel, few, equal, potential).mass)
+        if not np.abs(excess).max() < _SMALL_EXCESS:
+            return self
+        return replace(self, potential=self.potential - self.inverse @ excess)
 
     def after(self, at: Sweep) -> "Correction":
         """``at`` is the sweep of all rows at :attr:`potential`."""

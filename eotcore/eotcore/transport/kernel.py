@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class Kernel:
         Columns are rescaled so that nothing overflows. Also returns their sums as rescaled,
         and the logarithms of their true sums.
         """
-        tilt = Tilt(self, potential, points)
+        tilt = Tilt(self, potential, reach_of(points), points.dtype)
         entries = tilt.affine.T @ lift(points)
         shifts = tilt.exponentiate(entries, 0)
         total = tilt.ones @ entries
@@ -70,24 +71,31 @@ class Kernel:
         return np.split(points, range(step, points.shape[1], step), axis=1)
 
 
-def lift(points: Floats, blanks: int = 0) -> Floats:
-    """Points (d, rows) below a line of ones, and then rows of zeros, which add nothing to a sum."""
-    rows = points.shape[1]
-    lifted = np.empty((1 + len(points), rows + blanks), points.dtype)
-    lifted[0, :rows], lifted[1:, :rows], lifted[:, rows:] = 1, points, 0
+def lift(points: Floats) -> Floats:
+    """Return points (d, rows) below a line of ones."""
+    lifted = np.empty((1 + len(points), points.shape[1]), points.dtype)
+    lifted[0] = 1
+    lifted[1:] = points
     return lifted
 
 
-class Tilt:
-    """A kernel at one potential, ready for any of these ``points``, in their precision."""
+def reach_of(points: Floats) -> float:
+    """Return how far the furthest of the points (d, rows) lies from the origin."""
+    return math.sqrt(np.einsum("ij,ij->j", points, points).max())
 
-    def __init__(self, kernel: Kernel, potential: Floats, points: Floats) -> None:
-        self._lowest = math.log(_FLOOR_32) if points.dtype == np.float32 else -600.0
+
+class Tilt:
+    """A kernel at one potential, ready for points of this precision and within this ``reach``."""
+
+    def __init__(
+        self, kernel: Kernel, potential: Floats, reach: float, dtype: np.dtype[Any]
+    ) -> None:
+        self._lowest = math.log(_FLOOR_32) if dtype == np.float32 else -600.0
         self._level = float(potential.max())
-        self.affine = np.vstack([potential - self._level, kernel.slopes.T]).astype(points.dtype)
-        self.ones = np.ones(len(potential), points.dtype)
-        reach = kernel.steepest * math.sqrt(np.einsum("ij,ij->j", points, points).max())
-        self._in_range = self._level - potential.min() + 2 * reach < -self._lowest
+        self.affine = np.vstack([potential - self._level, kernel.slopes.T]).astype(dtype)
+        self.ones = np.ones(len(potential), dtype)
+        span = self._level - potential.min() + 2 * kernel.steepest * reach
+        self._in_range = span < -self._lowest
 
     def exponentiate(self, logits: Floats, axis: int) -> Floats | float:
         """In place, with the reference points along ``axis``. Gives each row's lowering."""

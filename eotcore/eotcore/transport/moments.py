@@ -40,6 +40,17 @@ class Moments:
         variances = np.einsum("ij,ij->i", scaled, scaled) / np.maximum(counts, 1)
         return cls(counts, lows, highs, means * sizes, np.sqrt(variances) * sizes)
 
+    @classmethod
+    def of_indicators(cls, marked: Ints, rows: int) -> "Moments":
+        """Of coordinates that are 1 in so many ``marked`` rows, and 0 in the others."""
+        shares = marked / rows
+        spreads = np.sqrt(shares * (1 - shares))
+        return cls(np.full(len(marked), rows), np.floor(shares), np.ceil(shares), shares, spreads)
+
+    def beside(self, other: "Moments") -> "Moments":
+        """These coordinates, followed by the other's."""
+        return Moments(*map(np.concatenate, zip(astuple(self), astuple(other), strict=True)))
+
     def __add__(self, other: "Moments") -> "Moments":
         lows, highs = np.fmin(self.lows, other.lows), np.fmax(self.highs, other.highs)
         counts, sizes = self.counts + other.counts, size_of(lows, highs)

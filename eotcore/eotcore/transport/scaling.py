@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from eotcore.arrays import Floats
+from eotcore.arrays import Floats, Ints, distinct
 from eotcore.options import Scaling
 from eotcore.transport.moments import Moments, size_of
 
@@ -40,7 +40,7 @@ class Scale:
 def pool(samples: Sequence[Floats], coordinates: Sequence[int]) -> Floats:
     """Some features of samples (rows, features) side by side, as new points (d, all rows)."""
     points = np.empty((len(coordinates), sum(map(len, samples))))
-    kept = np.array(coordinates)
+    kept = np.array(coordinates, np.intp)
     at = 0
     for sample in samples:
         for start in range(0, len(sample), 2048):  # a transposition that stays in cache
@@ -64,8 +64,11 @@ def rescale(points: Floats, scaling: Scaling) -> Scale:
     return scale
 
 
-def linear_scale(moments: Moments, scaling: Scaling) -> tuple[Scale, Callable[[Floats], Floats]]:
-    """For "standard" and "none". The function takes original lines (d, rows) to points."""
+def linear_scale(moments: Moments, scaling: Scaling) -> tuple[Scale, Callable[..., Floats]]:
+    """For "standard" and "none". The function takes original lines (d, rows) to points.
+
+    Given a ``coordinate`` too, it takes that one's line.
+    """
     apart, width = scaling == "standard", len(moments.means)
     sizes = size_of(moments.lows, moments.highs)[:, None]
     if not apart:
@@ -74,8 +77,10 @@ def linear_scale(moments: Moments, scaling: Scaling) -> tuple[Scale, Callable[[F
     spreads = spreads if apart else np.sqrt(np.mean(spreads**2, axis=0))
     spreads = np.where(spreads > 0, spreads, 1.0)
 
-    def standardise(lines: Floats) -> Floats:
-        return (lines / sizes - means) / spreads
+    each_size, each_spread = (np.broadcast_to(array, (width, 1)) for array in (sizes, spreads))
+
+    def standardise(lines: Floats, coordinate: int | slice = slice(None)) -> Floats:
+        return (lines / each_size[coordinate] - means[coordinate]) / each_spread[coordinate]
 
     ends = np.column_stack([moments.lows, moments.highs])
     knots = np.stack([standardise(ends), ends], axis=1)
@@ -84,28 +89,33 @@ def linear_scale(moments: Moments, scaling: Scaling) -> tuple[Scale, Callable[[F
     return Scale(float(sizes[0] * spreads[0]), moments.means, knots), standardise
 
 
-def normal_scores(points: Floats, knot_count: int = _KNOTS) -> Floats:
+def normal_scores(points: Floats) -> Floats:
     """Replace values by the normal quantiles of their mid-ranks, and return the knots."""
     rows = points.shape[1]
     untied = ndtri((np.arange(rows) + 0.5) / rows)
-    grid = np.linspace(untied[0], untied[-1], knot_count)
-    knots = np.zeros((len(points), 2, knot_count))
+    grid = np.linspace(untied[0], untied[-1], _KNOTS)
+    knots = np.zeros((len(points), 2, _KNOTS))
     for line, pair in zip(points, knots, strict=True):
-        missing = np.isnan(line)
-        count = rows - int(np.count_nonzero(missing))
-        line[missing] = np.inf  # sorts last, and keeps numpy's vectorised sort in use
-        order = np.argsort(line)[:count]
-        values = line[order]
-        line[missing] = 0.0
-        if not count:
-            continue
-        steps = values[1:] != values[:-1]
-        if count == rows and steps.all():
-            scores = untied
-        else:
-            edges = np.concatenate([[0], np.flatnonzero(steps) + 1, [count]])
-            scores = np.repeat(ndtri((edges[1:] + edges[:-1]) / (2 * count)), np.diff(edges))
-        line[order] = scores
-        chosen = np.minimum(np.searchsorted(scores, grid), count - 1)
-        pair[:] = scores[chosen], values[chosen]
+        values, counts, codes = distinct(line)
+        scores = untied if len(values) == rows else _mid_rank_scores(counts)
+        line[:] = np.append(scores, 0.0).take(codes)
+        pair[:] = _knots(values, scores, grid)
     return knots
+
+
+def rank_knots(line: Floats, count: int) -> Floats:
+    """Return knots (2, count) as :func:`normal_scores` does, which is quicker without scores."""
+    values, counts = np.unique(line[~np.isnan(line)], return_counts=True)
+    end = ndtri(0.5 / len(line))
+    return _knots(values, _mid_rank_scores(counts), np.linspace(end, -end, count))
+
+
+def _mid_rank_scores(counts: Ints) -> Floats:
+    return np.asarray(ndtri((2 * np.cumsum(counts) - counts) / (2 * max(1, counts.sum()))))
+
+
+def _knots(values: Floats, scores: Floats, grid: Floats) -> Floats:
+    if not len(values):
+        return np.zeros((2, len(grid)))
+    chosen = np.minimum(np.searchsorted(scores, grid), len(values) - 1)
+    return np.array([scores[chosen], values[chosen]])

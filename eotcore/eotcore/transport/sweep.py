@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eotcore.arrays import Floats
-from eotcore.transport.kernel import BATCH_CELLS, Kernel, Tilt, lift
+from eotcore.transport.kernel import BATCH_CELLS, Kernel, Tilt, lift, reach_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,9 @@ class Sweep:
         overlap: bool = False,
     ) -> "Sweep":
         """One pass over the rows in the log domain, in bounded memory."""
-        count, tilt, lifted = len(potential), Tilt(kernel, potential, points), lift(points)
+        count = len(potential)
+        tilt = Tilt(kernel, potential, reach_of(points), points.dtype)
+        lifted = lift(points)
         shares = weights.astype(points.dtype, copy=False)
         logs, sums = np.empty(len(weights)), np.zeros((len(lifted), count))
         products = np.zeros((count, count) if overlap else 0)

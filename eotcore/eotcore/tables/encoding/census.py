@@ -51,6 +51,7 @@ class Tally:
                 lows[k] = np.fmin.reduce(cells.values)
                 highs[k] = np.fmax.reduce(cells.values)
                 unusual[k] = np.count_nonzero(cells.values != medians.get(name, 0))
+        traits = [_trait_counts(trait, kept) for trait in schema.traits]
         return cls(
             len(batch.source_rows),
             np.array([np.count_nonzero(parsed.missing) for parsed in batch.columns.values()]),
@@ -60,8 +61,8 @@ class Tally:
             highs,
             unusual,
             tuple(levels),
-            tuple(_level_counts(kept.trait(trait)) for trait in schema.traits),
-            tuple(_examples(trait, kept) for trait in schema.traits),
+            tuple(counts for counts, _ in traits),
+            tuple(examples for _, examples in traits),
         )
 
     def __add__(self, other: "Tally") -> "Tally":
@@ -86,12 +87,18 @@ def _level_counts(cells: Cells) -> dict[str, int]:
     return {level: rows for level, rows in counts if rows}
 
 
-def _examples(trait: Trait, batch: Batch) -> dict[str, str]:
-    """Return the first cell that has each of a trait's levels."""
-    cells = batch.trait(trait)
-    parsed = batch.columns[trait.column]
-    first_rows = cells.first_rows.items()
-    return {level: trait.example(parsed, row) for level, row in first_rows if level != ORDINARY}
+def _trait_counts(trait: Trait, batch: Batch) -> tuple[dict[str, int], dict[str, str]]:
+    """Return the rows that have each of a trait's levels, and the first cell that has it."""
+    cells, distinct = batch.trait(trait)
+    levels = cells.levels or ()
+    if distinct.counts is None and levels[:1] == (ORDINARY,) and cells.values.max(initial=0) == 0:
+        ordinary = int(np.count_nonzero(cells.values == 0))  # The usual case, and much quicker.
+        return {ORDINARY: ordinary} if ordinary else {}, {}
+    rows = np.bincount(cells.values + 1, distinct.counts, len(levels) + 1)[1:].astype(int).tolist()
+    counts = {level: times for level, times in zip(levels, rows, strict=True) if times}
+    parsed = distinct.columns[trait.column]
+    firsts = cells.first_rows.items()
+    return counts, {level: trait.example(parsed, row) for level, row in firsts if level != ORDINARY}
 
 
 def _added(

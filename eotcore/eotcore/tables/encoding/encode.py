@@ -32,12 +32,14 @@ def encode(
     group_by: str | None = None,
     single: bool = False,
     max_groups: int = MAX_GROUPS,
+    compact: bool = False,
 ) -> Encoded:
     """Check and align the tables, and turn their columns into features.
 
     ``columns`` selects among named columns, or names unnamed ones. ``group_by`` splits one table
     into samples, in ascending order of its values. ``single`` asks for one complete numeric
-    sample, for a goodness-of-fit test. Raises :class:`InputError`.
+    sample, for a goodness-of-fit test. With ``compact``, levels may be left as codes.
+    Raises :class:`InputError`.
     """
     request = Request.of(tables, options, names, columns, group_by, single, max_groups)
     about_columns = (
@@ -51,7 +53,8 @@ def encode(
     encoded = _as_they_are(request) if plain else None
     if encoded is None:
         encoded = encode_selected(Selection.fit(request), request)
-    return replace(encoded, warnings=(*encoded.warnings, *remarks(encoded)))
+    encoded = replace(encoded, warnings=(*encoded.warnings, *remarks(encoded)))
+    return encoded if compact else encoded.expanded()
 
 
 def encode_selected(
@@ -67,7 +70,7 @@ def encode_selected(
             kept[name] = selection.kept(batch)
             tallies[name] = Tally.of(selection, batch, kept[name], 0, 1)
     encoder = Encoder(selection, Census(tallies), request.tables[0].rows)
-    encoded = encoder.described.holding([encoder.encode(kept[name]) for name in encoder.names])
+    encoded = encoder.described.holding([encoder.encode(kept.pop(name)) for name in encoder.names])
     if request.options.cluster_by is not None:
         clusters = _clusters(request, request.options.cluster_by, encoded.source_rows)
         encoded = replace(encoded, clusters=clusters)

@@ -8,6 +8,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from eotcore.arrays import Bools, Floats, Ints
+from eotcore.forks import cached_property
 from eotcore.result import Change, Kind, Notice
 
 FeatureKind = Literal["value", "level", "missing", "unreadable"]  # All but a value are 0 or 1.
@@ -18,6 +19,8 @@ CHANGE_BY_FEATURE: dict[FeatureKind, Change] = {
     "missing": "missingness",
     "unreadable": "format",
 }
+# So many rows are transposed at a time, which keeps them in the cache.
+_BAND = 2048
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class Feature:
     column: int  # index into Encoded.columns
     kind: FeatureKind
     level: str | None = None  # The level that it marks, unless it marks several rare ones.
+    codes: tuple[int, ...] = ()  # Those of the levels that it marks.
 
 
 @dataclass(frozen=True)
@@ -86,7 +90,7 @@ class Stretch:
     source_rows: Ints
     texts: Texts = ()
 
-    def take(self, rows: Bools | slice) -> "Stretch":
+    def take(self, rows: Bools | Ints | slice) -> "Stretch":
         texts = _taken(self.texts, rows)
         return Stretch(self.values[rows], self.codes[rows], self.source_rows[rows], texts)
 
@@ -138,6 +142,55 @@ class Encoded:
     ids: tuple[int, ...] = ()  # The columns that hold ids.
     passages: tuple[PassageInfo, ...] = ()
     texts: tuple[Texts, ...] = ()  # Per sample, if there are passages.
+    # Whether `samples` lacks the features that mark levels, which then follow from `codes`.
+    compact: bool = False
+
+    @cached_property
+    def stored(self) -> dict[int, int]:
+        """For each feature that :attr:`samples` holds, its place there."""
+        held = (k for k, f in enumerate(self.features) if not self.compact or f.kind != "level")
+        return {feature: place for place, feature in enumerate(held)}
+
+    @cached_property
+    def coded(self) -> dict[int, int]:
+        """For each column that has levels, its place in :attr:`codes`."""
+        columns = (k for k, column in enumerate(self.columns) if column.levels)
+        return {column: place for place, column in enumerate(columns)}
+
+    def lines(self, features: Sequence[int], rows: Stretch) -> Floats:
+        """Return some features of some rows as a new array (features, rows)."""
+        lines = np.empty((len(features), len(rows.values)))
+        if not rows.values.flags.f_contiguous and all(k in self.stored for k in features):
+            places = [self.stored[k] for k in features]
+            for start in range(0, len(rows.values), _BAND):
+                lines[:, start : start + _BAND] = rows.values[start : start + _BAND].T[places]
+            return lines
+        for line, k in zip(lines, features, strict=True):
+            if k in self.stored:
+                line[:] = rows.values[:, self.stored[k]]
+            else:
+                line[:] = self.marks(k).take(rows.codes[:, self.coded[self.features[k].column]])
+        return lines
+
+    def marks(self, feature: int) -> Bools:
+        """Return which codes a level's feature marks. The last entry is for a missing cell."""
+        described = self.features[feature]
+        marks = np.zeros(len(self.columns[described.column].levels) + 1, bool)
+        marks[list(described.codes)] = True
+        return marks
+
+    def expanded(self) -> "Encoded":
+        """Return the same samples with every feature in :attr:`samples`."""
+        if not self.compact:
+            return self
+        features = range(len(self.features))
+        samples = tuple(np.ascontiguousarray(self.lines(features, rows).T) for rows in self.held)
+        return replace(self, samples=samples, compact=False)
+
+    @property
+    def held(self) -> list[Stretch]:
+        """All rows of each sample."""
+        return [self.read(k, slice(0, len(sample))) for k, sample in enumerate(self.samples)]
 
     def described_in(self, codes: Ints) -> tuple[list[Ints], list[Ints]]:
         """Return from some rows of :attr:`codes` each trait's codes, and each id's hashes."""

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from eotcore.arrays import Ints
 from eotcore.result import Notice
@@ -17,7 +19,7 @@ from eotcore.tables.encoding.selection import Batch, Selection
 from eotcore.tables.encoding.traits import varying_traits
 from eotcore.tables.notices.unreadable import about_strays
 from eotcore.tables.samples import check_groups, choose_groups
-from eotcore.tables.table import MISSING_CODE, Cells, side_by_side
+from eotcore.tables.table import MISSING_CODE
 from eotcore.wording import listing
 
 
@@ -63,6 +65,7 @@ class Encoder:
             traits=tuple(encoder.info for encoder in self._traits),
             ids=tuple(places[name] for name in self._ids),
             passages=tuple(PassageInfo(places[p.column], p.meaning) for p in self._passages),
+            compact=True,
         )
         """What the samples hold, without any of their rows."""
 
@@ -74,15 +77,14 @@ class Encoder:
             cells = parsed.values
             if column.codes:
                 found = [column.codes.get(level, MISSING_CODE) for level in cells.levels or ()]
-                codes.append(cells.lookup(found, MISSING_CODE))
-                cells = Cells(cells.name, "text", codes[-1], column.info.levels)
-            values += [coordinate.of(cells, parsed) for coordinate in column.coordinates]
+                codes.append(cells.lookup(np.array(found, np.int32), MISSING_CODE))
+            values += [each.of(parsed) for each in column.coordinates if each.kind != "level"]
         codes += [encoder.encode(batch) for encoder in self._traits]
         for name in self._ids:
             hashes = id_hashes(batch.columns[name].values)
             codes += [(hashes >> 32).astype(np.int32), hashes.astype(np.int32)]
         rows = len(batch.source_rows)
-        matrices = side_by_side(values, rows, np.float64), side_by_side(codes, rows, np.int32)
+        matrices = _by_column(values, rows, np.float64), _by_column(codes, rows, np.int32)
         texts = tuple(passage.texts(batch.columns) for passage in self._passages)
         return Stretch(*matrices, batch.source_rows, texts)
 
@@ -103,12 +105,12 @@ class Encoder:
             for coordinate in column.coordinates:
                 if coordinate.kind == "value":
                     ends.append((tally.lows[column.place], tally.highs[column.place]))
-                else:
+                elif coordinate.kind != "level":
                     marked = self._marked(column, coordinate, sample)
                     ends.append((float(marked == self.kept[sample]), float(marked > 0)))
         codes += [np.full(2, MISSING_CODE)] * (len(self._traits) + 2 * len(self._ids))
-        texts = (("", ""),) * len(self._passages)
-        return Stretch(np.array(ends).T, side_by_side(codes, 2, np.int32), np.zeros(2, int), texts)
+        matrices = _by_column(ends, 2, np.float64), _by_column(codes, 2, np.int32)
+        return Stretch(*matrices, np.zeros(2, int), (("", ""),) * len(self._passages))
 
     def _columns_of(self, column: ColumnKind) -> Iterator[_Column]:
         options = self._selection.schema.options
@@ -184,6 +186,11 @@ class Encoder:
             gaps = {name: [t.gaps[self._places[name]] for t in self.tallies] for name in compared}
             notices.append(dropped_rows(self.names, sizes, self.kept, gaps))
         return notices
+
+
+def _by_column(columns: Sequence[ArrayLike], rows: int, dtype: type) -> NDArray[Any]:
+    """Return a matrix (rows, columns) in which each column is contiguous."""
+    return np.array(columns, dtype).reshape(len(columns), rows).T
 
 
 def _samples(

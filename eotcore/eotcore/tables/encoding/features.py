@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from eotcore.arrays import Ints
 from eotcore.tables.columns.base import Parsed
 from eotcore.tables.encoding.encoded import ColumnInfo, Feature, FeatureKind
-from eotcore.tables.table import Cells
 
 MAX_LEVEL_FEATURES = 24
 BUCKETS = 8
@@ -29,21 +28,15 @@ class Coordinate(NamedTuple):
     def feature(self, index: int, column: ColumnInfo) -> Feature:
         """Return the description of this coordinate, for the column at ``index``."""
         level = column.levels[self.codes[0]] if self.name.startswith(f"{column.name}=") else None
-        return Feature(self.name, index, self.kind, level)
+        return Feature(self.name, index, self.kind, level, self.codes)
 
-    def of(self, cells: Cells, parsed: Parsed) -> NDArray[Any]:
-        """Return each row's value. ``cells`` are the parsed ones, coded by the column's levels."""
+    def of(self, parsed: Parsed) -> NDArray[Any]:
+        """Return each row's value, for a coordinate that marks no level."""
         if self.kind == "value":
-            return cells.values
+            return parsed.values.values
         if self.kind == "unreadable":
             return parsed.unreadable
-        if self.kind == "missing":
-            return np.zeros_like(parsed.missing) if self.inert else parsed.missing
-        if len(self.codes) == 1:
-            return np.asarray(cells.values == self.codes[0])
-        marked = np.zeros(len(cells.levels or ()), bool)
-        marked[list(self.codes)] = True
-        return cells.lookup(marked, False)
+        return np.zeros_like(parsed.missing) if self.inert else parsed.missing
 
 
 def coordinates(

@@ -12,6 +12,7 @@ from eotcore.options import Options, column_name
 from eotcore.result import Notice
 from eotcore.tables.columns.base import Evidence, Parsed, Trait
 from eotcore.tables.columns.category import CategoryColumn
+from eotcore.tables.columns.writing import TextTrait
 from eotcore.tables.encoding.gaps import refuse_gaps
 from eotcore.tables.fitting import SchemaFitter
 from eotcore.tables.messages import fault
@@ -65,21 +66,48 @@ class Request:
 
 
 @dataclass(frozen=True, eq=False)
+class Distinct:
+    """The rows of a batch that stand for all others: the first with each value of a column."""
+
+    columns: dict[str, Parsed]
+    counts: Ints | None = None  # How many rows each stands for. None if all rows are here.
+    places: Ints | None = None  # For each code of the column, and last for a gap, its row here.
+
+    @classmethod
+    def of(cls, name: str, parsed: Parsed) -> "Distinct":
+        firsts = np.full(len(parsed.values.levels or ()) + 1, -1)
+        codes = parsed.values.values
+        firsts[codes[::-1]] = np.arange(len(codes))[::-1]
+        rows = np.sort(firsts[firsts >= 0])
+        counts = np.append(parsed.values.counts, np.count_nonzero(codes < 0))
+        return cls({name: parsed.take(rows)}, counts[codes[rows]], np.searchsorted(rows, firsts))
+
+
+@dataclass(frozen=True, eq=False)
 class Batch:
     """Some parsed rows of one sample."""
 
     columns: dict[str, Parsed]
     source_rows: Ints  # Where they stand in the caller's table.
-    _traits: dict[str, Cells] = field(default_factory=dict)
+    _distinct: dict[str, Distinct] = field(default_factory=dict)
+    _traits: dict[str, tuple[Cells, Distinct]] = field(default_factory=dict)
 
     def take(self, rows: Ints | slice) -> "Batch":
         columns = {name: parsed.take(rows) for name, parsed in self.columns.items()}
         return Batch(columns, self.source_rows[rows])
 
-    def trait(self, trait: Trait) -> Cells:
-        """Return a trait's cells, which are worked out once."""
+    def trait(self, trait: Trait) -> tuple[Cells, Distinct]:
+        """Return a trait's cells and the rows that they belong to.
+
+        A trait of a cell's text alone is worked out once, and for each distinct text once.
+        """
+        if not isinstance(trait, TextTrait):
+            return trait(self.columns), Distinct(self.columns)
+        if trait.column not in self._distinct:
+            self._distinct[trait.column] = Distinct.of(trait.column, self.columns[trait.column])
         if trait.key not in self._traits:
-            self._traits[trait.key] = trait(self.columns)
+            distinct = self._distinct[trait.column]
+            self._traits[trait.key] = trait(distinct.columns), distinct
         return self._traits[trait.key]
 
 

@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from eotcore.arrays import Ints
 from eotcore.tables.columns.base import ORDINARY, Trait
 from eotcore.tables.encoding.census import Tally
@@ -24,9 +26,12 @@ class TraitEncoder:
     codes: dict[str, int]
 
     def encode(self, batch: Batch) -> Ints:
-        cells = batch.trait(self.trait)
-        codes = [self.codes.get(level, len(self.codes)) for level in cells.levels or ()]
-        return cells.lookup(codes, MISSING_CODE)
+        cells, distinct = batch.trait(self.trait)
+        by_level = [self.codes.get(level, len(self.codes)) for level in cells.levels or ()]
+        codes = cells.lookup(by_level, MISSING_CODE).astype(np.int8)
+        if distinct.places is None:
+            return codes
+        return codes[distinct.places].take(batch.columns[self.trait.column].values.values)
 
 
 def varying_traits(

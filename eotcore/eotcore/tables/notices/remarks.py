@@ -18,8 +18,9 @@ _BAND = 256
 
 def remarks(data: Encoded, *, whole: bool = True) -> list[Notice]:
     """Unless it is ``whole``, ``data`` has some rows of each sample, and its extremes."""
-    places = [k for k, feature in enumerate(data.features) if feature.kind == "value"]
-    names = [data.features[k].name for k in places]
+    valued = [k for k, feature in enumerate(data.features) if feature.kind == "value"]
+    names = [data.features[k].name for k in valued]
+    places = [data.stored[k] for k in valued]
     numbers = [[sample[:, k] for sample in data.samples] for k in places]
     lows, highs = (
         np.array([_extremes(sample, extreme)[places] for sample in data.samples])
@@ -54,7 +55,7 @@ def remarks(data: Encoded, *, whole: bool = True) -> list[Notice]:
 def _extremes(sample: Floats, extreme: np.ufunc) -> Floats:
     """Each column's. Many rows are taken as one, since NumPy is slow along short lines."""
     cut = len(sample) - len(sample) % _BAND
-    if cut > _BAND:
+    if cut > _BAND and not sample.flags.f_contiguous:
         bands = extreme.reduce(sample[:cut].reshape(cut // _BAND, -1))
         sample = np.vstack([bands.reshape(_BAND, -1), sample[cut:]])
     return np.asarray(extreme.reduce(sample))
