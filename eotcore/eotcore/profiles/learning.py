@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import lru_cache
 from numbers import Integral
 from typing import Any, cast, get_args
 
 import numpy as np
 
+from eotcore.arrays import Ints
 from eotcore.options import Options, column_name, parse_options
 from eotcore.profiles.baseline import Baseline
 from eotcore.profiles.feed.batch import BatchMeter
@@ -18,21 +20,19 @@ from eotcore.profiles.feed.starting import ReferenceWindow, start
 from eotcore.profiles.feed.state import Feed
 from eotcore.profiles.measures import FEWEST_ROWS, Summary, take
 from eotcore.profiles.profile import OnSchemaChange, Profile
+from eotcore.profiles.reference import Group, Reference, most_rows
 from eotcore.profiles.summariser import Summariser
 from eotcore.result import Notice
 from eotcore.tables import (
     Difference,
     Header,
-    Parsed,
+    LongTable,
     Period,
-    Schema,
     Slice,
     Table,
     fault,
+    open_table,
     read_times,
-    settle_schema,
-    to_table,
-    unreadable_cells,
     windows_by_label,
     windows_by_period,
 )
@@ -107,88 +107,94 @@ def learn(
         memory = min(max(FEED_MEMORY, 2 * _fewest_windows(parsed.alpha)), MOST_WINDOWS)
     window_by = column_name(window_by)
     columns = None if columns is None else selection(columns)
-    table = to_table(reference, columns=columns, sample="reference")
+    table = open_table(reference, columns=columns, sample="reference")
+    if isinstance(table, LongTable) and table.rows <= most_rows(table):
+        table = table.whole()
     every = _cut(table, window_by, period, parsed.time_zone)
     windows = _usable(every, window_by, period, parsed.alpha, feed)
     notices = _left_out(table, every if feed else windows, window_by)
-    schema, remarks = settle_schema(table, windows, parsed, columns, window_by)
-    rows = _Rows(table, schema, schema.parse_table(table, "reference", strict=True)[0], progress)
-    remarks += unreadable_cells(schema, rows.batch, "reference")
+    rows = Reference(table, windows, parsed, columns, window_by)
     baseline: Baseline | Feed
     if feed:
         assert memory is not None
         recent = every[min(every.index(windows[-_FEWEST_IN_A_FEED]), max(0, len(every) - memory)) :]
-        lens, baseline = _learn_feed(rows, recent, window_by, period, int(memory), int(consecutive))
-        remarks += short_history(len(baseline.ordinary), parsed.alpha)
+        lens, baseline = _learn_feed(
+            rows, recent, window_by, period, int(memory), int(consecutive), progress
+        )
+        remarks = short_history(len(baseline.ordinary), parsed.alpha)
     else:
-        lens, baseline = _learn_baseline(rows, windows, memory and int(memory))
-        remarks += _feed_suggested(windows)
-    return Profile(lens, baseline, on_schema_change, len(windows), (*notices, *remarks))
+        lens, baseline = _learn_baseline(rows, windows, memory and int(memory), progress)
+        remarks = _feed_suggested(windows)
+    return Profile(
+        lens, baseline, on_schema_change, len(windows), (*notices, *rows.remarks, *remarks)
+    )
 
 
-@dataclass(frozen=True, eq=False)
-class _Rows:
-    """The reference's rows, as given and as its schema reads them."""
+def _summariser(reference: Reference, training: list[Slice]) -> Summariser:
+    each = _MOST_TRAINING_ROWS // len(training)
+    pieces = [window.rows[:: 1 + len(window.rows) // each] for window in training]
+    owners = np.repeat(range(len(pieces)), list(map(len, pieces)))
+    usual_rows = float(np.median([len(window.rows) for window in training]))
+    batch = reference.parse(np.concatenate(pieces))
+    return Summariser.of(reference.schema, batch, owners, usual_rows)
 
-    table: Table
-    schema: Schema
-    batch: dict[str, Parsed]
-    progress: Progress | None
 
-    def summariser(self, training: list[Slice]) -> Summariser:
-        each = _MOST_TRAINING_ROWS // len(training)
-        pieces = [window.rows[:: 1 + len(window.rows) // each] for window in training]
-        rows = np.concatenate(pieces)
-        owners = np.repeat(range(len(pieces)), list(map(len, pieces)))
-        usual_rows = float(np.median([len(window.rows) for window in training]))
-        return Summariser.of(self.schema, take(self.batch, rows), owners, usual_rows)
-
-    def summaries(self, lens: Summariser, windows: list[Slice]) -> Iterator[Summary]:
-        for done, window in enumerate(windows, 1):
-            yield lens.summarise(take(self.batch, window.rows), Difference(), bare=True)
-            if self.progress is not None:
-                self.progress(done / len(windows))
+def _summaries(
+    reference: Reference, lens: Summariser, windows: list[Slice], progress: Progress | None
+) -> Iterator[tuple[Summary, Group, Ints]]:
+    """Each window's summary, the group that holds it, and the places of its rows there."""
+    done = 0
+    for group in reference.groups(windows):
+        for rows in group.windows:
+            yield lens.summarise(take(group.batch, rows), Difference(), bare=True), group, rows
+            done += 1
+            if progress is not None:
+                progress(done / len(windows))
 
 
 def _learn_baseline(
-    rows: _Rows, windows: list[Slice], memory: int | None
+    rows: Reference, windows: list[Slice], memory: int | None, progress: Progress | None
 ) -> tuple[Summariser, Baseline]:
     alpha = rows.schema.options.alpha
     training, ranked = _divide(windows, spare=len(windows) - _fewest_windows(alpha) + 1)
-    lens = rows.summariser(training)
-    summaries = rows.summaries(lens, ranked[-(memory or MOST_WINDOWS) :])
-    kept = tuple(replace(summary, number=place) for place, summary in enumerate(summaries))
+    lens = _summariser(rows, training)
+    found = _summaries(rows, lens, ranked[-(memory or MOST_WINDOWS) :], progress)
+    kept = tuple(replace(summary, number=place) for place, (summary, _, _) in enumerate(found))
     shifts = np.zeros((2, len(lens.measures)))
     return lens, Baseline(kept, alpha, memory, len(kept), shifts)
 
 
 def _learn_feed(
-    rows: _Rows,
+    rows: Reference,
     windows: list[Slice],
     window_by: str,
     period: str | None,
     memory: int,
     consecutive: int,
+    progress: Progress | None,
 ) -> tuple[Summariser, Feed]:
     options = rows.schema.options
     usable = [window for window in windows if len(window.rows) >= FEWEST_ROWS]
     training, _ = _divide(usable, spare=len(usable))
-    lens = rows.summariser(training)
+    lens = _summariser(rows, training)
     times = [window.time for window in windows if window.time is not None]
     rhythm = None
     if len(set(times)) > 1:
         rhythm = Rhythm.of(times, (period and Period.parse(period)) or None, options.time_zone)
-    reader = BatchReader.of(rows.table, rows.schema, window_by, dated=rhythm is not None)
-    columns = reader.read(rows.table, rows.batch)
+    reader = BatchReader.of(rows.shown, rows.schema, window_by, dated=rhythm is not None)
+    read = lru_cache(1)(lambda group: reader.read(group.table, group.batch))
+    keep = rows.keeper()
     reference = [
         ReferenceWindow(
             window.time,
             len(window.rows),
-            {name: cells.take(window.rows) for name, cells in columns.items()},
+            keep({name: cells.take(places) for name, cells in read(group).items()}),
             summary,
             window in training,
         )
-        for window, summary in zip(windows, rows.summaries(lens, windows), strict=True)
+        for window, (summary, group, places) in zip(
+            windows, _summaries(rows, lens, windows, progress), strict=True
+        )
     ]
     samples = [window.columns for window in reference if window.rows >= FEWEST_ROWS]
     meter = BatchMeter.of(reader, samples[-FEED_MEMORY:], rhythm, options.time_zone)
@@ -228,11 +234,14 @@ def _check(options: Options, memory: int | None, consecutive: int, on_schema_cha
         raise fault("invalid_option", problem, option="on_schema_change")
 
 
-def _cut(table: Table, window_by: str, period: str | None, zone: str | None) -> list[Slice]:
+def _cut(
+    table: Table | LongTable, window_by: str, period: str | None, zone: str | None
+) -> list[Slice]:
     if not isinstance(window_by, str) or not isinstance(period, str | None):
         problem = "`window_by` must be one column's name, and `period` a word such as 'day'."
         raise fault("invalid_option", problem, option="window_by")
-    cells = table.cells(Header(table, "reference").require(window_by, "window_by")[0])
+    named = table.outline.preview if isinstance(table, LongTable) else table
+    cells = table.cells(Header(named, "reference").require(window_by, "window_by")[0])
     if period is None:
         return windows_by_label(cells, zone)
     return windows_by_period(read_times(cells), Period.parse(period), zone)
@@ -267,7 +276,7 @@ def _usable(
     )
 
 
-def _left_out(table: Table, windows: list[Slice], window_by: str) -> list[Notice]:
+def _left_out(table: Table | LongTable, windows: list[Slice], window_by: str) -> list[Notice]:
     lost = table.rows - sum(len(window.rows) for window in windows)
     message = (
         f"Left out {count(lost, 'row')} with no {quote(window_by)}, or in a window of fewer than "

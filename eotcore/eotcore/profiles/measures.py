@@ -4,7 +4,7 @@ Every measure is on a scale where its sampling variance in n independent rows is
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eotcore.arrays import Bools, Floats, Ints
-from eotcore.result import Kind
-from eotcore.tables import Difference, Parsed
+from eotcore.result import Kind, Notice
+from eotcore.tables import Difference, Parsed, Schema, unreadable_cells
 
 FEWEST_ROWS = 8
 """A measure that compares a window's rows with each other needs at least this many."""
@@ -79,6 +79,15 @@ class Observation(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class Sampled:
+    """The rows that were measured, of a window that is too large to hold."""
+
+    rows: int
+    """Of the whole window."""
+    places: Ints
+
+
+@dataclass(frozen=True, eq=False)
 class Summary:
     """All that is kept of a window. Its arrays follow the order of ``Summariser.measures``."""
 
@@ -98,6 +107,24 @@ class Summary:
     """For a flagged window, the part of ``values`` that is too far out to be learnt."""
     batch: dict[str, Parsed] = field(default_factory=dict)
     """The window itself, which findings are checked against."""
+    sampled: Sampled | None = None
+
+    def row_numbers(self, rows: Sequence[int]) -> list[int]:
+        """The numbers in the whole window of these rows of ``batch``. Both count from 1."""
+        if self.sampled is None:
+            return list(rows)
+        return [int(self.sampled.places[row - 1]) + 1 for row in rows]
+
+    def warnings(self, schema: Schema) -> list[Notice]:
+        """About cells that do not read, and rows that were not measured."""
+        if self.sampled is None:
+            return unreadable_cells(schema, self.batch, "window")
+        message = (
+            f"The window's values were measured on {self.rows:,} of its {self.sampled.rows:,} "
+            "rows, chosen at random. Counts of cells are of those."
+        )
+        unreadable = unreadable_cells(schema, self.batch, "window", self.sampled.places)
+        return [Notice(code="rows_sampled", message=message), *unreadable]
 
     @property
     def clipped(self) -> Floats:
@@ -105,7 +132,7 @@ class Summary:
 
     def bare(self) -> "Summary":
         """The summary as a baseline keeps it, without what only its own findings need."""
-        return replace(self, wording={}, batch={})
+        return replace(self, wording={}, batch={}, sampled=None)
 
 
 def key_of(*parts: str | float) -> str:

@@ -10,11 +10,12 @@ from eotcore.profiles.feed import accepting, following
 from eotcore.profiles.feed.delivery import Delivery
 from eotcore.profiles.feed.rhythm import Moment
 from eotcore.profiles.feed.state import Feed
-from eotcore.profiles.measures import Summary
+from eotcore.profiles.measures import Sampled, Summary
 from eotcore.profiles.ranked import judge_by_rank
+from eotcore.profiles.reference import in_memory
 from eotcore.profiles.summariser import Summariser
 from eotcore.result import Notice
-from eotcore.tables import Cells, Difference, Parsed, Table, fault, to_table
+from eotcore.tables import Cells, Difference, Parsed, Table, fault, numbered_as, open_table
 
 OnSchemaChange = Literal["refuse", "alarm"]
 
@@ -114,7 +115,9 @@ class Profile:
 
     def read(self, window: Any, name: str = "window") -> tuple[list[Cells], Difference]:
         """The window's tested columns. Whatever can be wrong with a window is raised here."""
-        batch, difference = self._parse(to_table(window, sample=name), name)
+        table, places = in_memory(open_table(window, sample=name))
+        with numbered_as(places):
+            batch, difference = self._parse(table, name)
         return [parsed.values for parsed in batch.values()], difference
 
     def _parse(self, table: Table, name: str) -> tuple[dict[str, Parsed], Difference]:
@@ -128,14 +131,18 @@ class Profile:
 
     def summarise(self, window: Any) -> Summary | Delivery:
         """The part of a check that reads the rows. It does not depend on earlier windows."""
-        table = to_table(window, sample="window")
-        batch, difference = self._parse(table, "window")
+        given = open_table(window, sample="window")
+        table, places = in_memory(given)
+        with numbered_as(places):
+            batch, difference = self._parse(table, "window")
         summary = following.summarise(self.lens, batch, difference)
+        if places is not None:
+            summary = replace(summary, sampled=Sampled(given.rows, places))
         feed = self.baseline
         if not isinstance(feed, Feed):
             return summary
         columns = feed.meter.reader.read(table, batch) if batch else {}
-        return Delivery(table.rows, columns, summary, feed.relearnt)
+        return Delivery(given.rows, columns, summary, feed.relearnt)
 
     def judge(
         self, summary: Summary | Delivery, time: Moment | None = None

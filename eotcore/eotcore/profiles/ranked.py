@@ -8,7 +8,6 @@ from eotcore.profiles.check import Check, WindowFinding
 from eotcore.profiles.measures import FEWEST_ROWS, Summary
 from eotcore.profiles.summariser import Summariser
 from eotcore.result import Notice
-from eotcore.tables import unreadable_cells
 from eotcore.wording import count, p_clause
 
 _MOST_FINDINGS = 5
@@ -23,7 +22,10 @@ def judge_by_rank(baseline: Baseline, lens: Summariser, summary: Summary) -> tup
     unusual = np.flatnonzero(p_values <= ranking.alpha).tolist()
     assessment = findings.Assessment(unusual, ranking.scores, ranking.deviations, p_values, usual)
     causes = findings.find(lens, summary, assessment)[:_MOST_FINDINGS]
-    found = [WindowFinding.of(c.finding, lens.measures[c.place].key, c.rows) for c in causes]
+    found = [
+        WindowFinding.of(c.finding, lens.measures[c.place].key, summary.row_numbers(c.rows))
+        for c in causes
+    ]
     pictures = [cause.picture for cause in causes]
     if ranking.mismatched:
         found.insert(0, WindowFinding.of(findings.schema_finding(summary.difference)))
@@ -36,6 +38,7 @@ def judge_by_rank(baseline: Baseline, lens: Summariser, summary: Summary) -> tup
         words = f"Too few rows to tell whether it is like {others}."
     else:
         words = f"Like {others} ({p_clause(p_value, baseline.alpha)})."
+    rows = summary.sampled.rows if summary.sampled else summary.rows
     check = Check(
         p_value=p_value,
         reject=ranking.reject,
@@ -44,11 +47,11 @@ def judge_by_rank(baseline: Baseline, lens: Summariser, summary: Summary) -> tup
         findings=found,
         distance=summary.distance,
         levels=findings.levels(lens.measures, summary, usual),
-        rows=summary.rows,
+        rows=rows,
         windows=len(baseline.kept),
         warnings=[
-            *_about_size(summary.rows, round(lens.usual_rows)),
-            *unreadable_cells(lens.schema, summary.batch, "window"),
+            *_about_size(rows, round(lens.usual_rows)),
+            *summary.warnings(lens.schema),
         ],
     ).with_pictures(pictures)
     if check.verdict == "inconclusive":

@@ -13,7 +13,16 @@ from eotcore.tables.samples import MAX_GROUPS
 from eotcore.tables.schema import Difference, Schema
 from eotcore.tables.sources.cells import spell
 from eotcore.tables.sources.convert import open_table, to_table
-from eotcore.tables.sources.long import LongTable, Outline, at_row, cut, piece_rows, stack, thinned
+from eotcore.tables.sources.long import (
+    LongTable,
+    Outline,
+    chosen_rows,
+    cut,
+    numbered_as,
+    piece_rows,
+    stack,
+    thinned,
+)
 from eotcore.tables.sources.spool import Spool, gather, no_room, spooled
 from eotcore.tables.table import (
     MISSING_CODE,
@@ -85,8 +94,8 @@ __all__ = [
     "Table",
     "Trait",
     "as_levels",
-    "at_row",
     "calendar_columns",
+    "chosen_rows",
     "clean",
     "cut",
     "default_name",
@@ -110,6 +119,7 @@ __all__ = [
     "local_seconds",
     "natural_key",
     "no_room",
+    "numbered_as",
     "open_table",
     "piece_rows",
     "read_times",

@@ -18,7 +18,7 @@ from eot_services.reading.numbers import SYMBOL, TextColumn
 from eot_services.reading.options import Context, ReadOptions
 from eotcore.arrays import Ints
 from eotcore.errors import InputError
-from eotcore.tables import Cells, at_row, is_timestamp
+from eotcore.tables import Cells, is_timestamp, numbered_as
 
 _FIRST, _SPREAD = 256, 512
 
@@ -40,12 +40,8 @@ def settled_marks(
         return settle_marks(list(texts.values()), context)
     except InputError as error:
         index = next(index for index, text in texts.items() if text.name == error.column)
-        raise moved(error, places[index]) from None
-
-
-def moved(error: InputError, places: Ints) -> InputError:
-    """An error about some cells, with the row that they have in the file."""
-    return error if error.row is None else at_row(error, int(places[error.row - 1]) + 1)
+        with numbered_as(places[index]):
+            raise
 
 
 def in_type_of(cells: Cells, model: Cells) -> Cells:

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from eot_services.reading import binary, columns, streams
-from eot_services.reading.digests import Digest, in_type_of, moved, needs_digest, settled_marks
+from eot_services.reading.digests import Digest, in_type_of, needs_digest, settled_marks
 from eot_services.reading.faults import Faults
 from eot_services.reading.frames import DecodedFrames, Frames, rows_at
 from eot_services.reading.grid_pieces import GridPieces
@@ -20,7 +20,17 @@ from eot_services.reading.options import Context, Format
 from eot_services.reading.reader import check_filled
 from eotcore import InputError
 from eotcore.arrays import Ints
-from eotcore.tables import Cells, Table, clean, fault, from_cells, is_frame_index, piece_rows, spell
+from eotcore.tables import (
+    Cells,
+    Table,
+    clean,
+    fault,
+    from_cells,
+    is_frame_index,
+    numbered_as,
+    piece_rows,
+    spell,
+)
 
 _SURVEYED_LISTS = 2**11  # Rows at a time, while the width of their vectors is not known.
 
@@ -199,11 +209,8 @@ class FramePieces:
         return list(map(in_type_of, cells, model))
 
     def _cells(self, series: pl.Series, places: Ints) -> list[Cells]:
-        try:
-            with binary.converting(self._format):
-                table = rows_to_table(series.to_frame(), self._context.limits)
-        except InputError as error:
-            raise moved(error, places) from None
+        with numbered_as(places), binary.converting(self._format):
+            table = rows_to_table(series.to_frame(), self._context.limits)
         return [table.cells(index) for index in range(len(table.columns))]
 
 

@@ -22,7 +22,7 @@ from eotcore.profiles.feed.telling import Teller
 from eotcore.profiles.measures import FEWEST_ROWS, Summary
 from eotcore.profiles.summariser import Summariser
 from eotcore.result import Notice
-from eotcore.tables import Difference, Parsed, unreadable_cells
+from eotcore.tables import Difference, Parsed
 from eotcore.wording import count, number, p_clause, quote
 
 _MOST_FINDINGS = 4  # Of one incident in one window.
@@ -42,7 +42,7 @@ def follow(
             batch = feed.meter.measure(delivery.columns, delivery.rows, time, feed.fingerprints)
             window = _Window.of(feed, lens, delivery, batch, time)
     warnings = _warnings(feed, time)
-    warnings += unreadable_cells(lens.schema, delivery.summary.batch, "window")
+    warnings += delivery.summary.warnings(lens.schema)
     ranked = len(feed.ordinary)
 
     step = _Step(window, feed, unclaimed=window.judgement.unusual, changes=window.changes)
@@ -200,7 +200,10 @@ class _Step:
         window = self.window
         judgement = window.judgement
         causes = window.teller.causes(np.flatnonzero(claimed).tolist())[:_MOST_FINDINGS]
-        found = [WindowFinding.of(c.finding, self.feed.keys[c.place], c.rows) for c in causes]
+        numbers = self.window.delivery.summary.row_numbers
+        found = [
+            WindowFinding.of(c.finding, self.feed.keys[c.place], numbers(c.rows)) for c in causes
+        ]
         pictures = [cause.picture for cause in causes]
         if changes.columns:
             found.insert(0, WindowFinding.of(findings.schema_finding(changes)))

@@ -66,6 +66,8 @@ def about_strays(
     return [Notice(code=UNREADABLE_CELLS, message=message) for message in messages]
 
 
-def unreadable_cells(schema: Schema, batch: Mapping[str, Parsed], sample: str) -> list[Notice]:
+def unreadable_cells(
+    schema: Schema, batch: Mapping[str, Parsed], sample: str, source_rows: Ints | None = None
+) -> list[Notice]:
     """Return the warnings about the unreadable cells of one table."""
-    return about_strays(schema.columns, {sample: count_strays(batch)})
+    return about_strays(schema.columns, {sample: count_strays(batch, source_rows)})

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -114,9 +115,21 @@ def chosen_rows(rows: int, most: int) -> Ints:
 
 def at_row(error: InputError, row: int) -> InputError:
     """An error about a row of a piece, with the number that the row has in the whole table."""
+    said = re.sub(rf"\b([Rr]ow) {error.row}\b", rf"\1 {row}", str(error), count=1)
+    error.args = (said,)
     error.row = row
-    error.args = (re.sub(r"^Row [\d,]+(?<!,)", f"Row {row}", str(error)),)
     return error
+
+
+@contextmanager
+def numbered_as(places: Ints | None) -> Iterator[None]:
+    """Make an error about rows that were taken from these places name the row of the whole."""
+    try:
+        yield
+    except InputError as error:
+        if places is None or error.row is None:
+            raise
+        raise at_row(error, int(places[error.row - 1]) + 1) from None
 
 
 def cut(table: Table) -> Iterator[Table]:
