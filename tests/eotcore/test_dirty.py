@@ -244,6 +244,15 @@ def test_ids_and_times_that_move_on_are_no_change(kind):
         assert eotcore.compare(*samples, seed=1, replicates=39).p_value > 0.2
 
 
+@pytest.mark.parametrize("written", [int, "ORD-{}".format])
+def test_a_counter_that_is_cut_short_is_found(written):
+    numbers = 2_345_000 + 1001 * np.arange(2 * N)
+    numbers[-20:] //= 1000
+    x, y = ({"order_id": list(map(written, half))} for half in np.split(numbers, 2))
+    text = eotcore.compare(x, y, seed=1).findings[0].text
+    assert text.startswith("'order_id' has a number below 100,000, like")
+
+
 def test_repeats_are_found_where_both_samples_list_the_same_ids():
     rng = np.random.default_rng(0)
     ids = np.array([f"C-{number}" for number in rng.choice(10**6, N, replace=False)])

@@ -4,14 +4,13 @@ Any two samples differ in their values. What is tested is how they are written, 
 repeat.
 """
 
-import re
 from dataclasses import dataclass, replace
 from hashlib import blake2b
 from typing import Self
 
 import numpy as np
 
-from eotcore.arrays import Floats, Ints
+from eotcore.arrays import Ints
 from eotcore.tables.columns.base import (
     ORDINARY,
     Evidence,
@@ -21,6 +20,7 @@ from eotcore.tables.columns.base import (
     Unreadable,
 )
 from eotcore.tables.columns.category import CodedColumn
+from eotcore.tables.columns.counters import BelowCounter, counts_up, ends_in_counter
 from eotcore.tables.columns.items import ItemTrait, tag_traits
 from eotcore.tables.columns.number import NumberColumn
 from eotcore.tables.columns.writing import (
@@ -32,6 +32,7 @@ from eotcore.tables.columns.writing import (
     plain_traits,
 )
 from eotcore.tables.precision.decimals import exponents
+from eotcore.tables.samples import Samples
 from eotcore.tables.table import Cells
 from eotcore.tables.text import number_label
 from eotcore.wording import count, quote
@@ -39,8 +40,6 @@ from eotcore.wording import count, quote
 NO_ID = -1  # The hash of a cell that holds no id.
 _FEWEST_ROWS = 6  # That share a value for it to count as piled up.
 _MOST_PILES = 8
-_PROBE = 2000  # The ids that are looked at to tell whether they count up.
-_LAST_NUMBER = re.compile(r"(?<![0-9])([0-9]{1,300})[^0-9]*$")
 
 
 @dataclass(frozen=True)
@@ -92,7 +91,9 @@ class Digits(Trait):
 @dataclass(frozen=True, eq=False)
 class IdColumn(CodedColumn):
     numeric: bool = False  # Whether the ids are read as numbers, which is quicker.
-    descriptors: tuple[WritingTrait | ItemTrait | CommonNumber | Digits | Unreadable, ...] = ()
+    descriptors: tuple[
+        WritingTrait | ItemTrait | CommonNumber | Digits | BelowCounter | Unreadable, ...
+    ] = ()
     holds = "numbers"
     one = "a plain number"
 
@@ -104,13 +105,17 @@ class IdColumn(CodedColumn):
             numbers = given.values[np.isfinite(given.values)]
             distinct, counts = np.unique(numbers, return_counts=True)
             common = CommonNumber(name, tuple(distinct[_piled_up(counts)].tolist()))
-            traits = (common, Digits(name, _count_up(numbers)), Unreadable(name, "a number"))
+            digits = Digits(name, counts_up(numbers))
+            below = BelowCounter.fit(given, evidence.samples) if digits.counts_up else []
+            traits = (common, digits, *below, Unreadable(name, "a number"))
             return cls(name, numeric=True, descriptors=traits)
         column = cls(name, as_written=given.keeps_writing)
         cells = column.parse(given).values
         if tags := tag_traits(cells):
             return replace(column, descriptors=tuple(tags))
-        return replace(column, descriptors=(*text_traits(cells), *_form_traits(cells)))
+        return replace(
+            column, descriptors=(*text_traits(cells), *_form_traits(cells, evidence.samples))
+        )
 
     def parse(self, cells: Cells) -> Parsed:
         return NumberColumn(self.name).parse(cells) if self.numeric else super().parse(cells)
@@ -131,23 +136,13 @@ def text_traits(cells: Cells) -> list[WritingTrait]:
     return [*plain_traits(cells.name), common]
 
 
-def _form_traits(cells: Cells) -> list[WritingTrait]:
+def _form_traits(cells: Cells, samples: Samples) -> list[WritingTrait | BelowCounter]:
     """Return the traits of an id's pattern and length that stay the same while ids advance."""
     # In a hash or a UUID, where the letters stand among the digits is chance, or tells the time.
     coarse = sum(share for _, share in pattern_shares(cells, coarse=False)[:2]) < 0.9
-    counts_up = not coarse and ends_in_counter(cells)
-    return [*pattern_traits(cells, coarse), Length(cells.name, counts_up)]
-
-
-def ends_in_counter(cells: Cells) -> bool:
-    """Return whether the last number in many cells may be a counter that gains digits."""
-    present = cells.values[~cells.missing]
-    texts = [(cells.levels or ())[code] for code in present[:: 1 + len(present) // _PROBE]]
-    digits = [match[1] for match in map(_LAST_NUMBER.search, texts) if match]
-    padded = sum(number[0] == "0" and len(number) > 1 for number in digits)
-    if 10 * len(digits) < len(texts) or 20 * padded > len(digits):
-        return False
-    return _count_up(np.array(digits, np.float64))
+    length = Length(cells.name, not coarse and ends_in_counter(cells, same_ending=True))
+    below = BelowCounter.fit(cells, samples) if length.counts_up else []
+    return [*pattern_traits(cells, coarse), length, *below]
 
 
 def _piled_up(counts: Ints) -> Ints:
@@ -155,21 +150,3 @@ def _piled_up(counts: Ints) -> Ints:
     usual = np.quantile(counts[counts > 0], 0.99, method="lower") if counts.any() else 0
     largest = np.argsort(-counts, kind="stable")[:_MOST_PILES]
     return largest[counts[largest] >= max(_FEWEST_ROWS, 5 * usual)]
-
-
-def _count_up(numbers: Floats) -> bool:
-    """Return whether ids, in the order of their rows, may come from a counter.
-
-    Random ids of one length start with every digit, lie far apart, and come in no order.
-    """
-    numbers = numbers[numbers > 0]
-    if len(numbers) < 2 or abs(np.mean(np.sign(np.diff(numbers)))) > 0.3:
-        return True
-    powers = exponents(numbers)
-    common, counts = np.unique(powers, return_counts=True)
-    for power in common[counts >= len(numbers) / 20]:
-        distinct = np.unique(numbers[powers == power])
-        spread = np.subtract(*np.quantile(distinct, [0.9, 0.1])) / 10.0**power
-        if spread < 5 or np.median(np.diff(distinct)) < 20:
-            return True
-    return False

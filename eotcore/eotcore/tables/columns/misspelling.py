@@ -110,7 +110,8 @@ def _is_slip(text: str, other: str) -> bool:
     """
     text = text.casefold()
     other = other.casefold()
-    allowed = (min(len(text), len(other)) + 1) // 3
+    shorter = min(len(text), len(other))
+    allowed = min((shorter + 1) // 3, 2 + shorter // 6)
     if len(text) == len(other):
         return sum(map(ne, text, other)) <= allowed
     if text[0] != other[0] and text[-1] != other[-1]:

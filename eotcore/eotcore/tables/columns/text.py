@@ -5,7 +5,8 @@ from typing import Self
 
 from eotcore.tables.columns.base import Descriptor, Evidence, Row
 from eotcore.tables.columns.category import CodedColumn
-from eotcore.tables.columns.ids import ends_in_counter, text_traits
+from eotcore.tables.columns.counters import ends_in_counter
+from eotcore.tables.columns.ids import text_traits
 from eotcore.tables.columns.items import ItemTrait, tag_traits
 from eotcore.tables.columns.writing import Length, LengthRange, WritingTrait
 from eotcore.tables.table import Cells
