@@ -47,7 +47,7 @@ def select(pool: Pool, candidates: Sequence[Candidate]) -> dict[Candidate, State
             minor[candidate] = statement
             continue
         statement = as_rescaling(statement, candidate.pair)
-        if all(statement.text != earlier.text for earlier in chosen.values()):
+        if not any(_repeats(*earlier, candidate, statement) for earlier in chosen.items()):
             chosen[candidate] = statement
     if not any(candidate.p_bound <= alpha for candidate in chosen):
         chosen = dict(list(minor.items())[:1]) | chosen
@@ -114,7 +114,7 @@ def _follows_from(earlier: Candidate, statement: Statement, later: Candidate) ->
     subject = earlier.probe.column
     column = later.probe.column
     if earlier.probe.change is None or later.probe.change is None:
-        if _rests_on_blamed(earlier, statement, later):
+        if _rests_on_blamed(earlier, statement, later) and not _may_break_too(statement, later):
             return True
     else:
         assert subject is not None and column is not None
@@ -124,6 +124,20 @@ def _follows_from(earlier: Candidate, statement: Statement, later: Candidate) ->
         ):
             return True
     return _is_explained(later, later.strength_given(earlier.marks, statement.marked))
+
+
+def _may_break_too(statement: Statement, later: Candidate) -> bool:
+    """Return whether the later one may be a relation that broke while its columns drifted."""
+    is_drift = statement.kind in ("shift", "spread")
+    return is_drift and later.parts == ("relations",)
+
+
+def _repeats(earlier: Candidate, said: Statement, later: Candidate, statement: Statement) -> bool:
+    """Return whether, once it is worded, a later candidate turns out to add nothing."""
+    if said.text == statement.text:
+        return True
+    is_broken = "share" in statement.figures
+    return _may_break_too(said, later) and _rests_on_blamed(earlier, said, later) and not is_broken
 
 
 def _restates_gaps(candidate: Candidate) -> bool:

@@ -29,24 +29,28 @@ _CLEAR = 2.0
 _TIMES_MORE = 10
 # Three quarters of them lie beyond nearly all old values by this factor, or by the old range.
 _BEYOND = 1.5
+# With the rescaling undone, each lies within this many times the old range of its middle.
+_STRAY = 3.0
 
 
 def as_rescaling(statement: Statement, pair: SamplePair) -> Statement:
     """Restate a change in a column of numbers as a rescaling, if the cells show one."""
-    variable = pair.pool.rows.by_column.get(statement.columns[0]) if statement.columns else None
-    if variable is None or variable.numbers is None or statement.of_all_rows or statement.counted:
+    if statement.kind in ("missingness", "local") or statement.of_all_rows or statement.counted:
         return statement
-    if statement.kind in ("missingness", "local") or statement.figures.keys() & {
-        "factor",
-        "offset",
-    }:
+    if statement.figures.keys() & {"factor", "offset"}:
         return statement
-    return (
-        in_all_rows(variable, pair)
-        or _in_a_segment(variable, pair)
-        or _in_far_rows(variable, statement, pair)
-        or statement
-    )
+    # A relation breaks for every column in it when one of them is rescaled.
+    for column in statement.columns:
+        variable = pair.pool.rows.by_column.get(column)
+        if variable is None or variable.numbers is None:
+            continue
+        # A column that moved as a whole does not explain why only some rows are far off.
+        is_whole = column == statement.columns[0] and "share" not in statement.figures
+        found = in_all_rows(variable, pair) if is_whole else None
+        found = found or _in_a_segment(variable, pair) or _in_far_rows(variable, statement, pair)
+        if found:
+            return found
+    return statement
 
 
 def in_all_rows(variable: Variable, pair: SamplePair) -> Statement | None:
@@ -131,19 +135,24 @@ def _in_far_rows(variable: Variable, statement: Statement, pair: SamplePair) -> 
     if statement.kind == "extremes" and statement.marked is not None:
         groups.insert(0, statement.marked)
     for group in groups:
-        before, after = pair.means(group & (values != 0))
-        far = values[group & pair.second & (values != 0)]
-        if (
-            not far.size
-            or after <= _TIMES_MORE * before
-            or not _lie_apart(far, float(low), float(high))
-        ):
+        group = group & (values != 0)
+        before, after = pair.means(group)
+        far = values[group & pair.second]
+        if after <= _TIMES_MORE * before or not _lie_apart(far, float(low), float(high)):
             continue
-        if rescaling := find_rescaling(old, far):
-            codes = variable.codes[group & (values != 0)]
-            found = single.extremes(variable, int(codes.min()), int(codes.max()), pair)
-            text = f"{found.text}: those values {rescaling.words('the usual ones are')}"
-            return replace(found, text=text, figures=found.figures | rescaling.figures)
+        rescaling = find_rescaling(old, far)
+        if rescaling is None:
+            continue
+        # An ordinary value just beyond the old range is not one of those that were rescaled.
+        with np.errstate(over="ignore", invalid="ignore"):
+            strays = np.abs(rescaling.undo(values) - np.median(old)) > _STRAY * np.ptp(old)
+        codes = variable.codes[group & ~strays]
+        start, end = (
+            (0, codes.max()) if np.median(far) < low else (codes.min(), len(variable.counts) - 1)
+        )
+        found = single.extremes(variable, int(start), int(end), pair)
+        text = f"{found.text}: those values {rescaling.words('the usual ones are')}"
+        return replace(found, text=text, figures=found.figures | rescaling.figures)
     return None
 
 
