@@ -4,8 +4,6 @@ A fitted model is only how such a change is noticed. Before it is stated, the sa
 like for like, since the model's errors also grow when nothing but its inputs have moved.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from eotcore.arrays import Bools, Floats
@@ -13,7 +11,7 @@ from eotcore.pooled.residuals import Relation
 from eotcore.pooled.variable import Variable
 from eotcore.statements import blame
 from eotcore.statements.statement import SamplePair, Statement, went
-from eotcore.statements.strata import LikeForLike
+from eotcore.statements.strata import LikeForLike, Rise
 from eotcore.wording import cell, joined, percents
 
 # A broken relation names this many predictors. Rows are matched on up to so many.
@@ -34,6 +32,8 @@ _KEPT = 0.5
 _KEPT_IN_REVERSE = 0.25
 # If the median residual moves by this much in normal scores, all rows moved and not just some.
 _ALL_MOVED = 0.8
+# A move of less than this in the residuals' normal scores is stated only if nothing else is.
+_SLIGHT = 0.25
 # A difference is given in percent if the column's 90% quantile is this many times its 10% one.
 _WIDE = 1.5
 
@@ -129,7 +129,7 @@ def _moved(relation: Relation, pair: SamplePair) -> Statement | None:
     with np.errstate(all="ignore"):  # Rows of other samples may have any sign.
         misses = np.log(values) - np.log(expected) if relative else values - expected
     predictors = _predictors(relation, pair)
-    rise = _typical_rise(misses, predictors[:_MATCHED], known)
+    rise = _typical_rise(misses, relation, known)
     if rise * np.sign(known.z(scores)) <= 0:
         return None
     if relative:
@@ -143,7 +143,9 @@ def _moved(relation: Relation, pair: SamplePair) -> Statement | None:
     same = joined([*names, "other columns"] if len(predictors) > _MATCHED else names)
     direction = "higher" if rise > 0 else "lower"
     text = f"{pair.name(columns[0])} runs about {amount} {direction} for the same {same}"
-    return Statement("relation", columns, text, figures, typical=scores)
+    before, after = known.means(scores)
+    minor = abs(after - before) < _SLIGHT
+    return Statement("relation", columns, text, figures, typical=scores, minor=minor)
 
 
 def _rule_changed(relation: Relation, marks: Floats | Bools, pair: SamplePair) -> bool:
@@ -159,20 +161,30 @@ def _rule_changed(relation: Relation, marks: Floats | Bools, pair: SamplePair) -
     if not plain.z:
         return False
 
-    def remains(given: Sequence[Variable], kept: float, clear: float) -> bool:
-        rise = compared.rise(given)
+    def remains(rise: Rise, kept: float, clear: float) -> bool:
         needed = min(clear, _CLEAR_SHARE * abs(plain.z))
         return rise.size / plain.size >= kept and abs(rise.z) >= needed
 
-    forward = [predictors]
+    if not remains(compared.rise(predictors, _inputs(relation, pair)), _KEPT, _CLEAR):
+        return False
+    alone = []
     reverse = [[subject]]
     if len(predictors) > 1:
-        forward += [[predictor] for predictor in predictors[:_NAMED]]
+        # Strata of several columns are coarse, and one of them alone may be an exact key.
+        alone = [[predictor] for predictor in predictors[:_NAMED]]
         if _has_moved(subject, pair):
             reverse += [[subject, *(v for v in predictors if v is not p)] for p in predictors]
-    return all(remains(given, _KEPT, _CLEAR) for given in forward) and all(
-        remains(given, _KEPT_IN_REVERSE, _CLEAR - 1) for given in reverse
+    return all(remains(compared.rise(given), _KEPT, _CLEAR) for given in alone) and all(
+        remains(compared.rise(given), _KEPT_IN_REVERSE, _CLEAR - 1) for given in reverse
     )
+
+
+def _inputs(relation: Relation, pair: SamplePair) -> list[Variable]:
+    """List every column that a relation's formula uses, however slightly."""
+    if relation.guess is None or relation.guess.formula is None:
+        return []
+    variables = (pair.pool.rows.linked[k] for k in np.unique(relation.guess.formula.terms[:, 0]))
+    return [variable for variable in variables if variable is not relation.variable]
 
 
 def _has_moved(variable: Variable, pair: SamplePair) -> bool:
@@ -227,11 +239,14 @@ def _expected(relation: Relation) -> Floats:
     return np.asarray(2 * np.interp(guess.expected, np.sort(guess.actual[known]), halves))
 
 
-def _typical_rise(misses: Floats, given: Sequence[Variable], pair: SamplePair) -> float:
+def _typical_rise(misses: Floats, relation: Relation, pair: SamplePair) -> float:
     """Return the like-for-like rise of the misses, or 0 if it comes from a minority of the rows."""
     low, high = np.quantile(misses[pair.rows], [0.02, 0.98])
     scale = max(abs(low), abs(high)) or 1.0
-    rise = float(scale * LikeForLike(pair, misses.clip(low, high) / scale).rise(given).size)
+    compared = LikeForLike(pair, misses.clip(low, high) / scale)
+    rise = float(
+        scale * compared.rise(relation.predictors[:_MATCHED], _inputs(relation, pair)).size
+    )
     before, after = map(np.median, pair.split(misses))
     return rise if rise and (after - before) / rise >= _KEPT else 0.0
 

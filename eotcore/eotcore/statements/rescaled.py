@@ -27,8 +27,10 @@ _MOST_LEVELS = 8
 _CLEAR = 2.0
 # Far rows are this many times commoner in the second sample than in the first.
 _TIMES_MORE = 10
-# Three quarters of them lie beyond nearly all old values by this factor, or by the old range.
+# Three quarters of them lie beyond nearly all old values by the old range. Positive ones need only
+# lie beyond by this factor, and by this share of the old range on a logarithmic scale.
 _BEYOND = 1.5
+_LOG_RANGE_SHARE = 0.2
 # With the rescaling undone, each lies within this many times the old range of its middle.
 _STRAY = 3.0
 
@@ -46,8 +48,11 @@ def as_rescaling(statement: Statement, pair: SamplePair) -> Statement:
             continue
         # A column that moved as a whole does not explain why only some rows are far off.
         is_whole = column == statement.columns[0] and "share" not in statement.figures
-        found = in_all_rows(variable, pair) if is_whole else None
-        found = found or _in_a_segment(variable, pair) or _in_far_rows(variable, statement, pair)
+        found = (
+            _in_a_segment(variable, pair)
+            or (in_all_rows(variable, pair) if is_whole else None)
+            or _in_far_rows(variable, statement, pair)
+        )
         if found:
             return found
     return statement
@@ -79,10 +84,11 @@ def _in_a_segment(variable: Variable, pair: SamplePair) -> Statement | None:
     z, condition = max(found, key=lambda each: each[0], default=(0, None))
     if condition is None or z < _SEGMENT_Z:
         return None
-    before, after = map(np.sort, known.within(~condition.rows).split(variable.values))
-    if not before.size or not after.size:
+    inside, outside = known.within(condition.rows), known.within(~condition.rows)
+    if not inside.filled or not outside.filled:
         return None
-    if distance(before, after) > chance_distance(len(before), len(after)):
+    changed, rest = (distance(*map(np.sort, p.split(variable.values))) for p in (inside, outside))
+    if rest > min(changed / 2, chance_distance(outside.first.sum(), outside.second.sum())):
         return None
     statement = in_all_rows(variable, pair.within(condition.rows))
     return statement and condition.restricts(statement, variable.scores, pair)
@@ -160,5 +166,6 @@ def _lie_apart(far: Floats, low: float, high: float) -> bool:
     """Return whether values lie well outside a range, and are not just a longer tail of it."""
     lower, upper = np.quantile(far, [0.25, 0.75], method="nearest").tolist()
     if low > 0:
-        return bool(lower > _BEYOND * high or upper < low / _BEYOND)
+        margin = max(_BEYOND, (high / low) ** _LOG_RANGE_SHARE)
+        return bool(lower > margin * high or upper < low / margin)
     return bool(lower > high + (high - low) or upper < low - (high - low))

@@ -22,6 +22,8 @@ _SHARE_LEFT = 0.1
 _CLEARLY_APART = 1.5
 _TIMES_LEFT = 3.0
 _LEAST_APART = 0.15
+# That distance is blind to the tails, so at most this share may end up outside the old range.
+_OUTSIDE = 0.06
 # A factor is preferred to an offset if it leaves less than this share of the offset's error.
 _CLEARLY_CLOSER = 0.8
 # An estimate may be moved by this many standard errors to an exact or a round value.
@@ -95,7 +97,10 @@ def find_rescaling(before: Floats, after: Floats, slack: float = 0.0) -> Rescali
         undone = np.sort(rescaling.undo(after))
         if not np.isfinite(undone).all():
             return None
-        return rescaling if distance(before, _snapped(undone, distinct)) <= allowed else None
+        undone = _snapped(undone, distinct)
+        outside = np.mean((undone < before[0]) | (undone > before[-1]))
+        is_inside = outside <= _OUTSIDE + 2 / min(len(before), len(after)) + slack
+        return rescaling if is_inside and distance(before, undone) <= allowed else None
 
     def error(rescaling: Rescaling) -> float:
         return float(np.abs(_quantiles(rescaling.undo(after)) - _quantiles(before)).mean())

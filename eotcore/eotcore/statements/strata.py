@@ -19,6 +19,8 @@ from eotcore.statements.statement import SamplePair
 _HALVED_ROWS = 8
 # It is split by a further category if that leaves this many rows to a level, on average.
 _LEVEL_ROWS = 3
+# This many of a category's levels are adjusted for.
+_LEVELS = 16
 # To bound the work, about this many rows are compared, and at most so many times more of one
 # sample than of the other.
 _MOST_ROWS = 4096
@@ -40,21 +42,37 @@ class LikeForLike:
         self._second = pair.second[self._rows].astype(np.float64)
         self._marks = marks[self._rows].astype(np.float64)
 
-    def rise(self, given: Sequence[Variable] = ()) -> Rise:
+    def rise(self, given: Sequence[Variable] = (), adjusted: Sequence[Variable] = ()) -> Rise:
         """Return the rise among rows that are alike in the ``given`` columns.
 
         This is the Cochran-Mantel-Haenszel test. A stratum with one sample only adds nothing.
+        Within the strata, whatever the ``adjusted`` columns explain linearly is left out too.
         """
         groups = _strata(given, self._rows)
         sizes = np.bincount(groups)
-        second = self._second - (np.bincount(groups, self._second) / sizes)[groups]
-        marks = self._marks - (np.bincount(groups, self._marks) / sizes)[groups]
+
+        def centred(values: Floats) -> Floats:
+            return np.asarray(values - (np.bincount(groups, values) / sizes)[groups])
+
+        both = np.column_stack([centred(self._second), centred(self._marks)])
+        if adjusted:
+            terms = (term for variable in adjusted for term in _terms(variable, self._rows))
+            design = np.column_stack([centred(term) for term in terms])
+            both -= design @ np.linalg.lstsq(design.T @ design, design.T @ both, 1e-10)[0]
+        second, marks = both.T
         products = np.bincount(groups, second**2) * np.bincount(groups, marks**2)
         variance = float(np.sum(products / np.maximum(sizes - 1, 1)))
-        if variance <= 1e-20 * float(self._marks @ self._marks):
+        if variance <= 1e-12 * float(self._marks @ self._marks):
             return Rise(0.0, 0.0)
         total = float(second @ marks)
         return Rise(total / float(second @ second), total / math.sqrt(variance))
+
+
+def _terms(variable: Variable, rows: Ints) -> list[Floats]:
+    if variable.numbers is not None:
+        return [variable.scores[rows].astype(np.float64)]
+    commonest = np.argsort(-variable.counts, kind="stable")[:_LEVELS]
+    return [1.0 * (variable.codes[rows] == code) for code in commonest]
 
 
 def _subsample(pair: SamplePair, marks: Floats | Bools) -> Ints:

@@ -71,24 +71,33 @@ def _is_lookup(rows, key, name):
 
 
 def _completed(rows, name, named):
-    """Add up to three columns of numbers, each of which clearly improves a linear rule."""
+    """Add up to three columns, each of which clearly improves a linear rule."""
     chosen = list(named)
     if not _is_numeric(rows[name]):
         return chosen
-    numbers = rows.select_dtypes(["number", "bool"]).astype(float).dropna(subset=name)
-    numbers = numbers.fillna(numbers.median()).dropna(axis=1)
+    rows = rows.dropna(subset=name)
+    values = rows[name].to_numpy(float)
+    terms = {column: _terms(rows[column]) for column in rows}
 
     def loss(columns):
-        design = numbers[[column for column in columns if column in numbers]].to_numpy()
-        design = np.column_stack([np.ones(len(design)), design])
-        return np.std(numbers[name] - design @ np.linalg.lstsq(design, numbers[name])[0])
+        design = np.column_stack([np.ones(len(rows)), *(terms[column] for column in columns)])
+        return np.std(values - design @ np.linalg.lstsq(design, values)[0])
 
     for _ in range(3):
-        others = [column for column in numbers if column not in (name, *chosen)]
+        others = [column for column in rows if column not in (name, *chosen)]
         best = min(others, key=lambda column: loss([*chosen, column]), default=None)
         if best is not None and loss([*chosen, best]) < 0.95 * loss(chosen):
             chosen.append(best)
     return chosen
+
+
+def _terms(column):
+    """A column of numbers with its gaps filled, or marks of a category's commonest levels."""
+    if _is_numeric(column):
+        numbers = column.astype(float)
+        return numbers.fillna(numbers.median()).fillna(0).to_numpy()[:, None]
+    levels = column.value_counts().index[:12].to_numpy(object)
+    return 1.0 * (column.to_numpy(object, na_value=None)[:, None] == levels)
 
 
 def _misses(usual, other, name, predictors):
@@ -100,12 +109,8 @@ def _misses(usual, other, name, predictors):
     points = np.column_stack([_place(rows[column]) for column in predictors])
     points += np.random.default_rng(0).normal(0, 1e-6, points.shape)  # to break ties at random
     distances, near = cKDTree(points[:size]).query(points, NEIGHBOURS + 1)
-    reach = max(
-        np.quantile(distances[:size, 1][distances[:size, 1] < 1], 0.95, method="higher")
-        if (distances[:size, 1] < 1).any()
-        else 0,
-        1e-4,
-    )
+    spacings = distances[:size, 1][distances[:size, 1] < 1]
+    reach = max(np.quantile(spacings, 0.95) if spacings.size else 0, 1e-4)
     matched = size + np.flatnonzero(distances[size:, 0] <= reach)
     near = np.vstack([near[:size, 1:], near[size:, :-1]])  # A usual row is not its own neighbour.
     # A neighbour of another level says nothing, so the nearest one stands in for it.
@@ -132,8 +137,7 @@ def _place(column):
 def _trends(rows, size, name, predictors):
     """No trend, a linear one and a multiplicative one, fitted to the first ``size`` rows."""
     yield 0.0
-    numbers = rows[[name, *(c for c in predictors if _is_numeric(rows[c]))]].astype(float)
-    values = numbers.fillna(numbers.median()).fillna(0).to_numpy()
+    values = np.hstack([_terms(rows[column]) for column in (name, *predictors)])
     positive = np.mean(values > 0, axis=0) > 0.95
     logarithms = np.where(positive, np.log(values.clip(1e-9)), values)
     for scaled, undo in ((values, None), (logarithms, np.exp if positive[0] else None)):
