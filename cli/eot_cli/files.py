@@ -10,7 +10,6 @@ from tempfile import SpooledTemporaryFile
 from typing import IO
 
 from eot_client import InvalidInputError
-from eot_services.reading import Reading, ReadLimits, ReadOptions, read_table
 from eotcore import InputError
 from eotcore.tables import no_room
 
@@ -56,12 +55,6 @@ def room_on_disk() -> Iterator[None]:
         raise no_room(error) from None
 
 
-def read_file(path: str, options: ReadOptions, limits: ReadLimits) -> Reading:
-    data = read_bytes(path)
-    with blaming(path):
-        return read_table(data, options=options, limits=limits, filename=file_name(path))
-
-
 def file_name(path: str | Path) -> str:
     """The last part of a path, as valid Unicode."""
     return "stdin" if path == STDIN else as_unicode(Path(path).name)
@@ -98,12 +91,22 @@ def check_writable(path: Path, inputs: Iterable[str | Path]) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode(errors="backslashreplace"))
+
+
+def write_bytes(path: Path, data: bytes) -> None:
     """Write a regular file whole or not at all; write through anything else, such as a pipe."""
     in_place = path.is_symlink() or (path.exists() and not path.is_file())
     draft = path if in_place else path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
-        draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
+        with draft.open("wb") as file:
+            file.write(data)
+            if not in_place:
+                file.flush()
+                os.fsync(file.fileno())
         if not in_place:
+            if path.exists():
+                shutil.copymode(path, draft)
             draft.replace(path)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None

@@ -136,6 +136,9 @@ def monitor(dataset: Dataset, form: FormData) -> MonitorRequest:
     return validate(MonitorRequest, given | _filled(form, fields))
 
 
-def window(dataset: Dataset, form: FormData) -> WindowRequest:
-    given = {"dataset": dataset.id, "label": sample_names([dataset])[0]}
+def window(dataset: Dataset | None, form: FormData) -> WindowRequest:
+    """Without a dataset, the window has no rows."""
+    given: dict[str, Any] = {"rows": []}
+    if dataset is not None:
+        given = {"dataset": dataset.id, "label": sample_names([dataset])[0]}
     return validate(WindowRequest, given | _filled(form, ["label", "time"]))

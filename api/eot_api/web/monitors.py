@@ -12,7 +12,7 @@ from eot_api.gateway import Gateway, gateway_of
 from eot_api.gateway.weight import require_light
 from eot_api.offload import offload_of
 from eot_api.routes.monitors import accept
-from eot_api.schemas import Monitor, Window, WindowRequest
+from eot_api.schemas import Dataset, Monitor, Window, WindowRequest
 from eot_api.web import forms
 from eot_api.web.files import form_with_files, store_files
 from eot_api.web.pages import PAGE_SIZE, Cursor, Number, go_to, page, page_router
@@ -132,7 +132,14 @@ async def add_window(request: Request, owner: Visitor, id: str) -> Response:
     reference = await run_in_threadpool(gateway.monitors.reference_id, owner, id)
     try:
         async with form_with_files(request, 1) as form:
-            (dataset,) = await store_files(request, owner, form, "Choose the window's file.")
+            dataset: Dataset | None
+            try:
+                (dataset,) = await store_files(request, owner, form, "Choose the window's file.")
+            except InputError as error:
+                monitor = await run_in_threadpool(gateway.monitors.get, owner, id)
+                if error.code != "empty_file" or not monitor.feed:
+                    raise
+                dataset = None  # In a feed, a file without rows is a finding.
         given = forms.window(dataset, form)
         await offload_of(request).run(partial(_submit, gateway, owner, id, reference, given))
     except InputError as error:

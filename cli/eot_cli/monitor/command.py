@@ -2,27 +2,43 @@
 
 import argparse
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 
 def add_parser(subparsers: Any) -> None:
     subparsers.add_parser(
         "monitor",
-        help="replay a file, window by window, through a monitor",
-        usage="%(prog)s FILE (--window-by COLUMN | --rows N | --time COLUMN --period PERIOD) "
-        "[options]",
-        description="Cut a file into windows and judge each against a reference.",
+        help="replay a table or a folder, window by window, through a monitor",
+        usage="%(prog)s FILE --window-by COLUMN [--feed] [options]\n"
+        "       %(prog)s FOLDER [--feed] [options]\n"
+        "       %(prog)s FILE (--rows N | --time COLUMN --period PERIOD) [options]\n"
+        "       %(prog)s (--profile FILE | --monitor ID) --accept INCIDENT",
+        description="Cut a table into windows, or take a folder's files as such, and judge"
+        " each against a reference.",
         configure=_configure,
     )
 
 
+def _incident(text: str) -> int | None:
+    if text != "all" and not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is neither an incident's number nor 'all'")
+    return None if text == "all" else int(text)
+
+
 def _configure(parser: argparse.ArgumentParser) -> None:
-    from eot_cli import arguments
+    from eot_cli import arguments, sources
     from eot_cli.monitor.run import run
     from eot_cli.output.exits import run_guarded
 
     add = parser.add_argument
-    add("file", metavar="FILE", help="A table; - reads standard input.")
+    add("file", metavar="FILE", nargs="?", help=sources.SAMPLE_HELP)
+    add(
+        "--feed",
+        action="store_true",
+        help="The windows are deliveries of one feed. Also watch their size, times and absence, "
+        "expect the calendar and the trend, and keep an incident for each fault.",
+    )
     add(
         "--window-by",
         metavar="COLUMN",
@@ -33,7 +49,7 @@ def _configure(parser: argparse.ArgumentParser) -> None:
         "--memory",
         type=arguments.positive,
         metavar="K",
-        help="With --window-by, follow the latest K ordinary windows.",
+        help="With --window-by, follow the latest K ordinary windows. With --feed, 90 by default.",
     )
     cut = parser.add_mutually_exclusive_group().add_argument
     cut("--rows", type=arguments.positive, metavar="N", help="Windows of N rows, in file order.")
@@ -71,7 +87,8 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--on-schema-change",
         choices=("refuse", "alarm"),
-        help="What a window with other columns than the reference's gets. Default: refuse.",
+        help="What a window with other columns than the reference's gets. Default: refuse; with "
+        "--feed or a folder, alarm.",
     )
     add(
         "--local",
@@ -79,6 +96,28 @@ def _configure(parser: argparse.ArgumentParser) -> None:
         help="Use no service and store nothing. The default with --window-by, unless a service is "
         "named.",
     )
+    add(
+        "--profile",
+        type=Path,
+        metavar="FILE",
+        help="Keep a feed's profile in this file, and judge only the windows that are new to it. "
+        "--fail-on-drift then fails on a new incident.",
+    )
+    add(
+        "--until",
+        metavar="TIME",
+        help="Leave later windows for another run. With --profile, report those that were due "
+        "by then as absent. Default: now with --profile.",
+    )
+    add(
+        "--accept",
+        type=_incident,
+        action="append",
+        default=[],
+        metavar="INCIDENT",
+        help="Take an open incident of --profile or --monitor, or 'all', as the new normal.",
+    )
+    sources.add_arguments(parser)
     add("--json", action="store_true", help="Print each window as one line of JSON.")
     arguments.add_service(parser)
     arguments.add_common(parser, drift="the alarm went off")

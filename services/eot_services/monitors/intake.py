@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from eot_services.monitors.requests import MonitorRequest
 from eot_services.raw_problem import RawProblem, StoredTable
-from eotcore import InputError, Problem, Profile, Table, learn, prepare
+from eotcore import InputError, Problem, Table, prepare
 from eotcore.profiles import OnSchemaChange, schema_finding
 from eotcore.result import Finding
 from eotcore.tables import Difference, LongTable, fold, is_frame_index
@@ -24,14 +24,6 @@ def check_reference(table: Table | LongTable, name: str, request: MonitorRequest
     """Refuse a fixed reference that no window could be tested against."""
     names = [name, window_name(name)]
     prepare([table, table], request.test_options, names=names, columns=request.columns)
-
-
-def learn_from(table: Table, name: str, request: MonitorRequest) -> Profile | None:
-    """The profile that the request asks for, or None once a fixed reference has been checked."""
-    if request.window_by is None:
-        check_reference(table, name, request)
-        return None
-    return learn(table, **request.learning_arguments)
 
 
 def window_problem(

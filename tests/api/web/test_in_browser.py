@@ -269,6 +269,11 @@ def test_a_feed_opens_with_its_incidents_which_are_accepted_one_at_a_time(page, 
     default.get_by_role("link", name="Rows and pictures").click()
     finding = page.locator(".findings > li", has_text="49.99")
     expect(finding.locator(".history")).to_be_visible()
+    expect(finding.locator(".histogram")).to_be_visible()
+    assert finding.locator(".at-fault").all_inner_texts() == ["49.99"] * 5
+    numbers = finding.locator("tbody th").all_inner_texts()
+    assert {int(number) % 4 for number in numbers} == {1}
+    expect(finding.locator("tbody tr").first).to_contain_text(SCRIPT)
     assert not overflows(page) and not broken_images(page)
 
     page.go_back()
@@ -277,6 +282,10 @@ def test_a_feed_opens_with_its_incidents_which_are_accepted_one_at_a_time(page, 
     expect(page.locator(".incident h2")).to_contain_text("60 rows")
     page.goto(f"/ui/monitors/{monitor}/incidents")
     assert page.locator("tbody .tag").all_inner_texts() == ["open", "accepted", "ended"]
+    page.goto(f"/ui/monitors/{monitor}")
+    page.set_input_files("input[type=file]", file | {"buffer": b"day,km\n"})
+    press(page, "Check the window")
+    expect(page.locator(".incident").first).to_contain_text(re.compile("no rows|0 rows|empty"))
     for crowded in ("/", "/ui/tests"):
         page.goto(crowded)
         assert "see its monitor" not in page.inner_text("main")
