@@ -20,16 +20,17 @@ from eotcore.forks import cached_property
 from eotcore.result import Change
 from eotcore.transport.components import COMPONENTS
 
-_LEAST = -100.0  # the statistic of a part without probes
+# A part without probes has this statistic, which is below any other.
+_LEAST = -100.0
 
 
 @dataclass(frozen=True, eq=False)
 class Marginals:
-    """For probes that each test one column's own distribution: which column, and for what."""
+    """Which column each of a part's probes tests by itself, and for what kind of change."""
 
-    columns: Ints  # (P,), each in one run
+    columns: Ints  # (P,); one column's probes stand together
     changes: tuple[Change, ...]
-    strengths: Floats  # (P,): the observed χ² by the variance of single rows, less the penalty
+    strengths: Floats  # (P,): the observed χ² as if rows were independent, less the penalty
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class Part:
 
     @cached_property
     def offset(self) -> float:
-        """What puts its probes' statistics on one scale with other parts': 2 log of a prior."""
+        """Twice the log of its likeliest probe's prior. Adding it makes parts comparable."""
         return 2 * math.log(self.weight / (float(np.exp(-self.penalties / 2).sum()) or 1))
 
 
@@ -74,8 +75,8 @@ class Analysis:
     @cached_property
     def tested(self) -> Ints:
         """The columns that are not constant."""
-        own = [part.marginals.columns for part in self.parts.values() if part.marginals]
-        return np.unique(np.concatenate(own))
+        columns = [part.marginals.columns for part in self.parts.values() if part.marginals]
+        return np.unique(np.concatenate(columns))
 
     def statistics(self, weights: Floats) -> tuple[dict[str, Floats], Floats]:
         """Every part's statistic (B,) for each replicate, and each tested column's (B, ·)."""

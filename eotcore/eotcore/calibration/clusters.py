@@ -46,7 +46,7 @@ class ClusterUnits(Units):
     def log_splits(self) -> float:
         if self._shared:
             return (len(np.unique(self.bundles)) - 1) * float(np.log(2))
-        counts = [np.bincount(self.labels[own]) for own in self._classes]
+        counts = [np.bincount(self.labels[alike]) for alike in self._classes]
         mirrored = np.bincount(np.bincount(self.labels)).max()
         return log_ways(counts, mirrored)
 
@@ -59,8 +59,8 @@ class ClusterUnits(Units):
             signs = 2 * rng.integers(2, size=(count, self.bundles.max() + 1)).astype(np.float32) - 1
             return self.observed() * signs[:, self.bundles]
         labels = np.tile(self.labels, (count, 1))
-        for own in self._classes:
-            labels[:, own] = rng.permuted(labels[:, own], axis=1)
+        for alike in self._classes:
+            labels[:, alike] = rng.permuted(labels[:, alike], axis=1)
         # The samples' sizes change with the clusters that they get.
         sizes = [np.bincount(drawn, self.sizes).astype(np.float64) for drawn in labels]
         weights = [(contrasts(n) / n)[:, drawn] for n, drawn in zip(sizes, labels, strict=True)]
@@ -81,12 +81,12 @@ def bundle(clusters: Sequence[Ints], rng: np.random.Generator) -> tuple[ClusterU
     """
     samples = len(clusters)
     labels = np.repeat(np.arange(samples), list(map(len, clusters)))
-    own = np.unique(np.concatenate(clusters), return_inverse=True)[1]
-    own = rng.permutation(own.max() + 1)[own]  # so that neighbours in number are random ones
-    cells = np.unique(own * samples + labels)
+    ids = np.unique(np.concatenate(clusters), return_inverse=True)[1]
+    ids = rng.permutation(ids.max() + 1)[ids]  # so that neighbours in number are random ones
+    cells = np.unique(ids * samples + labels)
     fewest = min(FEWEST_UNITS, max(8, UNITS // samples))
-    if len(cells) > own.max() + 1:
-        bundles = np.arange(own.max() + 1) % max(fewest, UNITS // samples)
+    if len(cells) > ids.max() + 1:
+        bundles = np.arange(ids.max() + 1) % max(fewest, UNITS // samples)
     else:
         homes = cells % samples
         counts = np.bincount(homes)
@@ -98,7 +98,7 @@ def bundle(clusters: Sequence[Ints], rng: np.random.Generator) -> tuple[ClusterU
         numbers = np.where(places < most * size, places // size, most + places % fewest)
         bundles = numbers * samples + homes
     keys, units, sizes = np.unique(
-        bundles[own] * samples + labels, return_inverse=True, return_counts=True
+        bundles[ids] * samples + labels, return_inverse=True, return_counts=True
     )
     ranking = np.argsort(sizes, kind="stable")
     keys = keys[ranking]

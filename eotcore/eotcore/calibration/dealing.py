@@ -11,9 +11,9 @@ from eotcore.calibration.units import Units, units_of
 
 
 def thinned(sizes: Ints, most: int) -> tuple[Ints, Ints]:
-    """The sizes, cut to the largest limit that leaves at most so many rows.
+    """Cut the units' sizes to the largest limit that leaves at most ``most`` rows in all.
 
-    Also the places of the rows that are left, among all as they lie unit by unit.
+    Return those sizes, and the places of the kept rows among all rows, listed unit by unit.
     """
     ascending = np.sort(sizes)
     left = most - (np.cumsum(ascending) - ascending)
@@ -26,7 +26,7 @@ def thinned(sizes: Ints, most: int) -> tuple[Ints, Ints]:
 
 @dataclass(frozen=True, eq=False)
 class Dealing:
-    """It takes two bytes a row, and is made again from the seed wherever it is needed."""
+    """Each row's unit. That takes two bytes a row, so each process redoes it from the seed."""
 
     units: Units
     marks: list[Ints]  # for each sample's rows: twice the unit's number, plus 1 if it is held
@@ -40,7 +40,7 @@ class Dealing:
         most: int,
         rng: np.random.Generator,
     ) -> "Dealing":
-        """As :func:`group` or :func:`bundle` would, holding up to ``most`` rows."""
+        """Deal the rows as :func:`group` or :func:`bundle` would, and hold up to ``most``."""
         units, order = bundle(clusters, rng) if clusters else (units_of(rows, run), None)
         count = len(units.sizes)
         marks = np.repeat(2 * np.arange(count, dtype=np.min_scalar_type(2 * count)), units.sizes)
@@ -53,8 +53,9 @@ class Dealing:
             np.concatenate([by_unit[unit] for unit in np.flatnonzero(units.labels == k)])
             for k in range(len(rows))
         ]
-        for own in () if run else dealt:
-            rng.shuffle(own)
+        if not run:
+            for sample in dealt:
+                rng.shuffle(sample)
         return cls(units, dealt)
 
     def owners(self, sample: int, rows: slice) -> Ints:

@@ -9,9 +9,13 @@ import numpy as np
 from eotcore.arrays import Floats
 from eotcore.errors import InputError
 
-_TIES = 1e-4  # relative: float32 replicates of equal statistics differ by less
-_RUNNERS, _FEWEST_RUNNERS = 20, 5  # one value in so many shows the slope of the tail
-_LONGEST_LEAD = 50  # in such slopes; a longer one changes no rank
+# Two float32 statistics that should be equal differ by less than this share.
+_TIES = 1e-4
+# The slope of the tail is taken from the top one in so many values, and at least this many.
+_RUNNERS = 20
+_FEWEST_RUNNERS = 5
+# A lead of more than this many such slopes would change no rank.
+_LONGEST_LEAD = 50
 
 
 def _lowered(values: Floats, ties: float = _TIES) -> Floats:
@@ -68,13 +72,13 @@ def combine(
 def adjust(p_values: Sequence[float], method: Literal["holm", "bh"] = "holm") -> list[float]:
     """Holm (family-wise) or Benjamini-Hochberg (false discovery rate) adjusted p-values."""
     values = np.asarray(p_values, np.float64)
-    order, count = np.argsort(values, kind="stable"), len(values)
+    order = np.argsort(values, kind="stable")
+    count = len(values)
     if method == "holm":
         ranked = np.maximum.accumulate(values[order] * np.arange(count, 0, -1))
     elif method == "bh":
-        ranked = np.minimum.accumulate((values[order] * count / np.arange(1, count + 1))[::-1])[
-            ::-1
-        ]
+        scaled = values[order] * count / np.arange(1, count + 1)
+        ranked = np.minimum.accumulate(scaled[::-1])[::-1]
     else:
         raise InputError(f"Unknown correction {method!r}: use 'holm' or 'bh'.", option="correction")
     adjusted = np.empty(count)

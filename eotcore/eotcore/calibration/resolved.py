@@ -67,16 +67,20 @@ class Resolver:
     def fields(self, count: int, rng: np.random.Generator) -> tuple[list[Floats], Effort]:
         """K − 1 contrasts (d, N, count) whose mean squares sum to the replicates' statistics."""
         solvers = self.solvers * (1 if self.bootstrap else len(self.rows))
-        deviations, effort = [], Effort()
+        deviations = []
+        effort = Effort()
         for solver, weights, rows in zip(solvers, self.weights(count, rng), self.rows, strict=True):
             deviation, spent = solver.deviations(weights, rows**-0.5)
             deviations.append(deviation)
             effort += spent
         # Each contrast sets a sample against the running mean of those before it.
-        mean, total, fields = deviations[0], self.rows[0], []
+        mean = deviations[0]
+        total = self.rows[0]
+        fields = []
         for k, gap in enumerate(deviations[1:], start=1):
             np.subtract(mean, gap, out=gap)
-            before, total = total, total + self.rows[k]
+            before = total
+            total += self.rows[k]
             if k + 1 < len(deviations):
                 mean -= np.float32(self.rows[k] / total) * gap
             gap *= np.float32((before * self.rows[k] / total) ** 0.5)

@@ -10,17 +10,20 @@ from scipy.special import chdtrc
 from eotcore.arrays import Floats, Ints
 from eotcore.calibration.units import Units
 
-_EVEN = 0.1  # a smaller skew, of samples within a tenth in size, needs no allowance
-_LEAST_SKEW = 0.02  # below which the deviance would lose its digits in float32
-_TOGETHER = 1024  # probes, whose statistics then stay in the cache
+# Samples within a tenth in size have less skew than this, and need no allowance for it.
+_EVEN = 0.1
+# Below this skew the deviance would lose its digits in float32.
+_LEAST_SKEW = 0.02
+# Probes are taken this many at a time, so that their statistics stay in the cache.
+_TOGETHER = 1024
 
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """Standardised unit sums of P probes.
+    """The χ² statistics of P probes, held as their standardised sums over each unit.
 
     Each χ² is lowered by its penalty, so that looking for unlikely changes costs the likely
-    ones little. A penalty of 2 log k counts a probe as 1/k of one without.
+    ones little. A penalty of 2 log k gives a probe 1/k of the weight of one without.
     """
 
     sums: Floats  # (M, P), float32, of variance 1 per row as the units show it
@@ -29,7 +32,7 @@ class Scan:
 
     @classmethod
     def of(cls, sums: Floats, penalties: Floats, units: Units) -> "Scan":
-        """From centred unit sums of functions whose variance over single rows is 1."""
+        """Build the scan from centred unit sums of functions with variance 1 over the rows."""
         standard = sums / np.sqrt(np.maximum(units.variances(sums), 1e-3)).astype(sums.dtype)
         return cls(np.ascontiguousarray(standard, np.float32), penalties)
 
@@ -46,7 +49,7 @@ class Scan:
         return replace(self, skews=skews.astype(np.float32))
 
     def take(self, kept: Ints, units: Units) -> "Scan":
-        """The same probes on the ``kept`` ones of the units, which form ``units``."""
+        """Return the same probes on the ``kept`` ones of the units, which form ``units``."""
         return Scan.of(units.centre(self.sums[kept]), self.penalties, units).allowing_for_skew(
             units
         )
@@ -57,22 +60,23 @@ class Scan:
         for start in range(0, values.shape[1], _TOGETHER):
             some = slice(start, start + _TOGETHER)
             images = (contrast @ self.sums[:, some] for contrast in weights)
-            own = reduce(iadd, (np.square(image, out=image) for image in images))
+            squares = reduce(iadd, (np.square(image, out=image) for image in images))
             if self.skews is not None:
-                own = poisson_deviance(np.sqrt(own), self.skews[some])
-            np.subtract(own, self.penalties[some].astype(np.float32), out=values[:, some])
+                squares = poisson_deviance(np.sqrt(squares), self.skews[some])
+            np.subtract(squares, self.penalties[some].astype(np.float32), out=values[:, some])
         return values
 
     def tail(self, value: float, units: Units) -> float:
-        """A union bound on the chance that any probe reaches ``value``."""
+        """Return a union bound on the chance that any probe reaches ``value``."""
         degrees = len(units.sample_rows) - 1
         return min(1.0, float(chdtrc(degrees, np.maximum(value + self.penalties, 0)).sum()))
 
 
 def poisson_deviance(z: Floats, skews: Floats) -> Floats:
-    """What takes the place of z² for a count of this skewness, which it tends to as that vanishes.
+    """Return the counterpart of z² for a count with this skewness.
 
-    It is the exponent of Bennett's inequality (JASA 57, 1962).
+    It tends to z² as the skewness vanishes, and is the exponent of Bennett's inequality
+    (JASA 57, 1962).
     """
     skews = np.maximum(skews, _LEAST_SKEW)
     excess = z * skews

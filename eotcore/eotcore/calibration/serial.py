@@ -9,8 +9,10 @@ from scipy.special import gammaincc
 from eotcore.arrays import Floats
 
 FEWEST_BLOCKS = 8
-_LEVEL = 0.005  # of the warning, on independent rows
-_MATERIAL = 0.04  # a smaller autocorrelation hardly moves the false-alarm rate
+# The warning fires on this share of samples whose rows are independent.
+_LEVEL = 0.005
+# A smaller autocorrelation than this hardly moves the false-alarm rate.
+_MATERIAL = 0.04
 
 
 def lag_sums(scores: Floats) -> Floats:

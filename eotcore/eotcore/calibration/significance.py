@@ -10,14 +10,17 @@ from eotcore.calibration.analysis import Analysis
 from eotcore.calibration.spectral import SMALLEST_P, combined_tail
 from eotcore.calibration.stepdown import step_down_p_values
 
-_RESOLVED = 10  # replicates beyond a value, below which the spectral tail takes over
+# Where fewer replicates than this reach a value, the spectral tail gives its p-value.
+_RESOLVED = 10
 
 
 class Significance:
     """P-values of one analysis. ``spectral`` lets them fall below what ranks can show."""
 
     def __init__(self, analysis: Analysis, replicates: Mapping[str, Floats], spectral: bool):
-        self._analysis, self._replicates, self._spectral = analysis, replicates, spectral
+        self._analysis = analysis
+        self._replicates = replicates
+        self._spectral = spectral
         self.observed, _ = analysis.observed
         self.weights = {name: part.weight for name, part in analysis.parts.items()}
         self._count = len(next(iter(replicates.values())))
@@ -27,7 +30,8 @@ class Significance:
     def part(self, name: str) -> float:
         """One part's p-value, or that of "l2"."""
         if name not in self._parts:
-            analysis, value = self._analysis, self.observed[name]
+            analysis = self._analysis
+            value = self.observed[name]
             p_value = ranks.p_value(value, self._replicates[name])
             if self._wants_tail(p_value):
                 probes = analysis.whole if name == "l2" else analysis.parts[name].probes

@@ -28,12 +28,13 @@ class SimilarityScan:
 
     @classmethod
     def of(cls, grams: Sequence[Floats], penalties: Floats, units: Units) -> "SimilarityScan":
-        """From each probe's products (M, M) of centred unit sums."""
+        """Build the scan from each probe's products (M, M) of centred unit sums."""
         many = len(units.sizes)
         roots = np.sqrt(np.outer(units.scales, units.scales), dtype=np.float32) * many
-        similarity, degrees = np.array(grams, np.float32), np.ones(len(grams))
+        similarity = np.array(grams, np.float32)
+        degrees = np.ones(len(grams))
         for k, pairs in enumerate(similarity):
-            _hollow(pairs, units)
+            _between_units(pairs, units)
             operator = pairs / roots
             size = float(np.linalg.norm(operator))
             if size > 1e-9:
@@ -57,17 +58,20 @@ class SimilarityScan:
         # Weights ignore a common mean, so the similarity acts as a multiple of the products does,
         # but for the diagonal.
         multiples = np.zeros((sums.shape[1] + len(sums), len(bands)), np.float32)
-        for own, band, gram, pairs in zip(multiples.T, bands, grams, scan.similarity, strict=True):
+        for column, band, gram, pairs in zip(
+            multiples.T, bands, grams, scan.similarity, strict=True
+        ):
             diagonal = np.diag(gram).copy()
             np.fill_diagonal(gram, 0)
             diagonal += np.diag(units.centre(units.centre(gram).T))
             np.fill_diagonal(gram, 0)
             factor = np.linalg.norm(pairs) / (np.linalg.norm(gram) or 1)
-            own[: sums.shape[1]][band], own[sums.shape[1] :] = factor, -factor * diagonal
+            column[: sums.shape[1]][band] = factor
+            column[sums.shape[1] :] = -factor * diagonal
         return replace(scan, shortcut=(sums, multiples))
 
     def take(self, kept: Ints, units: Units) -> "SimilarityScan":
-        """The same probes on the ``kept`` ones of the units, which form ``units``."""
+        """Return the same probes on the ``kept`` ones of the units, which form ``units``."""
         return SimilarityScan.of(
             [p[np.ix_(kept, kept)] for p in self.similarity], self.penalties, units
         )
@@ -86,11 +90,11 @@ class SimilarityScan:
         return values
 
     def tail(self, value: float, units: Units) -> float:
-        """A union bound on the chance that any probe reaches ``value``."""
+        """Return a union bound on the chance that any probe reaches ``value``."""
         return min(1.0, float(ndtr(-np.sqrt(np.maximum(value + self.penalties, 0))).sum()))
 
 
-def _hollow(pairs: Floats, units: Units) -> None:
+def _between_units(pairs: Floats, units: Units) -> None:
     """Drop the similarity of units that resampling never parts, and centre the rest, in place."""
     pairs[units.together] = 0
     units.centre(units.centre(pairs).T)

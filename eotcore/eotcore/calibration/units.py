@@ -17,9 +17,12 @@ from scipy.special import gammaln
 from eotcore.arrays import Bools, Floats, Ints
 from eotcore.forks import cached_property
 
-UNITS = 256  # aimed at, over all samples
-FEWEST_UNITS = 32  # in a sample that has that many rows
-_MOST = 640  # of one size, in a sample much larger than the smallest
+# The samples are dealt into about this many units in all.
+UNITS = 256
+# A sample has at least this many units, if it has that many rows.
+FEWEST_UNITS = 32
+# A sample much larger than the smallest has at most this many units of the common size.
+_MOST = 640
 
 
 def contrasts(sizes: Sequence[int] | Floats) -> Floats:
@@ -35,7 +38,7 @@ def contrasts(sizes: Sequence[int] | Floats) -> Floats:
 
 def log_ways(counts: Sequence[Ints], mirrored: int) -> float:
     """To split each class into these counts, where so many samples can swap places."""
-    ways = sum(gammaln(own.sum() + 1) - gammaln(own + 1).sum() for own in counts)
+    ways = sum(gammaln(each.sum() + 1) - gammaln(each + 1).sum() for each in counts)
     return float(ways - gammaln(mirrored + 1))
 
 
@@ -69,7 +72,7 @@ class Units:
     @cached_property
     def movable(self) -> Bools:
         """False for the large units that hold the rest of one far larger sample."""
-        mixed = [own.stop for own in self.strata if np.ptp(self.labels[own])]
+        mixed = [stratum.stop for stratum in self.strata if np.ptp(self.labels[stratum])]
         return np.arange(len(self.sizes)) < max(mixed, default=len(self.sizes))
 
     @cached_property
@@ -192,7 +195,7 @@ def _arrange(found: list[tuple[int, int, int]], orders: Sequence[Ints]) -> tuple
     for k, size, many in found:
         dealt.append((size, k, orders[k][used[k] : used[k] + size * many] + offsets[k]))
         used[k] += size * many
-    rows = [own for _, _, own in sorted(dealt, key=lambda item: item[:2])]
+    rows = [numbers for _, _, numbers in sorted(dealt, key=lambda item: item[:2])]
     return _sorted_units(found), np.concatenate(rows)
 
 

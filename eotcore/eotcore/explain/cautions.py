@@ -19,7 +19,8 @@ _SMALLEST_EPSILON = 0.075
 _LARGEST_EPSILON = 10.0
 TOLERATED = "change_tolerated"
 # A test that only the most extreme split of all could reject has next to no power.
-_ROOM = 2  # times the smallest possible p-value must reach alpha
+# So alpha must be at least this many times the smallest possible p-value.
+_ROOM = 2
 
 
 def dependent_rows(
@@ -78,7 +79,8 @@ def about_epsilon(ratio: float, median: float, plan: Plan) -> list[Notice]:
 
 def about_calibration(plan: Plan, units: Units) -> list[Notice]:
     """Whether the calibration can reach alpha, and can be trusted at this size."""
-    options, found = plan.options, []
+    options = plan.options
+    found = []
     needed = math.ceil(max(1, len(plan.pairs)) / options.alpha - 1e-9) - 1
     if plan.calibration != "spectral" and options.replicates < needed:
         unreachable = 1 / (options.replicates + 1) > options.alpha

@@ -18,18 +18,26 @@ from eotcore.result import Detectable
 from eotcore.state.fit import Fit
 
 _POWER = 0.8
-_FEWEST_BEYOND = 5  # replicates beyond the critical value, to show where it lies
+# This many replicates must lie beyond the critical value to show where it is.
+_FEWEST_BEYOND = 5
+# At most this many replicates are used.
 _REPLICATES = 1000
-_DRAWS = 32  # of the noise that the shift leaves as it is
+# The noise that a shift leaves as it is gets this many draws.
+_DRAWS = 32
+# Power is worked out at these shares of the largest drift that could be needed.
 _STEPS = np.linspace(0, 1, 33)
-_NAMED = 20  # columns
-_MARGIN = 1.5  # over the root of the rows: a column's spread is an estimate, and may be low
-_EVEN_LEVEL = 0.455  # the variance of the normal scores of a level that half the rows have
+# The shift is given in the units of at most this many columns.
+_NAMED = 20
+# A column's spread is an estimate, so the shift is raised by this over the root of the rows.
+_MARGIN = 1.5
+# This is the variance of the normal scores of a level that half the rows have.
+_EVEN_LEVEL = 0.455
 
 
 def detectable(fit: Fit, replicates: Mapping[str, Floats]) -> Detectable | None:
-    """None where the replicates cannot tell, or no shift would be enough."""
-    options, rows = fit.plan.options, np.array(fit.plan.rows, np.float64)
+    """Return None where the replicates cannot tell, or no shift would be enough."""
+    options = fit.plan.options
+    rows = np.array(fit.plan.rows, np.float64)
     if options.tolerance or options.min_share:
         return None
     if options.alpha * (options.replicates + 1) < _FEWEST_BEYOND:
@@ -38,7 +46,8 @@ def detectable(fit: Fit, replicates: Mapping[str, Floats]) -> Detectable | None:
     varying = fit.variances > 0
     numeric = np.flatnonzero(varying & [feature.kind == "value" for feature in features])
     chosen = numeric if numeric.size else np.flatnonzero(varying)
-    if not chosen.size or (noise := _noise(fit, chosen)) is None:
+    noise = _noise(fit, chosen) if chosen.size else None
+    if noise is None:
         return None
     variance = float(fit.variances[chosen].max())
     penalty = 0.0
@@ -94,16 +103,21 @@ def _standard_errors(
         scores = {name: weight / _ranks(replicates[name]) for name, weight in weights.items()}
         total = np.sum(list(scores.values()), axis=0)
         others = np.sort(total - scores["location"] - scores["columns"])
-        own = weights["location"] / _tail(whole, variance * seen[:, None] ** 2 + rest, variance)
+        location = weights["location"] / _tail(
+            whole, variance * seen[:, None] ** 2 + rest, variance
+        )
         probe = _tail(np.sort(replicates["columns"]), seen**2 - penalty, 1.0)
-        short = critical_value(total, options.alpha) - own - (weights["columns"] / probe)[:, None]
+        short = (
+            critical_value(total, options.alpha) - location - (weights["columns"] / probe)[:, None]
+        )
         caught = 1 - np.searchsorted(others, short).mean(axis=1) / len(others)
     else:
         critical = critical_value(whole, options.alpha)
         seen = math.sqrt(max(critical - rest[0], 1e-9 * variance) / variance) * _STEPS
         caught = np.mean(variance * seen[:, None] ** 2 + rest >= critical, axis=1)
     # `caught` is the chance of rejecting once drift and noise together come to `seen`.
-    edges, rises = (seen[1:] + seen[:-1]) / 2, np.diff(np.append(caught[:-1], 1))
+    edges = (seen[1:] + seen[:-1]) / 2
+    rises = np.diff(np.append(caught[:-1], 1))
     drifts = (seen[-1] + 1) * _STEPS[:, None]
     powers = caught[0] + (ndtr(drifts - edges) + ndtr(-drifts - edges)) @ rises
     return float(np.interp(_POWER, powers, drifts[:, 0]))
@@ -124,10 +138,11 @@ def _tail(ascending: Floats, values: Floats, variance: float) -> Floats:
 
 
 def _in_own_units(fit: Fit, coordinates: Ints, shift: float) -> dict[str, float]:
-    """By the slope of each column's values on its scaled ones, from −1 to 1."""
+    """Convert a scaled shift by the slope of each column's values, between scores −1 and 1."""
     sizes = {}
     for k in coordinates.tolist():
-        feature, (scaled, values) = fit.data.features[fit.plan.coordinates[k]], fit.scale.knots[k]
+        feature = fit.data.features[fit.plan.coordinates[k]]
+        scaled, values = fit.scale.knots[k]
         first, last = np.searchsorted(scaled, [-1, 1]).clip(0, len(scaled) - 1).tolist()
         if scaled[first] == scaled[last] or len(scaled) == 2:
             first, last = 0, -1

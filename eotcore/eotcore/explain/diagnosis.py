@@ -18,22 +18,29 @@ from eotcore.transport.scaling import pool, rescale
 from eotcore.transport.solver import solve_rows
 
 # These were set on the changes of the accuracy study, so that one planted kind is named alone.
-_WORTH_NAMING = 0.1  # of the difference beyond noise
-_CLEAR = 5  # a second component is named at alpha over this, since four are tried
-_NEAR_BEST = 4  # or within this factor of the smallest p-value of any part
-_SECOND_KIND = 0.3  # of the main kind's energy in the mean
-_LEFT_AFTER_ALIGNMENT = 0.35  # of its energy, for a component to be more than a bent shift
-_ALIGNED_ROWS = 2000  # a sample: enough to tell that share, and quick to solve
+# A second component is named if it has this share of the difference beyond noise.
+_WORTH_NAMING = 0.1
+# Four components are tried, so its p-value must be this many times below alpha.
+_CLEAR = 5
+# Or that p-value must be within this factor of the smallest of any part.
+_NEAR_BEST = 4
+# A second kind of change in the mean is named if it has this share of the first's energy.
+_SECOND_KIND = 0.3
+# A component is more than a side effect of a shift if this share of it is left without the shift.
+_LEFT_AFTER_ALIGNMENT = 0.35
+# This many rows of each sample are enough to tell that share, and quick to solve.
+_ALIGNED_ROWS = 2000
 
 
 def describe_columns(fit: Fit, tested: Floats) -> list[ColumnResult]:
     """Each column's contribution, p-value and shift. ``tested`` are the varying ones' p-values."""
-    data, options, analysis = fit.data, fit.plan.options, fit.analysis
+    data = fit.data
+    options = fit.plan.options
     owners = [data.features[k].column for k in fit.plan.coordinates]
     energy = np.bincount(owners, np.sum(fit.contrasts**2, axis=(0, 2)), len(data.columns))
     contributions = energy / (energy.sum() or 1)
     p_values = np.ones(len(data.columns))
-    p_values[analysis.tested] = tested
+    p_values[fit.analysis.tested] = tested
     values = {f.column: k for k, f in enumerate(data.features) if f.kind == "value"}
     varying = set(fit.plan.coordinates)
     return [
@@ -63,12 +70,12 @@ def _shift(fit: Fit, feature: int, varying: Container[int]) -> float | None:
 
 
 def _column_change(fit: Fit, column: int) -> Change:
-    """What the column's strongest probe looks for."""
+    """Return the kind of change that the column's strongest probe looks for."""
     probes = [
-        (own.strengths[k] + part.offset, own.changes[k])
+        (part.marginals.strengths[k] + part.offset, part.marginals.changes[k])
         for part in fit.analysis.parts.values()
-        if (own := part.marginals)
-        for k in np.flatnonzero(own.columns == column)
+        if part.marginals
+        for k in np.flatnonzero(part.marginals.columns == column)
     ]
     return max(probes, key=lambda probe: probe[0])[1]
 
@@ -168,12 +175,12 @@ def _left_after_alignment(fit: Fit, named: list[str]) -> list[str]:
 def _energies(
     samples: Sequence[Floats], reference: Floats, epsilon: float | None, rng: np.random.Generator
 ) -> tuple[dict[str, float], float]:
-    points, rows = pool(samples, range(reference.shape[1])), [len(sample) for sample in samples]
+    points = pool(samples, range(reference.shape[1]))
+    rows = [len(sample) for sample in samples]
     rescale(points, "rank")
     epsilon = epsilon or DEFAULT_EPSILON_SCALE * geometry.median_cost(points, rng)
     kernel = Kernel(reference, epsilon)
     maps = [solve_rows(kernel, part).map for part in np.split(points, np.cumsum(rows)[:-1], axis=1)]
     fields = np.tensordot(contrasts(rows), maps, 1).T
-    return dict(
-        zip(COMPONENTS, Basis.of(reference).energies(fields).sum(axis=1), strict=True)
-    ), epsilon
+    energies = Basis.of(reference).energies(fields).sum(axis=1)
+    return dict(zip(COMPONENTS, energies, strict=True)), epsilon

@@ -39,7 +39,8 @@ class Noise:
     @classmethod
     def from_units(cls, form: Form, units: Units, statistic: float) -> "Noise":
         """From how first-order fields scatter within each sample, whatever the samples' spreads."""
-        gram, rows = form.gram().astype(np.float64), units.sample_rows
+        gram = form.gram().astype(np.float64)
+        rows = units.sample_rows
         member = np.eye(len(rows))[units.labels]
         weights = units.observed()[:, 0].astype(np.float64)
         half = units.centre_within(gram)
@@ -55,10 +56,9 @@ class Noise:
         linear = float(np.sum(weights @ gram * weights))
         pulls = np.sum(weights.T * (half @ weights.T), axis=1)
         spread = float(pulls**2 @ (rows / freed)[units.labels]) + _unseen(pulls, weights, units)
-        along = spread / linear if linear > 0 else 0.0
         if isinstance(units, ClusterUnits):
             mean, variance, spread = _by_cluster(within, pulls, weights, units)
-            along = spread / linear if linear > 0 else 0.0
+        along = spread / linear if linear > 0 else 0.0
         # Variances estimated from few units: widen as Student's t does the normal.
         freedom = max(
             2.0, float(np.min(rows**2 / (units.sizes.astype(np.float64) ** 2 @ member))) - 1

@@ -15,9 +15,11 @@ def describe_pairs(
     fit: Fit, replicates: Sequence[Mapping[str, Floats]], reject: bool
 ) -> list[Pair]:
     """``replicates`` are those of each of the plan's pairs."""
-    plan, options, p_values = fit.plan, fit.plan.options, []
-    for pair, analysis, own in zip(plan.pairs, fit.pairs, replicates, strict=True):
-        significance = Significance(analysis, own, plan.calibration == "spectral")
+    plan = fit.plan
+    options = plan.options
+    p_values = []
+    for pair, analysis, draws in zip(plan.pairs, fit.pairs, replicates, strict=True):
+        significance = Significance(analysis, draws, plan.calibration == "spectral")
         p_value = significance.adaptive() if options.test == "adaptive" else significance.part("l2")
         p_values.append(max(p_value, beyond_in_pair(fit, *pair) if options.tolerance else 0))
     return [

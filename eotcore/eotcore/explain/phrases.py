@@ -62,7 +62,8 @@ _KINDS: dict[Change, tuple[str, str]] = {
     "format": ("format", "a change in how cells are written"),
 }
 _EXAMPLES = 3
-_ROOM = 260  # characters for a summary's findings, of which the first is always given
+# A summary has this many characters for its findings, but always gives the first.
+_ROOM = 260
 
 
 def tag(verdict: Verdict, tolerance: float) -> str:
@@ -70,7 +71,8 @@ def tag(verdict: Verdict, tolerance: float) -> str:
 
 
 def headline(result: Result) -> str:
-    verdict, settings = result.verdict, result.settings
+    verdict = result.verdict
+    settings = result.settings
     if verdict == "no_change" and (settings.tolerance or settings.min_share):
         return "No change beyond the tolerance"
     return WORDS[verdict].model_headline if settings.null_model else WORDS[verdict].headline
@@ -115,7 +117,8 @@ def would_have_caught(result: Result) -> str:
 
 
 def _verdict(result: Result, detected: bool) -> str:
-    settings, p = result.settings, p_clause(result.p_value, result.alpha)
+    settings = result.settings
+    p = p_clause(result.p_value, result.alpha)
     if result.verdict == "changed":
         subject = (
             "The sample departs from the model" if settings.null_model else "The samples differ"
@@ -150,7 +153,8 @@ def _findings(result: Result) -> str:
 
 
 def _size(result: Result, furthest: tuple[str, str] | None) -> str:
-    effect, sentences = result.effect_size, []
+    effect = result.effect_size
+    sentences = []
     if result.changed_share:
         sentences.append(f"At least {percents(result.changed_share)[0]} of the rows changed.")
     if not effect.high and "topics" in result.parts:  # The maps do not hold free text.

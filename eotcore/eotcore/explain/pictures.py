@@ -13,10 +13,14 @@ from eotcore.state.fit import Fit
 from eotcore.transport.geometry import squared_distances
 from eotcore.transport.kernel import Kernel
 
+# The maps are drawn on this many points along each axis, by the number of axes.
 _GRID = {1: 101, 2: 41}
+# The excerpt's error is interpolated from at most this many reference points.
 _ANCHORS = 512
-_MANY = 10  # distinct values
-_ALIKE = 0.95  # rank correlation
+# The two coordinates that are drawn each have at least this many distinct values.
+_MANY = 10
+# Two coordinates with a rank correlation above this count as copies of each other.
+_ALIKE = 0.95
 
 
 def map_field(fit: Fit) -> MapField:
@@ -66,10 +70,10 @@ def plane(samples: Sequence[Floats]) -> tuple[int, ...]:
     """The first two coordinates that take many values and are no copies of each other, if any."""
     rows = np.concatenate(samples)
     present = ~np.isnan(rows)
-    varied = [k for k, own in enumerate(present.T) if len(np.unique(rows[own, k])) >= _MANY]
+    varied = [k for k, known in enumerate(present.T) if len(np.unique(rows[known, k])) >= _MANY]
     for pair in combinations(varied, 2):
         both = rows[present[:, pair].all(axis=1)][:, pair]
-        a, b = (np.searchsorted(np.sort(own), own) for own in both.T)
+        a, b = (np.searchsorted(np.sort(values), values) for values in both.T)
         if a.any() and b.any() and abs(np.corrcoef(a, b)[0, 1]) < _ALIKE:
             return pair
     return ()
@@ -77,10 +81,11 @@ def plane(samples: Sequence[Floats]) -> tuple[int, ...]:
 
 def _on_grid(fit: Fit, side: int, grid: Floats, shown: list[int]) -> Floats:
     """One of the two maps at points of the plane of the ``shown`` coordinates."""
-    excerpt, kernel = fit.excerpt, fit.kernel
-    sample, points, potential = excerpt.pair[side], excerpt.points[side], excerpt.potentials[side]
-    own = kernel.row_potentials(potential, points)
-    rough = Kernel(points[shown].T, kernel.epsilon).barycentres(own, grid)
+    kernel = fit.kernel
+    sample = fit.excerpt.pair[side]
+    points = fit.excerpt.points[side]
+    potentials = kernel.row_potentials(fit.excerpt.potentials[side], points)
+    rough = Kernel(points[shown].T, kernel.epsilon).barycentres(potentials, grid)
     if points.shape[1] == fit.plan.rows[sample]:
         return rough
     # The excerpt's sampling error could outweigh a small change. It is known at the reference
@@ -88,7 +93,9 @@ def _on_grid(fit: Fit, side: int, grid: Floats, shown: list[int]) -> Floats:
     count, width = kernel.reference.shape
     chosen = slice(None, None, -(-count // _ANCHORS))
     anchors = kernel.reference[chosen]
-    error = fit.maps[sample, chosen] - Kernel(points.T, kernel.epsilon).barycentres(own, anchors)
+    error = fit.maps[sample, chosen] - Kernel(points.T, kernel.epsilon).barycentres(
+        potentials, anchors
+    )
 
     def similarity(places: Floats) -> Floats:
         near = np.exp(-squared_distances(places, anchors) * len(anchors) ** (2 / width) / 8)

@@ -11,13 +11,17 @@ from eotcore.pooled.variable import Variable
 from eotcore.statements.statement import SamplePair, Statement
 from eotcore.wording import exact
 
-_ROWS, _FEWEST_ROWS = 4000, 100  # over all samples, and of each
+# About this many rows are drawn in all, and at least so many of each sample.
+_ROWS = 4000
+_FEWEST_ROWS = 100
+# At most this many columns are drawn.
 _COLUMNS = 48
-_FEW = 7  # distinct numbers, which are shown as levels
+# A column with up to this many distinct numbers is drawn as a category.
+_FEW = 7
 
 
 def previews(pool: Pool, maps: Floats) -> tuple[ColumnPreview, ...]:
-    """The varying columns in which the maps (K, N, d) differ most, in the caller's order."""
+    """Show the varying columns in which the maps (K, N, d) differ most, in the caller's order."""
     owners = np.array([feature.column for feature in pool.features])
     spreads = np.bincount(owners, maps.var(axis=0).mean(axis=0))
     ranking = sorted(set(owners.tolist()), key=lambda column: -spreads[column])
@@ -52,34 +56,36 @@ def proof(statement: Statement, pair: SamplePair) -> Proof:
 def shown_rows(rows: Sequence[Ints]) -> list[Ints]:
     """Thin each sample's rows to as many as are drawn."""
     most = max(_FEWEST_ROWS, _ROWS // len(rows))
-    return [own if len(own) <= most else own[np.arange(most) * len(own) // most] for own in rows]
+    return [
+        side if len(side) <= most else side[np.arange(most) * len(side) // most] for side in rows
+    ]
 
 
 def preview(variable: Variable, rows: Sequence[Ints]) -> ColumnPreview:
     """Show a column at some of each sample's ``rows``."""
     shown = shown_rows(rows)
-    missing = tuple(float(np.sum(~variable.present[own]) / max(1, len(own))) for own in rows)
+    missing = tuple(float(np.sum(~variable.present[side]) / max(1, len(side))) for side in rows)
     numbers = variable.numbers
     if numbers is not None and len(numbers) > _FEW:
-        return ColumnPreview(variable.name, tuple(variable.values[own] for own in shown), missing)
+        return ColumnPreview(variable.name, tuple(variable.values[side] for side in shown), missing)
     levels = variable.levels if numbers is None else [exact(value) for value in numbers]
-    codes = np.concatenate([variable.codes[own] for own in shown])
+    codes = np.concatenate([variable.codes[side] for side in shown])
     used = np.unique(codes[codes >= 0])
     places = variable.by_row(np.searchsorted(used, np.arange(len(levels))), np.nan)
-    counts = (np.bincount(variable.codes[own] + 1, minlength=len(levels) + 1) for own in rows)
+    counts = (np.bincount(variable.codes[side] + 1, minlength=len(levels) + 1) for side in rows)
     return ColumnPreview(
         variable.name,
-        tuple(places[own] for own in shown),
+        tuple(places[side] for side in shown),
         missing,
         levels=tuple(levels[code] for code in used.tolist()),
-        shares=tuple(own[used + 1] / max(1, own.sum()) for own in counts),
+        shares=tuple(count[used + 1] / max(1, count.sum()) for count in counts),
         ordered=numbers is not None,
     )
 
 
 def _variable(pool: Pool, column: int) -> Variable:
-    variable = next((v for v in pool.rows.variables if v.column == column), None)
-    if variable is None:  # only its missingness is tested
+    variable = pool.rows.by_column.get(column)
+    if variable is None:  # Only its missingness is tested.
         marks = pool.scores[[feature.column for feature in pool.features].index(column)]
         codes = np.where(marks > marks.min(), -1, 0)
         return Variable(column, pool.data.columns[column].name, codes, None, ("present",))

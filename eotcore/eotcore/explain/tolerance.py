@@ -9,8 +9,11 @@ from eotcore.state.fit import Fit
 from eotcore.transport.components import COMPONENTS
 
 # No component exceeds the whole, so the adaptive test may show the size by any one of them.
-_WHOLE = 0.6  # of alpha; they share the rest
-_NEGLIGIBLE = 0.01  # of the statistic's deviation: so small a tolerance is no different from 0
+# The whole gets this share of alpha, and the components share the rest.
+_WHOLE = 0.6
+# A tolerance below this share of the statistic's standard deviation is as good as 0.
+_NEGLIGIBLE = 0.01
+# Of many samples, only this many of the most distant pairs are tested.
 _WORST_PAIRS = 8
 
 
@@ -28,10 +31,8 @@ def beyond(fit: Fit, noise: Noise, statistic: float) -> float:
 def beyond_in_pair(fit: Fit, first: int, second: int) -> float:
     """As :func:`beyond`, for these two samples alone."""
     units, kept = fit.analysis.units.pair(first, second)
-    statistic, allowed = (
-        _weight(fit, first, second) * fit.distances[first, second],
-        _allowed(fit, first, second),
-    )
+    statistic = _weight(fit, first, second) * fit.distances[first, second]
+    allowed = _allowed(fit, first, second)
     noise = Noise.from_units(fit.analysis.whole.take(kept, units), units, statistic)
     whole = 1 - noise.below(statistic, allowed)
     if fit.plan.options.test == "l2":
@@ -42,8 +43,9 @@ def beyond_in_pair(fit: Fit, first: int, second: int) -> float:
     for name in COMPONENTS:
         form = fit.analysis.parts[name].probes.take(kept, units)
         assert isinstance(form, Form)
-        if (own := float(form(units.observed())[0, 0])) > allowed:
-            above = 1 - Noise.from_units(form, units, own).below(own, allowed)
+        energy = float(form(units.observed())[0, 0])
+        if energy > allowed:
+            above = 1 - Noise.from_units(form, units, energy).below(energy, allowed)
             p_values.append(above * len(COMPONENTS) / (1 - _WHOLE))
     return min(1.0, *p_values)
 

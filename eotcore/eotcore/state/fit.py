@@ -72,7 +72,7 @@ class Fit:
     @cached_property
     def distances(self) -> Floats:
         """The mean squared distance between each two maps, (K, K)."""
-        return np.array([np.square(self.maps - own).sum(axis=2).mean(axis=1) for own in self.maps])
+        return np.array([np.square(self.maps - one).sum(axis=2).mean(axis=1) for one in self.maps])
 
     @cached_property
     def pairs(self) -> list[Analysis]:

@@ -14,10 +14,15 @@ from eot_services.report.rulers import Ruler, choose_ruler
 from eotcore.arrays import Floats
 from eotcore.field import ColumnPreview
 
-_SIDE = 1000  # of the square that the paths are drawn in
-_LEAST_HEIGHT = 15  # of a bin that is not empty
-_MANY_MISSING = 0.25  # fills the width, so that a few gaps look few
-_FEWEST_BINS, _PLENTY = 12, 2000  # rows a sample for the most bins
+# Paths are drawn in a square with this side.
+_SIDE = 1000
+# A bin that is not empty is at least this high.
+_LEAST_HEIGHT = 15
+# This share of missing rows fills the width, so that a few gaps look few.
+_MANY_MISSING = 0.25
+# A histogram has at least this many bins, and its most from so many rows a sample.
+_FEWEST_BINS = 12
+_PLENTY = 2000
 
 
 @dataclass(frozen=True)
@@ -107,9 +112,9 @@ def histogram(title: str, samples: Sequence[Floats], ruler: Ruler, bins: int | F
     start, *stops = _SIDE * edges.clip(0, 1)
     outlines = [
         f"M{start:.0f} {_SIDE}"
-        + "".join(f"V{_SIDE - y:.0f}H{x:.0f}" for x, y in zip(stops, own, strict=True))
+        + "".join(f"V{_SIDE - y:.0f}H{x:.0f}" for x, y in zip(stops, sample, strict=True))
         + f"V{_SIDE}"
-        for own in heights
+        for sample in heights
     ]
     filled = [not np.isnan(values).all() for values in samples]
     outside = float(np.max(1 - shares.sum(axis=1), where=filled, initial=0))

@@ -13,8 +13,11 @@ from eotcore.explain.pictures import plane
 from eotcore.field import ColumnPreview, Figures
 from eotcore.result import Result
 
-_COLOURS = 4  # in report.css. More samples than these are drawn two at a time.
-_LEVELS, _BINS = 4, 32  # of a column's small chart
+# report.css has this many colours. More samples than that are drawn two at a time.
+_COLOURS = 4
+# A column's small chart has at most this many levels, or so many bins.
+_LEVELS = 4
+_BINS = 32
 
 
 @dataclass(frozen=True)
@@ -81,11 +84,11 @@ def _columns(figures: Figures, names: list[str]) -> tuple[Sequence[str], Sequenc
 
 def _coordinate(figures: Figures, k: int) -> ColumnPreview:
     values = tuple(rows[:, k] for rows in figures.rows)
-    missing = tuple(float(np.isnan(own).mean()) for own in values)
+    missing = tuple(float(np.isnan(sample).mean()) for sample in values)
     column = ColumnPreview(figures.coordinates[k], values, missing)
     if not figures.indicator[k]:
         return column
-    shares = tuple(np.array([np.mean(own == 0), np.mean(own == 1)]) for own in values)
+    shares = tuple(np.array([np.mean(sample == 0), np.mean(sample == 1)]) for sample in values)
     return replace(column, levels=("no", "yes"), shares=shares, ordered=True)
 
 

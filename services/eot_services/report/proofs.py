@@ -16,11 +16,17 @@ from eotcore.field import ColumnPreview, Proof
 from eotcore.result import Finding
 from eotcore.wording import exact
 
-_LEVELS, _BINS = 6, 56
-_STEPS, _BINS_A_STEP = 7, 10  # of a close-up
+# A finding's chart has at most this many levels, or so many bins.
+_LEVELS = 6
+_BINS = 56
+# A close-up shows this many steps, each in so many bins.
+_STEPS = 7
+_BINS_A_STEP = 10
 _LIMITS = {"value", "low", "high"}
-_MARGIN = 0.008  # of the axis, shaded on either side of a value
-_FEW = 0.05  # of the rows
+# This share of the axis is shaded on either side of a value.
+_MARGIN = 0.008
+# A range with less than this share of the rows shows each of them as a dot.
+_FEW = 0.05
 _COUNTED = {
     "missingness": "missing",
     "precision": "values this round",
@@ -81,7 +87,7 @@ def _levels(finding: Finding, proof: Proof) -> Bars:
 
 def _marked_values(proof: Proof) -> Floats:
     pairs = zip(proof.columns[0].values, proof.marked, strict=False)
-    values: Floats = np.concatenate([[], *(values[own] for values, own in pairs)])
+    values: Floats = np.concatenate([[], *(values[marked] for values, marked in pairs)])
     return values[~np.isnan(values)]
 
 
@@ -101,7 +107,7 @@ def _numbers(finding: Finding, column: ColumnPreview, ruler: Ruler) -> Panel:
     if figures.keys() & _LIMITS:
         return Panel([_stretch(column, ruler, figures.get("low"), figures.get("high"))])
     name, landmarks = _landmarks(column, spread="first_low" in figures)
-    lines = [ruler.place(own).tolist() for own in landmarks]
+    lines = [ruler.place(marks).tolist() for marks in landmarks]
     chart = replace(charts.histogram(column.name, column.values, ruler, _BINS), lines=lines)
     return Panel([chart], note=f"Dashed: the {name}.")
 
@@ -110,10 +116,10 @@ def _landmarks(column: ColumnPreview, *, spread: bool) -> tuple[str, list[Floats
     """Of each sample. Means stand in for medians that are equal."""
     present = [values[~np.isnan(values)] for values in column.values]
     shares = [0.1, 0.9] if spread else [0.5]
-    ends = [np.quantile(own, shares, method="nearest") if own.size else own for own in present]
+    ends = [np.quantile(side, shares, method="nearest") if side.size else side for side in present]
     if spread or not np.array_equal(ends[0], ends[1]):
         return "middle 80%" if spread else "medians", ends
-    return "means", [np.cumsum(own / len(own))[-1:] for own in present]
+    return "means", [np.cumsum(side / len(side))[-1:] for side in present]
 
 
 def _pile(column: ColumnPreview, ruler: Ruler, value: float) -> Histogram:
@@ -130,9 +136,9 @@ def _stretch(
 ) -> Histogram:
     """With a range shaded. If it holds too few rows for their bars to show, each is a dot."""
     ends = -math.inf if low is None else low, math.inf if high is None else high
-    inside = [ruler.place(own[(own >= ends[0]) & (own <= ends[1])]) for own in column.values]
+    inside = [ruler.place(side[(side >= ends[0]) & (side <= ends[1])]) for side in column.values]
     few = sum(map(len, inside)) <= _FEW * sum(map(len, column.values))
-    rugs = [charts.dots(own, np.full(len(own), 0.6 - 0.2 * k)) for k, own in enumerate(inside)]
+    rugs = [charts.dots(side, np.full(len(side), 0.6 - 0.2 * k)) for k, side in enumerate(inside)]
     start, stop = ruler.place(ends).clip(0, 1).tolist()
     chart = charts.histogram(column.name, column.values, ruler, _BINS)
     return replace(chart, band=(start, stop), rugs=rugs if few else ())
@@ -187,8 +193,8 @@ def _pairs(proof: Proof) -> Bars:
         subject,
         levels=tuple(f"{names[0][a]} with {names[1][b]}" for a, b in seen),
         shares=tuple(
-            np.array([own[pair] for pair in seen]) / max(1, len(values))
-            for own, values in zip(counts, subject.values, strict=True)
+            np.array([counted[pair] for pair in seen]) / max(1, len(values))
+            for counted, values in zip(counts, subject.values, strict=True)
         ),
         missing=(0, 0),
         ordered=False,
@@ -207,7 +213,10 @@ def _segment(finding: Finding, proof: Proof) -> list[Panel]:
         drawn = _alike([Bars([("missing", subject.missing)]) for subject in subjects])
     elif all(column.levels is not None for column in proof.columns):
         drawn = _alike(
-            [_pairs(Proof(own)) if own[1:] else charts.level_bars(own[0], _LEVELS) for own in sides]
+            [
+                _pairs(Proof(columns)) if columns[1:] else charts.level_bars(columns[0], _LEVELS)
+                for columns in sides
+            ]
         )
     elif len(proof.columns) > 1:
         drawn = [Panel([scatters.overlaid(*columns)]) for columns in sides]

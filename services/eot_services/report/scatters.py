@@ -9,8 +9,11 @@ from eot_services.report.rulers import choose_ruler
 from eotcore.arrays import Bools, Floats
 from eotcore.field import ColumnPreview
 
-_MOST_DOTS = 1200  # of a sample, besides its marked rows
-_LABELLED, _LETTERS = 7, 6  # levels on an axis, and the room for each
+# This many rows of a sample are drawn, besides its marked ones.
+_MOST_DOTS = 1200
+# An axis labels this many levels, each with so many letters.
+_LABELLED = 7
+_LETTERS = 6
 
 
 def overlaid(up: ColumnPreview, across: ColumnPreview) -> Scatter:
@@ -24,8 +27,8 @@ def apart(up: ColumnPreview, across: ColumnPreview, marked: Sequence[Bools]) -> 
     marked = marked or [np.zeros(len(values), bool) for values in up.values]
     (x_axis, xs), (y_axis, ys) = _axis(across, up, marked), _axis(up, across, marked)
     return [
-        Scatter(x_axis, y_axis, [""] * k + [_cloud(x[~own], y[~own])], dots(x[own], y[own]))
-        for k, (x, y, own) in enumerate(zip(xs, ys, marked, strict=True))
+        Scatter(x_axis, y_axis, [""] * k + [_cloud(x[~marks], y[~marks])], dots(x[marks], y[marks]))
+        for k, (x, y, marks) in enumerate(zip(xs, ys, marked, strict=True))
     ]
 
 
@@ -39,12 +42,14 @@ def _axis(
 ) -> tuple[Axis, list[Floats]]:
     """An axis and each sample's places on it. Levels are lined up by the other column."""
     if column.levels is None:
-        odd = np.concatenate([[], *(v[own] for v, own in zip(column.values, marked, strict=False))])
+        odd = np.concatenate(
+            [[], *(v[marks] for v, marks in zip(column.values, marked, strict=False))]
+        )
         ruler = choose_ruler(column.values, odd)
         return Axis.of(column.name, ruler), [ruler.place(values) for values in column.values]
     codes, others = np.concatenate(column.values), np.concatenate(other.values)
     middles = [
-        np.median(own) if (own := others[(codes == k) & ~np.isnan(others)]).size else np.inf
+        np.median(inside) if (inside := others[(codes == k) & ~np.isnan(others)]).size else np.inf
         for k in range(len(column.levels))
     ]
     count = max(1, len(middles))

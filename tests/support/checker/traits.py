@@ -52,7 +52,7 @@ def _not_a_number(case, column):
     return as_numbers(column).isna()
 
 
-@trait(r"is written like (Q)")
+@trait(r"is (?:written|punctuated) like (Q)")
 def _written_like(case, column, example):
     return [_texts(column).map(form) == form(example) for form in _FORMS]
 
@@ -102,6 +102,13 @@ def _id_value(case, column, value):
     return as_numbers(column) == number(value)
 
 
+@trait(r"has a number below (N)")
+def _small_number(case, column, limit):
+    case.stated.append(number(limit))
+    last = _texts(column).str.removesuffix(".0").str.extract(r"(\d+)\D*$")[0].astype(float)
+    return (last > 0) & (last < number(limit))
+
+
 @trait(r"(is negative|has a fraction|has (N) digits?)")
 def _digits(case, column, which, digits):
     ids = as_numbers(column)
@@ -139,7 +146,7 @@ def _repeated_id(case, name, _, trend):
 
 @claim(
     r"(Q) (?:is a rare value close to a common one, like|has a character that its common values"
-    rf" lack, like|includes a rare item, like|is written like) (Q)(?: beside (Q))?,"
+    rf" lack, like|includes a rare item, like|is \w+ like) (Q)(?: beside (Q))?,"
     rf"(?: or in another rare way,)? in {SHARE}"
 )
 def _rare(case, name, example, meant, _, trend):
