@@ -22,7 +22,7 @@ class Series:
     faults: dict[str, tuple[str, Fault]]  # by name: the column, and what is done to it
 
     def days(self) -> list[pd.DataFrame]:
-        """Without any of a single row, which is refused."""
+        """Those that have more than one row."""
         days = self.load().groupby("date")
         return [day.reset_index(drop=True) for _, day in days if len(day) > 1]
 
@@ -35,7 +35,8 @@ def _new_york(name: str, columns: str) -> pd.DataFrame:
 def _electricity() -> pd.DataFrame:
     """Victoria's half hours of 2014."""
     rows = packaged("fpp2", "elecdemand", "Demand Temperature")
-    return rows.assign(date=rows.index // 48, half_hour=rows.index % 48)
+    dates = pd.Timestamp(2014, 1, 1) + pd.to_timedelta(rows.index // 48, unit="D")
+    return rows.assign(date=dates, half_hour=rows.index % 48)
 
 
 def _hotels() -> pd.DataFrame:
@@ -57,7 +58,8 @@ def _three(column: str, default: float, unit: tuple[str, Fault]) -> dict[str, tu
 
 
 _IN_FLIGHTS = _three("air_time", 129, ("distance", multiplied(1.609)))
-# The profile was tuned on the flights, the weather and the bikes, and not on the rest.
+# Profiles were tuned on the flights, the weather and the bikes, and never on these.
+HELD_OUT = ("electricity", "hotels")
 SERIES = {
     "flights": Series(lambda: _new_york("flights", _FLIGHTS), _IN_FLIGHTS),
     "flights, with routes": Series(

@@ -113,7 +113,7 @@ def learn(
     every = _cut(table, window_by, period, parsed.time_zone)
     windows = _usable(every, window_by, period, parsed.alpha, feed)
     notices = _left_out(table, every if feed else windows, window_by)
-    rows = Reference(table, windows, parsed, columns, window_by)
+    rows = Reference(table, windows, parsed, columns, window_by, with_times=feed and bool(period))
     baseline: Baseline | Feed
     if feed:
         assert memory is not None

@@ -67,6 +67,8 @@ class Reference:
         options: Options,
         columns: Sequence[str] | None,
         window_by: str,
+        *,
+        with_times: bool,
     ) -> None:
         self._table = table
         self._strays: dict[str, Strays] = {}
@@ -78,7 +80,9 @@ class Reference:
         self.shown = table
         """All the rows or, of a long table, some of each window."""
         with numbered_as(places):
-            self.schema, self._remarks = settle_schema(table, windows, options, columns, window_by)
+            self.schema, self._remarks = settle_schema(
+                table, windows, options, columns, window_by, with_times=with_times
+            )
         if places is None:
             self._whole = self.schema.parse_table(table, _NAME, strict=True)[0]
             self._strays = count_strays(self._whole)

@@ -298,18 +298,25 @@ def settle_schema(
     options: Options,
     columns: Sequence[str] | None,
     window_by: str,
+    *,
+    with_times: bool = False,
 ) -> tuple[Schema, list[Notice]]:
-    """Fit a monitor's schema, with the earlier windows as one sample and the later as the other."""
+    """Fit a monitor's schema, with the earlier windows as one sample and the later as the other.
+
+    ``window_by`` is left out, unless it holds times and `derive` or ``with_times`` wants them.
+    """
     header = Header(table, "reference")
     rows = np.concatenate([window.rows for window in windows])
     early = sum(len(window.rows) for window in windows[: len(windows) // 2])
     samples = Samples(("reference", "reference"), (early, len(rows) - early), rows)
     places, _ = align([header], columns, options.ignore)
     key = header.require(window_by, "window_by")[0]
-    if not options.derive or not holds_times(table.cells(key), [], lenient=False):
+    timed = holds_times(table.cells(key), [], lenient=False)
+    if not (timed and (options.derive or with_times)):
         places = [place for place in places if place != (key,)]
     calendar = [] if columns else calendar_columns((table.cells(i) for (i,) in places), windows)
     fitter = SchemaFitter([table], samples, options, columns is not None, table.named, series=True)
     schema = fitter.fit(places, calendar=calendar)
-    free = options.ignore if (key,) in places else (*options.ignore, table.names[key])
+    required = options.derive and (key,) in places
+    free = options.ignore if required else (*options.ignore, table.names[key])
     return replace(schema, free=free, selected=columns is not None), fitter.notices

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eotcore.arrays import Floats
+from eotcore.arrays import Floats, Ints
 from eotcore.profiles.feed.batch import ROWS
 from eotcore.profiles.feed.delivery import FaultRows
 from eotcore.profiles.feed.history import Figure, Model, PastWindow, as_figures
@@ -21,9 +21,7 @@ from eotcore.profiles.summariser import Summariser
 from eotcore.tables import Difference
 
 _SHALLOW = ("missingness", "schema", "repeats", "volume", "coverage", "lateness", "replay")
-_ENOUGH_ROWS = (
-    500  # A relation that is learnt from so many rows is broken about as often as before.
-)
+_ENOUGH_ROWS = 500  # A relation learnt from so many rows is broken about as often as the old one.
 
 
 def accept(feed: Feed, lens: Summariser, fault: Fault) -> tuple[Feed, Summariser]:
@@ -69,6 +67,7 @@ def _shifted(feed: Feed, fault: Fault, shifts: Floats) -> Feed:
         factors = (before + shifts[1]) / before
     scaled = ~feed.model.signed & (factors > 0) & np.isfinite(factors)
     scaled &= np.array([key == ROWS or key.endswith(("/mean", "/spread")) for key in feed.keys])
+    factors = np.where(scaled, factors, 1)
     history = []
     for window in feed.history:
         figures = window.figures.astype(np.float64)
@@ -117,7 +116,9 @@ def _relearnt(
     latest = take(sample.batch, np.flatnonzero(sample.windows == 0))
     summary = lens.summarise(latest, Difference(), bare=True)
     now = np.pad([summary.values, summary.shown], ((0, 0), (0, len(batch))))
-    history = [_by_key(window, feed.keys, keys) for window in feed.history]
+    places = {key: place for place, key in enumerate(feed.keys)}
+    sources = np.array([places.get(key, -1) for key in keys])
+    history = [_taken(window, sources) for window in feed.history]
     model, _, _ = Model.of(history, feed.rhythm)
     time = fault.incident.last_time
     shifts = now - [model.values.expect(time).best, model.plain.expect(time).best]
@@ -129,15 +130,14 @@ def _relearnt(
         during = window.number >= fault.incident.first_window
         figures[Figure.VALUE, changed & rising & (during | ~kept)] = np.nan
         history[place] = replace(window, figures=as_figures(figures))
+    feed = replace(feed, keys=keys, history=tuple(history), relearnt=feed.relearnt + 1)
     model, _, _ = Model.of(history, feed.rhythm)
-    feed = replace(feed, keys=keys, history=tuple(history), model=model, unfitted=0)
-    return replace(feed, relearnt=feed.relearnt + 1), lens
+    model = model.keeping(feed.model.taken(sources), feed.at_fault & ~changed)
+    return replace(feed, model=model, unfitted=0), lens
 
 
-def _by_key(window: PastWindow, old: tuple[str, ...], new: tuple[str, ...]) -> PastWindow:
-    """The window with its measures in the order of the ``new`` keys. Unknown ones are NaN."""
-    places = {key: place for place, key in enumerate(old)}
-    sources = np.array([places.get(key, -1) for key in new])
+def _taken(window: PastWindow, sources: Ints) -> PastWindow:
+    """The window with the measures at these places, and an unknown one for each -1."""
     figures = np.where(sources >= 0, window.figures[:, sources], np.float32("nan"))
     held = np.flatnonzero(np.isin(sources, window.held))
     flagged = np.flatnonzero(np.isin(sources, window.flagged))

@@ -120,7 +120,8 @@ class TimeColumn:
             f"{quote(self.name)} {self._stretch(start, end, clock)}, a time that usually holds "
             f"{percents(share)[0]} of the rows"
         )
-        measure = replace(measure, prefix=words, figures={"rows": inside})
+        figures = {"first": share, "second": inside / rows, "rows": inside}
+        measure = replace(measure, prefix=words, figures=figures)
         return Observation(measure, arcsine_root(min(1.0, depth**2)), rows, share if depth else 0)
 
     def _stretch(self, start: int, end: int, clock: Floats) -> str:

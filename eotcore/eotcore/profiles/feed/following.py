@@ -14,11 +14,11 @@ from eotcore.profiles.feed.accepting import adopt
 from eotcore.profiles.feed.batch import ROWS, Batch
 from eotcore.profiles.feed.delivery import Delivery, FaultRows
 from eotcore.profiles.feed.incidents import Fault, shared, without
-from eotcore.profiles.feed.judgement import BATCH_KINDS, Judgement
+from eotcore.profiles.feed.judgement import Judgement
 from eotcore.profiles.feed.replays import REMEMBERED
 from eotcore.profiles.feed.rhythm import Moment, as_time
 from eotcore.profiles.feed.state import Feed
-from eotcore.profiles.feed.telling import Teller
+from eotcore.profiles.feed.telling import Teller, is_of_rows
 from eotcore.profiles.measures import FEWEST_ROWS, Summary
 from eotcore.profiles.summariser import Summariser
 from eotcore.result import Notice
@@ -128,9 +128,12 @@ class _Window:
         measures = [summary.wording.get(str(k), m) for k, m in enumerate(lens.measures)]
         measures += [observation.measure for observation in batch.observations]
         figures = figures_of(summary, batch)
+        window_by = feed.meter.reader.window_by
+        if window_by not in delivery.columns:  # A window need not have it.
+            figures[::2, [window_by in measure.columns for measure in measures]] = np.nan
         rhythm = feed.rhythm
         if not delivery.rows and rhythm and (rhythm.tolerated or (time and rhythm.is_idle(time))):
-            figures[[0, 2], feed.keys.index(ROWS)] = np.nan  # No window at all would be usual.
+            figures[::2, feed.keys.index(ROWS)] = np.nan  # No window at all would be usual.
         judgement = Judgement.of(measures, figures, time, feed.model, feed.ordinary, feed.alpha)
         teller = Teller(lens, summary, judgement, batch.typical)
         return cls(delivery, time, judgement, teller, without(summary.difference, feed.difference))
@@ -194,7 +197,7 @@ class _Step:
         free = ~self._explained
         if judgement.gross[free].any() or self.window.delivery.rows < FEWEST_ROWS:
             return None
-        return float(judgement.scores[free].max(initial=0))
+        return float(judgement.evidence[free].max(initial=0))
 
     def _flag(self, fault: Fault, claimed: Bools, changes: Difference) -> Fault:
         window = self.window
@@ -210,13 +213,15 @@ class _Step:
             pictures.insert(0, None)
         if found:
             if not fault.incident.windows:
-                fault = replace(fault, whole_rows=found[0].kind in (*BATCH_KINDS, "repeats"))
+                fault = replace(fault, whole_rows=is_of_rows(found[0]))
             fault = fault.with_window(found, self.feed.seen, window.time)
-            fault = fault.measured(judgement, claimed, [cause.place for cause in causes])
+            strongest = [max(cause.explains, key=judgement.scores.item) for cause in causes]
+            fault = fault.measured(judgement, claimed, strongest)
             fault = fault.with_alarm(self.feed.consecutive)
             fault = replace(fault, sample=FaultRows.of(window.delivery, fault.sample))
             self.told += zip(fault.incident.findings, pictures, strict=True)
-        self.faults.append(fault)
+        if fault.incident.windows:
+            self.faults.append(fault)
         self.held |= fault.moved(judgement)
         self._unclaimed = self._unclaimed & ~claimed
         self._changes = without(self._changes, changes)
@@ -240,6 +245,7 @@ def _check(step: _Step, feed: Feed, ranked: int, warnings: list[Notice]) -> Chec
     else:
         words = f"As expected from {others} ({p_clause(p_value, feed.alpha)})."
     at_fault = [key for fault in step.faults for key in fault.told]
+    at_fault += [finding.key for finding in found if finding.key]
     check = Check(
         p_value=p_value,
         reject=bool(found),
@@ -264,6 +270,8 @@ def _time_of(feed: Feed, delivery: Delivery, moment: Moment | None) -> datetime 
         return None if moment is None else as_time(moment)
     if moment is not None:
         return feed.rhythm.time_of(moment)
+    if not delivery.rows:
+        return feed.next_time
     labels = delivery.columns.get(feed.meter.reader.window_by)
     return None if labels is None else feed.rhythm.time_of_rows(labels.values)
 

@@ -18,6 +18,7 @@ from eotcore.profiles.feed.seasons import Season, learn_seasons
 _RECENT = 7  # The windows whose median is the recent level. It must be odd.
 _COMPARED = 200  # At most this many of the latest windows tell which forecasts are good.
 _AS_GOOD = 1.5  # A forecast is kept if its mean squared error is within this factor of the best.
+_WANDERING = 2.0  # A measure wanders if its overall median is this many times worse than that.
 _LAGS = (1, 7, 28)  # Distances in windows, over which a measure's own movement is learnt.
 _VOLATILE = 0.15  # The weight of the latest error in the recent mean square.
 _CLIPPED = 16.0  # An error counts in it as at most this many times the mean square.
@@ -50,7 +51,9 @@ class Forecast:
     volatility: Floats
     """The mean squared error of the best forecast in the latest windows."""
     movement: Floats
-    """(len(_LAGS), measures): the mean square of a level's change over each lag."""
+    """(len(_LAGS), measures): the mean squared error of a forecast so many windows ahead."""
+    trending: Bools
+    """Whether a level's slope tells where it will be in a week's windows."""
     windows: Ints
     """How many values it was learnt from."""
     age: Ints
@@ -78,13 +81,16 @@ class Forecast:
         # The centre was fitted to these very windows, so it will do worse on a new one.
         misses[0] *= 1 + 3 / np.maximum(known.sum(axis=0), 1)
         best = np.take_along_axis(errors, misses.argmin(axis=0)[None, None], axis=0)[0]
+        flat, sloped = _movements(levels[compared], forecasts[2] - runs[compared][..., -1])
+        trending = sloped[1] < flat[1]
         forecast = cls(
             seasons,
             centre,
             recent=runs[-1].T.copy(),
             misses=misses * optimism,
             volatility=misses.min(axis=0),
-            movement=np.array([_movement(levels[compared], lag) for lag in _LAGS]),
+            movement=np.where(trending, sloped, flat),
+            trending=trending,
             windows=known.sum(axis=0),
             age=known[::-1].argmax(axis=0),
         )
@@ -112,17 +118,17 @@ class Forecast:
 
     def expect(self, time: datetime | None) -> Expectation:
         """What the next window should show, if it has this time."""
-        low, high, best = self._range(_forecasts(self.centre, self.recent.T))
+        low, high, best = self._next_levels()
         least, most = self._season(time)
         return Expectation(low + least, high + most, best + (least + most) / 2)
 
     def after(self, values: Floats, time: datetime | None) -> "Forecast":
         """With one more window. A measure whose value is NaN learns nothing from it."""
         least, most = self._season(time)
-        _, _, best = self._range(_forecasts(self.centre, self.recent.T))
+        _, _, best = self._next_levels()
         levels = values - np.clip(values - best, least, most)
         known = ~np.isnan(levels)
-        recent = np.vstack([self.recent[1:], levels])
+        recent = np.vstack([self.recent[1:] + self._progress, levels])
         recent = np.where(np.isnan(recent), levels, recent)
         return replace(
             self,
@@ -131,16 +137,35 @@ class Forecast:
             age=np.where(known, 0, self.age + 1),
         )
 
+    def taken(self, places: Ints) -> "Forecast":
+        """For these measures, in this order."""
+        arrays = {name: getattr(self, name)[..., places] for name in _ARRAYS}
+        seasons = (replace(season, effects=season.effects[:, places]) for season in self.seasons)
+        return Forecast(tuple(seasons), **arrays)
+
     def keeping(self, old: "Forecast", kept: Bools) -> "Forecast":
         """With the levels and errors of the ``kept`` measures as ``old`` has them."""
-        names = [field.name for field in fields(self) if field.name != "seasons"]
-        arrays = {name: np.where(kept, getattr(old, name), getattr(self, name)) for name in names}
+        arrays = {name: np.where(kept, getattr(old, name), getattr(self, name)) for name in _ARRAYS}
         before = {season.cycle: season.effects for season in old.seasons}
         seasons = tuple(
             replace(season, effects=np.where(kept, before.get(season.cycle, 0), season.effects))
             for season in self.seasons
         )
         return Forecast(seasons, **arrays)
+
+    @property
+    def wanders(self) -> Bools:
+        """Whether a measure has no fixed level: its recent values predict it far better."""
+        return np.asarray(self.misses[0] > _WANDERING * self.misses.min(axis=0))
+
+    @property
+    def _progress(self) -> Floats:
+        """How far each trend should have gone on since its measure was last learnt."""
+        slope = np.sort(np.diff(self.recent, axis=0), axis=0)[_RECENT // 2]
+        return np.where(self.trending, slope * self.age, 0)
+
+    def _next_levels(self) -> tuple[Floats, Floats, Floats]:
+        return self._range(_forecasts(self.centre, (self.recent + self._progress).T))
 
     def _season(self, time: datetime | None) -> tuple[Floats, Floats]:
         effects = np.zeros((2, len(self.centre)))
@@ -162,6 +187,9 @@ class Forecast:
         return np.where(np.isnan(errors), self.volatility, updated)
 
 
+_ARRAYS = [field.name for field in fields(Forecast) if field.name != "seasons"]
+
+
 def _forecasts(centre: Floats, runs: Floats) -> Floats:
     """The three forecasts that follow each run of levels, which lie along the last axis."""
     middle = _RECENT // 2
@@ -170,7 +198,15 @@ def _forecasts(centre: Floats, runs: Floats) -> Floats:
     return np.array([np.broadcast_to(centre, level.shape), level, runs[..., -1] + slope])
 
 
-def _movement(levels: Floats, lag: int) -> Floats:
-    """The mean square of a level's change over ``lag`` windows, or over half the history."""
-    lag = max(1, min(lag, len(levels) // 2))
-    return mean_square(levels[lag:] - levels[:-lag])
+def _movements(levels: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+    """For each lag, the mean square of the levels' changes, and of those less the earlier slope.
+
+    No lag is longer than half the history.
+    """
+    flat = []
+    sloped = []
+    for lag in np.minimum(_LAGS, max(1, len(levels) // 2)):
+        changes = levels[lag:] - levels[:-lag]
+        flat.append(mean_square(changes))
+        sloped.append(mean_square(changes - lag * slopes[:-lag]))
+    return np.array(flat), np.array(sloped)

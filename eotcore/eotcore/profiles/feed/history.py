@@ -14,6 +14,8 @@ from eotcore.profiles.feed.robust import mean_square
 from eotcore.tables import in_zone
 
 _BAND = 2.0  # The expected range reaches this many standard deviations beyond the forecasts.
+_EXCEPTIONS = 0.02  # A measure is steady if at most this share of the windows have another value,
+_FEWEST_STEADY = 14  # out of at least this many.
 _LARGEST = 1e30  # Larger figures are cut to this, so that they fit a 32-bit float.
 
 
@@ -71,6 +73,8 @@ class Model:
     """Each measure's usual sampling variance."""
     signed: Bools
     """Whether a measure's plain figure has ever been negative."""
+    steady: Bools
+    """Whether it has hardly ever had another value, as a snapshot's row count has not."""
 
     @classmethod
     def of(
@@ -89,8 +93,15 @@ class Model:
         of_values, past_values = Forecast.of(values, held, times, step)
         of_plain, past_plain = Forecast.of(plain, held, times, step)
         signed = np.asarray((plain < 0).any(axis=0))
-        model = cls(of_values, of_plain, mean_square(np.sqrt(noises)), signed)
+        others = np.count_nonzero(~held & (np.abs(plain - of_plain.centre) > 0), axis=0)
+        steady = (others <= _EXCEPTIONS * of_plain.windows) & (of_plain.windows >= _FEWEST_STEADY)
+        model = cls(of_values, of_plain, mean_square(np.sqrt(noises)), signed, steady)
         return model, past_values, past_plain
+
+    def taken(self, places: Ints) -> "Model":
+        """For these measures, in this order."""
+        arrays = (self.noise[places], self.signed[places], self.steady[places])
+        return Model(self.values.taken(places), self.plain.taken(places), *arrays)
 
     def keeping(self, old: "Model", kept: Bools) -> "Model":
         """With the ``kept`` measures as ``old`` has them, so that a long fault loses nothing."""

@@ -14,10 +14,12 @@ import numpy as np
 from eotcore.arrays import Bools, Floats
 from eotcore.profiles.check import Incident, WindowFinding
 from eotcore.profiles.feed.delivery import FaultRows
-from eotcore.profiles.feed.judgement import Judgement
+from eotcore.profiles.feed.judgement import BATCH_KINDS, Judgement, is_recording
 from eotcore.tables import Difference
 
 _MOVED = 2.0  # A measure this many standard deviations out has not come back.
+_ONSET = 2  # A fault may begin in the middle of a window, so it has its size in the second.
+_TREND = 2.0  # It was a trend if its measure then goes on to this many times as far out.
 _WORSE = 1.5  # An incident has grown if its measures are this many times as far out as they were.
 
 
@@ -32,12 +34,15 @@ class Fault:
     flagged: tuple[str, ...] = ()
     """The keys of the measures that it has been flagged for."""
     told: tuple[str, ...] = ()
-    """The keys of those that its findings tell of."""
+    """For each of its findings, the key of the strongest measure behind it."""
     difference: Difference = field(default_factory=Difference)
     """The change in the feed's columns that is part of it."""
     whole_rows: bool = False
     """Whether it is a fault of the delivery, which may move any column."""
     gross: bool = False
+    """Whether it has left no doubt."""
+    step: float = 0.0
+    """How far its first finding's measure had moved once the fault had set in."""
     sample: FaultRows | None = None
     """Rows of its latest windows, to learn from if it is accepted."""
 
@@ -99,6 +104,8 @@ class Fault:
         """
         if shared(self.difference, difference).columns:
             return True
+        if self.is_trend(judgement):
+            return False
         own = _among(judgement, self.flagged)
         if (own & judgement.unusual).any():
             return True
@@ -108,25 +115,36 @@ class Fault:
         unknown = self.told and np.isnan(judgement.values[told]).all()
         return None if unknown and self.incident.alarm else False
 
-    def echoes(self, judgement: Judgement) -> Bools:
-        """The measures that this fault can be expected to move."""
-        subjects = set(self.incident.columns)
-        related = np.array(
-            [m.joint or not subjects.isdisjoint(m.columns) for m in judgement.measures]
-        )
-        return np.asarray(related | self.whole_rows | _among(judgement, self.flagged))
-
     def claims(self, judgement: Judgement) -> Bools:
-        """The unusual measures that are this fault's. One that has newly gone far out is not."""
-        joint = np.array([measure.joint for measure in judgement.measures])
+        """The unusual measures that are this fault's.
+
+        Once a column's values are wrong, any measure of them may go far out. If a measure of
+        another sort does, while the fault is no worse than before, that is a new fault.
+        """
+        sorts = {_sort_of(finding.kind) for finding in self.incident.findings}
+        alike = np.array([m.joint or _sort_of(m.kind) in sorts for m in judgement.measures])
         grown = (self._remaining(judgement)[_among(judgement, self.told)] > _WORSE).any()
-        known = _among(judgement, self.flagged) | joint | ~judgement.gross | grown
-        return np.asarray(judgement.unusual & self.echoes(judgement) & known)
+        known = _among(judgement, self.flagged) | (alike & self._related(judgement))
+        echoes = self._echoes(judgement) & (grown | ~judgement.gross)
+        return np.asarray(judgement.unusual & (known | echoes))
 
     def moved(self, judgement: Judgement) -> Bools:
-        """The measures that must not learn from a window that has this fault."""
-        out = np.abs(judgement.deviations) > _MOVED
-        return np.asarray(_among(judgement, self.told) | (out & self.echoes(judgement)))
+        """The measures that must not learn from a window that has this fault.
+
+        A count of odd rows that wanders is one that growth has left behind, such as that of the
+        rows above the reference's values. Unless the fault is gross, it goes on learning.
+        """
+        out = (np.abs(judgement.deviations) > _MOVED) & self._echoes(judgement)
+        moved = _among(judgement, self.told) | out | (judgement.unusual & self.claims(judgement))
+        odd_rows = np.array([m.rising and m.kind not in BATCH_KINDS for m in judgement.measures])
+        return np.asarray(moved & (self.gross | ~(odd_rows & judgement.wandering)))
+
+    def is_trend(self, judgement: Judgement) -> bool:
+        """Whether it was growth that gathered pace: a fault is a step, and this has gone on."""
+        if self.gross or self.incident.windows < _ONSET or not self.told:
+            return False
+        first = _among(judgement, self.told[:1]) & judgement.wandering
+        return bool((judgement.offsets[0, first] * self.step > _TREND * self.step**2).any())
 
     def measured(self, judgement: Judgement, claimed: Bools, told: Sequence[int]) -> "Fault":
         """With what a flagged window has shown of it."""
@@ -142,7 +160,21 @@ class Fault:
             now = judgement.offsets[:, place]
             value, shown = np.nan_to_num((now + self.offsets.get(keys[place], now)) / 2).tolist()
             offsets[keys[place]] = (value, shown)
+        if told and self.incident.windows <= _ONSET:
+            fault = replace(fault, step=float(np.nan_to_num(judgement.offsets[0, told[0]])))
         return replace(fault, offsets=offsets)
+
+    def _related(self, judgement: Judgement) -> Bools:
+        """The measures that one of its columns has a part in."""
+        subjects = set(self.incident.columns)
+        return np.array([m.joint or not subjects.isdisjoint(m.columns) for m in judgement.measures])
+
+    def _echoes(self, judgement: Judgement) -> Bools:
+        """The measures that it may move. Losing rows does not change how the rest are written."""
+        echoes = self._related(judgement) | _among(judgement, self.flagged)
+        if self.whole_rows:
+            echoes |= [not is_recording(measure) for measure in judgement.measures]
+        return np.asarray(echoes)
 
     def _remaining(self, judgement: Judgement) -> Floats:
         """For each measure that is still out, its offset as a share of what it was. Else 0."""
@@ -171,6 +203,13 @@ def together(first: Difference, second: Difference) -> Difference:
     return Difference(
         first.absent + more.absent, first.added + more.added, first.retyped + more.retyped
     )
+
+
+def _sort_of(kind: str) -> str:
+    """Kinds of one sort are ways in which one fault of a column shows."""
+    if kind in ("missingness", "unreadable", "schema", *BATCH_KINDS):
+        return kind
+    return "values"
 
 
 def _among(judgement: Judgement, keys: Sequence[str]) -> Bools:

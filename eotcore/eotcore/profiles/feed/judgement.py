@@ -21,19 +21,28 @@ BATCH_KINDS = ("volume", "coverage", "lateness", "replay")
 """The kinds of the measures of a delivery itself."""
 
 _IMMATERIAL = 0.03  # Added to every spread: about 1% of the rows, or 0.03 standard deviations.
-_IMMATERIAL_ROWS = 0.005  # The same for the row count, as a share of it.
-# A measure that varies less than independent rows would, as in a snapshot of the same entities,
-# is still allowed this share of their sampling variance. For counts of rare rows it is a half,
-# with which k rows of a kind never seen count as Poisson's law has it.
-_LEAST_NOISE = 0.2
-_LEAST_NOISE_OF_RARE = 0.5
-_BATCH_FREEDOM = 10.0  # A delivery's own measures have at least these degrees of freedom.
-_CHANCES = 20  # A score is never more significant than the best of this many normal errors.
+_UNSTEADY = 22.0  # The least score of any other row count, where there has always been just one.
+# A measure may vary less than it would in independent rows, as in a snapshot of the same entities.
+# It is still allowed some share of their sampling variance: little for a level or a count, and a
+# half for odd rows, with which k rows of a kind never seen count as Poisson's law has it.
+_LEAST_NOISE = {"shift": 0.2, "spread": 0.2, "volume": 0.0}
+_LEAST_NOISE_OF_ODD_ROWS = 0.5
+# By kind, the degrees of freedom of a window's own effect, and the most that an error may have.
+# The fewer they are, the further out a measure must be: real events move it by a lot now and then.
+_FREEDOM = {
+    "volume": (10.0, 12.0),
+    "lateness": (10.0, 12.0),
+    "precision": (10.0, 10.0),
+    "coverage": (10.0, math.inf),
+    "replay": (10.0, math.inf),
+}
+_CHANCES = 4  # A score is never more significant than the best of this many normal errors.
 _GROSS = 30.0  # A score above this leaves no doubt,
 _GROSS_FACTOR = 2.0  # if it is also this many times the lowest score that is flagged.
 _FAR = 20.0  # So does a flagged measure that is this many standard deviations out.
 _EMPTIED = 0.9  # A column that should have values in a tenth of the rows cannot be empty by chance.
 _FEWEST_EXPECTED = 5.0  # Nor can a window, or a column, that should have this many.
+_FEWEST_IN_SEGMENT = 20.0  # Nor can a segment, if even its lowest expected count is this.
 
 
 def scores_of(
@@ -44,23 +53,35 @@ def scores_of(
     An error is its window's own effect, which has Student's tails, plus normal sampling noise.
     """
     rising = np.array([measure.rising for measure in measures])
-    mechanical = np.array([measure.mechanical for measure in measures])
-    of_batch = np.array([measure.kind in BATCH_KINDS for measure in measures])
-    is_rows = np.array([measure.key == ROWS for measure in measures])
+    never_moved = (variance == 0).tolist()
+    least, tails, most = np.array(list(map(_tolerances, measures, never_moved))).T
     windows = np.maximum(model.values.windows, 1)
-    least = np.where(rising, _LEAST_NOISE_OF_RARE, np.where(is_rows, 0, _LEAST_NOISE))
     noise_share = np.minimum(least + variance / np.maximum(model.noise, 1e-12), 1)
     effects = np.maximum(variance - model.noise, 0)
     # A large window cannot be held to more than the smaller ones could show of the effects.
     sampling = noise_share * (noises + model.noise / np.sqrt(windows))
-    variances = effects + sampling + np.where(is_rows, _IMMATERIAL_ROWS, _IMMATERIAL) ** 2
+    variances = effects + sampling + _IMMATERIAL**2
     spreads = np.sqrt(variances + model.values.drift)
     deviations = np.where(windows >= FEWEST_WINDOWS, np.nan_to_num(errors / spreads), 0)
-    tails = np.where(of_batch, _BATCH_FREEDOM, EFFECT_FREEDOM)
     freedom = 1 / (np.nan_to_num(effects / variances) ** 2 / tails + 1 / (2 * windows))
-    freedom = np.minimum(freedom, np.where(mechanical | of_batch, np.inf, MOST_FREEDOM))
     penalties = -2 * np.log([measure.prior for measure in measures])
-    return Scores(deviations, spreads, freedom, rising, penalties)
+    return Scores(deviations, spreads, np.minimum(freedom, most), rising, penalties)
+
+
+def _tolerances(measure: Measure, never_moved: bool) -> tuple[float, float, float]:
+    """A measure's least share of the sampling variance, and its two degrees of freedom."""
+    never_missing = never_moved and measure.kind == "missingness"
+    mechanical = measure.mechanical or never_missing
+    usual = (EFFECT_FREEDOM, math.inf if mechanical else MOST_FREEDOM)
+    tails, most = _FREEDOM.get(measure.kind, usual)
+    if never_missing or (measure.rising and (mechanical or measure.kind in BATCH_KINDS)):
+        return _LEAST_NOISE_OF_ODD_ROWS, tails, most
+    return 1.0 if measure.rising else _LEAST_NOISE.get(measure.kind, 1.0), tails, most
+
+
+def is_recording(measure: Measure) -> bool:
+    """Whether a measure tells how one column's cells were written."""
+    return len(measure.columns) == 1 and (measure.mechanical or measure.kind == "missingness")
 
 
 def gross_limit(ordinary: Floats, alpha: float) -> float:
@@ -84,11 +105,16 @@ class Judgement:
     usual: Floats
     """(3, measures): the low end, middle and high end of what should have been shown."""
     deviations: Floats
+    evidence: Floats
+    """From the errors alone, on the scale of χ² with one degree of freedom."""
     scores: Floats
+    """The evidence, raised where a fact speaks for itself, as an empty column does."""
     p_values: Floats
     unusual: Bools
     gross: Bools
     """Which of the unusual measures leave no doubt."""
+    wandering: Bools
+    """Which measures have no fixed level."""
 
     @classmethod
     def of(
@@ -107,9 +133,12 @@ class Judgement:
         rows = [measure.key for measure in measures].index(ROWS)
         noises[rows] = 1 / (1 + math.exp(expected.best[rows]))  # A count varies as its mean does.
         found = scores_of(expected.errors(values), noises, model, model.values.variance, measures)
+        evidence = found.evidence
         limit = gross_limit(ordinary, alpha)
         emptied = _emptied(measures, shown, usual, rows)
-        scores = np.where(emptied, np.maximum(found.evidence, 2 * limit), found.evidence)
+        scores = np.where(emptied, np.maximum(evidence, 2 * limit), evidence)
+        if model.steady[rows] and abs(shown[rows] - usual[1, rows]) > 0.5:
+            scores[rows] = max(scores[rows], _UNSTEADY)
         far = (np.abs(found.deviations) > _FAR) & (scores > limit / _GROSS_FACTOR)
         gross = (scores > limit) | far
         ranks = (1 + len(ordinary) - np.searchsorted(ordinary, scores - 1e-9)) / (1 + len(ordinary))
@@ -124,18 +153,22 @@ class Judgement:
             offsets,
             usual,
             found.deviations,
+            evidence,
             scores,
             p_values,
             unusual=p_values <= alpha,
             gross=gross,
+            wandering=model.values.wanders,
         )
 
 
 def _emptied(measures: Sequence[Measure], shown: Floats, usual: Floats, rows: int) -> Bools:
-    """Which measures say that the window, or one of its columns, holds nothing at all."""
+    """Which measures say that the window, a column or a segment holds nothing at all."""
     of_gaps = np.array([m.kind == "missingness" and m.where is None for m in measures])
     expected_values = shown[rows] * (1 - usual[2])
     emptied: Bools = of_gaps & (shown == 1) & (usual[2] < _EMPTIED)
     emptied &= (expected_values >= _FEWEST_EXPECTED) & (shown[rows] >= FEWEST_ROWS)
+    of_segments = np.array([measure.kind == "volume" for measure in measures])
+    emptied |= of_segments & (shown == 0) & (usual[0] >= _FEWEST_IN_SEGMENT)
     emptied[rows] = shown[rows] == 0 and usual[1, rows] >= _FEWEST_EXPECTED
     return emptied

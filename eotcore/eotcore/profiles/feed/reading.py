@@ -28,7 +28,9 @@ class BatchReader:
         """The table's columns by name, given those that its schema has read."""
         columns = {name: parsed.values for name, parsed in batch.items()}
         index = Header(table, "window").find(self.window_by)
-        if self.window_by in self.stamps and index is not None:
+        if index is None:
+            columns.pop(self.window_by, None)
+        elif self.window_by in self.stamps:
             columns[self.window_by] = Cells(
                 self.window_by, "numeric", seconds_of(table.cells(index))
             )

@@ -1,5 +1,6 @@
 """When a feed's windows come: how far apart, and on which weekdays and at which hours."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -39,6 +40,8 @@ _PERIODS = [
     for multiple in multiples
 ]
 _PUNCTUAL = 0.95  # Windows are overdue once their gap is longer than this share of all gaps.
+_IDLEST = 2 * WEEK  # No more of a gap tells which slots are idle: it may be a stray old date's.
+_FEWEST_STEPS = 12  # Of a gap between longer windows, this many steps count.
 _LONGEST_GAP = 10_000  # In periods. No longer gap is walked through, so a wrong year costs nothing.
 
 
@@ -72,8 +75,12 @@ class Rhythm:
         times = sorted(set(times))
         if len(times) < 2:
             return self
+        longest = max(_FEWEST_STEPS, math.ceil(_IDLEST / self.period.seconds))
         every = Rhythm(self.period, self.zone, self.aligned)
-        gaps = [[self._slot(time) for time in every._between(*pair)] for pair in pairwise(times)]
+        gaps = [
+            list(map(self._slot, islice(every._between(*pair), longest)))
+            for pair in pairwise(times)
+        ]
         came = Counter(map(self._slot, times))
         absent = Counter(slot for gap in gaps for slot in gap)
         idle = {slot for slot, misses in absent.items() if misses > came[slot]}

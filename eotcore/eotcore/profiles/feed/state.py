@@ -46,6 +46,8 @@ class Feed:
     """The windows that were followed or missed."""
     missed: int = 0
     """The windows that were missed since the last one came."""
+    assumed: float | None = None
+    """If the latest window had no time, the one that was due, in seconds since 1970."""
     opened: int = 0
     """The incidents so far."""
     unfitted: int = 0
@@ -59,17 +61,27 @@ class Feed:
         return [fault.incident for fault in self.faults if fault.incident.state == "open"]
 
     @property
+    def at_fault(self) -> Bools:
+        """Which measures an incident has moved."""
+        return self.places([key for fault in self.faults for key in fault.offsets])
+
+    @property
     def ordinary(self) -> Floats:
         """The scores that a window is ranked among, ascending."""
         return np.sort([window.score for window in self.history if window.score is not None])
 
     @property
     def latest(self) -> datetime | None:
-        """The time of the latest window that has one."""
+        """The time of the latest window."""
         times = [window.time for window in self.history if window.time is not None]
-        if self.rhythm is None or not times:
-            return None
-        return in_zone(max(times[-_LATEST:]), self.rhythm.zone)
+        latest = self.assumed or max(times[-_LATEST:], default=None)
+        return None if self.rhythm is None or latest is None else in_zone(latest, self.rhythm.zone)
+
+    @property
+    def next_time(self) -> datetime | None:
+        """The time that the next window should have."""
+        latest = self.latest
+        return next(self.rhythm.due_after(latest), None) if self.rhythm and latest else None
 
     @property
     def due(self) -> datetime | None:
@@ -133,7 +145,11 @@ class Feed:
             plain=self.model.plain.after(learnt[Figure.PLAIN], time),
         )
         history = (*self.history, window)[-self.memory :]
-        feed = replace(self, history=history, model=model, unfitted=self.unfitted + 1)
+        due = self.next_time if time is None else None
+        assumed = None if due is None else due.timestamp()
+        feed = replace(
+            self, history=history, model=model, assumed=assumed, unfitted=self.unfitted + 1
+        )
         return feed.refitted() if feed.unfitted >= len(history) // _REFITS else feed
 
     def refitted(self) -> "Feed":
@@ -143,11 +159,9 @@ class Feed:
             seconds = [window.time for window in self.history if window.time is not None]
             rhythm = rhythm.relearnt([in_zone(second, rhythm.zone) for second in seconds])
         model, _, _ = Model.of(self.history, rhythm)
-        at_fault = self.places([key for fault in self.faults for key in fault.offsets])
-        # An emptied column has no values to learn from, for as long as it stays empty.
-        starved = (model.values.age > 0) & (model.values.windows < self.model.values.windows)
-        starved &= model.values.windows < len(self.history) / 2
-        model = model.keeping(self.model, at_fault | starved)
+        # A long fault, or a column that stays empty, leaves too little to learn from.
+        starved = model.values.windows < self.model.values.windows / 2
+        model = model.keeping(self.model, self.at_fault | starved)
         return replace(self, rhythm=rhythm, model=model, unfitted=0)
 
     def released(self, fault: Fault) -> "Feed":

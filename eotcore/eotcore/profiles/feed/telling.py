@@ -1,22 +1,27 @@
 """A feed's unusual measures in words: a fault of the delivery before its echoes in the values."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from eotcore.field import Proof
 from eotcore.profiles import findings
 from eotcore.profiles.check import Level
 from eotcore.profiles.feed.batch import ROWS
-from eotcore.profiles.feed.judgement import BATCH_KINDS, Judgement
+from eotcore.profiles.feed.judgement import BATCH_KINDS, Judgement, is_recording
 from eotcore.profiles.findings import Assessment, Cause
 from eotcore.profiles.measures import Measure, Summary
 from eotcore.profiles.summariser import Summariser
+from eotcore.result import Finding
 from eotcore.wording import count, number, quote
 
 _EXPECTED = "expected"
+_COUNTED = {"coverage": "rows in that time", "replay": "seen before"}  # The labels of pictures.
 _LEADING = 0.5  # A fault of the delivery is told first if it has this share of the top score.
-_CONFINED = 1.5  # A segment lacks rows of its own if it has lost this many times the others' share.
+_MOST = 0.6  # A segment is at fault if it makes up this share of the lost rows,
+_FASTER = 1.2  # and has lost this many times as large a share as the whole window.
+_MANY = 0.2  # Times that are miswritten in this share of the rows explain gaps and delays.
 _MOVED = 3.0  # Standard deviations by which the row count must fall for a gap to be a loss of rows.
 
 
@@ -39,7 +44,7 @@ class Teller:
         if not in_batch:
             return in_values
         strongest = judgement.scores[of_values].max(initial=0)
-        copied = any(cause.finding.kind == "repeats" for cause in in_values[:1])
+        copied = any(is_of_rows(cause.finding) for cause in in_values[:1])
         replayed = in_batch[0].finding.kind == "replay"
         if judgement.scores[of_batch].max() < _LEADING * strongest or (copied and not replayed):
             return [*in_values, *in_batch]
@@ -86,44 +91,55 @@ class Teller:
         )
         return findings.find(self.lens, self.summary, assessment)
 
-    def _in_batch(self, places: list[int], in_values: list[Cause]) -> Iterator[int]:
+    def _in_batch(self, places: list[int], in_values: list[Cause]) -> list[int]:
         """Those that are faults of their own: a replay, then the times, then the counts."""
         judgement = self.judgement
         measures = judgement.measures
         rows = [measure.key for measure in measures].index(ROWS)
         fewer = judgement.deviations[rows] < -_MOVED
-        # Levels that are misspelt or times that are miswritten seem to be absent, but are not.
-        miswritten = {
-            cause.finding.columns[0]
-            for cause in in_values
-            if cause.finding.columns and not fewer and _is_recording(measures[cause.place])
-        }
-        left = [k for k in places if miswritten.isdisjoint(measures[k].columns)]
+        left = [k for k in places if fewer or not self._is_miswritten(k, in_values)]
         left.sort(key=lambda place: -judgement.scores[place])
         by_kind = {kind: [k for k in left if measures[k].kind == kind] for kind in BATCH_KINDS}
         segments = [k for k in by_kind["volume"] if k != rows and self._is_confined(k, rows)]
         segments.sort(key=self._kept_share)
         emptied = [k for k in segments if judgement.shown[k] == 0]
         gaps, late = by_kind["coverage"], by_kind["lateness"]
-        # Times that run late leave a gap behind, and a load that is cut short moves their median.
-        times = (gaps or late) if fewer else (late or gaps)
         whole_rows = [k for k in by_kind["replay"] if not measures[k].columns]
-        yield from (whole_rows or by_kind["replay"])[:1]
-        yield from times[:1]
-        if not (gaps and fewer):
-            yield from (emptied or segments)[:1]
-        if rows in left:
-            yield rows
+        told = [*(whole_rows or by_kind["replay"])[:1]]
+        # Times that run late leave a gap behind, and a load that is cut short moves their median.
+        if fewer and gaps:
+            told += gaps[:1]
+        elif fewer:
+            told += (emptied or segments)[:1]
+        else:
+            told += [*(late or gaps)[:1], *(emptied or segments)[:1]]
+        told += [rows] if rows in left else []
+        told += late[:1] if fewer and not gaps else []
+        strongest = sorted(places, key=judgement.scores.item)[-1:]
+        return told or ([] if in_values else strongest)
+
+    def _is_miswritten(self, place: int, in_values: list[Cause]) -> bool:
+        """Whether rows only seem to be absent or late, because a column is written otherwise."""
+        measures = self.judgement.measures
+        least = 0 if measures[place].kind == "volume" else _MANY
+        return any(
+            measures[cause.place].columns == measures[place].columns
+            and is_recording(measures[cause.place])
+            and self.judgement.shown[cause.place] > least
+            for cause in in_values
+        )
 
     def _kept_share(self, place: int) -> float:
         """A count as a share of what was expected, a little above 0 if it is 0."""
         return float((self.judgement.shown[place] + 0.5) / (self.judgement.usual[1, place] + 0.5))
 
     def _is_confined(self, segment: int, rows: int) -> bool:
-        """Whether a segment has lost more of its rows than the window has."""
-        if self.judgement.shown[rows] < self.judgement.usual[1, segment]:
-            return False
-        return 1 - self._kept_share(segment) > _CONFINED * (1 - self._kept_share(rows))
+        """Whether most of the rows that the window lacks are this segment's, and not the rest's."""
+        lost = self.judgement.usual[1] - self.judgement.shown
+        if self.judgement.shown[segment] == 0 and self._kept_share(rows) > _MOST:
+            return True
+        faster = 1 - self._kept_share(segment) > _FASTER * (1 - self._kept_share(rows))
+        return bool(faster and lost[segment] > _MOST * lost[rows])
 
     def _cause(self, place: int) -> Cause:
         judgement = self.judgement
@@ -141,13 +157,15 @@ class Teller:
             measure = _as_delay(measure, value - usual[1])
         found = findings.finding(measure, value, usual, p_value, _EXPECTED)
         if measure.kind == "coverage":
-            found = found.model_copy(update={"text": measure.prefix})
-        return Cause(found, place, [place], self.typical.get(measure.key, []))
+            found = found.model_copy(update={"text": measure.prefix, "figures": measure.figures})
+        counted = _COUNTED.get(measure.kind)
+        picture = Proof((), counted=counted) if counted else None
+        return Cause(found, place, [place], self.typical.get(measure.key, []), picture)
 
 
-def _is_recording(measure: Measure) -> bool:
-    """Whether a measure tells how one column's cells were written."""
-    return len(measure.columns) == 1 and (measure.mechanical or measure.kind == "missingness")
+def is_of_rows(finding: Finding) -> bool:
+    """Whether a finding says that rows were lost, added or delayed, not that cells are wrong."""
+    return finding.kind in BATCH_KINDS or (finding.kind == "repeats" and not finding.columns)
 
 
 def _as_delay(measure: Measure, delay: float) -> Measure:
