@@ -6,10 +6,14 @@ from eotcore import InputError
 # Measuring a window has a fixed cost for each column, and a further one for each cell.
 _SECONDS_A_COLUMN = 1e-3
 _SECONDS_A_CELL = 4e-7
+# Ranking it costs this much for each column of each window that it is ranked among.
+_SECONDS_A_RANKED_COLUMN = 1e-5
 
 
-def window_seconds(rows: float, columns: int) -> float:
-    return columns * (_SECONDS_A_COLUMN + rows * _SECONDS_A_CELL)
+def window_seconds(rows: float, columns: int, among: int = 0) -> float:
+    """The seconds to measure a window, and to rank it among so many others."""
+    ranking = among * _SECONDS_A_RANKED_COLUMN
+    return columns * (_SECONDS_A_COLUMN + rows * _SECONDS_A_CELL + ranking)
 
 
 def check_learning_cost(limits: Limits, rows: int, columns: int, windows: int, kept: int) -> float:

@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 from eot_services.intake.repeats import fingerprint_of
 from eot_services.intake.samples import SampleReader
@@ -19,7 +20,7 @@ from eot_services.store import Store
 from eot_services.store.drafts import Draft, draft, single_task_draft
 from eotcore import Check, Profile, Table
 from eotcore.codec import loads
-from eotcore.profiles import Incident
+from eotcore.profiles import MOST_WINDOWS, Incident
 from eotcore.result import Notice
 from eotcore.tables import LongTable
 
@@ -74,11 +75,12 @@ class LearntMonitor(Definition):
         window, source = _read_window(SampleReader(store, self.owner), request, name, self.columns)
         stored = store.datasets.find_table(self.owner, self.dataset)
         preview = window if isinstance(window, Table) else window.outline.preview
-        store.datasets.load_profile(stored).read(preview, name)
+        _first_profile(store, stored).read(preview, name)
+        among = self.memory or min(self.reference.windows or 0, MOST_WINDOWS)
         return single_task_draft(
             store.settings,
             {"window": RawWindow(source, self.columns)},
-            seconds=window_seconds(window.rows, len(window.names)),
+            seconds=window_seconds(window.rows, len(window.names), among),
             tables=[stored, source],
             label=request.label,
             context=window_context(self, request.time, window.rows, idempotency),
@@ -177,6 +179,12 @@ def _kind_of(fields: dict[str, object]) -> type[FixedMonitor | LearntMonitor]:
     if fields.get("window_by") is None:
         return FixedMonitor
     return FeedMonitor if fields.get("feed") else LearntMonitor
+
+
+@lru_cache(maxsize=1)
+def _first_profile(store: Store, stored: StoredTable) -> Profile:
+    """The profile as it was learnt. The latest is kept, so that a backfill loads it only once."""
+    return store.datasets.load_profile(stored)
 
 
 def _read_window(
