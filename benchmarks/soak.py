@@ -152,6 +152,8 @@ def plan_round(number: int, seeds: Iterator[int], webhook: Json) -> list[Work]:
 
 @dataclass
 class Tally:
+    """What the busy key has sent, what struck it, and what its checks found."""
+
     jobs: int = 0
     faults: Counter[str] = field(default_factory=Counter)
     found: Counter[str] = field(default_factory=Counter)

@@ -182,7 +182,9 @@ class MonitorWork(Work):
 
     @cached_property
     def expected(self) -> list[Json]:
-        first, streak, entries = self.cases[0], 0, []
+        first = self.cases[0]
+        streak = 0
+        entries = []
         for job, window in zip(self.jobs, self.windows, strict=True):
             result = eotcore.compare(first.samples[0], window, **first.options)
             streak = streak + 1 if result.reject else 0

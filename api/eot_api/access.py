@@ -17,7 +17,8 @@ def authenticate(settings: Settings, secret: str | None) -> str:
     """The name that ``secret`` belongs to. With no keys set, every caller has the same name."""
     if not settings.api_keys:
         return ANONYMOUS
-    given, owner = _digest(secret or ""), None
+    given = _digest(secret or "")
+    owner = None
     # Digests of equal length, all compared: the time taken tells nothing about any key.
     for name, key in settings.api_keys.items():
         if hmac.compare_digest(given, _digest(key.get_secret_value())):
@@ -74,7 +75,8 @@ def _is_address(host: str) -> bool:
 
 def check_origin(settings: Settings, method: str, headers: Headers) -> None:
     """Refuse what a browser sends for another site's page. Following a link is allowed."""
-    origin, site = headers.get("origin"), headers.get("sec-fetch-site")
+    origin = headers.get("origin")
+    site = headers.get("sec-fetch-site")
     if site == "same-origin" or origin in settings.allowed_origins:
         return
     if origin is not None:

@@ -31,6 +31,8 @@ class _Made(RootModel[Monitor | Job]):
 
 
 class Monitors:
+    """The calls under ``client.monitors``. Each takes a monitor or its id."""
+
     def __init__(self, session: Session, datasets: Datasets) -> None:
         self._session = session
         self._datasets = datasets

@@ -177,7 +177,8 @@ class Settings(BaseSettings, Limits):
         path = path.rstrip("/")
         if not _PREFIX.fullmatch(path):
             raise ValueError("write it as /eot or /tools/eot, in letters, digits and _.~-")
-        if path and (first := path.split("/")[1]) in _OWN_PATHS:
+        first = path.removeprefix("/").partition("/")[0]
+        if first in _OWN_PATHS:
             raise ValueError(f"/{first} is one of the service's own paths; start with another")
         return path
 

@@ -43,7 +43,12 @@ def test_no_route_shows_or_changes_another_keys_resources(open_api):
     for method, path in operations(api):
         if "{id}" in path:
             hers, unknown = (
-                api.request(method, path.format(id=id), json={"rows": rows(1)}, headers=BOB)
+                api.request(
+                    method,
+                    path.format(id=id, incident=1, index=0),
+                    json={"rows": rows(1)},
+                    headers=BOB,
+                )
                 for id in (ids[path.split("/")[2]], "none")
             )
             assert refusal(hers, 404) == refusal(unknown, 404)

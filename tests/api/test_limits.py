@@ -80,7 +80,7 @@ def test_with_redis_down_everything_but_healthz_is_503(api, valkey):
     for path, methods in paths.items():
         for method in methods:
             if path != "/healthz" and "requestBody" not in methods[method]:
-                refusal(api.request(method, path.format(id="x")), 503)
+                refusal(api.request(method, path.format(id="x", incident=1, index=0)), 503)
     assert api.get("/healthz").status_code == 200
     valkey.start()
     assert all(response.is_success for response in creating_calls(api, monitor))

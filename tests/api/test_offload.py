@@ -50,7 +50,7 @@ def test_nothing_heavy_is_parsed_encoded_or_drawn_in_the_apis_process(api, monke
         "canceled"
     ] * 3
 
-    bad = pair()
+    bad = pair(options={"unreadable": "refuse"})
     bad["samples"][1]["rows"][4][0] = float("inf")
     problem = refusal(api.post("/v1/tests", content=padded(bad)), 422)
     assert (problem["sample"], problem["row"]) == ("sample 2", 5)

@@ -25,7 +25,8 @@ def post(api, second=GOOD, more=""):
 
 @pytest.mark.parametrize("cell", ["Infinity", "-Infinity", "1e999", "9" * 5000])
 def test_an_infinite_cell_is_named(shared, cell):
-    response = post(shared, f"[[1, 2], [3, {cell}], [5, 6]]", ', "columns": ["a", "b"]')
+    more = ', "columns": ["a", "b"], "options": {"unreadable": "refuse"}'
+    response = post(shared, f"[[1, 2], [3, {cell}], [5, 6]]", more)
     problem = refusal(response, 422)
     assert (problem["sample"], problem["row"], problem["column"]) == ("new", 2, "b")
 

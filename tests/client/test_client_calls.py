@@ -103,7 +103,7 @@ def test_errors_name_the_place(client, rows):
     spoiled = frame(2, rows)
     spoiled.loc[4, "c"] = np.inf
     with pytest.raises(ValueError) as refusal:
-        client.compare(frame(1), spoiled, names=["old", "new"])
+        client.compare(frame(1), spoiled, names=["old", "new"], unreadable="refuse")
     error = refusal.value
     assert isinstance(error, InvalidInputError)
     assert (error.status, error.sample, error.row, error.column) == (422, "new", 5, "c")

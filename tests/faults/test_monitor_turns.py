@@ -1,5 +1,6 @@
 """Two keys' monitors on a real service: neither's learning or backfill holds up the other."""
 
+import contextlib
 import time
 
 import httpx
@@ -29,26 +30,28 @@ def clients(shared):
         yield ann, bob
 
 
-def slots(service):
-    return [service.child(role) for role in ("worker-1", "small-jobs")]
+@contextlib.contextmanager
+def workers_paused(service):
+    workers = [service.child(role) for role in ("worker-1", "small-jobs")]
+    for worker in workers:
+        worker.suspend()
+    try:
+        yield workers
+    finally:
+        for worker in workers:
+            worker.resume()
 
 
 def test_learning_runs_once_on_a_worker_however_often_its_caller_gives_up(shared, clients):
     _, bob = clients
     body = {"reference": {"rows": days(120, rows=30).to_dict("records")}, "window_by": "day"}
     request = {"json": body, "headers": ANN | {"Idempotency-Key": "k"}}
-    workers = slots(shared)
-    for worker in workers:
-        worker.suspend()
-    try:
+    with workers_paused(shared):
         for _ in range(3):
             with pytest.raises(httpx.ReadTimeout):
                 shared.http.post("/v1/monitors", timeout=0.3, **request)
         job = shared.http.post("/v1/monitors?wait=0", **request).json()
         assert bob.datasets.upload(days(120)).rows == 18_000
-    finally:
-        for worker in workers:
-            worker.resume()
     answer = shared.http.post("/v1/monitors", **request)
     assert (answer.status_code, answer.json()["id"]) == (201, job["monitor"])
     assert answer.json()["reference"]["windows"] == 120
@@ -78,15 +81,9 @@ def test_the_client_sends_an_empty_file_or_frame_to_a_feed_as_a_finding(clients)
 def test_a_backfill_delays_another_keys_verdict_by_a_task_or_two(shared, clients):
     ann, bob = clients
     busy, quiet = (c.monitors.create(REFERENCE, window_by="day", memory=22) for c in clients)
-    workers = slots(shared)
-    for worker in workers:
-        worker.suspend()
-    try:
+    with workers_paused(shared):
         backfill = [ann.monitors.submit(busy, day(100 + k, 60)) for k in range(30)]
         late = bob.monitors.submit(quiet, day(100, 60))
-    finally:
-        for worker in workers:
-            worker.resume()
     assert ann.monitors.wait(backfill[-1], timeout=60).index == 29
     verdict = bob.monitors.wait(late)
 
@@ -94,6 +91,16 @@ def test_a_backfill_delays_another_keys_verdict_by_a_task_or_two(shared, clients
     assert ends == sorted(ends)
     assert shared.store.jobs.get("bob", late.id).started_at < ends[3]
     assert verdict.p_value == ann.monitors.wait(backfill[0]).p_value
+
+
+def test_different_monitors_are_judged_by_different_workers(shared, clients):
+    ann, _ = clients
+    monitors = [ann.monitors.create(REFERENCE, window_by="day") for _ in range(2)]
+    with workers_paused(shared) as workers:
+        jobs = [ann.monitors.submit(m, day(100 + k, 60)) for k in range(8) for m in monitors]
+    assert [ann.monitors.wait(job, timeout=60).index for job in jobs[-2:]] == [7, 7]
+    judges = {entry["pid"] for job in jobs for entry in shared.log("job succeeded", job=job.id)}
+    assert judges == {worker.pid for worker in workers}
 
 
 def test_a_window_sent_again_after_its_job_has_expired_counts_once(start_service):

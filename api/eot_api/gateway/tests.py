@@ -16,6 +16,8 @@ _NUMBERS_A_CHUNK = 50_000
 
 
 class Tests:
+    """Submits single tests, and reads their jobs and outputs."""
+
     def __init__(self, store: Store) -> None:
         self._store = store
         self._jobs = store.jobs

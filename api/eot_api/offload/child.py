@@ -30,7 +30,9 @@ def _opened(body: bytes | str, files: socket.socket) -> IO[bytes]:
 
 
 def _answer(order: Order, files: socket.socket) -> Reply:
-    peak, value, fault = _peak_bytes(), None, None
+    peak = _peak_bytes()
+    value = None
+    fault = None
     try:
         if order.body is None:
             value = order.call()

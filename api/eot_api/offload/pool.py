@@ -32,6 +32,8 @@ class Work(Protocol[T_co]):
 
 
 class _Child:
+    """A child process that runs one heavy call at a time."""
+
     def __init__(self, gateway: Gateway) -> None:
         self._gateway = gateway
         self._files, theirs = socket.socketpair()
@@ -44,7 +46,8 @@ class _Child:
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
             )
         assert self._process.stdin is not None and self._process.stdout is not None
-        self._stdin, self._stdout = self._process.stdin, self._process.stdout
+        self._stdin = self._process.stdin
+        self._stdout = self._process.stdout
         with suppress(BrokenPipeError):  # The first call reports it.
             send(self._stdin, gateway.settings)
 
@@ -98,7 +101,8 @@ class Offload:
 
     def in_child(self, call: Callable[..., T], body: BinaryIO | None = None) -> T:
         """Blocks, and takes no turn: the caller bounds how many run at once."""
-        child, reply = self._take(), None
+        child = self._take()
+        reply = None
         try:
             reply = child.ask(call, body)
         finally:

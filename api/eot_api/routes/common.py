@@ -43,6 +43,8 @@ def _with_service_url(given: M, url: str) -> M:
 
 @dataclass(frozen=True)
 class _Submission(Generic[M, T]):
+    """A request's work as a value, so that it can be sent to a child process."""
+
     gateway: Gateway
     owner: str
     model: type[M]

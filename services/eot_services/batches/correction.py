@@ -102,7 +102,8 @@ def _at_resolution(ending: Ending) -> bool:
 
 def warnings_of(header: StoredBatch, endings: Mapping[int, Ending]) -> list[Notice]:
     """For a batch whose tests have all ended."""
-    adjusted, warnings = _adjusted(header, endings), []
+    adjusted = _adjusted(header, endings)
+    warnings = []
     if untested := header.total - len(adjusted):
         message = (
             f"{untested} of {header.total} tests gave no result, which says nothing about a "

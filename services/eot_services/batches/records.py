@@ -65,7 +65,8 @@ def record_item(store: Store, job: StoredJob) -> None:
     """The job-end hook."""
     if "batch" not in job.context:
         return
-    records, index = BatchRecords(store), int(job.context["item"])
+    records = BatchRecords(store)
+    index = int(job.context["item"])
     with suppress(NotFoundError):
         header = records.header(job.owner, job.context["batch"])
         if header.job_id(index) == job.id:
@@ -87,7 +88,7 @@ def forget_expired(store: Store) -> None:
 
 
 class BatchRecords:
-    """Every method treats another owner's batch as absent."""
+    """Stores and reads batches. Every method treats another owner's batch as absent."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -101,7 +102,8 @@ class BatchRecords:
         refused: Mapping[int, Ending],
     ) -> None:
         """Store the batch with all its jobs, or nothing; nothing if one with its id is there."""
-        transaction, tests = Transaction(self._redis), _Tests(labels, refused)
+        transaction = Transaction(self._redis)
+        tests = _Tests(labels, refused)
         if transaction.watch(_key(header.id)):
             return
         transaction.write("HSET", _key(header.id), "labels", json.dumps(list(labels)))

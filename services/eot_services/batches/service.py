@@ -29,6 +29,8 @@ def _label(test: Any) -> str | None:
 
 
 class Batches:
+    """Submits, reads and cancels the batches of any key, apart from HTTP."""
+
     def __init__(self, store: Store) -> None:
         self._store = store
         self._records = BatchRecords(store)
@@ -74,7 +76,9 @@ class Batches:
 
     def _add(self, header: StoredBatch, request: BatchRequest) -> None:
         samples = SampleReader(self._store, header.owner)
-        jobs, refused, size = [], {}, 0
+        jobs = []
+        refused = {}
+        size = 0
         for index, test in enumerate(request.tests):
             try:
                 jobs.append(self._draft(header, index, validate(TestRequest, test), samples))

@@ -39,7 +39,8 @@ def validate(model: type[M], given: Any) -> M:
 
 def restate(errors: Sequence[Mapping[str, Any]]) -> InvalidRequestError:
     """Restate pydantic's complaints without echoing the input, which may be huge or not JSON."""
-    faults, sentences = [], []
+    faults = []
+    sentences = []
     paths = [[_shorten(part) for part in error["loc"]] for error in errors[:MOST_FAULTS]]
     for error, path in zip(errors, paths, strict=False):
         reason = str(error["msg"]).removeprefix("Value error, ")[:500]

@@ -2,11 +2,12 @@
 
 from eot_services.monitors.alarm import AlarmRule
 from eot_services.monitors.evidence import Evidence
-from eot_services.monitors.following import record_window, report_overdue
 from eot_services.monitors.gauges import MonitorCollector
 from eot_services.monitors.history import History
+from eot_services.monitors.hook import record_window
 from eot_services.monitors.learning import RawReference
 from eot_services.monitors.models import Incident, IncidentState, Monitor, Window
+from eot_services.monitors.overdue import report_overdue
 from eot_services.monitors.requests import MonitorRequest, WindowRequest
 from eot_services.monitors.service import Monitors
 from eot_services.monitors.tasks import MonitorTasks

@@ -9,6 +9,8 @@ from eotcore.result import Finding, Record
 
 
 class WindowNote(Record):
+    """The facts about a window that its job does not have by itself."""
+
     dataset: str
     """That of the monitor, which tells it from a deleted one that had the same id."""
     time: datetime | None

@@ -16,7 +16,7 @@ _ROWS_A_FINDING = 5
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """Each field has an entry for each of the window's findings."""
+    """What shows a window's findings. Each field has one entry for each finding."""
 
     pictures: tuple[Proof | None, ...]
     """The values to draw the finding from."""

@@ -6,35 +6,29 @@ in its turn. A verdict, what it teaches and the end of its job are written in on
 no retry or restart can skip a window, count it twice or change the order.
 """
 
-import logging
-from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
-from eot_services.errors import NotFoundError, UnavailableError
-from eot_services.models import JobError, StoredJob
-from eot_services.monitors import format_2
+from eot_services.models import JobError
 from eot_services.monitors.history import History
 from eot_services.monitors.incidents import Incidents
-from eot_services.monitors.kinds import FeedMonitor, LearntMonitor, Verdict
+from eot_services.monitors.kinds import LearntMonitor, Verdict
 from eot_services.monitors.memory import Memory
 from eot_services.monitors.models import State
 from eot_services.monitors.notices import notify_alarm
-from eot_services.monitors.records import DUE_KEY, keys_of, read, watch_state, write_state
-from eot_services.store import Store, Transaction, available
-from eotcore import Profile, Table, unpack
-from eotcore.profiles import Incident, Summary
+from eot_services.monitors.records import watch_state, write_state
+from eot_services.store import Store, Transaction
+from eotcore import Profile, Table
+from eotcore.profiles import Incident
 from eotcore.tables import LongTable
-
-log = logging.getLogger(__name__)
-
-_OVERDUE_AT_ONCE = 100
-_OVERDUE_RETRY_SECONDS = 60
 
 
 class Follower:
-    """It works outside its transactions, which a newly posted window would otherwise undo."""
+    """Changes one monitor's profile, by a window, an acceptance or a window that is overdue.
+
+    It computes outside its transactions, which a newly posted window would otherwise undo.
+    """
 
     def __init__(self, store: Store, definition: LearntMonitor) -> None:
         self._store = store
@@ -121,61 +115,3 @@ class Follower:
 
     def _watch(self, transaction: Transaction) -> State:
         return watch_state(self._store.redis, transaction, self._definition)
-
-
-def record_window(store: Store, job: StoredJob) -> None:
-    """The job-end hook."""
-    if "window" in job.context:
-        with suppress(NotFoundError):
-            History(store).record(job)
-            while _judge_held_summary(store, job):
-                pass
-
-
-def _judge_held_summary(store: Store, job: StoredJob) -> bool:
-    """Judge the next window if format 2 left it summarised. Its job has ended, so no task will."""
-    definition, state = read(store.redis, job.owner, job.context["monitor"])
-    keys = keys_of(definition.id)
-    index = state.judged
-    packed = format_2.held_summary(store.redis, keys, index)
-    if packed is None or not isinstance(definition, LearntMonitor):
-        return False
-    follower = Follower(store, definition)
-    profile = follower.memory.load()
-    try:
-        enter = partial(follower.enter, verdict=Verdict(*profile.judge(unpack(packed, Summary))))
-    except Exception:
-        log.exception("a window could not be judged", extra={"monitor": definition.id})
-        message = "The window could not be judged after the upgrade. Send it again."
-        enter = partial(follower.fail, error=JobError(code="internal_error", message=message))
-
-    def record(transaction: Transaction) -> None:
-        if enter(transaction, index):
-            format_2.drop_summary(transaction, keys, index)
-
-    store.transact(record)
-    return True
-
-
-def report_overdue(store: Store) -> None:
-    """Open an incident in each feed whose next window is overdue. Any process may call this."""
-    now = datetime.now(UTC).timestamp()
-    with available():
-        members: Any = store.redis.zrangebyscore(DUE_KEY, "-inf", now, 0, _OVERDUE_AT_ONCE)
-    for member in map(bytes.decode, members):
-        owner, monitor_id = member.split()
-        try:
-            definition, _ = read(store.redis, owner, monitor_id)
-            assert isinstance(definition, FeedMonitor), "only a feed has a due time"
-            Follower(store, definition).report_overdue()
-        except UnavailableError:
-            raise
-        except Exception as error:
-            if not isinstance(error, NotFoundError):
-                log.exception("an overdue window was not reported", extra={"monitor": monitor_id})
-            store.transact(partial(_postpone, member, now + _OVERDUE_RETRY_SECONDS))
-
-
-def _postpone(member: str, until: float, transaction: Transaction) -> None:
-    """Let the other feeds go first, so that one damaged monitor silences no other."""
-    transaction.write("ZADD", DUE_KEY, "XX", "GT", until, member)

@@ -33,6 +33,8 @@ _GAUGES: dict[str, tuple[str, Callable[[Monitor], float | None]]] = {
 
 
 class MonitorCollector(Collector):
+    """Gives the gauges of one key's monitors, as they stand at each scrape."""
+
     def __init__(self, store: Store, owner: str) -> None:
         self._records = MonitorRecords(store)
         self._owner = owner

@@ -42,6 +42,8 @@ def _entry(job: StoredJob, note: WindowNote, index: int) -> Window:
 
 
 class History:
+    """Enters windows in their monitors' histories, and reads them back."""
+
     def __init__(self, store: Store) -> None:
         self._store = store
         self._redis = store.redis

@@ -34,7 +34,7 @@ def _updated(stored: Incident | None, reported: profiles.Incident, index: int | 
 
 
 class Incidents:
-    """Those of one monitor."""
+    """Records and lists the incidents of one monitor."""
 
     def __init__(self, store: Store, definition: Definition) -> None:
         self._redis = store.redis

@@ -32,8 +32,12 @@ def window_problem(
     on_schema_change: OnSchemaChange,
     load: Callable[[StoredTable], Table | LongTable],
 ) -> tuple[RawProblem, Problem, Finding | None]:
-    """A window's test against the reference's rows, and how its columns differ if they may."""
-    given = load(source) if isinstance(source := raw.sources[1], StoredTable) else source
+    """A window's test against the reference's rows, and a finding if their columns differ.
+
+    Where they may differ, the test leaves out those that are new, absent or of another type.
+    """
+    source = raw.sources[1]
+    given = load(source) if isinstance(source, StoredTable) else source
     window = given.outline.preview if isinstance(given, LongTable) else given
     if on_schema_change == "refuse" or not window.named:
         return raw, raw.prepare(load), None

@@ -96,6 +96,8 @@ class Incident(Record):
 
 
 class Monitor(Record):
+    """A reference, the rule of its alarm, and where that alarm stands."""
+
     id: str
     name: str | None
     reference: Reference

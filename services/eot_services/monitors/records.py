@@ -90,7 +90,7 @@ def write_state(transaction: Transaction, definition: Definition, state: State) 
 
 
 class MonitorRecords:
-    """Every method treats another owner's monitor as absent."""
+    """Stores and lists monitors. Every method treats another owner's monitor as absent."""
 
     def __init__(self, store: Store) -> None:
         self._store = store

@@ -34,6 +34,8 @@ from eotcore.tables import LongTable
 
 
 class Monitors:
+    """Creates, feeds and reads the monitors of any key, apart from HTTP."""
+
     def __init__(self, store: Store) -> None:
         self._store = store
         self._records = MonitorRecords(store)

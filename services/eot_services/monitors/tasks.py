@@ -34,7 +34,7 @@ _PROGRESS_SECONDS = 0.25
 
 
 class MonitorTasks:
-    """One worker process's. It keeps the latest monitors' profiles for their next windows."""
+    """Runs monitors' tasks in one worker, and keeps the latest profiles in memory."""
 
     def __init__(self, store: Store) -> None:
         self._store = store

@@ -58,6 +58,8 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Vitals:
+    """The store's counts, for readiness and metrics."""
+
     workers: int
     """Live worker processes, without those kept for small jobs."""
     leases: int
@@ -70,7 +72,7 @@ class Vitals:
 
 
 class Store:
-    """Thread-safe and blocking. It connects on first use."""
+    """The way to everything in Redis. It is thread-safe, blocks, and connects on first use."""
 
     def __init__(self, settings: Settings) -> None:
         if settings.redis_url is None:

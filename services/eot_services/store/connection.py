@@ -40,7 +40,8 @@ class RedisClient(redis.Redis):
 
     def reconnect(self) -> None:
         """Use none of the open connections again: after a failover they lead to a replica."""
-        stale, self.connection_pool = self.connection_pool, self._new_pool()
+        stale = self.connection_pool
+        self.connection_pool = self._new_pool()
         stale.disconnect(inuse_connections=False)
 
 

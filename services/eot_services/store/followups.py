@@ -9,7 +9,7 @@ FOLLOWUPS_CHANNEL = "eot:followups"
 
 
 class Followups:
-    """Any number of processes may take them at once."""
+    """The queue of ended jobs whose hooks are yet to run. Any process may take from it."""
 
     def __init__(self, client: RedisClient, settings: Settings) -> None:
         self._redis = client

@@ -47,7 +47,8 @@ def _fit_done(fields: Fields) -> float:
 
 
 def parse_job(job_id: str, fields: Fields) -> StoredJob:
-    result, error = fields.get(b"result"), fields.get(b"error")
+    result = fields.get(b"result")
+    error = fields.get(b"error")
     return from_document(
         {
             "id": job_id,
@@ -113,7 +114,8 @@ class Jobs:
     ) -> tuple[StoredJob, bool]:
         transaction = Transaction(self._redis)
         if idempotency:
-            key, fingerprint = _idempotency_key(owner, idempotency), idempotency.fingerprint
+            key = _idempotency_key(owner, idempotency)
+            fingerprint = idempotency.fingerprint
             transaction.expect(None, "GET", key)
             transaction.write("SET", key, job.id)
             transaction.write(

@@ -28,6 +28,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class ClaimedTask:
+    """A task that one worker holds, for as long as its token is the lease's."""
+
     job: str
     name: str
     lane: Lane

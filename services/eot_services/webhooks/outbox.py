@@ -85,13 +85,14 @@ def notify_job_end(store: Store, job: StoredJob) -> None:
     """The job-end hook."""
     if "webhook" not in job.context:
         return
-    target, data = loads(job.context["webhook"], Webhook), job.model_dump(mode="json")
+    target = loads(job.context["webhook"], Webhook)
+    data = job.model_dump(mode="json")
     kind = f"test.{job.status}"
     store.transact(lambda transaction: enqueue(transaction, job.owner, target, kind, job.id, data))
 
 
 class Outbox:
-    """The sending side."""
+    """Hands out the notices that are due, and records how each attempt went."""
 
     def __init__(self, store: Store) -> None:
         self._settings = store.settings
