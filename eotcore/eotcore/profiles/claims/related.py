@@ -52,9 +52,15 @@ def broken(window: Window, place: int) -> Claim | None:
     chances = np.zeros(len(marked))  # of being marked although the rule holds as it did
     chances[matched] = (usual_errors[neighbours] > cut).mean(axis=1)
     wrong = marked & _contradict(window.rows, relation, residuals, cut, matched)
-    unexplained = wrong.sum() - chances[known].sum()
+    if not relation.limits:
+        # A formula has terms that the finding does not name. If one of those has moved, the row
+        # still has the value of its neighbours.
+        usual = relation.rule.residuals(window.usual_rows, relation.subject).actual
+        apart = np.abs(residuals.actual[matched] - np.median(usual[neighbours], axis=1))
+        wrong[matched] &= apart > _LEFT * cut * relation.unit
+    expected = chances[known].sum()
     excess = marked.sum() - window.usual(place)[1] * known.sum()
-    if unexplained < max(1, _LEFT * excess) or excess <= 0:
+    if wrong.sum() - expected < max(1, _LEFT * excess, 2 * np.sqrt(expected)) or excess <= 0:
         return None
     wrong &= chances <= 0.5
     if not known.all():
@@ -184,23 +190,18 @@ def _contradict(
 
 
 def _against_neighbours(window: Window, relation: FittedRelation) -> tuple[Floats, Floats]:
-    """Return each row's residual less its neighbours', and the same in the column's own units."""
+    """Return each row's residual less its neighbours', and its value less theirs."""
     subject = relation.subject
     now = relation.rule.residuals(window.rows, subject)
     usual = relation.rule.residuals(window.usual_rows, subject)
     neighbours, matched = _neighbours(window, relation, ~np.isnan(usual.plain))
     rises = np.full(len(matched), np.nan)
     rises[matched] = now.plain[matched] - np.median(usual.plain[neighbours], axis=1)
-    # The rule's scale rises with the values, so the rows themselves give the way back from it.
-    known = ~np.isnan(np.append(now.plain, usual.plain))
-    if not known.any():
-        return rises, rises
-    scaled = np.sort(np.append(now.actual, usual.actual)[known])
-    values = np.sort(
-        np.append(window.rows.values[subject], window.usual_rows.values[subject])[known]
-    )
+    amounts = np.full(len(matched), np.nan)
+    theirs = window.usual_rows.values[subject][neighbours]
     with np.errstate(over="ignore"):
-        return rises, window.rows.values[subject] - np.interp(now.actual - rises, scaled, values)
+        amounts[matched] = window.rows.values[subject][matched] - np.median(theirs, axis=1)
+    return rises, np.where(np.isnan(rises), np.nan, amounts)
 
 
 def _neighbours(window: Window, relation: FittedRelation, usable: Bools) -> tuple[Ints, Bools]:

@@ -74,6 +74,11 @@ def _share_in(window: Window, claim: Claim, segment: FittedSegment | None) -> Cl
     # A range that is only partly hit is more likely a trend than a segment.
     if changed.sum() < _FEWEST_MARKED or (segment.side and changed.mean() < 0.5):
         return None
+    # The cell that a finding quotes must be one of the segment's.
+    if measure.trait and not rows[np.argmax(claim.marked == 1)]:
+        return None
+    if measure.kind == "levels" and not measure.trait and "share" not in measure.figures:
+        measure = replace(measure, prefix=f"{measure.label} in ")
     inside = mean_of(claim.marked[rows])
     outside = mean_of(claim.marked[~rows])
     name = window.summariser.columns[segment.column].name
