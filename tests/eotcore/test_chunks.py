@@ -201,7 +201,7 @@ def test_fields_through_pairs_of_rows_are_those_through_coordinates(monkeypatch)
 )
 def test_long_tables_give_the_result_of_tables_in_memory(options):
     x, y = orders(1), orders(2, 5000)
-    y.loc[4321:4329, "shop"] = "new shop"  # in no preview
+    y.loc[4321:4329, "shop"] = "shop 77"  # in no preview
     y.loc[::9, "total"] = 0
     held = eotcore.compare(x, y, seed=1, **options)
     streamed = eotcore.compare(as_long(x), as_long(y), seed=1, **options)

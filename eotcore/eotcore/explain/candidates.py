@@ -13,6 +13,7 @@ from eotcore.calibration.similarity import SimilarityScan
 from eotcore.forks import NO_FORK, cached_property
 from eotcore.parts.probes import BuiltPart, Probe
 from eotcore.pooled.pool import Pool
+from eotcore.statements.counted import Count
 from eotcore.statements.faint import from_moments
 from eotcore.statements.statement import SamplePair
 
@@ -26,6 +27,8 @@ _PROMISING = 20
 _CORRELATED = 3.0
 # Where the sketch of a chunked fit shows a smaller χ², its figures would be mostly noise.
 _CLEAR_IN_SKETCH = 25.0
+# Where rows went from one level to another, the one that they went to is the thing to name.
+_RISE_PRIORITY = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +119,22 @@ def from_parts(pool: Pool, parts: Mapping[str, BuiltPart]) -> Iterator[Candidate
             pair = (_apart_in_codes if coded else _apart_in_means)(pool, probe.marks)
             prior = math.exp((part.offset - part.penalties[k]) / 2) / total
             candidate = Candidate(probe, pair, (name,), statistics[k], prior, p_bound, coded)
-            yield _over_all_rows(candidate)
+            yield _by_count(candidate, probe.count) if probe.count else _over_all_rows(candidate)
+
+
+def _by_count(candidate: Candidate, count: Count) -> Candidate:
+    """Measure a count on all rows, and put its strength on the scale of the held ones."""
+    pool = candidate.pair.pool
+    pair = furthest_apart(pool, np.subtract.outer(count.shares, count.shares) ** 2)
+    samples = list(pair.samples)
+    before, after = count.shares[samples]
+    known = np.maximum(count.known[samples], 1)
+    pooled = count.marked[samples].sum() / known.sum()
+    chi_square = (after - before) ** 2 / (pooled * (1 - pooled) * np.sum(1 / known) + 1e-30)
+    least = _CLEAR_IN_SKETCH + chi_square * len(pool.rows) / sum(pool.plan.rows)
+    priority = candidate.probe.priority * (_RISE_PRIORITY if after > before else 1)
+    probe = replace(candidate.probe, priority=priority)
+    return replace(candidate, probe=probe, pair=pair, least_strength=float(least))
 
 
 def _over_all_rows(candidate: Candidate) -> Candidate:

@@ -1,6 +1,6 @@
 """From the rows to findings: worded when the maps are fitted, and given p-values at the end."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from eotcore.parts.probes import BuiltPart
 from eotcore.pooled.pool import Pool
 from eotcore.result import Finding, SampleRows
 from eotcore.state.explanation import Explanation
+from eotcore.statements.counted import Count
 from eotcore.statements.statement import Statement
 from eotcore.wording import count, quote
 
@@ -112,25 +113,40 @@ def _typical_rows(pool: Pool, chosen: Mapping[Candidate, Statement]) -> tuple[Sa
     """
     labels = pool.rows.labels
     scores = np.zeros(len(labels))
+    counts = []
     strongest = max(1, *(candidate.strength for candidate in chosen))
     for candidate, statement in chosen.items():
+        weight = max(candidate.strength, 1) / strongest
+        if candidate.probe.count and statement.of_all_rows:
+            counts.append((weight, candidate.probe.count))
+            continue
         marks = candidate.marks if statement.typical is None else statement.typical
         marks = (marks - marks.mean()) / (marks.std() + 1e-12)
         directions = np.sign(np.bincount(labels, marks))
-        scores += max(candidate.strength, 1) / strongest * marks * directions[labels]
+        scores += weight * marks * directions[labels]
     samples = len(pool.data.names) - pool.simulated
-    return tuple(_highest_rows(pool, sample, scores) for sample in range(samples))
+    return tuple(_highest_rows(pool, sample, scores, counts) for sample in range(samples))
 
 
-def _highest_rows(pool: Pool, sample: int, scores: Floats) -> SampleRows:
-    rows = np.flatnonzero(pool.rows.labels == sample)
-    places = pool.rows.numbers[rows] - pool.starts[sample]
-    numbers = 1 + (pool.data.source_rows[sample][places] if pool.data.source_rows else places)
-    rounded = scores[rows].round(3)
-    best = np.lexsort((numbers, -rounded))[:_TYPICAL_ROWS]
+def _highest_rows(
+    pool: Pool, sample: int, scores: Floats, counts: Sequence[tuple[float, Count]]
+) -> SampleRows:
+    """``scores`` are those of the held rows, and ``counts`` list their own, each with a weight."""
+    held = np.flatnonzero(pool.rows.labels == sample)
+    places = pool.rows.numbers[held] - pool.starts[sample]
+    rows = [pool.data.source_rows[sample][places] if pool.data.source_rows else places]
+    terms = [scores[held]]
+    for weight, each in counts:
+        pooled = each.marked.sum() / each.known.sum()
+        if each.shares[sample] > pooled:
+            rows.append(each.rows[sample])
+            terms.append(weight * np.sqrt(1 / pooled - 1) * each.weights[sample])
+    distinct, inverse = np.unique(np.concatenate(rows), return_inverse=True)
+    rounded = np.bincount(inverse, np.concatenate(terms)).round(3)
+    best = np.argsort(-rounded, kind="stable")[:_TYPICAL_ROWS]
     best = best[rounded[best] > 0]
     return SampleRows(
         sample=pool.data.names[sample],
-        numbers=numbers[best].tolist(),
+        numbers=(1 + distinct[best]).tolist(),
         scores=rounded[best].tolist(),
     )

@@ -4,10 +4,12 @@ To add one, write a module with a ``build`` function and list it in ``ON_ROWS``.
 """
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Protocol
 
 from eotcore.parts import (
     columns,
+    counts,
     extremes,
     fine,
     local,
@@ -60,12 +62,14 @@ ON_ROWS: dict[str, Builder] = {
     "groups": topics.build_for_vectors,
 }
 PARTS = ON_SUMS | ON_ROWS
+# A chunked fit builds these from counts over every row, in place of any of the same name.
+ON_COUNTS: dict[str, Builder] = {name: partial(counts.build, name) for name in counts.MOST_WEIGHTS}
 
 
 def build_parts(pool: Pool, parts: Mapping[str, Builder]) -> dict[str, BuiltPart]:
     """Build those of the parts that the plan asks for and that apply to the rows."""
     plan = pool.plan
-    names = list(PARTS)
+    names = list(parts)
     if plan.options.test == "l2":  # its result still reports the columns and the components
         names = [*(COMPONENTS if plan.linearises else ()), "columns"]
     built = {name: parts[name](pool) for name in names if name in parts}

@@ -19,6 +19,7 @@ from eotcore.calibration.similarity import SimilarityScan
 from eotcore.planning.limits import SIMILARITY_CELLS
 from eotcore.pooled.rows import Rows
 from eotcore.result import Change
+from eotcore.statements.counted import Count
 from eotcore.statements.statement import Describe
 
 # A part keeps at most this many probes, those with the largest priors.
@@ -58,6 +59,8 @@ class Probe:
     """Multiplies the probe's χ² when findings are ranked, to put causes before their effects."""
     term: Term | None = None
     """The sums over all rows, if the marks are those of a term."""
+    count: Count | None = None
+    """What is known of all rows, if the marks are those of a count in a chunked fit."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,20 +8,20 @@ import numpy as np
 
 from eotcore.arrays import Bools, Ints
 from eotcore.parts.probes import BuiltPart, Probe, scan_means
+from eotcore.pooled.counting.ids import repeated_ids
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.variable import FEWEST, Variable
 from eotcore.seeds import Stream, generator
 from eotcore.statements import single
 from eotcore.statements.statement import SamplePair, Statement
-from eotcore.tables.columns.ids import NO_ID
 from eotcore.tables.columns.misspelling import is_variant
 from eotcore.tables.encoding.encoded import TraitInfo
 
 _MOST_WEIGHT = 3.0
 # Above this share of the rows, a level's prior falls: a change in so many rows is easily seen.
 _RARE = 0.04
-_REPEATS_PRIOR = 1.0
-_REPEATS_PRIORITY = 4.0
+REPEATS_PRIOR = 1.0
+REPEATS_PRIORITY = 4.0
 # So many of a trait's levels of a category are set against so many of the other sample's.
 _MOST_EXAMINED = 20
 _MOST_KNOWN = 500
@@ -98,52 +98,25 @@ def _beside_levels(statement: Statement, category: Variable, pair: SamplePair) -
 
 
 def _repeat_probes(pool: Pool, column: int, hashes: Ints) -> list[Probe]:
-    """Return a probe that marks one row of each id that repeats.
-
-    An id's rows come together, so only the ids, and not their rows, are independent evidence.
-    """
-    present = hashes != NO_ID
-    ids = np.where(present, np.unique(hashes, return_inverse=True)[1], -1)
-    within = np.where(present, ids * len(pool.plan.rows) + pool.rows.labels, -1)
-    if _samples_share_ids(ids, within, pool.rows.labels):
-        ids = within
-    shuffled = generator(pool.plan.seed, Stream.ROWS, 1).permutation(np.flatnonzero(present))
-    _, firsts, counts = np.unique(ids[shuffled], return_index=True, return_counts=True)
-    marks = np.zeros(len(ids), bool)
-    marks[shuffled[firsts[counts > 1]]] = True
-    if np.count_nonzero(marks) < FEWEST - 1:
+    """Return a probe that marks one row of each id that repeats."""
+    rows = pool.rows
+    order = np.argsort(rows.numbers)
+    rng = generator(pool.plan.seed, Stream.ROWS, 1)
+    marks, copies = np.zeros((2, len(rows)), bool)
+    marked, copied = repeated_ids(hashes[order], rows.labels[order], rng)
+    marks[order[marked]] = True
+    copies[order[copied]] = True
+    if len(marked) < FEWEST - 1:
         return []
-    prior = _REPEATS_PRIOR * min(1, _RARE / marks.mean())
-    describe = partial(_describe_repeats, column, within)
-    return [Probe(marks, prior, describe, column, "format", priority=_REPEATS_PRIORITY)]
+    prior = REPEATS_PRIOR * min(1, _RARE / marks.mean())
+    describe = partial(_describe_repeats, column, copies)
+    return [Probe(marks, prior, describe, column, "format", priority=REPEATS_PRIORITY)]
 
 
-def _samples_share_ids(ids: Ints, within: Ints, labels: Ints) -> bool:
-    """Return whether far more pairs of equal ids span two samples than chance would put there.
-
-    The samples then list the same things, such as customers, and only a repeat within one of them
-    is a repeat. Exchangeable rows next to never show this, so the test's level is kept.
-    """
-    most = 4 * (labels.max() + 1)  # An id with more rows is a default, and names no one thing.
-
-    def pairs(codes: Ints) -> float:
-        counts = np.bincount(codes[codes >= 0]).astype(np.float64)
-        counts = counts[counts <= most]
-        return float(counts @ (counts - 1) / 2)
-
-    apart = 1 - np.sum((np.bincount(labels) / len(labels)) ** 2)
-    excess = (1 - apart) * pairs(ids) - pairs(within)
-    return bool(excess > 4 * np.sqrt(apart * (1 - apart) * pairs(ids)))
-
-
-def _describe_repeats(column: int, within: Ints, pair: SamplePair) -> Statement:
+def _describe_repeats(column: int, copies: Bools, pair: SamplePair) -> Statement:
     """Word the share of rows whose id an earlier row of the same sample has."""
-    pool = pair.pool
-    order = np.argsort(pool.rows.numbers)
-    copies: Bools = within >= 0
-    copies[order[np.unique(within[order], return_index=True)[1]]] = False
     # Where only some rows are held, a copy shows only if its original is held too.
-    some = len(pool.rows) < sum(pool.plan.rows)
+    some = len(pair.pool.rows) < sum(pair.pool.plan.rows)
     words, figures = pair.share(copies)
     text = f"{pair.name(column)} repeats in {'at least ' * some}{words}"
     return Statement("repeats", [column], text, figures, copies, copies * 1.0, counted="repeats")

@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from eotcore.arrays import Bools, Floats, Ints
+from eotcore.arrays import Bools
 from eotcore.parts.probes import BuiltPart, Probe, scan_means
+from eotcore.pooled.gaps import STANDS_OUT, heights
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.variable import FEWEST, Variable
 from eotcore.result import Change
@@ -17,9 +18,6 @@ _MOST_WEIGHT = 1.2
 # These are the priors of a value that stands out from its neighbours, and of any other.
 _SPIKE_PRIOR = 0.5
 _PRIOR = 0.01
-# A value stands out by this many standard deviations from so many neighbours on each side.
-_STANDS_OUT = 3.5
-_NEIGHBOURS = 4
 _PER_COLUMN = 24
 # A default value also breaks relations, and is the plainer thing to say.
 _PRIORITY = 2.0
@@ -38,23 +36,12 @@ def _probes(variable: Variable, rows: Bools) -> Iterator[Probe]:
     if np.count_nonzero(counts) < 3 or not common.size:  # The columns part sees all of it.
         return
     numeric = variable.numbers is not None
-    heights = _heights(counts) if numeric else np.zeros(len(counts))
-    ranked = np.argsort(-(heights if numeric else counts)[common], kind="stable")
+    rises = heights(counts) if numeric else np.zeros(len(counts))
+    ranked = np.argsort(-(rises if numeric else counts)[common], kind="stable")
     for code in common[ranked[:_PER_COLUMN]]:
-        prior = _SPIKE_PRIOR if heights[code] > _STANDS_OUT else _PRIOR
+        prior = _SPIKE_PRIOR if rises[code] > STANDS_OUT else _PRIOR
         describe = partial(single.value, variable, int(code))
         change: Change = "shape" if numeric else "levels"
         yield Probe(
             variable.codes == code, prior, describe, variable.column, change, priority=_PRIORITY
         )
-
-
-def _heights(counts: Ints) -> Floats:
-    """Return how far each count stands above its neighbours, in Poisson standard deviations."""
-    window = np.ones(2 * _NEIGHBOURS + 1)
-    window[_NEIGHBOURS] = 0
-    roots = np.sqrt(counts)
-    inner = slice(_NEIGHBOURS, -_NEIGHBOURS)
-    around = np.convolve(roots, window)[inner] / np.convolve(np.ones(len(counts)), window)[inner]
-    heights: Floats = 2 * (roots - around)
-    return heights

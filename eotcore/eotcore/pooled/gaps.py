@@ -1,15 +1,19 @@
-"""Groups of values that lie apart from the rest of their column."""
+"""Values that lie apart from the rest of their column, or are far commoner than those nearby."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from eotcore.arrays import Floats, Ints
 from eotcore.pooled.variable import FEWEST, TAIL, Variable
 
 # A spacing between neighbouring values is a gap if it is this many times the usual one, which is
 # the mean of so many spacings further in.
 _GAP = 10.0
 _SPACINGS = 20
+STANDS_OUT = 3.5
+"""A value stands out if its count is this many standard deviations from its neighbours'."""
+_NEIGHBOURS = 4  # on each side
 
 
 def sharing_counts(variables: Sequence[Variable]) -> list[list[Variable]]:
@@ -41,3 +45,14 @@ def gaps(variables: Sequence[Variable], side: int) -> dict[Variable, int]:
     codes = cuts if side > 0 else len(beyond) - 1 - cuts
     apart = np.flatnonzero(ratios.max(axis=1) >= _GAP).tolist()
     return {variables[k]: int(codes[k]) for k in apart}
+
+
+def heights(counts: Ints) -> Floats:
+    """Return how far each count stands above its neighbours, in Poisson standard deviations."""
+    window = np.ones(2 * _NEIGHBOURS + 1)
+    window[_NEIGHBOURS] = 0
+    roots = np.sqrt(counts)
+    inner = slice(_NEIGHBOURS, -_NEIGHBOURS)
+    around = np.convolve(roots, window)[inner] / np.convolve(np.ones(len(counts)), window)[inner]
+    rises: Floats = 2 * (roots - around)
+    return rises

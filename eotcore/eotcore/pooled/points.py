@@ -63,10 +63,9 @@ class Scaler:
     def __init__(self, data: Encoded, features: Sequence[int], scorer: Scorer) -> None:
         """``features`` has the feature behind each of the scorer's coordinates."""
         self.scale = scorer.scale
-        self._data = data
         numbers = [k for k, feature in enumerate(features) if feature in data.stored]
         self._coordinates = np.array(numbers, np.intp)
-        self._features = [features[k] for k in numbers]
+        self._places = [data.stored[features[k]] for k in numbers]
         self._curves = [scorer.curves[k] for k in numbers]
         self._indicators = []
         marking = [k for k, feature in enumerate(features) if feature not in data.stored]
@@ -80,9 +79,11 @@ class Scaler:
             self._indicators.append(Indicators(coordinates, data.coded[column], slots, table))
 
     def __call__(self, rows: Stretch) -> Points:
-        lines = self._data.lines(self._features, rows)
+        lines = [rows.values[:, place] for place in self._places]
         scored = [curve(line) for curve, line in zip(self._curves, lines, strict=True)]
         categories = [
             (each, each.slots.take(rows.codes[:, each.place])) for each in self._indicators
         ]
-        return Points(np.array(scored).reshape(lines.shape), self._coordinates, categories)
+        return Points(
+            np.array(scored).reshape(len(lines), len(rows.values)), self._coordinates, categories
+        )

@@ -11,6 +11,7 @@ from eotcore.forks import cached_property
 from eotcore.options import DEFAULT_EPSILON_SCALE
 from eotcore.planning.limits import in_pairs
 from eotcore.planning.problem import Plan
+from eotcore.pooled.counting.counted import Counted
 from eotcore.pooled.fields import Fields, pooled_maps, pooled_subsample
 from eotcore.pooled.pairwise import PairwiseFields
 from eotcore.pooled.points import Points
@@ -19,7 +20,7 @@ from eotcore.pooled.rows import Rows
 from eotcore.pooled.sums import Sums
 from eotcore.pooled.texts import PooledTexts, pooled_texts
 from eotcore.seeds import Stream, generator
-from eotcore.tables.encoding.encoded import Encoded, Feature
+from eotcore.tables.encoding.encoded import Encoded, Feature, Stretch
 from eotcore.text.model import Embedding
 from eotcore.transport import geometry
 from eotcore.transport.components import Basis
@@ -46,6 +47,7 @@ class Pool:
     order: Ints  # the row numbers, listed unit by unit
     simulated: bool  # whether the last sample is a null model's
     summed: Callable[[], Sums] | None = None  # in a chunked fit, gives the sums over all rows
+    counting: Callable[[], Counted] = Counted  # in a chunked fit, gives the counts over all rows
     moments: tuple[Moments, ...] = ()  # in a chunked fit, those of all of each sample's rows
     embedded: Callable[[], Embedding | None] = lambda: None  # gives that of `texts_to_embed`
 
@@ -102,6 +104,15 @@ class Pool:
         points = scores if self.points is self.ranked else Points.of(self.points)
         sums.add_rows(maps, points, scores, self.owners)
         return sums
+
+    @property
+    def counted(self) -> Counted:
+        return self.counting()
+
+    @cached_property
+    def held(self) -> Stretch:
+        """The encoded rows, sample after sample."""
+        return Stretch.joined(self.data.held).by_column()
 
     @cached_property
     def fields(self) -> list[Fields] | list[PairwiseFields]:

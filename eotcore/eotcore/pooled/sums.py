@@ -48,11 +48,15 @@ class Sums:
         self.terms[:, :, places] += other.terms
         self.products[...] += other.products
 
+    def places(self, owners: Ints) -> Ints:
+        """Return where each of these units stands among :attr:`units`."""
+        return np.searchsorted(self.units, np.arange(int(owners.max()) + 1)).take(owners)
+
     def add_rows(
         self, maps: Sequence[Influence], points: Points, scores: Points, owners: Ints
     ) -> None:
         """Add rows, given as points and as normal scores, to the units in ``owners``."""
-        places = np.searchsorted(self.units, np.arange(owners.max() + 1)).take(owners)
+        places = self.places(owners)
         for indicators, slots in scores.categories:
             self._add_levels(indicators, slots, places)
         count = self.flows.shape[3] if maps else 1

@@ -1,7 +1,7 @@
 """What the rounds of a chunked fit hand to each other."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from operator import add
 from typing import Literal
@@ -9,6 +9,10 @@ from typing import Literal
 import numpy as np
 
 from eotcore.arrays import Bools, Floats, Ints
+from eotcore.pooled.counting.counted import Counted
+from eotcore.pooled.counting.counts import Counts
+from eotcore.pooled.counting.frequencies import Frequencies
+from eotcore.pooled.counting.ids import Followed
 from eotcore.pooled.sums import Sums
 from eotcore.result import Notice
 from eotcore.tables.encoding.census import Census
@@ -30,17 +34,19 @@ class Sketch:
     owners: Ints  # each held row's unit
     moments: Moments  # of the features that are stored as numbers
     levels: tuple[Ints, ...]  # for each column that has levels, the rows without one and with each
+    frequencies: tuple[Frequencies, ...]  # for each column of numbers
 
     @classmethod
     def of(cls, data: Encoded, rows: Stretch, owners: Ints, held: Bools) -> "Sketch":
         """Summarise some rows. ``data`` describes them, and ``owners`` has their units."""
-        lines = data.lines(list(data.stored), rows)
+        valued = (place for k, place in data.stored.items() if data.features[k].kind == "value")
+        frequencies = tuple(Frequencies.of(rows.values[:, place]) for place in valued)
         levels = tuple(
             np.bincount(rows.codes[:, place] + 1, minlength=len(data.columns[k].levels) + 1)
             for k, place in data.coded.items()
         )
         kept = np.flatnonzero(held)
-        return cls(rows.take(kept), owners[kept], Moments.of(lines), levels)
+        return cls(rows.take(kept), owners[kept], Moments.of(rows.values.T), levels, frequencies)
 
     @classmethod
     def joined(cls, sketches: Sequence["Sketch"]) -> "Sketch":
@@ -49,6 +55,7 @@ class Sketch:
             np.concatenate([sketch.owners for sketch in sketches]),
             reduce(add, (sketch.moments for sketch in sketches)),
             tuple(reduce(add, each) for each in zip(*(s.levels for s in sketches), strict=True)),
+            tuple(reduce(add, f) for f in zip(*(s.frequencies for s in sketches), strict=True)),
         )
 
     def moments_of_features(self, data: Encoded) -> Moments:
@@ -68,7 +75,9 @@ class Share:
 
     census: Census | None = None
     sketch: Sketch | None = None
+    ids: tuple[Followed, ...] = ()  # one for each column of ids
     sums: Sums | None = None
+    counts: Counts | None = None
     lags: Floats | None = None
     sweep: Sweep | None = None
     embedding: Embedding | None = None
@@ -89,6 +98,7 @@ class Round:
     corrections: tuple[Correction, ...] = ()  # one for each sample's map
     efforts: tuple[Effort, ...] = ()  # spent on the maps that the corrections start from
     sums: Sums | None = None
+    counted: Counted = field(default_factory=Counted)
     kind: RoundKind = "sketch"
     texts: tuple[str, ...] = ()  # that the sentence model is yet to read
     embedding: Embedding | None = None

@@ -14,9 +14,12 @@ from eotcore.arrays import Bools, Floats
 from eotcore.calibration import serial
 from eotcore.planning.chunks import MOST_CHUNKS, Chunk, cut_up
 from eotcore.planning.long import LongProblem
+from eotcore.pooled.counting.counts import Counts
+from eotcore.pooled.counting.ids import Followed, followed_share
 from eotcore.pooled.points import Points
 from eotcore.pooled.sums import Sums
 from eotcore.state.rounds import Round, RoundKind, Share, Sketch
+from eotcore.steps.counting import what_to_count
 from eotcore.steps.fitting import (
     Deferred,
     assemble,
@@ -99,26 +102,35 @@ class SketchStep(Step):
     """Draws the rows that are held in memory, which set the scale and start each map."""
 
     def share(self, chunk: Chunk) -> Share:
-        dealing = self.work.dealing
+        work = self.work
+        data = work.problem.data
+        share = followed_share(len(data.ids) * sum(work.problem.plan.rows))
         sketches = []
+        ids = []
         for band in chunk.bands:
-            rows = self.work.source.read(chunk.sample, band)
-            owners = dealing.owners(chunk.sample, band)
-            held = dealing.held(chunk.sample, band)
-            sketches.append(Sketch.of(self.work.problem.data, rows, owners, held))
-        return Share(sketch=Sketch.joined(sketches))
+            rows = work.rows(chunk.sample, band)
+            owners = work.dealing.owners(chunk.sample, band)
+            sketches.append(Sketch.of(data, rows, owners, work.dealing.held(chunk.sample, band)))
+            _, hashes = data.described_in(rows.codes)
+            ids.append([Followed.of(each, owners, rows.source_rows, share) for each in hashes])
+        by_column = zip(*ids, strict=True)
+        return Share(sketch=Sketch.joined(sketches), ids=tuple(map(Followed.joined, by_column)))
 
     def advance(self, shares: Iterable[Share]) -> Round:
         work = self.work
         by_sample: dict[int, list[Sketch]] = defaultdict(list)
+        ids = []
         for chunk, share in zip(self.chunks(), shares, strict=True):
             by_sample[chunk.sample].append(_given(share.sketch))
+            ids.append(share.ids)
         work.latest = replace(self.at, sketches=tuple(map(Sketch.joined, by_sample.values())))
         pooled = work.scaled.pool
+        counted = work.threads.submit(what_to_count, pooled, work.latest.sketches, ids)
         _ = pooled.kernel  # It is computed once here, and not by each thread.
         tasks = [*(partial(self._start_map, sample) for sample in by_sample), lambda: pooled.maps]
         *starts, _ = work.threads.map(lambda task: task(), tasks)
         corrections, efforts = zip(*starts, strict=True)
+        work.latest = replace(work.latest, counted=counted.result())
         texts = pooled.texts_to_embed
         kind: RoundKind = "embedding" if texts else "sums"
         return _next_round(work, kind, corrections=corrections, efforts=efforts, texts=texts)
@@ -161,27 +173,34 @@ class SumsStep(Step):
         work = self.work
         scaled = work.scaled
         sums = self._no_sums(work.dealing.units.labels == chunk.sample)
+        counts = None
         lags = []
         for band in chunk.bands:
-            rows = work.source.read(chunk.sample, band)
+            rows = work.rows(chunk.sample, band)
+            owners = work.dealing.owners(chunk.sample, band)
             points = scaled.scaler(rows)
             scores = points if scaled.ranker is scaled.scaler else scaled.ranker(rows)
-            sums.add_rows(scaled.pool.maps, points, scores, work.dealing.owners(chunk.sample, band))
+            sums.add_rows(scaled.pool.maps, points, scores, owners)
+            places = sums.places(owners)
+            counts = Counts.of(self.at.counted.binnings, rows, places, len(sums.units), counts)
             lags.append(serial.lag_sums(scores.dense(slice(self._step))))
-        return Share(sums=sums, lags=reduce(add, lags))
+        return Share(sums=sums, counts=counts, lags=reduce(add, lags))
 
     def advance(self, shares: Iterable[Share]) -> Round:
         work = self.work
         sums = self._no_sums(work.dealing.units.labels >= 0)
         lags: dict[int, Floats] = {}
+        counts: dict[int, list[Counts]] = defaultdict(list)
         for chunk, share in zip(self.chunks(), shares, strict=True):
             sums.merge(_given(share.sums))
+            counts[chunk.sample].append(_given(share.counts))
             lags[chunk.sample] = _given(share.lags) + lags.get(chunk.sample, 0)
         warnings = dependence(work.problem, self.at.block_length, list(lags.values()))
         return _next_round(
             work,
             "correction",
             sums=sums,
+            counted=replace(self.at.counted, counts=tuple(reduce(add, c) for c in counts.values())),
             warnings=(*self.at.warnings, *warnings),
             corrections=tuple(work.threads.map(partial(self._informed, sums), lags)),
         )
@@ -214,7 +233,7 @@ class CorrectionStep(Step):
     def share(self, chunk: Chunk) -> Share:
         sweeps = []
         for band in chunk.bands:
-            points = self.work.scaled.scaler(self.work.source.read(chunk.sample, band))
+            points = self.work.scaled.scaler(self.work.rows(chunk.sample, band))
             for start in range(0, len(points), self._step):
                 sweeps.append(self._sweep(chunk.sample, points, slice(start, start + self._step)))
         return Share(sweep=reduce(add, sweeps))

@@ -10,11 +10,12 @@ import numpy as np
 from eotcore.arrays import Floats
 from eotcore.calibration.dealing import Dealing
 from eotcore.forks import cached_property
-from eotcore.parts import ON_ROWS, ON_SUMS, build_parts
+from eotcore.parts import ON_COUNTS, ON_ROWS, ON_SUMS, build_parts
 from eotcore.parts.probes import BuiltPart
 from eotcore.planning.chunks import Chunk, chunks
 from eotcore.planning.long import LongProblem
 from eotcore.planning.problem import Problem, held_rows
+from eotcore.pooled.counting.counted import Counted
 from eotcore.pooled.points import Scaler
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.sums import Sums
@@ -47,6 +48,7 @@ class Workspace:
         self.threads = threads
         self.latest = Round(0, 0, 0.0, 0.0)
         self._sums: Future[Sums] = Future()
+        self._counts: Future[Counted] = Future()
         self._embedding: Future[Embedding | None] = Future()
 
     @cached_property
@@ -83,7 +85,7 @@ class Workspace:
         plan = self.problem.plan
         sketches = self.latest.sketches
         data = self.source.holding([sketch.rows for sketch in sketches])
-        held = Stretch.joined(data.held)
+        held = Stretch.joined(data.held).by_column()
         by_sample = tuple(sketch.moments_of_features(data) for sketch in sketches)
         moments = reduce(add, by_sample).take(list(plan.coordinates))
         stored = {k: data.stored[f] for k, f in enumerate(plan.coordinates) if f in data.stored}
@@ -105,6 +107,7 @@ class Workspace:
             order=np.argsort(owners, kind="stable"),
             simulated=self.problem.null_model is not None,
             summed=self._sums.result,
+            counting=self._counts.result,
             embedded=self._embedding.result,
             moments=by_sample,
         )
@@ -114,14 +117,16 @@ class Workspace:
     def parts_on_rows(self) -> Future[dict[str, BuiltPart]]:
         """Asking for it starts to build the parts that need only the sketches."""
         self._embedding.set_result(self.latest.embedding)
-        return self.threads.submit(build_parts, self.scaled.pool, ON_ROWS)
+        parts = {name: build for name, build in ON_ROWS.items() if name not in ON_COUNTS}
+        return self.threads.submit(build_parts, self.scaled.pool, parts)
 
     @cached_property
     def parts_on_sums(self) -> Future[dict[str, BuiltPart]]:
-        """Asking for it starts to build the parts that need the sums over all rows."""
+        """Asking for it starts to build the parts that need the sums and counts of all rows."""
         assert self.latest.sums is not None
         self._sums.set_result(self.latest.sums)
-        return self.threads.submit(build_parts, self.scaled.pool, ON_SUMS)
+        self._counts.set_result(self.latest.counted)
+        return self.threads.submit(build_parts, self.scaled.pool, ON_SUMS | ON_COUNTS)
 
     def starting_rows(self, sample: int) -> Floats:
         """Return the random rows (d, ·) of a sample from whose map the map of all starts."""
@@ -129,8 +134,9 @@ class Workspace:
         rng = generator(self.problem.plan.seed, Stream.SUBSAMPLE, sample)
         return held.take(rng.permutation(held.shape[1])[:_STARTING_ROWS], axis=1)
 
-    def read(self, sample: int, rows: slice) -> Floats:
+    def rows(self, sample: int, band: slice) -> Stretch:
+        return self.source.read(sample, band).by_column()
+
+    def read(self, sample: int, band: slice) -> Floats:
         """Return the unscaled coordinates (d, ·) of some of a sample's rows."""
-        return self.problem.data.lines(
-            self.problem.plan.coordinates, self.source.read(sample, rows)
-        )
+        return self.problem.data.lines(self.problem.plan.coordinates, self.rows(sample, band))

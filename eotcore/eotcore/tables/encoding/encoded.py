@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eotcore.arrays import Bools, Floats, Ints
 from eotcore.forks import cached_property
@@ -81,6 +82,15 @@ def _taken(texts: Texts, rows: Bools | Ints | slice) -> Texts:
     return tuple(tuple(np.array(column, object)[rows]) for column in texts)
 
 
+def _by_column(matrix: NDArray[Any]) -> NDArray[Any]:
+    if matrix.strides[0] == matrix.itemsize:
+        return matrix
+    columns = np.empty(matrix.shape, matrix.dtype, order="F")
+    for start in range(0, len(matrix), _BAND):
+        columns[start : start + _BAND] = matrix[start : start + _BAND]
+    return columns
+
+
 @dataclass(frozen=True, eq=False)
 class Stretch:
     """Some rows of one sample, as :class:`Encoded` has them."""
@@ -93,6 +103,10 @@ class Stretch:
     def take(self, rows: Bools | Ints | slice) -> "Stretch":
         texts = _taken(self.texts, rows)
         return Stretch(self.values[rows], self.codes[rows], self.source_rows[rows], texts)
+
+    def by_column(self) -> "Stretch":
+        """Return the same rows such that each column of theirs is contiguous."""
+        return replace(self, values=_by_column(self.values), codes=_by_column(self.codes))
 
     @classmethod
     def joined(cls, stretches: Sequence["Stretch"]) -> "Stretch":
@@ -160,11 +174,7 @@ class Encoded:
     def lines(self, features: Sequence[int], rows: Stretch) -> Floats:
         """Return some features of some rows as a new array (features, rows)."""
         lines = np.empty((len(features), len(rows.values)))
-        if not rows.values.flags.f_contiguous and all(k in self.stored for k in features):
-            places = [self.stored[k] for k in features]
-            for start in range(0, len(rows.values), _BAND):
-                lines[:, start : start + _BAND] = rows.values[start : start + _BAND].T[places]
-            return lines
+        rows = rows.by_column()
         for line, k in zip(lines, features, strict=True):
             if k in self.stored:
                 line[:] = rows.values[:, self.stored[k]]
