@@ -56,7 +56,7 @@ class Guard:
 
 def files_advice(settings: Settings) -> str:
     """To follow the refusal of a file that may be too large only because it has to go to Redis."""
-    advice = " For large Parquet files, set EOT_FILES_URL to a shared folder or a bucket."
+    advice = " For large CSV or Parquet files, set EOT_FILES_URL to a shared folder or a bucket."
     return "" if settings.files_url else advice
 
 

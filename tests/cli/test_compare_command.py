@@ -58,6 +58,7 @@ def test_a_csv_and_its_typed_copy_are_the_same_sample(where):
         "price": "numeric",
         "ad": "categorical",
         "wait": "numeric",
+        "start": "categorical",
         "start (weekday)": "categorical",
     }
 
