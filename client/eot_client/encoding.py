@@ -116,6 +116,11 @@ def to_arrow(frame: Any, arrow: Any) -> Any:
         arrays = [_arrow_column(column, arrow) for _, column in columns]
         table = arrow.table(arrays, names=[name for name, _ in columns])
     for place, field in enumerate(table.schema):
+        if (opaque := getattr(field.type, "type_name", "numeric")) != "numeric":
+            problem = f"the driver gives the type {opaque} as raw bytes."
+            raise _column_error(
+                field.name, f"{problem} Cast it to text in the query, or leave it out."
+            )
         if arrow.types.is_dictionary(field.type):
             levels = table.column(place).cast(arrow.string()).dictionary_encode()
             table = table.set_column(place, field.name, levels)

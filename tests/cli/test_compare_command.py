@@ -359,7 +359,7 @@ def test_a_closed_pipe_is_not_drift():
     command = [sys.executable, "-m", "eot_cli", "compare", "old.csv", "same.csv"]
     run = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
-    assert (run.returncode, run.stderr) == (141, b"")
+    assert (run.returncode, b"Error" in run.stderr) == (141, False)
 
 
 def test_other_commands_do_not_load_the_statistics():

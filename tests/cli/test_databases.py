@@ -13,7 +13,7 @@ from adbc_driver_postgresql import dbapi
 from eot_cli.sources import Reader
 from eot_services.limits import Limits
 from eot_services.reading import ReadOptions
-from eotcore import to_table
+from eotcore import InputError, to_table
 from support.commands import eot
 from support.postgres import PASSWORD, Postgres
 from support.tables import contents, orders
@@ -155,6 +155,9 @@ def test_the_library_takes_an_adbc_cursor(postgresql):
     with dbapi.connect(postgresql.url) as db, db.cursor() as cursor:
         cursor.execute(f"SELECT 1.50 AS price, '{UUID}'::uuid AS id, '{{\"a\": 2}}'::jsonb AS doc")
         assert contents(to_table(cursor)) == {"price": [1.5], "id": [UUID], "doc.a": [2]}
+        cursor.execute("SELECT '127.0.0.1'::inet AS ip")
+        with pytest.raises(InputError, match="'ip': the driver gives the type inet as raw bytes"):
+            to_table(cursor)
 
 
 def test_sqlite_columns_may_mix_types(urls):

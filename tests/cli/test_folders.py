@@ -145,7 +145,10 @@ def test_a_manifest_may_name_folders_and_globs(service):
 
 def test_an_s3_prefix_is_a_folder():
     with Bucket() as bucket:
-        files = partitioned(FRAME, "a%20b/t") | {"a%20b/t2/other.csv": b"x\n1\n2\n"}
+        files = partitioned(FRAME, "a%20b/t") | {
+            "a%20b/t2/other.csv": b"x\n1\n2\n",
+            "u/k=1%253A2/0.csv": b"x\n1\n",
+        }
         for name, data in files.items():
             url = f"{bucket.endpoint}/{bucket.name}/{name}"
             httpx.put(
@@ -156,6 +159,7 @@ def test_an_s3_prefix_is_a_folder():
         some = load(bucket.url_of(f"{bucket.name}/a b/t/shop=w*"))
         assert set(contents(some.table)["shop"]) == {"web", "west"}
         assert load(bucket.url_of(f"{bucket.name}/a b/t2/other.csv")).table.rows == 2
+        assert contents(load(bucket.url_of(f"{bucket.name}/u")).table) == {"x": [1], "k": ["1:2"]}
         absent = [bucket.url_of(f"{bucket.name}/none"), bucket.url_of("no-bucket/t")]
         errors = [eot("compare", url, url).err for url in absent]
     assert f"s3://{bucket.name}/none: There is no file" in errors[0]

@@ -9,12 +9,18 @@ import numpy as np
 import pyarrow as pa
 
 from eotcore.arrow import empty_batch, is_json, is_numeric_text, plain
+from eotcore.tables.messages import fault
 from eotcore.tables.sources.long import piece_rows
 from eotcore.tables.text import has_long
 
 
 def arrow_columns(table: Any) -> list[tuple[str, Any]]:
     """The names and values of a table or a record batch."""
+    for field in table.schema:
+        if hasattr(field.type, "type_name") and not is_numeric_text(field.type):
+            problem = f"the driver gives the type {field.type.type_name} as raw bytes."
+            remedy = "Cast it to text in the query, or leave it out."
+            raise fault("invalid_table", f"{problem} {remedy}", column=field.name)
     return list(zip(table.column_names, map(arrow_values, table.columns), strict=True))
 
 
