@@ -22,7 +22,7 @@ from eot_client.errors import InvalidInputError
 from eot_client.session import to_json
 
 # Types of NumPy, pandas, polars and Arrow that JSON cannot tell from others.
-_BINARY_TYPES = re.compile(r"^(?:categor|enum|dictionary)|float(?:16|32|\b)", re.I)
+_BINARY_TYPES = re.compile(r"^(?:categor|enum|dictionary|map)|float(?:16|32|\b)", re.I)
 _ACCEPTED = (
     "Give a frame, an array, a list of rows, a dict of columns, an iterator of frames, an Arrow "
     "stream, a path or a Dataset."
@@ -46,8 +46,8 @@ def normalise(data: Any) -> Any:
 def inline_cells(data: Any) -> float:
     """What a sample counts against a request's allowance for JSON.
 
-    Python containers always travel as JSON. Categories and narrow floats never do, since JSON
-    cannot say that numbers are categories, or how precise they are.
+    Python containers always travel as JSON. Categories, maps and narrow floats never do, since JSON
+    cannot say that numbers are categories, that keys are data, or how precise numbers are.
     """
     types = [getattr(data, "dtype", None)]
     if is_frame(data):

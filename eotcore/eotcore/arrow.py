@@ -121,14 +121,15 @@ def _durations(intervals: Any) -> Any:
 
 
 def _with_plain_items(array: Any) -> Any:
-    """A list or a map, with the same rows and plain items."""
-    kind, given = array.type, array.values
-    items = plain(given, nested=True)
-    if items is given:
-        return array
+    """Lists with the same rows and plain items.
+
+    A map becomes a list of its entries, since its keys are data and not the names of columns.
+    """
+    kind = array.type
+    items = plain(array.values, nested=True)
     if pa.types.is_map(kind):
-        outer = pa.map_(*items.type)
-    elif pa.types.is_fixed_size_list(kind):
+        items = pa.StructArray.from_arrays(items.flatten(), ["key", "value"])
+    if pa.types.is_fixed_size_list(kind):
         outer = pa.list_(items.type, kind.list_size)
     else:
         outer = (pa.large_list if pa.types.is_large_list(kind) else pa.list_)(items.type)

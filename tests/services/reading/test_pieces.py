@@ -22,7 +22,7 @@ from eot_services.reading import (
     read_file,
     read_table,
 )
-from eotcore import InputError
+from eotcore import InputError, to_table
 from eotcore.tables import stack
 from support.tables import contents, types
 
@@ -154,6 +154,17 @@ def test_parquet_of_other_writers(large_bytes):
         "code": 10**45 + 2499,
         "at": "1970-01-01T00:41:39",
     }
+
+
+def test_a_map_is_one_column_by_every_way_in():
+    entries = but([[("a", i)] for i in N], _7=None, _2222=[("a", 1), ("rare", 2)])
+    table = pa.table({"m": pa.array(entries, pa.map_(pa.string(), pa.int32()))})
+    data = saved(pq.write_table, table)
+    expected = contents(to_table(table))
+    assert expected["m"][2222] == '[{"key": "a", "value": 1}, {"key": "rare", "value": 2}]'
+    assert contents(to_table(pl.DataFrame(table))) == expected
+    assert contents(read_table(data).table) == expected
+    assert contents(stack(list(flow(data).pieces()))) == expected
 
 
 def test_a_damaged_file_is_refused():

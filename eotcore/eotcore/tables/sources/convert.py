@@ -144,10 +144,15 @@ def _convert(data: Any, room: Room) -> Table:
 def _frame_columns(frame: Any) -> list[tuple[Any, Any]]:
     kind = type(frame)
     if hasattr(kind, "get_columns"):  # polars
-        return [(series.name, series) for series in frame.get_columns()]
+        return [(series.name, _without_map(series)) for series in frame.get_columns()]
     if hasattr(kind, "column_names"):
         return list(arrow_module(kind).arrow_columns(frame))
     return list(frame.items())
+
+
+def _without_map(series: Any) -> Any:
+    """A polars column of maps as lists of entries, as Arrow's are. Any other as it is."""
+    return series.map.entries() if str(series.dtype).startswith("Map") else series
 
 
 def _from_array(array: NDArray[Any], room: Room) -> Table:
