@@ -1,6 +1,6 @@
 """How often a new topic is caught, beside two peers. Prints the tables of docs/text.md.
 
-    python benchmarks/text.py [clinc] [fortunes] [monitor] [--tests 100]
+    python benchmarks/text.py [clinc] [fortunes] [vectors] [monitor] [--tests 100]
 
 It needs the extra `text` and the group `peers`. The second corpus is Debian's package `fortunes`,
 in /usr/share/games/fortunes or in the folder that EOT_FORTUNES names.
@@ -25,6 +25,7 @@ from study import head, row
 
 ROWS = 500
 ALPHA = 0.05
+REFERENCE_WINDOWS = 30
 FORTUNES = Path(os.environ.get("EOT_FORTUNES", "/usr/share/games/fortunes"))
 GENERAL = ("people", "politics", "wisdom", "work", "art", "education", "science", "humorists")
 SPECIAL = ("law", "sports", "food", "medicine", "pets", "startrek", "perl", "tao", "drugs", "linux")
@@ -98,7 +99,7 @@ def classifier(x: list[str], y: list[str], seed: int) -> float:
 
 def compare_table(corpus: pd.DataFrame, cells: list[tuple[str, str, float]], tests: int) -> None:
     """Print rejection rates, with the new topic's share of the ten most typical rows."""
-    print(head("New", "Words", "`text`", "Own vectors", "MMD", "Classifier"))
+    print(head("New", "Words", "`text`", "MMD", "Classifier"))
     for number, (title, by, share) in enumerate(cells):
         rejected = defaultdict(list)
         typical = defaultdict(list)
@@ -110,7 +111,6 @@ def compare_table(corpus: pd.DataFrame, cells: list[tuple[str, str, float]], tes
             results = {
                 "words": eotcore.compare(*frames, seed=seed),
                 "text": eotcore.compare(*frames, text=["text"], seed=seed),
-                "vectors": eotcore.compare(*vectors, seed=seed),
             }
             for name, result in results.items():
                 rejected[name].append(result.reject)
@@ -126,15 +126,55 @@ def compare_table(corpus: pd.DataFrame, cells: list[tuple[str, str, float]], tes
         print(row(title, *rates), flush=True)
 
 
+def vectors_table(corpus: pd.DataFrame, tests: int) -> None:
+    """Print how often the model's vectors, given as two arrays, are told as a group of rows."""
+    print(head("New", "Rejected", "First finding is a group"))
+    for number, (title, by, share) in enumerate(CELLS["clinc"]):
+        kinds = []
+        for seed in range(tests):
+            x, y, _ = draw(corpus, by, share, np.random.default_rng([number, seed]))
+            vectors = [sentence_model().embed(texts).vectors.astype("f4") for texts in (x, y)]
+            kinds += [finding.kind for finding in eotcore.compare(*vectors, seed=seed).findings[:1]]
+        print(row(title, f"{len(kinds)} of {tests}", kinds.count("topic")), flush=True)
+
+
+def monitor_table(corpus: pd.DataFrame, tests: int) -> None:
+    """Print the share of windows that are flagged, by profiles that each check ten of a kind."""
+    kinds = {
+        "Words": {},
+        "`text`": {"text": ["text"]},
+        "`text` and `feed`": {"text": ["text"], "feed": True},
+    }
+    flagged = defaultdict(list)
+    for seed in range(max(1, tests // 10)):
+        rng = np.random.default_rng(seed)
+        new, rest = topic_and_rest(corpus, "intent", rng)
+        days = [rng.choice(rest, ROWS) for _ in range(REFERENCE_WINDOWS)]
+        reference = {"day": np.repeat(range(len(days)), ROWS), "text": np.concatenate(days)}
+        for name, options in kinds.items():
+            profile = eotcore.learn(pd.DataFrame(reference), window_by="day", **options)
+            for count in [round(0.04 * ROWS), 0] * 10:
+                texts = np.append(rng.choice(new, count, False), rng.choice(rest, ROWS - count))
+                flagged[count > 0, name].append(profile.check(pd.DataFrame({"text": texts})).reject)
+    print(head("New", *kinds))
+    for title, changed in (("An intent, in 4%", True), ("Nothing", False)):
+        print(row(title, *(f"{np.mean(flagged[changed, name]):.2f}" for name in kinds)))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser()
-    parser.add_argument("studies", nargs="*", default=list(CELLS))
+    parser.add_argument("studies", nargs="*", default=[*CELLS, "vectors", "monitor"])
     parser.add_argument("--tests", type=int, default=100)
     arguments = parser.parse_args()
     for study in arguments.studies:
         print(f"\n{study}\n")
-        corpus = {"clinc": clinc, "fortunes": fortunes}[study]()
-        compare_table(corpus, CELLS[study], arguments.tests)
+        if study == "monitor":
+            monitor_table(clinc(), arguments.tests)
+        elif study == "vectors":
+            vectors_table(clinc(), arguments.tests)
+        else:
+            corpus = {"clinc": clinc, "fortunes": fortunes}[study]()
+            compare_table(corpus, CELLS[study], arguments.tests)
 
 
 if __name__ == "__main__":

@@ -25,7 +25,15 @@ ANONYMOUS = "anonymous"
 """The owner of everything when no API keys are set."""
 
 # The command, the client and Compose read these.
-_READ_ELSEWHERE = ("db", "url", "api_key", "redis_password", "redis_memory", "publish")
+_READ_ELSEWHERE = (
+    "db",
+    "url",
+    "api_key",
+    "redis_password",
+    "redis_memory",
+    "publish",
+    "text_model",
+)
 # Kubernetes announces a service named eot or eot-something in variables like these.
 _SERVICE_LINK = re.compile(r"EOT_(\w+_)?(SERVICE_(HOST|PORT)\w*|PORT(_\d+_\w+)?)")
 _LINK_SCHEMES = ("tcp://", "udp://", "sctp://")

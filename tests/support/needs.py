@@ -24,3 +24,14 @@ def public_data(name):
     """The path of one of the public data sets."""
     path = _DATA / name
     return path if path.is_file() else _lacking(f"{name} is not in ../shared/data")
+
+
+def sentence_model():
+    """The default sentence model, which is fetched from Hugging Face unless it is in the cache."""
+    from eotcore import InputError
+    from eotcore.text import model
+
+    try:
+        return model.sentence_model()
+    except InputError as error:
+        _lacking(str(error))

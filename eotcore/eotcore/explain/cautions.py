@@ -10,7 +10,7 @@ from eotcore.planning.problem import Plan
 from eotcore.pooled.pool import Pool
 from eotcore.result import Notice
 from eotcore.tables.encoding.encoded import Encoded
-from eotcore.text import wording
+from eotcore.text.notices import about_long_texts
 from eotcore.wording import p_clause, quote
 
 # As an epsilon_scale on columns of unit variance. In the paper's tables false alarms double at
@@ -118,13 +118,12 @@ def about_texts(pool: Pool) -> list[Notice]:
     notices = []
     for texts in pool.texts:
         name = pool.data.columns[texts.column].name
-        distinct, items = texts.items()
-        cut = pool.embedding.of(distinct).cut[items] if texts.meaning else None
-        notices += wording.about_long_texts(name, texts.at(texts.worded.places), cut)
+        embedding = pool.embedding if texts.meaning else None
+        notices += about_long_texts(name, texts.at(texts.grouped), embedding)
         if texts.grouped.gains.max() > 1 or pool.moments:
             message = (
-                f"Topics in {quote(name)} are looked for among {len(items):,} rows, and words are "
-                f"counted in {len(texts.worded.places):,}. A rare new topic may not be among them."
+                f"Topics in {quote(name)} are looked for among {len(texts.grouped.places):,} rows, "
+                f"and words are counted in {len(texts.worded.places):,}. Rare ones may be missed."
             )
             notices.append(Notice(code="texts_sampled", message=message))
     return notices

@@ -1,6 +1,7 @@
 """What a test will take, estimated before it runs."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -22,6 +23,7 @@ from eotcore.planning.problem import Plan, Problem
 from eotcore.planning.schedule import schedule
 from eotcore.tables import piece_rows
 from eotcore.text.model import MOST_TOKENS
+from eotcore.text.words import MOST_CHARACTERS
 from eotcore.transport.solver import is_streamed
 
 # Seconds for one of each, on one ordinary core. `python benchmarks/cost.py` fits them again.
@@ -125,17 +127,21 @@ def _stage_seconds(problem: Problem) -> dict[str, float]:
 
 def _text_seconds(problem: Problem, rows: int) -> float:
     seconds = 0.0
-    grouped = min(rows, GROUPED_ROWS)
     for k, passage in enumerate(problem.data.passages):
         columns = [texts[k] for texts in problem.data.texts]
-        some = (text for column in columns for text in column[:: 1 + len(column) // 500])
-        lengths = np.array([len(text) for text in some if text] or [0])
-        seconds += RATES["character"] * min(rows, WORDED_ROWS) * lengths.mean()
-        seconds += RATES["grouped pair"] * grouped**2
-        if passage.meaning:
-            tokens = np.minimum(2 + lengths / _CHARACTERS_A_TOKEN, MOST_TOKENS)
-            seconds += RATES["token"] * grouped * tokens.mean()
-    return float(seconds)
+        some = [text for column in columns for text in column[:: 1 + len(column) // 500]]
+        grouped = min(rows, GROUPED_ROWS)
+        seconds += text_seconds(some, min(rows, WORDED_ROWS), grouped, grouped * passage.meaning)
+    return seconds
+
+
+def text_seconds(some: Sequence[str], worded: float, grouped: float, embedded: float) -> float:
+    """Estimate the time to split, to group and to embed these numbers of texts like ``some``."""
+    lengths = np.array([min(len(text), MOST_CHARACTERS) for text in some if text] or [0])
+    tokens = np.minimum(2 + lengths / _CHARACTERS_A_TOKEN, MOST_TOKENS)
+    splitting = RATES["character"] * worded * lengths.mean()
+    embedding = RATES["token"] * embedded * tokens.mean()
+    return float(splitting + RATES["grouped pair"] * grouped**2 + embedding)
 
 
 def _seconds(plan: Plan) -> dict[str, float]:

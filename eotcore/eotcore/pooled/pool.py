@@ -22,6 +22,7 @@ from eotcore.pooled.texts import PooledTexts, pooled_texts
 from eotcore.seeds import Stream, generator
 from eotcore.tables.encoding.encoded import Encoded, Feature, Stretch
 from eotcore.text.model import Embedding
+from eotcore.text.words import distinct_texts
 from eotcore.transport import geometry
 from eotcore.transport.components import Basis
 from eotcore.transport.influence import Influence
@@ -153,8 +154,8 @@ class Pool:
     @property
     def texts_to_embed(self) -> tuple[str, ...]:
         """The distinct texts whose meaning the test needs."""
-        meant = (column.items()[0] for column in self.texts if column.meaning)
-        return tuple(sorted({text for texts in meant for text in texts}))
+        meant = (column.at(column.grouped) for column in self.texts if column.meaning)
+        return tuple(distinct_texts([text for texts in meant for text in texts])[0])
 
     @property
     def embedding(self) -> Embedding:

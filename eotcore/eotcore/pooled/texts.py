@@ -10,7 +10,6 @@ from eotcore.calibration.dealing import thinned
 from eotcore.planning.limits import GROUPED_ROWS, WORDED_ROWS
 from eotcore.pooled.rows import Rows
 from eotcore.tables.encoding.encoded import Encoded
-from eotcore.text.words import without_numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,19 +37,8 @@ class PooledTexts:
     worded: Subsample  # The rows whose words are counted.
     grouped: Subsample  # The rows that are sorted into topics.
 
-    def at(self, places: Ints) -> list[str]:
-        return [self.texts[place] for place in places.tolist()]
-
-    def items(self) -> tuple[list[str], Ints]:
-        """Return the distinct texts of the grouped rows in sorted order, and each row's."""
-        return distinct_texts(self.at(self.grouped.places))
-
-
-def distinct_texts(texts: list[str]) -> tuple[list[str], Ints]:
-    """Return the texts that differ in more than their numbers, sorted, and each text's index."""
-    plain = [without_numbers(text) for text in texts]
-    numbers = {text: number for number, text in enumerate(sorted(set(plain)))}
-    return list(numbers), np.array([numbers[text] for text in plain], np.intp)
+    def at(self, subsample: Subsample) -> list[str]:
+        return [self.texts[place] for place in subsample.places.tolist()]
 
 
 def pooled_texts(data: Encoded, rows: Rows) -> list[PooledTexts]:

@@ -12,6 +12,7 @@ from eotcore.profiles.findings import schema_finding
 from eotcore.profiles.learning import FEED_MEMORY, MOST_WINDOWS, learn
 from eotcore.profiles.measures import Summary
 from eotcore.profiles.profile import OnSchemaChange, Profile
+from eotcore.profiles.topics import reading_seconds
 
 __all__ = [
     "FEED_MEMORY",
@@ -27,5 +28,6 @@ __all__ = [
     "Summary",
     "WindowFinding",
     "learn",
+    "reading_seconds",
     "schema_finding",
 ]

@@ -22,7 +22,14 @@ _MOST_LEVELS = 24
 # Of several unusual measures of one column, the one is told whose deviation times this factor is
 # largest. A default value is also a step, a new value and an outlier; a replayed row is a pile-up
 # in every column; and a change of unit is plainest as a shift.
-_PRIORITIES = {"repeats": 4.0, "value": 2.0, "shift": 2.0, "missingness": 2.0, "shape": 0.1}
+_PRIORITIES = {
+    "repeats": 4.0,
+    "value": 2.0,
+    "shift": 2.0,
+    "missingness": 2.0,
+    "topic": 2.0,
+    "shape": 0.1,
+}
 # Ids repeat when whole rows do, and when one of them piles up.
 _REPEATED_IDS = 1.5
 # A column's own measure is taken as the cause of one that involves other columns too, if it has

@@ -46,8 +46,8 @@ FEED_MEMORY = 90
 
 _FEWEST_IN_A_FEED = 8
 _OPTIONS = (
-    "alpha seed ignore derive categorical missing_values unreadable time_zone epsilon_scale "
-    "reference_points"
+    "alpha seed ignore derive categorical text missing_values unreadable time_zone "
+    "epsilon_scale reference_points"
 )
 _TRAINING = 0.2  # The summariser is learnt from this share of the windows,
 _MOST_TRAINING_ROWS = 50_000  # and from at most this many of their rows.
@@ -125,6 +125,7 @@ def learn(
     else:
         lens, baseline = _learn_baseline(rows, windows, memory and int(memory), progress)
         remarks = _feed_suggested(windows)
+    remarks += [notice for texts in lens.texts for notice in texts.warnings]
     return Profile(
         lens, baseline, on_schema_change, len(windows), (*notices, *rows.remarks, *remarks)
     )

@@ -32,8 +32,9 @@ class Profile:
 
     @property
     def columns(self) -> list[str]:
-        """Those whose values are tested."""
-        return [column.name for column in self.lens.columns]
+        """Those whose values or words are tested."""
+        texts = (texts.passage.column for texts in self.lens.texts)
+        return [*(column.name for column in self.lens.columns), *texts]
 
     @property
     def feed(self) -> bool:

@@ -32,7 +32,7 @@ class EncodedRows:
         return cls(columns, [c.encode(own) for c, own in zip(columns, cells, strict=True)])
 
     def __len__(self) -> int:
-        return len(self.values[0])
+        return len(self.values[0]) if self.values else 0
 
     def take(self, rows: Ints | Bools) -> "EncodedRows":
         return EncodedRows(self.columns, [values[rows] for values in self.values])

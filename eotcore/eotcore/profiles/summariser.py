@@ -29,6 +29,7 @@ from eotcore.profiles.relations import FittedRelation, learn_relations
 from eotcore.profiles.repeats import observe_repeats
 from eotcore.profiles.rows import Column, EncodedRows
 from eotcore.profiles.segments import Contrasts, FittedSegment, learn_segments
+from eotcore.profiles.topics import ReferenceTexts
 from eotcore.profiles.traits import TraitLevels, UniqueColumn
 from eotcore.seeds import Stream, generator
 from eotcore.tables import Cells, Difference, Schema
@@ -50,7 +51,8 @@ class Summariser:
     segments: tuple[FittedSegment, ...]
     gaps: tuple[float, ...]
     """Each column's share of missing values."""
-    reference_map: ReferenceMap
+    reference_map: ReferenceMap | None
+    """It is None if no column's values are tested, as in a table of free text alone."""
     usual_rows: float
     """The size of the median training window."""
     measures: tuple[Measure, ...] = ()
@@ -61,11 +63,15 @@ class Summariser:
     """The window that each of those came from."""
     traits: tuple[TraitLevels, ...] = ()
     """One for each of the schema's traits."""
+    texts: tuple[ReferenceTexts, ...] = ()
+    """One for each column of free text."""
 
     @classmethod
     def of(cls, schema: Schema, batch: Batch, windows: Ints, usual_rows: float) -> "Summariser":
         """Learn from the training rows. ``windows`` number each row's window."""
-        return cls._learn(schema, batch, windows, usual_rows, {})._with_measures(batch)
+        texts = tuple(ReferenceTexts.of(passage, batch) for passage in schema.passages)
+        learnt = cls._learn(schema, batch, windows, usual_rows, {})
+        return replace(learnt, texts=texts)._with_measures(batch)
 
     def relearn(self, names: Collection[str], batch: Batch, windows: Ints) -> "Summariser":
         """Learn the named columns anew from these rows, with all that rests on them.
@@ -86,6 +92,10 @@ class Summariser:
             relations=tuple(relations),
             segments=tuple(segments),
             gaps=gaps,
+            texts=tuple(
+                ReferenceTexts.of(old.passage, batch) if old.passage.column in names else old
+                for old in self.texts
+            ),
             traits=tuple(new if trait.column in names else old for trait, old, new in traits),
         )
         return merged._with_measures(batch)
@@ -109,7 +119,7 @@ class Summariser:
         distance = 0.0
         if size > 1:
             rows = self.encode(batch)
-            joint, distance = self.reference_map.observe(rows)
+            joint, distance = self._observe_map(rows)
             taken = {o.measure.key: o for o in (*self.observe(batch, rows), *joint)}
         observations = [taken.get(m.key) or unobserved(m) for m in self.measures]
         measures = [observation.measure for observation in observations]
@@ -143,13 +153,16 @@ class Summariser:
             yield from levels.observe(trait, batch)
         for unique in self.unique:
             yield from unique.observe(batch[unique.name], self.usual_rows)
+        for texts in self.texts:
+            yield from texts.observe(batch)
         plain: dict[int, Floats] = {}
         for relation, measures in zip(self.relations, self._related, strict=True):
             residuals = relation.rule.residuals(rows, relation.subject)
             plain[relation.subject] = residuals.plain
             yield from relation.observe(measures, residuals)
         yield from self.contrasts.observe(rows, plain)
-        yield observe_repeats(valued, sum(self.gaps), self.usual_rows)
+        if valued:
+            yield observe_repeats(valued, sum(self.gaps), self.usual_rows)
 
     def observe_column(self, place: int, cells: Cells, rows: EncodedRows) -> Iterator[Observation]:
         """Take the measures of one column's values."""
@@ -196,25 +209,28 @@ class Summariser:
         columns = [known.get(k) or _column(column, windows) for k, column in enumerate(valued)]
         rows = EncodedRows.of(columns, valued)
         learning = rng.permutation(len(rows))[:LEARNING_ROWS]
-        kept = learning[: int(np.clip(_KEPT_CELLS // len(columns), *_KEPT_ROWS))]
+        kept = learning[: int(np.clip(_KEPT_CELLS // max(1, len(columns)), *_KEPT_ROWS))]
         return cls(
             schema,
             tuple(columns),
             tuple(learn_relations(rows, windows, learning)),
             tuple(learn_segments(rows)),
             tuple(float(column.missing.mean()) for column in valued),
-            ReferenceMap.of(rows, schema.options, rng),
+            ReferenceMap.of(rows, schema.options, rng) if columns else None,
             usual_rows,
             kept_values=tuple(rows.take(kept).values),
             kept_windows=windows[kept],
             traits=tuple(TraitLevels.of(trait, batch) for trait in schema.traits),
         )
 
+    def _observe_map(self, rows: EncodedRows) -> tuple[list[Observation], float]:
+        return self.reference_map.observe(rows) if self.reference_map else ([], 0.0)
+
     def _with_measures(self, batch: Batch) -> "Summariser":
         """List the measures, by taking them of a few rows."""
         few = take(batch, slice(FEWEST_ROWS))
         rows = self.encode(few)
-        observations = (*self.observe(few, rows), *self.reference_map.observe(rows)[0])
+        observations = (*self.observe(few, rows), *self._observe_map(rows)[0])
         return replace(self, measures=tuple(observation.measure for observation in observations))
 
     def _resting_on(self, names: Collection[str]) -> set[str]:

@@ -1,156 +1,158 @@
-"""Statements about free text and vectors: words, topics and groups of rows that rose or fell."""
+"""Statements about free text and vectors: words, topics and groups of rows that rose or fell.
+
+They are made of the rows that were read, and serve tests and monitors alike.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, xlogy
 
 from eotcore.arrays import Bools, Floats
-from eotcore.pooled.texts import PooledTexts, Subsample
-from eotcore.pooled.variable import Variable
-from eotcore.statements.statement import SamplePair, Statement, share_went
+from eotcore.forks import cached_property
+from eotcore.statements.statement import Statement, share_went
 from eotcore.text.groups import Groups
-from eotcore.text.wording import examples, is_new, named
 from eotcore.text.words import MOST_CHARACTERS, naming_words
 from eotcore.wording import joined, quote
 
 # When one set of rows falls, another that rises nearly as clearly is what happened.
 _NEARLY_AS_CLEAR = 0.85
+_NEW = 0.1  # A topic is new if it had at most this part of its present share.
 _FURTHER_WORDS = 4  # That are named in each direction.
+_EXAMPLES = 3
+_EXAMPLE_CHARACTERS = 300
 
 
 @dataclass(frozen=True, eq=False)
-class RowSets:
-    """Sets of the rows of a subsample, such as those that have each word."""
+class SetShares:
+    """Sets of rows, such as those that have each word, in two samples that both have rows."""
 
-    subsample: Subsample
-    members: Any  # (sets, rows of the subsample), sparse
+    members: Any  # (sets, rows), sparse
+    first: Bools
+    second: Bools
+    gains: Floats  # How many rows each stands for.
+    origin: str = ""  # The words that follow the first sample's share.
 
-    def inside(self, index: int) -> Bools:
-        """Mark a set among the rows of the subsample."""
-        return np.asarray(self.members[[index]].toarray()[0] > 0)
+    @cached_property
+    def rises(self) -> Floats:
+        """Each set's rise in share, as the signed root of its likelihood-ratio χ²."""
+        sizes = np.array([[self.first.sum()], [self.second.sum()]])
+        counts = np.array([self.members @ (1.0 * side) for side in (self.first, self.second)])
+        deviance = np.zeros(counts.shape[1])
+        for cells in (counts, sizes - counts):
+            expected = sizes * cells.sum(axis=0) / sizes.sum()
+            deviance += 2 * xlogy(cells, cells / np.maximum(expected, 1e-12)).sum(axis=0)
+        before, after = counts / sizes
+        return np.asarray(np.sign(after - before) * np.sqrt(np.maximum(deviance, 0)))
 
-    def spread(self, values: Floats, rows: int) -> Floats:
-        """Return a number for each of the pooled rows, which is 0 outside the subsample."""
-        spread = np.zeros(rows, np.float32)
-        spread[self.subsample.places] = values
-        return spread
-
-    def sides(self, pair: SamplePair) -> tuple[Bools, Bools]:
-        return pair.first[self.subsample.places], pair.second[self.subsample.places]
-
-    def rises(self, pair: SamplePair) -> Floats:
-        """Return each set's rise in share, in standard errors."""
-        first, second = (self.members @ side.astype(np.float64) for side in self.sides(pair))
-        read = self.spread(np.ones(len(self.subsample.places)), len(pair.first)) > 0
-        return pair.within(read).count_z(first, second)
-
-    def plainest(self, index: int, pair: SamplePair) -> int:
+    def plainest(self, index: int) -> int:
         """Return the set to speak of when the one at ``index`` stands out."""
-        rises = self.rises(pair)
+        rises = self.rises
         return int(rises.argmax()) if rises.max() > -_NEARLY_AS_CLEAR * rises[index] > 0 else index
 
-    def shares(self, inside: Bools, pair: SamplePair) -> tuple[float, float]:
-        gains = self.subsample.gains
-        first, second = (gains[s & inside].sum() / gains[s].sum() for s in self.sides(pair))
-        return float(first), float(second)
+    def inside(self, index: int) -> Bools:
+        return np.asarray(self.members[[index]].toarray()[0] > 0)
+
+    def shares(self, index: int) -> tuple[float, float]:
+        inside = self.inside(index)
+        before, after = (np.average(inside, weights=self.gains * s) for s in self.sides(1))
+        return float(before), float(after)
+
+    def sides(self, rise: float) -> tuple[Bools, Bools]:
+        """Return the sample that has fewer of a set's rows, and the one that has more."""
+        return (self.first, self.second) if rise > 0 else (self.second, self.first)
 
 
 def word(
-    texts: PooledTexts, sets: RowSets, words: Sequence[str], index: int, pair: SamplePair
-) -> Statement | None:
+    sets: SetShares, index: int, name: str, texts: Sequence[str], words: Sequence[str], alpha: float
+) -> Statement:
     """Give one word's share of the texts, and name the others that clearly rose or fell."""
-    if not all(side.any() for side in sets.sides(pair)):
-        return None
-    index = sets.plainest(index, pair)
-    inside = sets.inside(index)
-    before, after = sets.shares(inside, pair)
-    went, figures = share_went(before, after, " of its texts")
-    about = "about " * bool(sets.subsample.gains.max() > 1 or pair.pool.moments)
-    text = f"{pair.name(texts.column)} has the word {quote(words[index])} in {about}{went}"
-    if max(map(len, texts.texts)) > MOST_CHARACTERS:
+    index = sets.plainest(index)
+    went, figures = share_went(*sets.shares(index), " of its texts")
+    about = "about " * bool(sets.gains.max() > 1)
+    text = f"{quote(name)} has the word {quote(words[index])} in {about}{went}{sets.origin}"
+    if max(map(len, texts)) > MOST_CHARACTERS:
         text += f", counting their first {MOST_CHARACTERS:,} characters"
-    rises = sets.rises(pair)
-    rises[index] = 0
-    clear = -ndtri(pair.pool.plan.options.alpha / 2 / len(words))
+    clear = -ndtri(alpha / 2 / len(words))
     further = []
-    for verb, moves in (("rose", rises), ("fell", -rises)):
-        ranked = np.argsort(-moves, kind="stable")[:_FURTHER_WORDS]
+    for verb, moves in (("rose", sets.rises), ("fell", -sets.rises)):
+        ranked = [k for k in np.argsort(-moves, kind="stable")[:_FURTHER_WORDS] if k != index]
         if moved := [quote(words[k]) for k in ranked if moves[k] > clear]:
             further.append(f"{joined(moved)} {verb}")
     if further:
         text += f" (also, {'; '.join(further)})"
-    marked = sets.spread(inside * 1.0, len(pair.first))
-    side = sets.sides(pair)[after > before]
+    inside = sets.inside(index)
+    _, more = sets.sides(sets.rises[index])
     return Statement(
         "words",
-        [texts.column],
+        [],
         text,
         figures,
-        marked=marked > 0,
-        typical=marked,
+        marked=inside,
+        typical=1.0 * inside,
         counted=f"has {quote(words[index])}",
-        examples=examples(sorted(texts.at(sets.subsample.places[inside & side]), key=len)),
+        examples=_examples(sorted(compress(texts, inside & more), key=len)),
     )
 
 
 def topic(
-    texts: PooledTexts, sets: RowSets, groups: Groups, index: int, pair: SamplePair
-) -> Statement | None:
+    sets: SetShares, index: int, name: str, texts: Sequence[str], groups: Groups
+) -> Statement:
     """Give a topic's share of the texts, with the words that set it apart."""
-    if not all(side.any() for side in sets.sides(pair)):
-        return None
-    inside = sets.inside(sets.plainest(index, pair))
-    before, after = sets.shares(inside, pair)
-    fewer, more = sets.sides(pair)[:: 1 if after > before else -1]
-    places = sets.subsample.places
-    words = naming_words(texts.at(places[inside & more]), texts.at(places[fewer]))
-    closeness = groups.closeness(inside & more)
-    ranked = np.argsort(-closeness, kind="stable")
-    subject = f"a {'new ' * is_new(before, after)}topic"
-    whole = f" of {pair.name(texts.column)}{named(words)}"
-    went, figures = share_went(before, after, whole)
-    return Statement(
-        "topic",
-        [texts.column],
-        f"{subject} makes up about {went}",
-        figures,
-        marked=sets.spread(inside * 1.0, len(pair.first)) > 0,
-        typical=sets.spread(_typical(inside, closeness), len(pair.first)),
-        counted="in the topic",
-        examples=examples(texts.at(places[ranked[(inside & more)[ranked]]])),
-    )
-
-
-def group(
-    axes: Sequence[Variable], sets: RowSets, groups: Groups, index: int, pair: SamplePair
-) -> Statement | None:
-    """Give the share of a group of rows with like vectors, unless one axis says as much."""
-    if not all(side.any() for side in sets.sides(pair)):
-        return None
-    index = sets.plainest(index, pair)
-    read = pair.within(sets.spread(sets.subsample.gains, len(pair.first)) > 0)
-    if max(abs(read.z(axis.scores)) for axis in axes) > abs(sets.rises(pair)[index]):
-        return None
+    index = sets.plainest(index)
     inside = sets.inside(index)
-    before, after = sets.shares(inside, pair)
-    closeness = groups.closeness(inside & sets.sides(pair)[after > before])
-    went, figures = share_went(before, after)
-    subject = f"a {'new ' * is_new(before, after)}group of rows"
-    span = f"{quote(axes[0].name)} to {quote(axes[-1].name)}"
+    fewer, more = sets.sides(sets.rises[index])
+    words = naming_words(list(compress(texts, inside & more)), list(compress(texts, fewer)))
+    named = f" ({', '.join(words)})" if words else ""
+    typical = _typical(inside, groups.closeness(inside & more))
+    ranked = np.argsort(-typical, kind="stable")
+    before, after = sets.shares(index)
+    went, figures = share_went(before, after, f" of {quote(name)}{named}")
     return Statement(
         "topic",
         [],
-        f"{subject} that are alike in {span} makes up about {went}",
+        f"a {_new(before, after)}topic makes up about {went}{sets.origin}",
         figures,
-        marked=sets.spread(inside * 1.0, len(pair.first)) > 0,
-        typical=sets.spread(_typical(inside, closeness), len(pair.first)),
+        marked=inside,
+        typical=typical,
+        counted="in the topic",
+        examples=_examples([texts[row] for row in ranked[(inside & more)[ranked]]]),
+    )
+
+
+def group(sets: SetShares, index: int, axes: Sequence[str], groups: Groups) -> Statement:
+    """Give the share of a group of rows that have like vectors in the columns ``axes``."""
+    index = sets.plainest(index)
+    inside = sets.inside(index)
+    _, more = sets.sides(sets.rises[index])
+    before, after = sets.shares(index)
+    went, figures = share_went(before, after)
+    vectors = f"like vectors ({quote(axes[0])} to {quote(axes[-1])})"
+    return Statement(
+        "topic",
+        [],
+        f"a {_new(before, after)}group with {vectors} makes up about {went}{sets.origin}",
+        figures,
+        marked=inside,
+        typical=_typical(inside, groups.closeness(inside & more)),
         counted="in the group",
     )
+
+
+def _new(before: float, after: float) -> str:
+    return "new " if before <= _NEW * after else ""
 
 
 def _typical(inside: Bools, closeness: Floats) -> Floats:
     """Score a group's rows above all others, and those at its centre highest."""
     return np.asarray(inside * (2 + closeness))
+
+
+def _examples(texts: Sequence[str]) -> tuple[str, ...]:
+    """Return the first few texts that differ, cut short."""
+    limit = _EXAMPLE_CHARACTERS
+    short = (text if len(text) <= limit else text[: limit - 1] + "…" for text in texts)
+    return tuple(dict.fromkeys(short))[:_EXAMPLES]

@@ -5,6 +5,7 @@ Average linkage (Sokal and Michener, 1958) then joins the items into a tree, who
 the groups: a narrow topic is a small branch, and a broad one a large branch that holds it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +13,10 @@ import numpy as np
 
 from eotcore.arrays import Bools, Floats, Ints
 from eotcore.forks import NO_FORK
-from eotcore.text.words import sparse_rows
+from eotcore.text.model import Embedding
+from eotcore.text.words import FEWEST_ROWS, Words, distinct_texts, sparse_rows
 
 _NEIGHBOURS = 10
-FEWEST_ROWS = 6  # A smaller group could not be significant between samples of one size.
 _LARGEST = 0.6  # The share of all rows that a group may hold.
 # A branch is a group if its next merger adds this share to it, or if it has doubled since the
 # last group within it. Other branches are near copies of those.
@@ -31,7 +32,22 @@ class Groups:
     cosines: Floats  # (items, items)
 
     @classmethod
-    def of(cls, products: Floats, items: Ints) -> "Groups":
+    def of_texts(cls, texts: Sequence[str], embedding: Embedding | None) -> "Groups":
+        """Group texts by their meaning, or without an embedding by their words."""
+        distinct, items = distinct_texts(texts)
+        if embedding is None:
+            return cls._of(Words.of(distinct).products(), items)
+        return cls._of(_vector_products(embedding.of(distinct).vectors), items)
+
+    @classmethod
+    def of_vectors(cls, vectors: Floats) -> "Groups":
+        """Group rows (rows, d). They are sorted first, so that their order cannot break a tie."""
+        keys = np.ascontiguousarray(vectors).view(f"V{vectors[0].nbytes}")[:, 0]
+        _, firsts, items = np.unique(keys, return_index=True, return_inverse=True)
+        return cls._of(_vector_products(vectors[firsts]), items)
+
+    @classmethod
+    def _of(cls, products: Floats, items: Ints) -> "Groups":
         """Group rows by the inner products of their items' vectors, which are overwritten."""
         cosines = _normalised(_centred(products))
         branches = _branches(_smoothed(cosines), np.bincount(items)) if len(cosines) > 2 else []
@@ -43,7 +59,7 @@ class Groups:
         return np.asarray(self.cosines @ weights.astype(np.float32))[self.items]
 
 
-def vector_products(vectors: Floats) -> Floats:
+def _vector_products(vectors: Floats) -> Floats:
     """Return the inner products of vectors (items, d) about their mean."""
     centred = vectors.astype(np.float64) - vectors.mean(axis=0, dtype=np.float64)
     narrow = (centred / (np.abs(centred).max() or 1)).astype(np.float32)

@@ -20,6 +20,9 @@ _LETTER = f"(?:[^\\W_{_UNSPACED}]|[\u0300-\u036f\u0900-\u0963\u0970-\u0eff])"
 _WORD = re.compile(f"{_LETTER}+(?:'{_LETTER}+)*")
 _DIGITS = re.compile(r"\d+")
 _LONGEST_WORD = 30
+_PROSE_WORDS = 4
+FEWEST_ROWS = 6  # A word or a group with fewer could not be significant between equal samples.
+_MOST_WORDS = 2048  # Of one column, whose shares are tested.
 _NAMING_WORDS = 3
 # A word names a group only if it is this many times as common there as in the other texts.
 _NAMING_RATIO = 3
@@ -38,14 +41,21 @@ def words_of(text: str) -> set[str]:
     return words if text.isascii() else words.union(_PAIR.findall(text))
 
 
-def without_numbers(text: str) -> str:
-    """Return a text with every number as 0, since its ids and dates move on in any two samples."""
-    return _DIGITS.sub("0", text)
+def distinct_texts(texts: Sequence[str]) -> tuple[list[str], Ints]:
+    """Return the distinct texts in sorted order, and each text's place among them.
+
+    Every number becomes 0, since the ids and dates in texts move on between any two samples.
+    """
+    plain = [_DIGITS.sub("0", text) for text in texts]
+    places = {text: place for place, text in enumerate(sorted(set(plain)))}
+    return list(places), np.array([places[text] for text in plain], np.intp)
 
 
-def word_count(text: str) -> float:
-    """Return roughly how many words a text has."""
-    return len(text.split()) + (0 if text.isascii() else len(_PAIR.findall(text)) / 2)
+def is_prose(texts: Sequence[str]) -> bool:
+    """Return whether texts have enough words, on average, to be free text and not names."""
+    joined = " ".join(texts)
+    words = len(joined.split()) + len(_PAIR.findall(joined)) / 2
+    return words >= _PROSE_WORDS * len(texts)
 
 
 def sparse_rows(rows: Sequence[Sequence[int] | Ints] | Ints, width: int) -> Any:
@@ -76,6 +86,14 @@ class Words:
             for text, words in split.items()
         }
         return cls(vocabulary, sparse_rows([known[text] for text in texts], len(vocabulary)))
+
+    def sets(self) -> tuple[list[str], Any]:
+        """Return the words whose shares are tested, and the texts (words, texts) that have each."""
+        counts = self.matrix.sum(axis=0)
+        varying = np.minimum(counts, self.matrix.shape[0] - counts)
+        kept = np.argsort(-varying, kind="stable")[:_MOST_WORDS]
+        kept = kept[varying[kept] >= FEWEST_ROWS]
+        return [self.vocabulary[place] for place in kept], self.matrix[:, kept].T.tocsr()
 
     def products(self) -> Floats:
         """Return the cosines (texts, texts) of the texts' words, weighted by their rarity."""

@@ -53,7 +53,9 @@ def window_problem(
         if not shared:
             message = f"No column is left to test: against the reference, the window {difference}."
             raise InputError(message, code="column_mismatch")
-        options = raw.options.model_copy(update={"ignore": (*raw.options.ignore, *lost)})
+        text = tuple(name for name in raw.options.text if fold(name) not in map(fold, lost))
+        ignore = (*raw.options.ignore, *lost)
+        options = raw.options.model_copy(update={"ignore": ignore, "text": text})
         narrowed = replace(raw, options=options, columns=shared if raw.columns else None)
         try:
             return narrowed, narrowed.prepare(load), schema_finding(difference) if lost else None

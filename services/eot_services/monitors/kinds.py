@@ -10,7 +10,7 @@ from eot_services.intake.repeats import fingerprint_of
 from eot_services.intake.samples import SampleReader
 from eot_services.models import Idempotency
 from eot_services.monitors.context import window_context
-from eot_services.monitors.costs import window_seconds
+from eot_services.monitors.costs import text_seconds, window_seconds
 from eot_services.monitors.definition import Definition
 from eot_services.monitors.intake import window_name, window_problem
 from eot_services.monitors.models import Reference, State, Window
@@ -77,10 +77,11 @@ class LearntMonitor(Definition):
         preview = window if isinstance(window, Table) else window.outline.preview
         _first_profile(store, stored).read(preview, name)
         among = self.memory or min(self.reference.windows or 0, MOST_WINDOWS)
+        seconds = window_seconds(window.rows, len(window.names), among)
         return single_task_draft(
             store.settings,
             {"window": RawWindow(source, self.columns)},
-            seconds=window_seconds(window.rows, len(window.names), among),
+            seconds=seconds + text_seconds(window, self.options, window.rows),
             tables=[stored, source],
             label=request.label,
             context=window_context(self, request.time, window.rows, idempotency),

@@ -49,7 +49,9 @@ def draft_learning(
     width = len(table.names)
     tested = len(request.columns) if request.columns else width - len(request.options.ignore)
     kept = request.memory or (FEED_MEMORY if request.feed else MOST_WINDOWS)
-    seconds = check_learning_cost(store.settings, table.rows, max(tested, 1), windows, kept)
+    seconds = check_learning_cost(
+        store.settings, table, request.options, max(tested, 1), windows, kept
+    )
     columns = _columns(store, owner, request, table)
     reference = Reference(name=name, rows=table.rows, columns=columns)
     definition = define(owner, monitor_id, request, reference, new_id("data"), idempotency)

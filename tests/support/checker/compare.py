@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from support.checker import rules, traits
+from support.checker import rules, texts, traits  # noqa: F401  (It registers its claims.)
 from support.checker.case import (
     NUMBER,
     QUOTED,

@@ -24,6 +24,8 @@ def check(window: Window, place: int) -> Claim | None:
     claim: Claim | None
     if measure.trait:
         claim = written.trait(window, place)
+    elif measure.kind in ("words", "topic"):
+        return written.text(window, place)
     elif measure.kind == "missingness":
         claim = single.missing(window, place)
     elif not measure.columns:

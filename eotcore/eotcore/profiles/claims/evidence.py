@@ -27,7 +27,7 @@ def picture(window: Window, claim: Claim) -> Proof | None:
     """Gather what a report needs to draw a claim, with the usual rows as the first sample."""
     finding = claim.finding
     if claim.counted:
-        return Proof((), counted=claim.counted)
+        return Proof((), counted=claim.counted, examples=claim.examples)
     if not window.summary.batch or not len(window.usual_rows):
         return None
     both = (window.usual_rows, window.rows)

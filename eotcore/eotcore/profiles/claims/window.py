@@ -39,6 +39,8 @@ class Claim:
     """That measure as the finding words it."""
     counted: str = ""
     """What its share counts, if that share is all that a picture of it can show."""
+    examples: tuple[str, ...] = ()
+    """A few texts of the rows that it counts."""
 
 
 @dataclass(frozen=True, eq=False)

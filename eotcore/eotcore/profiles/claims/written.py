@@ -1,4 +1,4 @@
-"""Claims about how cells are written, and about ids that repeat."""
+"""Claims about how cells are written, about ids that repeat, and about what texts say."""
 
 from dataclasses import replace
 
@@ -32,6 +32,16 @@ def unique(window: Window, place: int) -> Claim:
     measure = window.measures[place]
     column = window.unique[measure.columns[0]]
     return _counted(window, place, column.marked(window.summary.batch[column.name], measure.key))
+
+
+def text(window: Window, place: int) -> Claim:
+    """Claim that a word or a topic of free text rose or fell."""
+    measure = window.measures[place]
+    texts = next(one for one in window.summariser.texts if one.passage.column in measure.columns)
+    said = texts.statement(measure.kind, window.summary.batch)
+    claim = window.claim(place, typical=said.typical, counted=said.counted, examples=said.examples)
+    finding = claim.finding.model_copy(update={"text": said.text, "figures": said.figures})
+    return replace(claim, finding=finding)
 
 
 def _counted(window: Window, place: int, marked: Bools) -> Claim:

@@ -17,7 +17,7 @@ from eotcore.tables.columns.hints import Hint
 from eotcore.tables.precision.decimals import EXACT_INTEGERS
 from eotcore.tables.samples import Samples
 from eotcore.tables.table import MISSING_CODE, Cells
-from eotcore.text.words import word_count
+from eotcore.text.words import is_prose
 from eotcore.wording import listing
 
 Label = Literal["an id", "a row counter", "a timestamp", "free text"]
@@ -174,7 +174,7 @@ def _text_kind(given: Cells, samples: Samples) -> Label | None:
     used = np.flatnonzero(counts)
     levels = cells.levels or ()
     probe = [levels[code] for code in used[:: 1 + len(used) // 1000]]
-    prose = np.mean([word_count(level) for level in probe]) >= 4
+    prose = is_prose(probe)
     # Twice is still unique: both samples may list the same customers.
     unique = counts[counts <= 2].sum() / counts.sum()
     if len(used) < _MIN_DISTINCT or unique < (0.5 if prose else 0.9):
