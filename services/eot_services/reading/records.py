@@ -37,7 +37,8 @@ class Flattener:
             if name in columns:
                 raise fault("duplicate_column", "two keys make this name. Rename one.", column=name)
             columns[name] = series
-        return pl.DataFrame(columns, height=len(records))
+        # Records without keys are rows too, and a frame needs a column to have any.
+        return pl.DataFrame(columns or {"": [None] * len(records)})
 
     def columns(self, name: str, values: Sequence[Any]) -> Iterator[tuple[str, pl.Series]]:
         """The columns that one column's values make."""
