@@ -66,12 +66,12 @@ def clean_splits(context: Context) -> Lines:
 
 def findings(context: Context) -> Lines:
     """Among the rejections. One held-out table is too short for 1,000 rows a sample."""
-    yield head("Fault", "Column first", "And its kind", "Unrelated finding", "Top 20 rows planted")
+    yield head("Fault", "Named", "As subject", "With its kind", "Unrelated", "Top 20 rows planted")
     for name, cases, rows in [("drills", DRILLS, 1000), ("held-out faults", HELD_OUT, 500)]:
         lines = []
         for case in cases:
             found = context.measure(Cell((case.name,), (rows, rows), tests=30))
-            measures = ("column_named", "kind_named", "unrelated", "rows_planted")
+            measures = ("column_named", "column_leads", "kind_named", "unrelated", "rows_planted")
             lines.append([found[measure][found["p"] <= 0.05] for measure in measures])
             if found["planted_share"].mean() > 0.5:  # then any rows would do
                 lines[-1][-1] = np.empty(0)

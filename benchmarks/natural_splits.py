@@ -73,9 +73,6 @@ TUNING = {
     "hotels": _packaged("modeldata::hotel_rates", "arrival_date", "market_segment"),
     "loans": _packaged("openintro::loans_full_schema", "issue_month", "homeownership term"),
     "serum": _packaged("survival::flchain", "sample.yr", "sex"),
-}
-# These were written down at the same time, and first run when the checks were finished.
-HELD_OUT = {
     "gapminder": _packaged("dslabs::gapminder", "year", "continent"),
     "road deaths": _packaged("AER::Fatalities", "year", "breath"),
     "guns": _packaged("AER::Guns", "year", "law"),
@@ -90,6 +87,25 @@ HELD_OUT = {
     "city weather": _packaged("mosaicData::Weather", "year", "city"),
     "baseball": _packaged("openintro::mlb_teams", "year", "league_id"),
     "computers": _packaged("Ecdat::Computers", "trend", "cd premium"),
+}
+# These were first run when the checks were finished.
+HELD_OUT = {
+    "crime": _packaged("plm::Crime", "year", "region"),
+    "cigarettes": _packaged("plm::Cigar", "year", ""),
+    "gasoline": _packaged("plm::Gasoline", "year", ""),
+    "young men": _packaged("Ecdat::Males", "year", "union"),
+    "credit cards": _packaged("AER::CreditCard", "", "card owner"),
+    "teaching": _packaged("AER::TeachingRatings", "", "gender division"),
+    "colleges": _packaged("ISLR::College", "", "Private"),
+    "engines": _packaged("ISLR::Auto", "year", "origin"),
+    "hitters": _packaged("ISLR::Hitters", "", "League Division"),
+    "boston": _packaged("MASS::Boston", "", "rad"),
+    "births": _packaged("openintro::ncbirths", "", "premie mature"),
+    "sacramento": _packaged("modeldata::Sacramento", "", "type city"),
+    "attrition": _packaged("modeldata::attrition", "", "Attrition Department"),
+    "colon": _packaged("survival::colon", "", "status etype"),
+    "houses": _packaged("mosaicData::SaratogaHouses", "", "centralAir fuel"),
+    "athletes": _packaged("DAAG::ais", "", "sex"),
 }
 TABLES = TUNING | HELD_OUT
 

@@ -86,6 +86,7 @@ def _explained(result: eotcore.Result, case: Case, planted: np.ndarray) -> dict[
     top = np.array(result.rows[1].numbers[:20], int) - 1
     return {
         "column_named": any(about[:1]),
+        "column_leads": any(about[:1]) and case.column == "".join(result.findings[0].columns[:1]),
         "kind_named": any(about[:1]) and result.findings[0].kind == case.kind,
         "unrelated": not all(about),
         "rows_planted": planted[top].sum() / 20,

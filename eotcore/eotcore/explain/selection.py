@@ -4,8 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from eotcore.explain.candidates import Candidate
 from eotcore.parts.probes import are_alike
 from eotcore.pooled.pool import Pool
@@ -184,9 +182,5 @@ def _about_values(*candidates: Candidate) -> bool:
 
 def _determines(pool: Pool, key: int, other: int) -> bool:
     """Return whether rows that agree in the column ``key`` nearly always agree in ``other``."""
-    keys, values = (pool.rows.variable(k).codes[pool.rows.learning] + 1 for k in (key, other))
-    pairs, counts = np.unique(keys * (values.max() + 1) + values, return_counts=True)
-    groups = np.flatnonzero(np.diff(pairs // (values.max() + 1), prepend=-1))
-    exceptions = len(keys) - np.maximum.reduceat(counts, groups).sum()
-    chances = len(keys) - np.bincount(values).max()
-    return bool(2 * len(groups) < len(keys) and exceptions <= _EXCEPTIONS * chances)
+    rows = pool.rows
+    return rows.variable(key).determines(rows.variable(other), rows.learning, _EXCEPTIONS)

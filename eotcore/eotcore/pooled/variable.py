@@ -107,6 +107,20 @@ class Variable:
         """Return each row's bin among ``count`` of about equal mass, or -1 if it is missing."""
         return self.by_row(np.floor(self.mid_ranks * count), -1).astype(np.intp)
 
+    def determines(self, other: "Variable", rows: Ints | Bools, exceptions: float = 0) -> bool:
+        """Return whether this column's values recur, and each goes with one value of the other.
+
+        It may mispredict the share ``exceptions`` of the rows that the commonest value does.
+        """
+        keys = self.codes[rows] + 1
+        values = other.codes[rows] + 1
+        width = values.max() + 1
+        pairs, counts = np.unique(keys * width + values, return_counts=True)
+        groups = np.flatnonzero(np.diff(pairs // width, prepend=-1))
+        misses = len(keys) - np.maximum.reduceat(counts, groups).sum()
+        chances = len(keys) - np.bincount(values).max()
+        return bool(2 * len(groups) < len(keys) and misses <= exceptions * chances)
+
     def code_at(self, share: float) -> int:
         """Return the code of the quantile at this share."""
         return int(np.searchsorted(np.cumsum(self.counts), share * self.counts.sum()))

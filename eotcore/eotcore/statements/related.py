@@ -36,6 +36,8 @@ _ALL_MOVED = 0.8
 _SLIGHT = 0.25
 # A difference is given in percent if the column's 90% quantile is this many times its 10% one.
 _WIDE = 1.5
+# It is given in the column's units all the same if it is this many times clearer in those.
+_PREFERRED = 1.1
 
 
 def broken(relation: Relation, pair: SamplePair) -> Statement | None:
@@ -124,14 +126,17 @@ def _moved(relation: Relation, pair: SamplePair) -> Statement | None:
         return None
     values = relation.variable.values / 2  # Halves cannot overflow in a difference.
     expected = _expected(relation) / 2
+    rise, z = _typical_rise(values - expected, relation, known)
     least, low, high = np.quantile(values[known.rows], [0, 0.1, 0.9])
     relative = min(least, expected[known.rows].min()) > 1e-100 and high > _WIDE * low
-    with np.errstate(all="ignore"):  # Rows of other samples may have any sign.
-        misses = np.log(values) - np.log(expected) if relative else values - expected
-    predictors = _predictors(relation, pair)
-    rise = _typical_rise(misses, relation, known)
+    if relative:
+        with np.errstate(all="ignore"):  # Rows of other samples may have any sign.
+            ratio = _typical_rise(np.log(values) - np.log(expected), relation, known)
+        relative = _PREFERRED * abs(ratio.z) > abs(z)
+        rise = ratio.size if relative else rise
     if rise * np.sign(known.z(scores)) <= 0:
         return None
+    predictors = _predictors(relation, pair)
     if relative:
         figures = {"relative_difference": float(np.expm1(min(rise, 700)))}
         amount = percents(abs(figures["relative_difference"]))[0]
@@ -156,6 +161,8 @@ def _rule_changed(relation: Relation, marks: Floats | Bools, pair: SamplePair) -
     """
     subject = relation.variable
     predictors = relation.predictors[:_MATCHED]
+    if subject.numbers is None and subject.determines(predictors[0], pair.rows):
+        return False  # Each city lies in its one region, as it always did.
     compared = LikeForLike(pair, marks)
     plain = compared.rise()
     if not plain.z:
@@ -239,16 +246,16 @@ def _expected(relation: Relation) -> Floats:
     return np.asarray(2 * np.interp(guess.expected, np.sort(guess.actual[known]), halves))
 
 
-def _typical_rise(misses: Floats, relation: Relation, pair: SamplePair) -> float:
+def _typical_rise(misses: Floats, relation: Relation, pair: SamplePair) -> Rise:
     """Return the like-for-like rise of the misses, or 0 if it comes from a minority of the rows."""
     low, high = np.quantile(misses[pair.rows], [0.02, 0.98])
-    scale = max(abs(low), abs(high)) or 1.0
+    scale = float(max(abs(low), abs(high))) or 1.0
     compared = LikeForLike(pair, misses.clip(low, high) / scale)
-    rise = float(
-        scale * compared.rise(relation.predictors[:_MATCHED], _inputs(relation, pair)).size
-    )
+    size, z = compared.rise(relation.predictors[:_MATCHED], _inputs(relation, pair))
     before, after = map(np.median, pair.split(misses))
-    return rise if rise and (after - before) / rise >= _KEPT else 0.0
+    if not size or (after - before) / scale / size < _KEPT:
+        return Rise(0.0, 0.0)
+    return Rise(scale * size, z)
 
 
 def _predictors(relation: Relation, pair: SamplePair) -> list[Variable]:

@@ -112,17 +112,24 @@ def _spread(case, name, manner):
 
 @claim(rf"(Q) (now |no longer always |)comes (?:in steps of N|with N significant digits?): {SHARE}")
 def _precision(case, name, change, _, trend):
-    def is_round(values):
-        values = values.to_numpy()
+    def is_round(values, slack):
         if "step" in case.figures:
-            multiples = values / case.figures["step"]
-            return np.isclose(multiples, multiples.round(), rtol=1e-14, atol=1e-8)
-        rounded = [float(f"{value:.{int(case.figures['digits'])}g}") for value in values]
-        return np.isclose(values, rounded, rtol=1e-12, atol=0)
+            rounded = (values / case.figures["step"]).round() * case.figures["step"]
+        else:
+            rounded = [float(f"{value:.{int(case.figures['digits'])}g}") for value in values]
+        return np.isclose(values, rounded, rtol=slack, atol=0)
 
-    old, new = map(is_round, case.numbers(name))
-    case.expect_shares([old, new], trend)
-    require({"now ": new, "no longer always ": old, "": old | True}[change].all(), "not all do")
+    # A column that was once stored as float32 is read as the decimals that were meant.
+    columns = case.numbers(name)
+    pooled = pd.concat(columns)
+    was_float32 = np.isclose(pooled, pooled.astype(np.float32), rtol=2e-8, atol=0).mean() > 0.8
+    for key, values in zip(("first", "second"), columns, strict=True):
+        least = is_round(values, 1e-12).mean()
+        most = is_round(values, 2**-22).mean() if was_float32 else least
+        require(least - 1e-9 <= case.figures[key] <= most + 1e-9, f"{key} is {least:.6g}")
+    first, second = case.figures["first"], case.figures["second"]
+    require((second > first) == (trend == "up"), f"it did not go {trend}")
+    require({"now ": second, "no longer always ": first, "": 1}[change] == 1, "not all do")
 
 
 @claim(rf"(Q) repeats a value that the other sample lacks in {SHARE}")
