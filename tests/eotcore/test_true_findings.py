@@ -68,6 +68,14 @@ def test_a_rule_that_broke_while_its_inputs_moved_is_still_reported():
     assert any("no longer follows" in finding.text for finding in findings_of(first, second))
 
 
+def test_a_large_test_does_not_blame_a_rule_outside_its_range():
+    def curve(rng, rows, later):
+        x = rng.uniform(0, 10, rows) + 10 * later * (rng.random(rows) < 0.003)
+        return {"x": x, "y": x + np.maximum(x - 10, 0) ** 2}
+
+    assert "relation" not in {finding.kind for finding in findings_of(*drawn(curve, 66_000))}
+
+
 def deliveries(rng, rows, later=0):
     miles = np.ceil(rng.gamma(4, 3, rows))
     return {
@@ -231,6 +239,15 @@ def test_the_checker_refuses_a_relation_that_holds():
     first, second = drawn(deliveries)
     finding = findings_of(first, faults.shuffled(0.15)(second, "fee", np.random.default_rng(0)))[0]
     assert problem(finding, first, second).startswith("the rule ")
+
+
+def test_findings_about_free_text_are_true():
+    requests = pd.read_csv(public_data("clinc150.csv")).sample(1200, random_state=0)
+    text, domain = requests[["text"]], requests["domain"].to_numpy()
+    second = text[600:][domain[600:] != "travel"]
+    assert {"words", "topic"} & {
+        finding.kind for finding in findings_of(text[:600][domain[:600] != "banking"], second)
+    }
 
 
 @pytest.mark.parametrize("table", ["penguins", "bike", "trips"])

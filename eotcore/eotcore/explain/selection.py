@@ -73,7 +73,7 @@ def _merge(chosen: dict[Candidate, Statement], candidate: Candidate) -> bool:
         if column is not None and _is_same_change(earlier, statement, candidate, column):
             chosen[earlier] = replace(statement, likewise=(*statement.likewise, column))
             return True
-        if _follows_from(earlier, statement, candidate):
+        if len(chosen) < _MOST_FINDINGS and _follows_from(earlier, statement, candidate):
             return True
     return False
 

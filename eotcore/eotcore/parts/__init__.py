@@ -9,18 +9,14 @@ from typing import Protocol
 
 from eotcore.parts import (
     columns,
+    components,
     counts,
     extremes,
-    fine,
     local,
-    location,
     precision,
     relations,
     repeats,
-    scale,
     segments,
-    shape,
-    shear,
     tails,
     ties,
     topics,
@@ -39,11 +35,7 @@ class Builder(Protocol):
 
 # These parts are built from sums over every row, even in a chunked fit.
 ON_SUMS: dict[str, Builder] = {
-    "location": location.build,
-    "scale": scale.build,
-    "shear": shear.build,
-    "shape": shape.build,
-    "fine": fine.build,
+    **{name: partial(components.build, name) for name in components.WEIGHTS},
     "tails": tails.build,
     "columns": columns.build,
 }

@@ -16,6 +16,8 @@ _CLEAR = 3.0
 _TIMES_MORE = 4
 # With fewer held rows than this, a picture of their values would show nothing.
 _DRAWN_ROWS = 20
+# Rows lie outside a column's old range if this share of them does.
+_MOSTLY = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +70,7 @@ def share(claim: Claim, count: Count, marked: Bools, pair: SamplePair) -> Statem
 def broken(claim: Claim, count: Count, marked: Bools, pair: SamplePair) -> Statement | None:
     """Say that more or fewer rows break a rule between the claim's columns."""
     before, after = count.shares[list(pair.samples)]
-    if not _multiplied(before, after):
+    if not _multiplied(before, after) or _lie_outside(claim, marked, after > before, pair):
         return None
     words, figures = share_went(before, after, of="")
     others = pair.name(*claim.columns[1:])
@@ -81,6 +83,22 @@ def broken(claim: Claim, count: Count, marked: Bools, pair: SamplePair) -> State
     return Statement(
         claim.kind, claim.columns, text, figures, marked, of_all_rows=True, counted=counted
     )
+
+
+def _lie_outside(claim: Claim, marked: Bools, rose: bool, pair: SamplePair) -> bool:
+    """Return whether the rows break a rule only where one sample has never had a column's values.
+
+    Nothing says that the rule held there, and the plainer finding is that the column moved.
+    """
+    usual, odd = (pair.first, pair.second) if rose else (pair.second, pair.first)
+    for variable in map(pair.pool.rows.variable, claim.columns):
+        seen = variable.codes[usual & variable.present]
+        codes = variable.codes[odd & marked]
+        if variable.numbers is not None and seen.size and codes.size:
+            outside = (codes < seen.min()) | (codes > seen.max())
+            if outside.mean() > _MOSTLY:
+                return True
+    return False
 
 
 def _gaps_differ(known: Floats, rows: Ints) -> bool:

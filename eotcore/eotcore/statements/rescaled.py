@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from eotcore.arrays import Floats, Ints
+from eotcore.arrays import Bools, Floats, Ints
 from eotcore.pooled.variable import Variable
 from eotcore.statements import single
-from eotcore.statements.rescaling import chance_distance, distance, find_rescaling
+from eotcore.statements.rescaling import Rescaling, chance_distance, distance, find_rescaling
 from eotcore.statements.segment import Condition
 from eotcore.statements.statement import SamplePair, Statement
 
@@ -37,7 +37,7 @@ _STRAY = 3.0
 
 def as_rescaling(statement: Statement, pair: SamplePair) -> Statement:
     """Restate a change in a column of numbers as a rescaling, if the cells show one."""
-    if statement.kind in ("missingness", "local") or statement.of_all_rows or statement.counted:
+    if statement.kind in ("missingness", "local") or statement.counted:
         return statement
     if statement.figures.keys() & {"factor", "offset"}:
         return statement
@@ -136,30 +136,39 @@ def _in_far_rows(variable: Variable, statement: Statement, pair: SamplePair) -> 
     old = values[pair.first & variable.present & (values != 0)]
     if not old.size:
         return None
-    low, high = np.quantile(old, [0.005, 0.995], method="nearest")
-    groups = [values > old.max(), values < old.min()]
     if statement.kind == "extremes" and statement.marked is not None:
-        groups.insert(0, statement.marked)
-    for group in groups:
-        group = group & (values != 0)
-        before, after = pair.means(group)
-        far = values[group & pair.second]
-        if after <= _TIMES_MORE * before or not _lie_apart(far, float(low), float(high)):
-            continue
-        rescaling = find_rescaling(old, far)
+        rescaling = _rescaling_of(statement.marked, values, old, pair)
+        if rescaling:
+            return _of_those(statement, rescaling)
+    for side, beyond in ((-1, values > old.max()), (1, values < old.min())):
+        rescaling = _rescaling_of(beyond, values, old, pair)
         if rescaling is None:
             continue
         # An ordinary value just beyond the old range is not one of those that were rescaled.
         with np.errstate(over="ignore", invalid="ignore"):
             strays = np.abs(rescaling.undo(values) - np.median(old)) > _STRAY * np.ptp(old)
-        codes = variable.codes[group & ~strays]
-        start, end = (
-            (0, codes.max()) if np.median(far) < low else (codes.min(), len(variable.counts) - 1)
-        )
-        found = single.extremes(variable, int(start), int(end), pair)
-        text = f"{found.text}: those values {rescaling.words('the usual ones are')}"
-        return replace(found, text=text, figures=found.figures | rescaling.figures)
+        codes = variable.codes[beyond & ~strays & (values != 0)].tolist()
+        low, high = (0, max(codes)) if side > 0 else (min(codes), len(variable.counts) - 1)
+        return _of_those(single.extremes(variable, low, high, pair), rescaling)
     return None
+
+
+def _of_those(statement: Statement, rescaling: Rescaling) -> Statement:
+    text = f"{statement.text}: those values {rescaling.words('the usual ones are')}"
+    return replace(statement, text=text, figures=statement.figures | rescaling.figures)
+
+
+def _rescaling_of(rows: Bools, values: Floats, old: Floats, pair: SamplePair) -> Rescaling | None:
+    """Find how the ``old`` values became those of these rows, if they are new and lie apart."""
+    rows = rows & (values != 0)
+    before, after = pair.means(rows)
+    far = values[rows & pair.second]
+    low, high = np.quantile(old, [0.005, 0.995], method="nearest").tolist()
+    if after <= _TIMES_MORE * before or not _lie_apart(far, low, high):
+        return None
+    # Many more values lead up to them if it is the whole column that moved.
+    leading_before, leading_after = pair.means(~rows & ((values > high) | (values < low)))
+    return None if leading_after - leading_before > after else find_rescaling(old, far)
 
 
 def _lie_apart(far: Floats, low: float, high: float) -> bool:

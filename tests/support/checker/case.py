@@ -43,6 +43,7 @@ class Case:
     def check(self):
         text = re.sub(rf"^from {QUOTED} to {QUOTED}, ", "", self.finding.text)
         text = re.sub(r"^taken together .*?, and most of all ", "", text)
+        text = re.sub(rf" \(in a subsample of {NUMBER} rows\)$", "", text)
         text, _, others = text.partition(" (likewise ")
         text = self._restrict(text)
         text, rescaled = _cut(r"(?::|, and) (its|those) values (are .*)$", text)
@@ -68,6 +69,8 @@ class Case:
         for name, value in expected.items():
             given = self.figures.get(name)
             is_close = given is not None and np.isclose(given, value, rtol=1e-6, atol=1e-12)
+            if given is not None and "subsample" in self.figures:
+                is_close = np.isclose(given, value, rtol=0.05, atol=0.02)
             require(is_close, f"{name} is {value:.6g}, not {given}")
 
     def expect_shares(self, marks, trend=None):
