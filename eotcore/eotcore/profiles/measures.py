@@ -59,7 +59,7 @@ class Measure:
             return self.rising
         if self.kind == "relation":
             return self.rising and not self.joint
-        if self.kind in ("value", "levels"):
+        if self.kind in ("value", "levels", "missingness"):
             return self.rising
         return self.kind in ("precision", "repeats")
 

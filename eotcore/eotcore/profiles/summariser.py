@@ -11,6 +11,7 @@ from eotcore.arrays import Floats, Ints
 from eotcore.forks import cached_property
 from eotcore.pooled.rows import LEARNING_ROWS
 from eotcore.profiles.categories import CategoricalColumn
+from eotcore.profiles.gaps import SharedGap, learn_shared_gaps
 from eotcore.profiles.maps import ReferenceMap
 from eotcore.profiles.measures import (
     FEWEST_ROWS,
@@ -65,6 +66,7 @@ class Summariser:
     """One for each of the schema's traits."""
     texts: tuple[ReferenceTexts, ...] = ()
     """One for each column of free text."""
+    shared_gaps: tuple[SharedGap, ...] = ()
 
     @classmethod
     def of(cls, schema: Schema, batch: Batch, windows: Ints, usual_rows: float) -> "Summariser":
@@ -96,6 +98,7 @@ class Summariser:
                 ReferenceTexts.of(old.passage, batch) if old.passage.column in names else old
                 for old in self.texts
             ),
+            shared_gaps=self.shared_gaps,
             traits=tuple(new if trait.column in names else old for trait, old, new in traits),
         )
         return merged._with_measures(batch)
@@ -149,6 +152,7 @@ class Summariser:
             yield from self.observe_column(place, column, rows)
         for measure, parsed in zip(self._missing, batch.values(), strict=True):
             yield observe_share(measure, parsed.missing)
+        yield from (gap.observe(batch) for gap in self.shared_gaps)
         for trait, levels in zip(self.schema.traits, self.traits, strict=True):
             yield from levels.observe(trait, batch)
         for unique in self.unique:
@@ -221,6 +225,7 @@ class Summariser:
             kept_values=tuple(rows.take(kept).values),
             kept_windows=windows[kept],
             traits=tuple(TraitLevels.of(trait, batch) for trait in schema.traits),
+            shared_gaps=tuple(learn_shared_gaps(batch)),
         )
 
     def _observe_map(self, rows: EncodedRows) -> tuple[list[Observation], float]:

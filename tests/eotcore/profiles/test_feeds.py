@@ -194,19 +194,44 @@ def test_absent_windows_are_one_incident_that_the_next_window_ends():
     assert (check.incidents[0].state, profile.alarming) == ("ended", False)
 
 
-def test_growing_totals_open_no_lasting_incident():
+@pytest.fixture(scope="module")
+def snapshots():
+    """The running totals of 30 regions, which grow by 2% a day."""
     rng = np.random.default_rng(0)
-    totals = rng.lognormal(8, 1, 30) * np.exp(np.cumsum(rng.gamma(4, 0.005, (120, 30)), axis=0))
+    totals = rng.lognormal(8, 1, 30) * np.exp(np.cumsum(rng.gamma(4, 0.005, (90, 30)), axis=0))
     regions = [f"region {k}" for k in range(30)]
-    days = [
+    return [
         pd.DataFrame({"date": DAYS[day], "region": regions, "total": totals[day].round()})
-        for day in range(120)
+        for day in range(90)
     ]
-    checks, profile = follow(learn(days[:40]), days[40:119])
+
+
+def test_growing_totals_open_no_lasting_incident(snapshots):
+    checks, profile = follow(learn(snapshots[:40]), snapshots[40:89])
     assert not any(check.alarm for check in checks)
-    assert profile.check(days[119].assign(total=days[119].total * 10)).reject
-    assert profile.check(days[119][1:]).findings[0].kind == "volume"
-    assert profile.check(days[118], time=DAYS[119]).findings[0].kind == "replay"
+    assert profile.check(snapshots[89][1:]).findings[0].kind == "volume"
+    assert profile.check(snapshots[88], time=DAYS[89]).findings[0].kind == "replay"
+
+
+def test_a_step_in_growing_totals_is_open_for_as_long_as_it_lasts(snapshots):
+    doubled = [day.assign(total=2 * day.total) for day in snapshots[40:85]]
+    checks, _ = follow(learn(snapshots[:40]), [*doubled, *snapshots[85:]])
+    states = [[(one.id, one.state) for one in check.incidents] for check in checks]
+    assert states == [[(1, "open")]] * 45 + [[(1, "ended")]] + [[]] * 4
+
+
+def test_gaps_without_their_companion_stand_out_from_storms():
+    def flights(day):
+        rng = np.random.default_rng(day)
+        cancelled = rng.random(200) < rng.beta(0.5, 4)
+        delay, minutes = np.where(cancelled, np.nan, rng.gamma(4, 9, (2, 200)))
+        return pd.DataFrame({"date": DAYS[day], "delay": delay, "minutes": minutes})
+
+    today = flights(40)
+    broken = today.assign(delay=today.delay.mask(today.index < 20))
+    finding = learn(map(flights, range(40))).check(broken).findings[0]
+    assert finding.text.startswith("'delay' is missing, though 'minutes' is not, in ")
+    assert finding.figures["second"] == (broken.delay.isna() & broken.minutes.notna()).mean()
 
 
 def test_the_first_of_the_month_is_expected_to_be_busy():

@@ -215,6 +215,9 @@ def _marks(rows, name, claim):
     claim = re.sub(rf", (?:like|such as) {q},$", "", claim)
     if claim == "is missing":
         return lambda frame: _cells(frame, name).isna()
+    if match := re.fullmatch(rf"is missing, though ({q}) is not,", claim):
+        other = ast.literal_eval(match[1])
+        return lambda frame: _cells(frame, name).isna() & _cells(frame, other).notna()
     if claim == "repeats":
         return lambda frame: _cells(frame, name).duplicated() & _cells(frame, name).notna()
     if claim == "is not a number":

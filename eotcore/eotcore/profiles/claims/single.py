@@ -7,7 +7,7 @@ import numpy as np
 from eotcore.arrays import Bools, Floats
 from eotcore.profiles import repeats as repeated
 from eotcore.profiles.claims.window import Claim, Window
-from eotcore.profiles.measures import Measure
+from eotcore.profiles.measures import Measure, key_of
 from eotcore.wording import exact, listing, quote
 
 # Outliers and pile-ups are only claimed of values that are this many times as common in the window
@@ -34,10 +34,24 @@ def moment(window: Window, place: int) -> Claim:
     return window.claim(place, typical=np.sign(window.change(place)) * typical)
 
 
+def _missing_alone(window: Window, place: int) -> Claim:
+    """Claim all of a column's gaps if their share stands out, or else those without a companion."""
+    name = window.measures[place].columns[0]
+    plain = window.places[key_of(name, "missing")]
+    if window.stands_out[plain] and window.change(plain) > 0:
+        return missing(window, plain)
+    batch = window.summary.batch
+    companion = next(gap.companion for gap in window.summariser.shared_gaps if gap.name == name)
+    alone = batch[name].missing & ~batch[companion].missing
+    return window.claim(place, typical=1.0 * alone, marked=1.0 * alone, counted="missing alone")
+
+
 def missing(window: Window, place: int) -> Claim:
     """Claim a column's share of gaps."""
     name = window.measures[place].columns[0]
     gaps = window.summary.batch[name].missing
+    if window.measures[place].rising:
+        return _missing_alone(window, place)
     usual = ~window.usual_rows.present(window.columns[name]) if name in window.columns else None
     typical = gaps if window.change(place) > 0 else ~gaps
     return window.claim(

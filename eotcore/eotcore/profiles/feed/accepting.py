@@ -6,15 +6,16 @@ summariser also learns the columns anew: against the old scales and relations, e
 wrong, and no further fault could show.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from eotcore.arrays import Floats, Ints
+from eotcore.arrays import Bools, Floats, Ints
 from eotcore.profiles.feed.batch import ROWS
 from eotcore.profiles.feed.delivery import FaultRows
-from eotcore.profiles.feed.history import Figure, Model, PastWindow, as_figures
-from eotcore.profiles.feed.incidents import Fault, together
+from eotcore.profiles.feed.history import Figure, PastWindow, as_figures
+from eotcore.profiles.feed.incidents import Fault, Offset, together
 from eotcore.profiles.feed.state import Feed
 from eotcore.profiles.measures import FEWEST_ROWS, take
 from eotcore.profiles.summariser import Summariser
@@ -40,21 +41,37 @@ def accept(feed: Feed, lens: Summariser, fault: Fault) -> tuple[Feed, Summariser
 
 def adopt(feed: Feed, lens: Summariser, fault: Fault) -> tuple[Feed, Summariser]:
     """Learn that the fault is normal."""
-    shifts = np.array([fault.offsets.get(key, (0.0, 0.0)) for key in feed.keys]).T
-    feed = _without(_shifted(feed, fault, shifts).released(fault), fault)
+    feed = _without(feed.released(fault), fault)
     feed = replace(feed, difference=together(feed.difference, fault.difference))
-    feed = _with_hours(feed, fault)
     found = [finding for finding in fault.incident.findings if finding.kind not in _SHALLOW]
     names = list(dict.fromkeys(name for finding in found for name in finding.columns[:1]))
     sample = fault.sample
     deep = names and fault.gross and not fault.whole_rows
-    if not deep or sample is None or len(sample.windows) < FEWEST_ROWS:
-        return feed.refitted(), lens
-    return _relearnt(feed, lens, names, fault, sample)
+    if deep and sample is not None and len(sample.windows) >= FEWEST_ROWS:
+        return _relearnt(feed, lens, names, fault, sample)
+    feed = _with_hours(_shifted(feed, fault, _shifts_of(fault, feed.keys)), fault)
+    return feed.refitted(anew=feed.places(list(fault.offsets))), lens
+
+
+def catch_up(feed: Feed, fault: Fault, stale: Bools, offsets: Floats) -> Feed:
+    """Move the history of the ``stale`` measures by these offsets, to where they are by now."""
+    shifts = np.where(stale, np.nan_to_num(offsets), 0)
+    model = replace(
+        feed.model,
+        values=feed.model.values.moved(shifts[0]),
+        plain=feed.model.plain.moved(shifts[1]),
+    )
+    return replace(_shifted(feed, fault, shifts), model=model)
 
 
 def _without(feed: Feed, fault: Fault) -> Feed:
     return replace(feed, faults=tuple(one for one in feed.faults if one is not fault))
+
+
+def _shifts_of(fault: Fault, keys: Sequence[str]) -> Floats:
+    """(2, measures): how far the fault has moved the values, and the figures that are shown."""
+    offsets = [fault.offsets.get(key, Offset()) for key in keys]
+    return np.array([(offset.value, offset.shown) for offset in offsets]).T
 
 
 def _shifted(feed: Feed, fault: Fault, shifts: Floats) -> Feed:
@@ -62,20 +79,18 @@ def _shifted(feed: Feed, fault: Fault, shifts: Floats) -> Feed:
 
     A plain figure that keeps its sign is scaled, so that its range suits a new unit.
     """
-    before = feed.model.plain.expect(None).best
-    with np.errstate(divide="ignore", invalid="ignore"):
-        factors = (before + shifts[1]) / before
-    scaled = ~feed.model.signed & (factors > 0) & np.isfinite(factors)
-    scaled &= np.array([key == ROWS or key.endswith(("/mean", "/spread")) for key in feed.keys])
-    factors = np.where(scaled, factors, 1)
+    before = feed.model.plain.expect(fault.incident.last_time).best
+    scaled = np.array([key == ROWS or key.endswith(("/mean", "/spread")) for key in feed.keys])
+    scaled &= ~feed.model.signed & (before > 0) & (before + shifts[1] > 0)
+    factors = 1 + np.divide(shifts[1], before, out=np.zeros_like(before), where=scaled)
     history = []
     for window in feed.history:
-        figures = window.figures.astype(np.float64)
         if window.number < fault.incident.first_window:
-            plain = figures[Figure.PLAIN]
+            figures = window.figures.astype(np.float64)
             figures[Figure.VALUE] += shifts[0]
-            figures[Figure.PLAIN] = np.where(scaled, plain * factors, plain + shifts[1])
-        history.append(replace(window, figures=as_figures(figures)))
+            figures[Figure.PLAIN] = figures[Figure.PLAIN] * factors + shifts[1] * ~scaled
+            window = replace(window, figures=as_figures(figures))
+        history.append(window)
     return replace(feed, history=tuple(history))
 
 
@@ -102,43 +117,44 @@ def _relearnt(
     """With these columns learnt from the fault's rows, and the history carried over by key.
 
     A level, such as a mean, keeps its history, moved to where the new summariser puts it. A count
-    of rows that break a relation keeps the history from before the fault, when the old relation
-    held. Other counts of odd rows depend on how many rows were learnt from, so they start afresh.
+    of rows that break a relation keeps it as it is, since the old relation held then. Other counts
+    of odd rows depend on how many rows were learnt from, so they start afresh.
     """
     lens = old.relearn(names, sample.batch, sample.windows)
     keys = (*(measure.key for measure in lens.measures), *feed.keys[len(old.measures) :])
+    places = {key: place for place, key in enumerate(feed.keys)}
+    sources = np.array([places.get(key, -1) for key in keys])
     batch = [False] * (len(keys) - len(lens.measures))
-    changed = np.array([lens.depends_on(measure, names) for measure in lens.measures] + batch)
+    depends = [old.depends_on(m, names) or lens.depends_on(m, names) for m in lens.measures]
+    changed = np.array(depends + batch) | (sources < 0)
     rising = np.array([measure.rising for measure in lens.measures] + batch)
-    relation = np.array([m.kind == "relation" and not m.joint for m in lens.measures] + batch)
-    kept = relation & (len(sample.windows) >= _ENOUGH_ROWS)
+    broken = np.array([m.kind == "relation" and not m.joint for m in lens.measures] + batch)
+    afresh = changed & rising & ~(broken & (len(sample.windows) >= _ENOUGH_ROWS))
+
+    history = []
+    for window in feed.history:
+        during = window.number >= fault.incident.first_window
+        history.append(_taken(window, sources, forgotten=changed if during else afresh))
+    model = feed.model.taken(sources)
+    feed = replace(feed, keys=keys, history=tuple(history), model=model, relearnt=feed.relearnt + 1)
 
     latest = take(sample.batch, np.flatnonzero(sample.windows == 0))
     summary = lens.summarise(latest, Difference(), bare=True)
     now = np.pad([summary.values, summary.shown], ((0, 0), (0, len(batch))))
-    places = {key: place for place, key in enumerate(feed.keys)}
-    sources = np.array([places.get(key, -1) for key in keys])
-    history = [_taken(window, sources) for window in feed.history]
-    model, _, _ = Model.of(history, feed.rhythm)
     time = fault.incident.last_time
-    shifts = now - [model.values.expect(time).best, model.plain.expect(time).best]
-    earlier = {key: fault.offsets.get(key, (0.0, 0.0)) for key in keys}
-    shifts = np.where(rising, -np.array(list(earlier.values())).T, np.nan_to_num(shifts))
-    for place, window in enumerate(history):
-        figures = window.figures.astype(np.float64)
-        figures[[Figure.VALUE, Figure.PLAIN]] += np.where(changed, shifts, 0)
-        during = window.number >= fault.incident.first_window
-        figures[Figure.VALUE, changed & rising & (during | ~kept)] = np.nan
-        history[place] = replace(window, figures=as_figures(figures))
-    feed = replace(feed, keys=keys, history=tuple(history), relearnt=feed.relearnt + 1)
-    model, _, _ = Model.of(history, feed.rhythm)
-    model = model.keeping(feed.model.taken(sources), feed.at_fault & ~changed)
-    return replace(feed, model=model, unfitted=0), lens
+    moves = now - [model.values.expect(time).best, model.plain.expect(time).best]
+    shifts = np.where(changed, np.nan_to_num(moves) * ~rising, _shifts_of(fault, keys))
+    anew = changed | feed.places(list(fault.offsets))
+    return _shifted(feed, fault, shifts).refitted(anew), lens
 
 
-def _taken(window: PastWindow, sources: Ints) -> PastWindow:
-    """The window with the measures at these places, and an unknown one for each -1."""
+def _taken(window: PastWindow, sources: Ints, forgotten: Bools) -> PastWindow:
+    """The window with the measures at these places, but for the ``forgotten`` ones' values.
+
+    Nothing is known of a measure whose place is -1.
+    """
     figures = np.where(sources >= 0, window.figures[:, sources], np.float32("nan"))
+    figures[Figure.VALUE, forgotten] = np.nan
     held = np.flatnonzero(np.isin(sources, window.held))
     flagged = np.flatnonzero(np.isin(sources, window.flagged))
     return replace(window, figures=figures, held=held, flagged=flagged)

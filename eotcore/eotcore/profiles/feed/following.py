@@ -10,10 +10,10 @@ from eotcore.arrays import Bools, Floats
 from eotcore.field import Proof
 from eotcore.profiles import findings
 from eotcore.profiles.check import Check, Incident, WindowFinding
-from eotcore.profiles.feed.accepting import adopt
+from eotcore.profiles.feed.accepting import adopt, catch_up
 from eotcore.profiles.feed.batch import ROWS, Batch
 from eotcore.profiles.feed.delivery import Delivery, FaultRows
-from eotcore.profiles.feed.incidents import Fault, shared, without
+from eotcore.profiles.feed.incidents import BRIEF, Fault, shared, without
 from eotcore.profiles.feed.judgement import Judgement
 from eotcore.profiles.feed.replays import REMEMBERED
 from eotcore.profiles.feed.rhythm import Moment, as_time
@@ -26,7 +26,6 @@ from eotcore.tables import Difference, Parsed
 from eotcore.wording import count, number, p_clause, quote
 
 _MOST_FINDINGS = 4  # Of one incident in one window.
-_BRIEF = 3  # An incident of up to so many windows, none far out, was weather and is learnt.
 
 
 def follow(
@@ -37,10 +36,15 @@ def follow(
     batch = feed.meter.measure(delivery.columns, delivery.rows, time, feed.fingerprints)
     window = _Window.of(feed, lens, delivery, batch, time)
     for fault in feed.faults:
-        if fault.incident.state == "accepted" and window.has(fault):
+        stale = fault.stepped_back(window.judgement)
+        if stale.any():
+            feed = catch_up(feed, fault, stale, window.judgement.offsets)
+        elif fault.incident.state == "accepted" and window.has(fault):
             feed, lens = adopt(feed, lens, fault)
-            batch = feed.meter.measure(delivery.columns, delivery.rows, time, feed.fingerprints)
-            window = _Window.of(feed, lens, delivery, batch, time)
+        else:
+            continue
+        batch = feed.meter.measure(delivery.columns, delivery.rows, time, feed.fingerprints)
+        window = _Window.of(feed, lens, delivery, batch, time)
     warnings = _warnings(feed, time)
     warnings += delivery.summary.warnings(lens.schema)
     ranked = len(feed.ordinary)
@@ -180,7 +184,8 @@ class _Step:
         else:
             if fault.incident.state == "open":
                 self.ended.append(fault.closed("ended"))
-            if not fault.gross and fault.incident.windows <= _BRIEF:
+            weather = not fault.gross and fault.incident.windows <= BRIEF
+            if weather or fault.incident.state == "accepted" or fault.is_trend(judgement):
                 self.feed = self.feed.released(fault)
 
     def open_new(self) -> None:

@@ -18,7 +18,7 @@ from eotcore.profiles.feed.seasons import Season, learn_seasons
 _RECENT = 7  # The windows whose median is the recent level. It must be odd.
 _COMPARED = 200  # At most this many of the latest windows tell which forecasts are good.
 _AS_GOOD = 1.5  # A forecast is kept if its mean squared error is within this factor of the best.
-_WANDERING = 2.0  # A measure wanders if its overall median is this many times worse than that.
+_AS_TREND = 0.7  # A slope is a trend if it leaves under this share of a week's squared change.
 _LAGS = (1, 7, 28)  # Distances in windows, over which a measure's own movement is learnt.
 _VOLATILE = 0.15  # The weight of the latest error in the recent mean square.
 _CLIPPED = 16.0  # An error counts in it as at most this many times the mean square.
@@ -81,8 +81,10 @@ class Forecast:
         # The centre was fitted to these very windows, so it will do worse on a new one.
         misses[0] *= 1 + 3 / np.maximum(known.sum(axis=0), 1)
         best = np.take_along_axis(errors, misses.argmin(axis=0)[None, None], axis=0)[0]
-        flat, sloped = _movements(levels[compared], forecasts[2] - runs[compared][..., -1])
-        trending = sloped[1] < flat[1]
+        slopes = forecasts[2] - runs[compared][..., -1]
+        slopes[: min(_RECENT, len(slopes) // 3)] = np.nan  # Too few windows lie before these.
+        flat, sloped = _movements(levels[compared], slopes)
+        trending = sloped[1] < _AS_TREND * flat[1]
         forecast = cls(
             seasons,
             centre,
@@ -137,6 +139,10 @@ class Forecast:
             age=np.where(known, 0, self.age + 1),
         )
 
+    def moved(self, shifts: Floats) -> "Forecast":
+        """With each measure's level shifted."""
+        return replace(self, centre=self.centre + shifts, recent=self.recent + shifts)
+
     def taken(self, places: Ints) -> "Forecast":
         """For these measures, in this order."""
         arrays = {name: getattr(self, name)[..., places] for name in _ARRAYS}
@@ -154,9 +160,9 @@ class Forecast:
         return Forecast(seasons, **arrays)
 
     @property
-    def wanders(self) -> Bools:
-        """Whether a measure has no fixed level: its recent values predict it far better."""
-        return np.asarray(self.misses[0] > _WANDERING * self.misses.min(axis=0))
+    def wandering(self) -> Floats:
+        """How many times better than its overall median a measure's best forecast is."""
+        return np.asarray(self.misses[0] / np.maximum(self.misses.min(axis=0), 1e-12))
 
     @property
     def _progress(self) -> Floats:

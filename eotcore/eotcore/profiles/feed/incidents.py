@@ -17,10 +17,28 @@ from eotcore.profiles.feed.delivery import FaultRows
 from eotcore.profiles.feed.judgement import BATCH_KINDS, Judgement, is_recording
 from eotcore.tables import Difference
 
+BRIEF = 3
+"""An incident of up to so many windows, none of them gross, was weather and is learnt from."""
+
+_UNDONE = 0.7  # A step back must have at least this share of the fault's size to undo it.
 _MOVED = 2.0  # A measure this many standard deviations out has not come back.
 _ONSET = 2  # A fault may begin in the middle of a window, so it has its size in the second.
 _TREND = 2.0  # It was a trend if its measure then goes on to this many times as far out.
 _WORSE = 1.5  # An incident has grown if its measures are this many times as far out as they were.
+
+
+@dataclass(frozen=True)
+class Offset:
+    """How far a fault has moved one measure from its forecast."""
+
+    value: float = 0.0
+    """On average over the latest windows."""
+    shown: float = 0.0
+    """The same for the figure that is shown."""
+    latest: float = 0.0
+    """In the latest window alone."""
+    onset: float = 0.0
+    """Once the fault had set in. It is 0 if the measure moved only later."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +46,8 @@ class Fault:
     """An open incident, with what it takes to know it again and to accept it."""
 
     incident: Incident
-    offsets: dict[str, tuple[float, float]] = field(default_factory=dict)
-    """By key, how far the measures that it has moved lie from their forecasts: the value, and the
-    figure that is shown."""
+    offsets: dict[str, Offset] = field(default_factory=dict)
+    """By the keys of the measures that it has moved."""
     flagged: tuple[str, ...] = ()
     """The keys of the measures that it has been flagged for."""
     told: tuple[str, ...] = ()
@@ -41,8 +58,6 @@ class Fault:
     """Whether it is a fault of the delivery, which may move any column."""
     gross: bool = False
     """Whether it has left no doubt."""
-    step: float = 0.0
-    """How far its first finding's measure had moved once the fault had set in."""
     sample: FaultRows | None = None
     """Rows of its latest windows, to learn from if it is accepted."""
 
@@ -131,20 +146,37 @@ class Fault:
     def moved(self, judgement: Judgement) -> Bools:
         """The measures that must not learn from a window that has this fault.
 
-        A count of odd rows that wanders is one that growth has left behind, such as that of the
-        rows above the reference's values. Unless the fault is gross, it goes on learning.
+        Growth leaves the reference's rules and values behind, and their counts of odd rows then
+        rise for good. So unless the fault is gross, such counts go on learning.
         """
         out = (np.abs(judgement.deviations) > _MOVED) & self._echoes(judgement)
-        moved = _among(judgement, self.told) | out | (judgement.unusual & self.claims(judgement))
-        odd_rows = np.array([m.rising and m.kind not in BATCH_KINDS for m in judgement.measures])
-        return np.asarray(moved & (self.gross | ~(odd_rows & judgement.wandering)))
+        moved = _among(judgement, self.told) | out | self.claims(judgement)
+        return np.asarray(moved & (self.gross | ~judgement.outgrown))
 
     def is_trend(self, judgement: Judgement) -> bool:
         """Whether it was growth that gathered pace: a fault is a step, and this has gone on."""
-        if self.gross or self.incident.windows < _ONSET or not self.told:
+        if self.gross or self.incident.windows < _ONSET:
             return False
         first = _among(judgement, self.told[:1]) & judgement.wandering
-        return bool((judgement.offsets[0, first] * self.step > _TREND * self.step**2).any())
+        onsets = self._offsets(judgement, "onset")
+        return bool((judgement.offsets[0] * onsets > _TREND * onsets**2)[first].any())
+
+    def stepped_back(self, judgement: Judgement) -> Bools:
+        """The measures of the columns whose wandering level has just undone the fault's step.
+
+        After a long fault such a level is not where its forecast has got to, though all is well.
+        """
+        onsets = self._offsets(judgement, "onset")
+        fall = self._offsets(judgement, "latest") - judgement.offsets[0]
+        back = (fall * onsets > _UNDONE * onsets**2) & (fall * onsets < onsets**2 / _UNDONE)
+        back &= judgement.wandering & _among(judgement, self.flagged)
+        levels = [judgement.measures[place] for place in np.flatnonzero(back).tolist()]
+        columns = {m.columns for m in levels if m.kind in ("shift", "volume") and not m.rising}
+        if not columns or self.incident.windows <= BRIEF:
+            return np.zeros(len(back), bool)
+        names = {name for subject in columns for name in subject}
+        related = [not names or m.joint or bool(names & {*m.columns}) for m in judgement.measures]
+        return np.asarray(_among(judgement, list(self.offsets)) & related)
 
     def measured(self, judgement: Judgement, claimed: Bools, told: Sequence[int]) -> "Fault":
         """With what a flagged window has shown of it."""
@@ -157,11 +189,11 @@ class Fault:
         )
         offsets = {}
         for place in np.flatnonzero(fault.moved(judgement)).tolist():
-            now = judgement.offsets[:, place]
-            value, shown = np.nan_to_num((now + self.offsets.get(keys[place], now)) / 2).tolist()
-            offsets[keys[place]] = (value, shown)
-        if told and self.incident.windows <= _ONSET:
-            fault = replace(fault, step=float(np.nan_to_num(judgement.offsets[0, told[0]])))
+            value, shown = np.nan_to_num(judgement.offsets[:, place]).tolist()
+            before = self.offsets.get(keys[place], Offset(value, shown))
+            onset = value if self.incident.windows <= _ONSET else before.onset
+            mean = ((value + before.value) / 2, (shown + before.shown) / 2)
+            offsets[keys[place]] = Offset(*mean, latest=value, onset=onset)
         return replace(fault, offsets=offsets)
 
     def _related(self, judgement: Judgement) -> Bools:
@@ -176,9 +208,14 @@ class Fault:
             echoes |= [not is_recording(measure) for measure in judgement.measures]
         return np.asarray(echoes)
 
+    def _offsets(self, judgement: Judgement, which: str) -> Floats:
+        """One field of every measure's :class:`Offset`, which is 0 if it has not moved."""
+        offsets = (self.offsets.get(measure.key) for measure in judgement.measures)
+        return np.array([getattr(offset, which, 0.0) for offset in offsets])
+
     def _remaining(self, judgement: Judgement) -> Floats:
         """For each measure that is still out, its offset as a share of what it was. Else 0."""
-        before = np.array([self.offsets.get(m.key, (np.inf,))[0] for m in judgement.measures])
+        before = self._offsets(judgement, "value")
         shares = judgement.offsets[0] / np.where(before == 0, np.inf, before)
         return np.where(np.abs(judgement.deviations) > _MOVED, shares, 0)
 

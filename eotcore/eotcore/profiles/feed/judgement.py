@@ -36,10 +36,14 @@ _FREEDOM = {
     "coverage": (10.0, math.inf),
     "replay": (10.0, math.inf),
 }
-_CHANCES = 4  # A score is never more significant than the best of this many normal errors.
+_CHANCES = 3  # A score is never more significant than the best of this many normal errors.
 _GROSS = 30.0  # A score above this leaves no doubt,
 _GROSS_FACTOR = 2.0  # if it is also this many times the lowest score that is flagged.
 _FAR = 20.0  # So does a flagged measure that is this many standard deviations out.
+# A measure wanders if its latest values predict it this many times better than its median does.
+# Temperatures do. Running totals reach the second figure.
+_WANDERING = 2.0
+_GROWING = 25.0
 _EMPTIED = 0.9  # A column that should have values in a tenth of the rows cannot be empty by chance.
 _FEWEST_EXPECTED = 5.0  # Nor can a window, or a column, that should have this many.
 _FEWEST_IN_SEGMENT = 20.0  # Nor can a segment, if even its lowest expected count is this.
@@ -115,6 +119,8 @@ class Judgement:
     """Which of the unusual measures leave no doubt."""
     wandering: Bools
     """Which measures have no fixed level."""
+    outgrown: Bools
+    """Which ones count odd rows, and wander or are about a column that grows."""
 
     @classmethod
     def of(
@@ -158,8 +164,17 @@ class Judgement:
             p_values,
             unusual=p_values <= alpha,
             gross=gross,
-            wandering=model.values.wanders,
+            wandering=model.values.wandering > _WANDERING,
+            outgrown=_outgrown(measures, model.values.wandering),
         )
+
+
+def _outgrown(measures: Sequence[Measure], wandering: Floats) -> Bools:
+    means = [(m, how) for m, how in zip(measures, wandering, strict=True) if m.kind == "shift"]
+    growing = {m.columns[0] for m, how in means if how > _GROWING and not m.joint}
+    of_values = [m.rising and m.kind not in (*BATCH_KINDS, "missingness") for m in measures]
+    of_growing = [not (m.trait or growing.isdisjoint(m.columns)) for m in measures]
+    return np.asarray(of_values & ((wandering > _WANDERING) | of_growing))
 
 
 def _emptied(measures: Sequence[Measure], shown: Floats, usual: Floats, rows: int) -> Bools:

@@ -152,8 +152,11 @@ class Feed:
         )
         return feed.refitted() if feed.unfitted >= len(history) // _REFITS else feed
 
-    def refitted(self) -> "Feed":
-        """With the rhythm and the model fitted to the history. Measures at fault keep theirs."""
+    def refitted(self, anew: Bools | None = None) -> "Feed":
+        """With the rhythm and the model fitted to the history.
+
+        Measures at fault keep the model that they had, unless they are to be fitted ``anew``.
+        """
         rhythm = self.rhythm
         if rhythm is not None:
             seconds = [window.time for window in self.history if window.time is not None]
@@ -161,7 +164,8 @@ class Feed:
         model, _, _ = Model.of(self.history, rhythm)
         # A long fault, or a column that stays empty, leaves too little to learn from.
         starved = model.values.windows < self.model.values.windows / 2
-        model = model.keeping(self.model, self.at_fault | starved)
+        kept = self.at_fault | starved
+        model = model.keeping(self.model, kept if anew is None else kept & ~anew)
         return replace(self, rhythm=rhythm, model=model, unfitted=0)
 
     def released(self, fault: Fault) -> "Feed":

@@ -46,7 +46,8 @@ class Teller:
         strongest = judgement.scores[of_values].max(initial=0)
         copied = any(is_of_rows(cause.finding) for cause in in_values[:1])
         replayed = in_batch[0].finding.kind == "replay"
-        if judgement.scores[of_batch].max() < _LEADING * strongest or (copied and not replayed):
+        faint = judgement.scores[of_batch].max() < _LEADING * strongest
+        if (faint and not judgement.gross[of_batch].any()) or (copied and not replayed):
             return [*in_values, *in_batch]
         # With rows lost or added, every column's mix changes. That is no further fault.
         return [*in_batch, *(cause for cause in in_values if judgement.gross[cause.place])]
