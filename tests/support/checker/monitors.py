@@ -209,6 +209,10 @@ def _on_step(values, step):
     return (values / step - (values / step).round()).abs() < 1e-6
 
 
+def _is_mixed(text):
+    return text != text.lower() and text != text.upper()
+
+
 def _marks(rows, name, claim):
     """Return the function that marks a frame's rows of which a claim is true."""
     n, q = _PARTS["N"], _PARTS["Q"]
@@ -234,6 +238,8 @@ def _marks(rows, name, claim):
     if match := re.fullmatch(rf"comes in steps of ({n})", claim):
         step = _number(match[1])
         return lambda frame: _on_step(_numbers(frame, name), step) & (_numbers(frame, name) != 0)
+    if claim == "is in mixed case":
+        return lambda frame: _texts(frame, name).map(_is_mixed, "ignore").eq(True)
     if match := re.fullmatch(r"is in (lower|upper) case", claim):
         return lambda frame: (
             _texts(frame, name).map(getattr(str, f"is{match[1]}"), "ignore").eq(True)

@@ -41,7 +41,7 @@ def accept(feed: Feed, lens: Summariser, fault: Fault) -> tuple[Feed, Summariser
 
 def adopt(feed: Feed, lens: Summariser, fault: Fault) -> tuple[Feed, Summariser]:
     """Learn that the fault is normal."""
-    feed = _without(feed.released(fault), fault)
+    feed = _without(feed.released(fault).unranked(fault), fault)
     feed = replace(feed, difference=together(feed.difference, fault.difference))
     found = [finding for finding in fault.incident.findings if finding.kind not in _SHALLOW]
     names = list(dict.fromkeys(name for finding in found for name in finding.columns[:1]))

@@ -187,6 +187,8 @@ class _Step:
             weather = not fault.gross and fault.incident.windows <= BRIEF
             if weather or fault.incident.state == "accepted" or fault.is_trend(judgement):
                 self.feed = self.feed.released(fault)
+            else:
+                self.feed = self.feed.unranked(fault)
 
     def open_new(self) -> None:
         """Open an incident for whatever no earlier one has claimed."""

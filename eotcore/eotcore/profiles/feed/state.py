@@ -67,8 +67,13 @@ class Feed:
 
     @property
     def ordinary(self) -> Floats:
-        """The scores that a window is ranked among, ascending."""
-        return np.sort([window.score for window in self.history if window.score is not None])
+        """The scores that a window is ranked among, ascending.
+
+        A window that opened an incident counts only once that has turned out to be brief.
+        """
+        doubtful = {fault.incident.first_window for fault in self.faults}
+        scores = (window.score for window in self.history if window.number not in doubtful)
+        return np.sort([score for score in scores if score is not None])
 
     @property
     def latest(self) -> datetime | None:
@@ -179,6 +184,12 @@ class Feed:
             for window in self.history
         )
         return replace(self, history=history)
+
+    def unranked(self, fault: Fault) -> "Feed":
+        """Without the score of the window in which this fault began, which was no ordinary one."""
+        first = fault.incident.first_window
+        history = (replace(one, score=None) if one.number == first else one for one in self.history)
+        return replace(self, history=tuple(history))
 
     def places(self, keys: Sequence[str]) -> Bools:
         """Which measures have one of these keys."""
