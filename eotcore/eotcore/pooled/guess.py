@@ -36,14 +36,6 @@ class Formula:
     needed: Bools
     """(T,): the terms so important that a row which lacks one gets no guess."""
 
-    def apply(self, terms: Floats) -> tuple[Floats, Floats]:
-        """Return the standardised form of any rows' terms (T, rows), and their residuals."""
-        scaled = standardised(terms, self.middles, self.spreads)
-        unknown = np.isnan(scaled[self.needed]).any(axis=0)
-        scaled = np.nan_to_num(scaled)
-        misses = scaled[0] - self.coefficients[0] - self.coefficients[1:] @ scaled[1:]
-        return scaled, np.where(unknown, np.nan, misses)
-
 
 @dataclass(frozen=True, eq=False)
 class Guess:

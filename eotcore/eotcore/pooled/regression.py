@@ -33,6 +33,10 @@ _EXACT = 1e-6
 # A column is not named as a predictor if its effect is below this share of the residuals' scale,
 # or of a tenth of the largest effect.
 _NEGLIGIBLE = 0.25
+# Residuals are refitted on at most this many rows. Those are taken at the multiples of the golden
+# ratio, which spread evenly and keep step with no cycle in the rows' order.
+_REFITTED_ROWS = 512
+_SPREAD_OUT = np.arange(_REFITTED_ROWS) * (np.sqrt(5) - 1) / 2 % 1
 
 
 def as_scores(variable: Variable) -> list[Floats]:
@@ -101,15 +105,30 @@ def regress(variables: Sequence[Variable], learning: Ints, terms_of: Terms) -> I
         yield Guess(variables[owners[target]], predictors, actual, expected, formula)
 
 
-def refitted(terms: Floats, residuals: Floats) -> Floats:
-    """What is left of residuals (rows,) after a robust regression on a few terms (T, rows)."""
-    known = ~np.isnan(residuals)
-    both = np.vstack([residuals, terms])
-    middles, spreads = _scales(both[:, known])
-    both = np.nan_to_num(standardised(both, middles, spreads))
-    (fitted,), _ = _fit(both[None, 1:], both[:1], known[None])
-    left = spreads[0] * (both[0] - fitted[0] - fitted[1:] @ both[1:])
-    return np.where(known, left, np.nan)
+def refitted(problems: Sequence[tuple[Floats, Sequence[Floats]]]) -> Iterator[Floats]:
+    """Yield what is left of each problem's residuals after a robust regression on its few terms.
+
+    Residuals may be NaN, and terms may not. The problems are solved together, each on a sample.
+    """
+    width = 1 + max((len(terms) for _, terms in problems), default=0)
+    count = min(_REFITTED_ROWS, max((len(residuals) for residuals, _ in problems), default=1))
+    samples = np.full((len(problems), width, count), np.nan)
+    for sample, (residuals, terms) in zip(samples, problems, strict=True):
+        rows = np.flatnonzero(~np.isnan(residuals))
+        if len(rows) > count:
+            rows = rows[(_SPREAD_OUT * len(rows)).astype(np.intp)]
+        sample[: 1 + len(terms), : len(rows)] = [line[rows] for line in (residuals, *terms)]
+    lines = samples.reshape(-1, count)
+    middles, spreads = _scales(lines)
+    scaled = standardised(lines, middles, spreads).reshape(samples.shape)
+    scaled[np.isnan(scaled)] = 0
+    fits, _ = _fit(scaled[:, 1:], scaled[:, 0], ~np.isnan(samples[:, 0]))
+    scales = zip(fits, middles.reshape(-1, width), spreads.reshape(-1, width), strict=True)
+    for (residuals, terms), (fit, middle, spread) in zip(problems, scales, strict=True):
+        left = residuals - (middle[0] + spread[0] * fit[0])
+        for k, term in enumerate(terms, 1):
+            left -= spread[0] * fit[k] / spread[k] * (term - middle[k])
+        yield left
 
 
 def _level_terms(variable: Variable) -> list[Floats]:
@@ -160,11 +179,14 @@ def _fit(design: Floats, targets: Floats, known: Bools) -> tuple[Floats, Floats]
     design = np.concatenate([np.ones_like(targets)[:, None], design], axis=1)
     ridge = 1e-9 * np.eye(design.shape[1])
     place = (_CLEAN * usable.sum(axis=1, keepdims=True)).astype(np.intp)
+    weighted = np.empty_like(design)
     for _ in range(_ROUNDS):
-        weighted = design * weights[:, None]
+        np.multiply(design, weights[:, None], out=weighted)
         normal = weighted @ design.transpose(0, 2, 1) + ridge
         fits = np.linalg.solve(normal, weighted @ targets[:, :, None]).transpose(0, 2, 1)
         sizes = np.where(usable, np.abs(targets - (fits @ design)[:, 0]), 1e30)
-        scales = np.maximum(np.take_along_axis(np.sort(sizes, axis=1), place, 1), _EXACT / 10)
+        scales = np.maximum(
+            np.take_along_axis(np.partition(sizes, np.unique(place), axis=1), place, 1), _EXACT / 10
+        )
         weights = usable / np.square(1 + np.square(sizes / (3 * scales)))
     return fits[:, 0], scales[:, 0]

@@ -98,10 +98,9 @@ class NumericColumn:
         sizes = np.bincount(windows)
         means = np.bincount(windows, scores) / np.maximum(sizes, 1)
         lower, upper = np.quantile(scores - means[windows], [_OUTLYING, 1 - _OUTLYING]).tolist()
-        distinct, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+        distinct, counts = np.unique(values, return_counts=True)
         kept = np.sort(np.argsort(-counts, kind="stable")[: tallies.MOST_KNOWN])
         repeated = counts[kept][counts[kept] > 1].sum()
-        in_windows = np.bincount(np.unique(codes * len(sizes) + windows) // len(sizes))
         return cls(
             cells.name,
             scale,
@@ -111,7 +110,7 @@ class NumericColumn:
             shares=counts[kept] / len(values),
             closed=bool(repeated >= (1 - _EXCEPTIONS) * len(values)),
             steps=_steps(values) if len(distinct) > _FEW else (),
-            constant=distinct[kept][in_windows[kept] > max(1, np.count_nonzero(sizes) / 2)],
+            constant=_in_most_windows(distinct[kept], counts[kept], values, windows),
         )
 
     @property
@@ -127,8 +126,9 @@ class NumericColumn:
     def observe(self, values: Floats, scores: Floats, usual_rows: float) -> Iterator[Observation]:
         """Take the column's measures of a window, given its values and their ``scale.scores``."""
         present = ~np.isnan(values)
-        values = values[present]
-        scores = scores[present]
+        if not present.all():
+            values = values[present]
+            scores = scores[present]
         distinct, counts = np.unique(values, return_counts=True)
         yield from self._observe_moments(values, scores)
         if len(self.known) > _FEW:
@@ -171,7 +171,8 @@ class NumericColumn:
         sides = (apart < self.fences[0], apart > self.fences[1])
         for measure, far in zip(self._outliers, sides, strict=True):
             outliers = values[far]
-            outliers = outliers[~_is_among(outliers, self.constant)]
+            if len(outliers):
+                outliers = outliers[~_is_among(outliers, self.constant)]
             yield observe_count(
                 measure, len(outliers), len(values), partial(np.isin, test_elements=outliers)
             )
@@ -254,6 +255,15 @@ class NumericColumn:
             )
             for step in self.steps
         ]
+
+
+def _in_most_windows(known: Floats, counts: Ints, values: Floats, windows: Ints) -> Floats:
+    """Return those of the ``known`` values, with their ``counts``, that most windows have."""
+    labels = np.flatnonzero(np.bincount(windows))
+    half = max(1, len(labels) / 2)
+    frequent = known[counts > half]
+    present = sum(_is_among(frequent, np.sort(values[windows == label])) for label in labels)
+    return np.asarray(frequent[present > half])
 
 
 def _is_among(values: Floats, ascending: Floats) -> Bools:

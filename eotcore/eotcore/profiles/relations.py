@@ -17,7 +17,7 @@ from eotcore.pooled.rows import most_linked
 from eotcore.pooled.variable import Variable
 from eotcore.profiles.measures import Measure, Observation, key_of, observe_share, share_measure
 from eotcore.profiles.rows import Column, EncodedRows, Scale
-from eotcore.profiles.rules import Contingency, Likelihood, Medians, Regression, Residuals
+from eotcore.profiles.rules import Contingency, Likelihood, Medians, Regression, Residuals, refitted
 from eotcore.wording import joined, quote
 
 # A finding names at most this many predictors.
@@ -70,22 +70,35 @@ class FittedRelation:
 
     @property
     def cuts(self) -> tuple[float, ...]:
-        """The :meth:`errors` beyond which a row counts as off, ascending."""
+        """The errors beyond which a row counts as off, ascending."""
         return self.limits or tuple(_FAR)
 
-    def errors(self, residuals: Residuals) -> Floats:
-        """Return how badly each row of a window fits, or NaN if that is unknown."""
-        return residuals.plain if self.limits else np.abs(residuals.refitted()) / self.unit
-
-    def observe(self, measures: Sequence[Measure], residuals: Residuals) -> Iterator[Observation]:
-        errors = self.errors(residuals)
+    def observe(
+        self, measures: Sequence[Measure], plain: Floats, errors: Floats
+    ) -> Iterator[Observation]:
+        """Observe the ``measures``, given a window's ``plain`` residuals and its errors."""
         errors = errors[~np.isnan(errors)]
         for measure, cut in zip(measures, self.cuts, strict=False):
             yield observe_share(measure, errors > cut)
         if not self.limits:
-            known = residuals.plain[~np.isnan(residuals.plain)]
-            middle = float(np.median(known)) / self.unit if len(known) else math.nan
+            known = np.sort(plain[~np.isnan(plain)])
+            middle = _median(known) / self.unit
             yield Observation(measures[-1], math.asinh(middle), len(known), middle)
+
+
+def errors_of(
+    relations: Sequence[FittedRelation], residuals: Sequence[Residuals]
+) -> Iterator[Floats]:
+    """Yield, for each relation, how badly each row of a window fits it, or NaN if unknown."""
+    pairs = list(zip(relations, residuals, strict=True))
+    left = refitted([one for relation, one in pairs if not relation.limits])
+    for relation, one in pairs:
+        yield one.plain if relation.limits else np.abs(next(left)) / relation.unit
+
+
+def _median(ascending: Floats) -> float:
+    half = len(ascending) // 2
+    return float(ascending[half] + ascending[-1 - half]) / 2 if len(ascending) else math.nan
 
 
 def learn_relations(rows: EncodedRows, windows: Ints, learning: Ints) -> Iterator[FittedRelation]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from eotcore.arrays import Bools, Floats, Ints
 from eotcore.pooled import regression
+from eotcore.pooled.guess import standardised
 from eotcore.profiles.categories import CategoricalColumn
 from eotcore.profiles.numbers import NumericColumn
 from eotcore.tables import Cells
@@ -26,6 +27,9 @@ class EncodedRows:
     """Floats with NaN for the gaps, or a category's codes with -1."""
     _scores: dict[int, Floats] = field(default_factory=dict)
     _terms: dict[tuple[int, Scale], list[Floats]] = field(default_factory=dict)
+    _standard_terms: dict[tuple[Any, ...], tuple[Floats, Bools | None]] = field(
+        default_factory=dict
+    )
 
     @classmethod
     def of(cls, columns: Sequence[Column], cells: Sequence[Cells]) -> "EncodedRows":
@@ -51,6 +55,28 @@ class EncodedRows:
             assert isinstance(column, NumericColumn)
             self._scores[place] = column.scale.scores(self.values[place])
         return self._scores[place]
+
+    def standard_term(
+        self, place: int, scale: Scale, term: int, middle: float, spread: float
+    ) -> tuple[Floats, Bools | None]:
+        """Return a standardised term with 0 in its gaps, and the marks of those if it has any.
+
+        The terms of a category are the marks of its levels.
+        """
+        key = (place, scale, term, middle, spread)
+        if key not in self._standard_terms:
+            raw = (
+                self.terms(place, scale)[term]
+                if self.is_number(place)
+                else self.values[place] == term
+            )
+            (scaled,) = standardised(
+                np.array([raw], np.float64), np.array([middle]), np.array([spread])
+            )
+            gaps = np.isnan(scaled)
+            scaled[gaps] = 0
+            self._standard_terms[key] = scaled, gaps if gaps.any() else None
+        return self._standard_terms[key]
 
     def terms(self, place: int, scale: Scale) -> list[Floats]:
         """Return the regression terms of a column of numbers. The first is the column itself."""

@@ -1,5 +1,6 @@
 """The three kinds of rule by which a profile predicts one column of new rows from the others."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eotcore.arrays import Floats, Ints
+from eotcore.forks import cached_property
 from eotcore.pooled import lookup, regression
 from eotcore.pooled.guess import Formula
 from eotcore.profiles.categories import CategoricalColumn
@@ -25,15 +27,18 @@ class Residuals(NamedTuple):
     """The predicted column, on the rule's scale."""
     plain: Floats
     """``actual`` less the rule's prediction."""
-    terms: Floats
-    """(T, rows): what the residuals might still depend on, the most telling first."""
+    terms: Sequence[Floats] = ()
+    """What the residuals might still depend on, the most telling first. They have 0 for a gap."""
 
-    def refitted(self) -> Floats:
-        """Return the residuals from these rows' own version of the rule, which a season bends."""
-        known = np.count_nonzero(~np.isnan(self.plain))
-        if known < FEWEST_ROWS:
-            return np.full(len(self.plain), np.nan)
-        return regression.refitted(self.terms[: min(_REFITTED, known // _ROWS_A_TERM)], self.plain)
+
+def refitted(residuals: Sequence[Residuals]) -> Iterator[Floats]:
+    """Yield the residuals from a window's own version of each rule, which a season bends."""
+    problems = []
+    for one in residuals:
+        known = np.count_nonzero(~np.isnan(one.plain))
+        plain = one.plain if known >= FEWEST_ROWS else np.full(len(one.plain), np.nan)
+        problems.append((plain, one.terms[: min(_REFITTED, known // _ROWS_A_TERM)]))
+    return regression.refitted(problems)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +53,28 @@ class Regression:
         return list(self.formula.terms[1:, 0].tolist())
 
     def residuals(self, rows: EncodedRows, subject: int) -> Residuals:
-        terms = [
-            rows.terms(place, self.scale)[term]
-            if rows.is_number(place)
-            else rows.values[place] == term
-            for place, term in self.formula.terms.tolist()
-        ]
-        scaled, residuals = self.formula.apply(np.array(terms, np.float64))
-        return Residuals(scaled[0], residuals, scaled[1:][self.formula.needed[1:]])
+        lines = [rows.standard_term(term[0], self.scale, *term[1:]) for term in self._terms]
+        needed = [lines[k] for k in self._needed]
+        actual, *inputs = (line for line, _ in lines)
+        coefficients = self.formula.coefficients
+        plain = actual - coefficients[0] - coefficients[1:] @ np.array(inputs)
+        for _, gaps in needed:
+            if gaps is not None:
+                plain[gaps] = np.nan
+        return Residuals(actual, plain, [line for line, _ in needed[1:]])
+
+    @cached_property
+    def _terms(self) -> list[tuple[int, int, float, float]]:
+        """For each term: its column, its place among that one's terms, its middle and spread."""
+        formula = self.formula
+        places, terms = formula.terms.T.tolist()
+        return list(
+            zip(places, terms, formula.middles.tolist(), formula.spreads.tolist(), strict=True)
+        )
+
+    @cached_property
+    def _needed(self) -> list[int]:
+        return list(np.flatnonzero(self.formula.needed).tolist())
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +91,7 @@ class Medians:
     def residuals(self, rows: EncodedRows, subject: int) -> Residuals:
         actual = rows.scores(subject)
         expected = self.scores[rows.values[self.key]]
-        return Residuals(actual, actual - expected, expected[None])
+        return Residuals(actual, actual - expected, [np.nan_to_num(expected)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +145,7 @@ class Likelihood:
 
     def residuals(self, rows: EncodedRows, subject: int, *, counted: bool = False) -> Residuals:
         surprises = [table.surprise(rows, subject, counted=counted) for table in self.keys]
-        return Residuals(rows.values[subject], np.mean(surprises, axis=0), np.empty((0, 0)))
+        return Residuals(rows.values[subject], np.mean(surprises, axis=0))
 
 
 def _groups(values: NDArray[Any], edges: Floats | None) -> Ints:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eotcore.arrays import Floats, Ints
+from eotcore.arrays import Ints
 from eotcore.forks import cached_property
 from eotcore.pooled.rows import LEARNING_ROWS
 from eotcore.profiles.categories import CategoricalColumn
@@ -26,7 +26,7 @@ from eotcore.profiles.measures import (
     unobserved,
 )
 from eotcore.profiles.numbers import NumericColumn
-from eotcore.profiles.relations import FittedRelation, learn_relations
+from eotcore.profiles.relations import FittedRelation, errors_of, learn_relations
 from eotcore.profiles.repeats import observe_repeats
 from eotcore.profiles.rows import Column, EncodedRows
 from eotcore.profiles.segments import Contrasts, FittedSegment, learn_segments
@@ -159,11 +159,12 @@ class Summariser:
             yield from unique.observe(batch[unique.name], self.usual_rows)
         for texts in self.texts:
             yield from texts.observe(batch)
-        plain: dict[int, Floats] = {}
-        for relation, measures in zip(self.relations, self._related, strict=True):
-            residuals = relation.rule.residuals(rows, relation.subject)
-            plain[relation.subject] = residuals.plain
-            yield from relation.observe(measures, residuals)
+        relations = self.relations
+        residuals = [relation.rule.residuals(rows, relation.subject) for relation in relations]
+        plain = {r.subject: one.plain for r, one in zip(relations, residuals, strict=True)}
+        errors = errors_of(relations, residuals)
+        for relation, measures in zip(relations, self._related, strict=True):
+            yield from relation.observe(measures, plain[relation.subject], next(errors))
         yield from self.contrasts.observe(rows, plain)
         if valued:
             yield observe_repeats(valued, sum(self.gaps), self.usual_rows)

@@ -16,7 +16,7 @@ from eotcore.profiles.claims.blame import culprit
 from eotcore.profiles.claims.single import mean_of
 from eotcore.profiles.claims.window import Claim, Window
 from eotcore.profiles.measures import FEWEST_ROWS, Measure
-from eotcore.profiles.relations import FittedRelation
+from eotcore.profiles.relations import FittedRelation, errors_of
 from eotcore.profiles.rows import EncodedRows
 from eotcore.profiles.rules import Likelihood, Residuals
 from eotcore.wording import cell, joined, numbers, percents, quote
@@ -41,7 +41,7 @@ def broken(window: Window, place: int) -> Claim | None:
     keys = [other.key for other in relation.measures(window.summariser.columns)]
     cut = relation.cuts[keys.index(window.summariser.measures[place].key)]
     residuals = relation.rule.residuals(window.rows, relation.subject)
-    errors = relation.errors(residuals)
+    (errors,) = errors_of([relation], [residuals])
     if not relation.limits:
         # A few wrong rows can pull a small window's refit off a rule that the others keep exactly.
         errors = np.minimum(errors, np.abs(residuals.plain) / relation.unit)
@@ -182,9 +182,9 @@ def _contradict(
     inputs = [rows.scores(k) for k in relation.predictors[:_MATCHED] if rows.is_number(k)]
     inputs = [scores - mean_of(scores) for scores in (*inputs, expected)]
     products = [first * second for first, second in combinations_with_replacement(inputs[:-1], 2)]
-    terms = np.array([*inputs, *products, inputs[-1] ** 2, inputs[-1] ** 3])
+    terms = list(np.nan_to_num([*inputs, *products, inputs[-1] ** 2, inputs[-1] ** 3]))
     affordable = np.count_nonzero(~np.isnan(expected)) // _ROWS_A_TERM
-    smoothed = regression.refitted(terms[:affordable], residuals.plain)
+    (smoothed,) = regression.refitted([(residuals.plain, terms[:affordable])])
     unbent = residuals.plain - np.nanmedian(residuals.plain)
     return np.asarray(np.abs(np.where(matched, unbent, smoothed)) > _LEFT * cut * relation.unit)
 

@@ -85,6 +85,8 @@ def coarse_storage(names: Sequence[str]) -> list[Notice]:
 
 def known_values(values: Floats) -> Floats | None:
     """Return the distinct fractions among values, if they are few and lie well apart."""
+    if len(np.unique(values[: 8 * _MOST_KNOWN])) > _MOST_KNOWN:  # That spares sorting them all.
+        return None
     distinct = np.unique(values)
     if len(distinct) > _MOST_KNOWN or _are_close(distinct, 100 * _SLACK["float32"].twin).any():
         return None
