@@ -9,7 +9,7 @@ from itertools import chain
 import numpy as np
 
 from eot_cli.arguments import Recipe
-from eot_cli.monitor.parts import Part, Reference
+from eot_cli.monitor.unread import UnreadReference, UnreadWindow
 from eot_cli.output.progress import Meter
 from eot_cli.output.terminal import note
 from eot_cli.sources import Partition, Reader
@@ -70,11 +70,11 @@ class FolderSeries:
             for window in windows_by_label(Cells("time", "timestamp", seconds), zone)
         ]
 
-    def part(self, window: Slice) -> Part:
+    def part(self, window: Slice) -> UnreadWindow:
         members = [self._partitions[place] for place in window.rows]
-        return Part(window.label, window.time, None, partial(self._window_pieces, members))
+        return UnreadWindow(window.label, window.time, None, partial(self._window_pieces, members))
 
-    def reference(self, windows: Slice | None) -> Reference:
+    def reference(self, windows: Slice | None) -> UnreadReference:
         """With the columns of its last partition, and one more that tells its windows apart."""
         places = range(len(self._partitions)) if windows is None else windows.rows
         members = [self._partitions[place] for place in places]
@@ -90,7 +90,7 @@ class FolderSeries:
             window_by = f"_{window_by}"
         label = f"{members[0].label} to {members[-1].label}" if windows is None else windows.label
         pieces = partial(self._reference_pieces, members, last.names, window_by)
-        return Reference(label, pieces, window_by, self._period)
+        return UnreadReference(label, pieces, window_by, self._period)
 
     def _window_pieces(self, members: list[Partition]) -> Iterator[Table]:
         """A column that some of the window's partitions lack is missing in their rows."""

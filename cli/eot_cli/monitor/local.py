@@ -7,7 +7,7 @@ from typing import Any, Self
 import eot_client
 from eot_cli.monitor.frames import Rows
 from eot_cli.monitor.outcomes import Absence, Incident, Replayed, Watch
-from eot_cli.monitor.parts import Part, preview_of
+from eot_cli.monitor.unread import UnreadWindow, preview_of
 from eot_cli.output.progress import Meter
 from eot_client.resources import Alarm
 from eot_client.results import Notice
@@ -82,7 +82,7 @@ class Local:
             self.streak = 0
 
     def replay(
-        self, parts: list[Part], rows_of: Callable[[Part], Rows]
+        self, parts: list[UnreadWindow], rows_of: Callable[[UnreadWindow], Rows]
     ) -> Iterator[Replayed | Absence]:
         for part in parts:
             try:
@@ -106,7 +106,7 @@ class Local:
         self._note(check.incidents)
         yield Absence(self._incidents[check.findings[0].incident or 0])
 
-    def _judge(self, part: Part, rows: Table | LongTable) -> Window:
+    def _judge(self, part: UnreadWindow, rows: Table | LongTable) -> Window:
         now = datetime.now(UTC)
         entry = Window(
             status="running",

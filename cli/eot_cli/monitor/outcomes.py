@@ -6,7 +6,7 @@ from typing import Protocol
 
 import eot_client
 from eot_cli.monitor.frames import Rows
-from eot_cli.monitor.parts import Part
+from eot_cli.monitor.unread import UnreadWindow
 from eot_client import InvalidInputError, JobFailedError, Window
 from eot_client.resources import Alarm
 from eot_client.results import Notice
@@ -32,7 +32,7 @@ class Watch:
 class Replayed:
     """A window's verdict, or why it has none."""
 
-    part: Part
+    part: UnreadWindow
     window: Window | None = None
     error: Failure | None = None
 
@@ -44,11 +44,11 @@ class Absence:
     incident: Incident
 
 
-class Monitor(Protocol):
+class Replayer(Protocol):
     watch: Watch
 
     def replay(
-        self, parts: list[Part], rows_of: Callable[[Part], Rows]
+        self, parts: list[UnreadWindow], rows_of: Callable[[UnreadWindow], Rows]
     ) -> Iterator[Replayed | Absence]:
         """Each window with its verdict, in order, and a feed's absences between them."""
 

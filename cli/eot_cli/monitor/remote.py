@@ -8,8 +8,8 @@ from typing import Any, Self
 
 from eot_cli.monitor.frames import Rows
 from eot_cli.monitor.outcomes import Absence, Incident, Replayed, Watch
-from eot_cli.monitor.parts import Part
 from eot_cli.monitor.schedule import Seen, key_of
+from eot_cli.monitor.unread import UnreadWindow
 from eot_cli.output.progress import Meter
 from eot_client import (
     Client,
@@ -91,9 +91,9 @@ class Remote:
             raise InputError(str(error)) from None
 
     def replay(
-        self, parts: list[Part], rows_of: Callable[[Part], Rows]
+        self, parts: list[UnreadWindow], rows_of: Callable[[UnreadWindow], Rows]
     ) -> Iterator[Replayed | Absence]:
-        queued: deque[tuple[Part, WindowJob | InvalidInputError | InputError]] = deque()
+        queued: deque[tuple[UnreadWindow, WindowJob | InvalidInputError | InputError]] = deque()
         for part in parts:
             try:
                 rows = rows_of(part)
@@ -107,7 +107,7 @@ class Remote:
             yield from self._wait(*queued.popleft())
 
     def _wait(
-        self, part: Part, job: WindowJob | InvalidInputError | InputError
+        self, part: UnreadWindow, job: WindowJob | InvalidInputError | InputError
     ) -> Iterator[Replayed | Absence]:
         if not isinstance(job, WindowJob):
             yield Replayed(part, error=job)

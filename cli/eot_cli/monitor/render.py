@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from eot_cli.monitor.outcomes import Absence, Incident, Replayed, Watch
-from eot_cli.monitor.parts import Part
+from eot_cli.monitor.unread import UnreadWindow
 from eot_cli.output.exits import Exit, conclude
 from eot_cli.output.terminal import print_json, say
 from eot_client import InvalidInputError, Window
@@ -54,7 +54,7 @@ def _feed_ending(incidents: Sequence[Incident], raised: Collection[int]) -> str:
 class Transcript:
     """With ``as_json``, standard output gets one object a window and the prose goes beside it."""
 
-    def __init__(self, watch: Watch, parts: list[Part], *, as_json: bool) -> None:
+    def __init__(self, watch: Watch, parts: list[UnreadWindow], *, as_json: bool) -> None:
         self._watch = watch
         self._as_json = as_json
         self._width = max([len("Window"), *(len(part.label) for part in parts)])
@@ -63,7 +63,7 @@ class Transcript:
         self._warnings: dict[str, list[tuple[str, str]]] = {}
         self._failures: list[Exit] = []
         self._absent = False
-        self.judged: list[Part] = []
+        self.judged: list[UnreadWindow] = []
 
     @property
     def alarmed(self) -> bool:

@@ -8,10 +8,10 @@ from dataclasses import replace
 from eot_cli.arguments import Recipe, connect, settings_of
 from eot_cli.monitor.checking import check_flags
 from eot_cli.monitor.frames import Selection
-from eot_cli.monitor.outcomes import Monitor
+from eot_cli.monitor.outcomes import Replayer
 from eot_cli.monitor.remote import Remote
 from eot_cli.monitor.render import tell_incidents
-from eot_cli.monitor.source import Source
+from eot_cli.monitor.source import ReplaySource
 from eot_cli.output.exits import Exit
 from eotcore.tables import fold
 
@@ -32,11 +32,11 @@ def run(args: argparse.Namespace) -> Exit:
 
 
 def _replay(args: argparse.Namespace, recipe: Recipe, ignore: list[str], stack: ExitStack) -> Exit:
-    source = Source(args, recipe, ignore, stack)
+    source = ReplaySource(args, recipe, ignore, stack)
     reference, windows = source.split()
     fields = source.fields(reference.window_by)
     rows = source.reference_rows(reference)
-    monitor: Monitor
+    monitor: Replayer
     named = args.url or os.environ.get("EOT_URL")
     if args.local or (source.series.learnt and not named):
         from eot_cli.monitor.local import Local  # The service's modules are slow to import.
@@ -62,7 +62,7 @@ def _add_to_monitor(
         return Exit.OK
     monitor = remote.monitor
     options = recipe.options.model_copy(update={"time_zone": monitor.options.get("time_zone")})
-    source = Source(args, replace(recipe, options=options), ignore, stack)
+    source = ReplaySource(args, replace(recipe, options=options), ignore, stack)
     stored = {fold(column.name) for column in monitor.reference.columns}
     untested = [*source.selection.untested, *filter(None, [args.window_by])]
     untested = [name for name in untested if fold(name) not in stored]

@@ -7,11 +7,11 @@ from typing import Any
 from eot_cli.arguments import Recipe
 from eot_cli.monitor.folder_series import FolderSeries
 from eot_cli.monitor.frames import Rows, Selection
-from eot_cli.monitor.outcomes import Monitor
-from eot_cli.monitor.parts import Reference
+from eot_cli.monitor.outcomes import Replayer
 from eot_cli.monitor.render import Transcript
 from eot_cli.monitor.schedule import Seen, ended, horizon, open_series, split_off_reference
 from eot_cli.monitor.table_series import TableSeries
+from eot_cli.monitor.unread import UnreadReference
 from eot_cli.output.terminal import note
 from eot_cli.sources import Reader
 from eot_cli.sources.locations import last_part
@@ -21,7 +21,7 @@ from eotcore.tables import Slice, full_size, settle_last
 from eotcore.wording import count
 
 
-class Source:
+class ReplaySource:
     def __init__(
         self, args: argparse.Namespace, recipe: Recipe, ignore: list[str], stack: ExitStack
     ) -> None:
@@ -35,7 +35,7 @@ class Source:
         self.selection = Selection(recipe.columns, [*ignore, *filter(None, [args.time])])
         self.name = self._reader.names([args.file])[0] if args.db else last_part(args.file)[:200]
 
-    def split(self) -> tuple[Reference, list[Slice]]:
+    def split(self) -> tuple[UnreadReference, list[Slice]]:
         """A new monitor's reference, and the windows to judge."""
         args, series = self._args, self.series
         if args.reference is not None:
@@ -71,13 +71,13 @@ class Source:
         fields = {name: value for name, value in given.items() if value}
         return fields | {"options": self._recipe.given_options}
 
-    def reference_rows(self, reference: Reference) -> Rows:
+    def reference_rows(self, reference: UnreadReference) -> Rows:
         return self._with(reference.window_by).rows(reference.pieces())
 
     def unseen(self, seen: Seen) -> list[Slice]:
         return [window for window in self.windows if window not in seen]
 
-    def replay(self, monitor: Monitor, windows: list[Slice], reference: str) -> Transcript:
+    def replay(self, monitor: Replayer, windows: list[Slice], reference: str) -> Transcript:
         """Judge these windows and print their verdicts. The transcript is left open."""
         args, remark = self._args, None
         if windows and isinstance(self.series, TableSeries):

@@ -9,7 +9,7 @@ import numpy as np
 from eot_cli.arguments import Recipe
 from eot_cli.flags import flag_name
 from eot_cli.monitor.frames import Selection
-from eot_cli.monitor.parts import Part, Reference, preview_of
+from eot_cli.monitor.unread import UnreadReference, UnreadWindow, preview_of
 from eot_cli.output.progress import Meter
 from eot_cli.output.terminal import note
 from eot_cli.sources import Reader, shown
@@ -61,17 +61,17 @@ class TableSeries:
     def windows(self) -> list[Slice]:
         return _cut(self._args, self._table, self._zone) if self._table.rows else []
 
-    def part(self, window: Slice) -> Part:
+    def part(self, window: Slice) -> UnreadWindow:
         pieces = partial(self._pieces, window.rows)
-        return Part(window.label, window.time, len(window.rows), pieces)
+        return UnreadWindow(window.label, window.time, len(window.rows), pieces)
 
-    def reference(self, windows: Slice | None) -> Reference:
+    def reference(self, windows: Slice | None) -> UnreadReference:
         """Of these rows, or of all."""
         rows = np.arange(self._table.rows) if windows is None else windows.rows
         label = self._place if windows is None else windows.label
         window_by = self._args.window_by
         period = window_by and self._args.period
-        return Reference(label, partial(self._pieces, rows), window_by, period)
+        return UnreadReference(label, partial(self._pieces, rows), window_by, period)
 
     def calendar_columns(self, selection: Selection, windows: list[Slice]) -> list[str]:
         return calendar_columns(map(self._table.cells, selection.places(self._preview)), windows)

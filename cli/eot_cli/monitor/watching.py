@@ -12,7 +12,7 @@ from eot_cli.monitor.local import Local
 from eot_cli.monitor.render import tell_incidents
 from eot_cli.monitor.saved import ProfileFile, Saved
 from eot_cli.monitor.schedule import Seen, key_of
-from eot_cli.monitor.source import Source
+from eot_cli.monitor.source import ReplaySource
 from eot_cli.output.exits import Exit
 from eot_cli.output.terminal import note
 from eotcore import InputError
@@ -43,7 +43,7 @@ def watch(args: argparse.Namespace, recipe: Recipe, ignore: list[str], stack: Ex
     settings = _settings(args, recipe, ignore)
     if saved is not None:
         saved.check_settings(settings, args.profile)
-    source = Source(args, recipe, ignore, stack)
+    source = ReplaySource(args, recipe, ignore, stack)
     origin = str(args.profile)
     if saved is None:
         saved, origin = _learn(source, settings)
@@ -91,7 +91,7 @@ def _settings(args: argparse.Namespace, recipe: Recipe, ignore: list[str]) -> di
     return {name: value for name, value in given.items() if value} | recipe.given_options
 
 
-def _learn(source: Source, settings: dict[str, Any]) -> tuple[Saved, str]:
+def _learn(source: ReplaySource, settings: dict[str, Any]) -> tuple[Saved, str]:
     """The first state of the file, and the name of its reference."""
     reference, later = source.split()
     fields = source.fields(reference.window_by)

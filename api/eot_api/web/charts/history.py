@@ -17,7 +17,7 @@ _SMALLEST_P = 1e-12
 
 
 @dataclass(frozen=True)
-class Chart:
+class HistoryChart:
     wide: str
     narrow: str
     by_time: bool
@@ -25,7 +25,7 @@ class Chart:
 
 def draw_history(
     windows: Sequence[Window], alpha: float, tolerance: float, zone: str | None = None
-) -> Chart | None:
+) -> HistoryChart | None:
     """Image sources for a wide and a narrow screen, or None before the first result."""
     if all(window.p_value is None for window in windows):
         return None
@@ -37,7 +37,7 @@ def draw_history(
             canvas.image_source(_draw(ordered, timeline, alpha, tolerance, width))
             for width in (9.6, 4.2)
         )
-    return Chart(wide, narrow, timeline.by_time)
+    return HistoryChart(wide, narrow, timeline.by_time)
 
 
 def _draw(

@@ -11,7 +11,7 @@ from eotcore.tables import (
 
 
 @dataclass(frozen=True)
-class Part:
+class UnreadWindow:
     """One window, whose rows are read when they are needed."""
 
     label: str
@@ -22,7 +22,7 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Reference:
+class UnreadReference:
     """The rows that a new monitor starts from."""
 
     label: str
