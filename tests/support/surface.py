@@ -161,6 +161,8 @@ def _describe_command(surface, command):
             place = f"eot {command} {name}"
             takes = 1 if action.nargs is None else action.nargs
             surface.note(place, "offers", f"takes {takes}", f"default {action.default!r}")
+            if action.nargs == "?":  # An optional value may still be given.
+                surface.note(place, "offers", "takes 1")
             surface.note(place, "offers", *map(repr, action.choices or ()))
     surface.note(f"eot {command}", "offers")
 
