@@ -44,6 +44,7 @@ class _Family:
     rows: Rows
     subsample: Subsample
     members: Any  # (sets, rows of the subsample), sparse
+    marks: Any  # The same shape. A row on the edge of a group is marked in part.
     state: Callable[[SetShares, int], Statement]
     weight: float
     priority: float
@@ -58,17 +59,18 @@ class _Family:
         rows = self.rows
         owners = sparse_rows(rows.owners[self.subsample.places, None], len(rows.kept))
         weights = owners.multiply(self.subsample.gains[:, None]).tocsr()
-        counts = (self.members @ weights).toarray().T
+        counts = (self.marks @ weights).toarray().T
         totals = weights.sum(axis=0)
         shares = counts.sum(axis=0) / totals.sum()
-        spreads = np.sqrt(np.maximum(shares * (1 - shares), 1e-12) * totals.sum() / len(rows))
+        squares = self.marks.power(2) @ self.subsample.gains - totals.sum() * shares**2
+        spreads = np.sqrt(np.maximum(squares, 1e-9) / len(rows))
         return rows.units.centre((counts - np.outer(totals, shares)) / spreads * rows.gains)
 
     def probe(self, index: int) -> Probe:
-        inside = self.members[[index]].toarray()[0]
+        marks = self.marks[[index]].toarray()[0]
         gains = self.subsample.gains
         return Probe(
-            self._at_all_rows(gains * (inside - np.average(inside, weights=gains))),
+            self._at_all_rows(gains * (marks - np.average(marks, weights=gains))),
             self.weight / len(self),
             partial(self._describe, index),
             self.column,
@@ -136,14 +138,23 @@ def _text_families(pool: Pool, column: PooledTexts) -> Iterator[_Family]:
     texts = column.at(column.worded)
     words, members = Words.of(texts).sets()
     state = partial(topics.word, name=name, texts=texts, words=words, alpha=pool.plan.options.alpha)
-    yield _Family(rows, column.worded, members, state, _WORDS_WEIGHT, _WORD_PRIORITY, column.column)
+    yield _Family(
+        rows, column.worded, members, members, state, _WORDS_WEIGHT, _WORD_PRIORITY, column.column
+    )
 
     texts = column.at(column.grouped)
     groups = Groups.of_texts(texts, pool.embedding if column.meaning else None)
     state = partial(topics.topic, name=name, texts=texts, groups=groups)
     weight = _EMBEDDING_WEIGHT if column.meaning else _WORD_TOPICS_WEIGHT
     yield _Family(
-        rows, column.grouped, groups.members, state, weight, _TOPIC_PRIORITY, column.column
+        rows,
+        column.grouped,
+        groups.members,
+        groups.degrees,
+        state,
+        weight,
+        _TOPIC_PRIORITY,
+        column.column,
     )
 
 
@@ -157,5 +168,12 @@ def _vector_families(rows: Rows) -> Iterator[_Family]:
         groups = Groups.of_vectors(np.array([axis.values[subsample.places] for axis in axes]).T)
         state = partial(topics.group, axes=[axis.name for axis in axes], groups=groups)
         yield _Family(
-            rows, subsample, groups.members, state, _EMBEDDING_WEIGHT, _GROUP_PRIORITY, axes=axes
+            rows,
+            subsample,
+            groups.members,
+            groups.degrees,
+            state,
+            _EMBEDDING_WEIGHT,
+            _GROUP_PRIORITY,
+            axes=axes,
         )

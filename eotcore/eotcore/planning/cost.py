@@ -40,7 +40,7 @@ RATES = {
     "probed cell": 1e-6,  # a value in the parts that look past the maps
     "token": 3e-4,  # in the sentence model
     "character": 3e-7,  # of a text whose words are counted
-    "grouped pair": 1.5e-7,  # of rows that are sorted into topics
+    "grouped pair": 2e-7,  # of rows that are sorted into topics
     "distance": 2e-8,  # in a comparison test's matrix
     "plan entry": 5e-8,  # in one of its transport problems
 }

@@ -1,8 +1,9 @@
 """Nested groups of like items, found without knowing which sample an item comes from.
 
 Each item is first averaged with its nearest neighbours, which evens out what is peculiar to it.
-Average linkage (Sokal and Michener, 1958) then joins the items into a tree, whose branches are
-the groups: a narrow topic is a small branch, and a broad one a large branch that holds it.
+The items are then joined into two trees, whose branches are the groups: a narrow topic is a small
+branch, and a broad one a large branch that holds it. Average linkage is the better at setting a
+narrow topic apart, and Ward's at keeping a broad one together.
 """
 
 from collections.abc import Sequence
@@ -28,6 +29,7 @@ class Groups:
     """Groups of rows. Rows with equal contents are one item."""
 
     members: Any  # (groups, rows), sparse, 1 where the row is in the group
+    degrees: Any  # The same shape: how much of the row's neighbourhood is in the group.
     items: Ints  # Each row's item.
     cosines: Floats  # (items, items)
 
@@ -50,8 +52,11 @@ class Groups:
     def _of(cls, products: Floats, items: Ints) -> "Groups":
         """Group rows by the inner products of their items' vectors, which are overwritten."""
         cosines = _normalised(_centred(products))
-        branches = _branches(_smoothed(cosines), np.bincount(items)) if len(cosines) > 2 else []
-        return cls(sparse_rows(branches, len(cosines))[:, items], items, cosines)
+        links = _links(cosines)
+        smoothed = _normalised(links @ np.ascontiguousarray((links @ cosines).T))
+        members = sparse_rows(_groups(smoothed, np.bincount(items)), len(cosines))
+        degrees = (members @ links).multiply(1 / links.sum(axis=0)[None]).tocsr()
+        return cls(members[:, items], degrees[:, items], items, cosines)
 
     def closeness(self, rows: Bools) -> Floats:
         """Return each row's mean cosine with the given rows."""
@@ -80,30 +85,37 @@ def _normalised(products: Floats) -> Floats:
     return products
 
 
-def _smoothed(cosines: Floats) -> Floats:
-    """Return the cosines of the items once each is a weighted mean of itself and its neighbours."""
+def _links(cosines: Floats) -> Any:
+    """Return the symmetric, sparse weights that tie each item to itself and its neighbours."""
     count = len(cosines)
     reach = min(_NEIGHBOURS, count // 10) + 1  # An item is its own nearest neighbour.
     nearest = [np.sort(np.argpartition(-row, reach - 1)[:reach]) for row in cosines]
     links = sparse_rows(nearest, count)
-    links.data = np.take_along_axis(cosines, np.array(nearest), axis=1).clip(0).ravel()
-    links = (links + links.T).tocsr()
-    return _normalised(links @ np.ascontiguousarray((links @ cosines).T))
+    links.data = np.take_along_axis(cosines, np.array(nearest), axis=1).clip(1e-6).ravel()
+    return (links + links.T).tocsr()
 
 
-def _branches(cosines: Floats, rows: Ints) -> list[Ints]:
-    """Return the items of each group. ``rows`` counts each item's rows."""
+def _groups(cosines: Floats, rows: Ints) -> list[Ints]:
+    """Return the items of each group in either tree. ``rows`` counts each item's rows."""
+    if len(cosines) < 2:
+        return []
     with NO_FORK:
         from scipy.cluster.hierarchy import linkage  # slow to import
         from scipy.spatial.distance import squareform
 
-    distances = np.maximum(1 - squareform(cosines, checks=False), 0)
-    mergers = linkage(distances, "average")[:, :2].astype(np.intp).tolist()
+    squares = np.maximum(1 - squareform(cosines, checks=False), 0)
+    trees = linkage(squares, "average"), linkage(np.sqrt(squares), "ward")
+    found = (items for tree in trees for items in _branches(tree[:, :2].astype(np.intp), rows))
+    return list({items.tobytes(): items for items in found}.values())
+
+
+def _branches(mergers: Ints, rows: Ints) -> list[Ints]:
+    """Return the items of a tree's groups, given the two branches that each merger joins."""
     # Each open branch has its items, its rows, and the rows of the largest group within it.
     branches = {k: (np.array([k]), size, FEWEST_ROWS) for k, size in enumerate(rows.tolist())}
     most = _LARGEST * rows.sum()
     groups = []
-    for number, pair in enumerate(mergers, len(rows)):
+    for number, pair in enumerate(mergers.tolist(), len(rows)):
         parts = [branches.pop(k) for k in pair]
         total = sum(size for _, size, _ in parts)
         largest = max(within for _, _, within in parts)
