@@ -132,6 +132,16 @@ def test_a_window_that_was_only_stored_otherwise_has_the_same_cells(stored):
     assert list(map(plain, copy)) == list(map(plain, original))
 
 
+def test_some_narrow_rows_in_a_window_do_not_round_the_others():
+    reference = days(lambda rng, rows, day: {"lat": rng.normal(40.7, 0.01, rows)}, rows=200)
+    table = to_table(reference)
+    schema, _ = settle_schema(table, windows_by_rows(table.rows, 200), Options(), None, "day")
+    lat = np.random.default_rng(1).normal(40.7, 0.01, 200)
+    lat[:60] = lat[:60].astype(np.float32)
+    (cells,), _ = schema.read(to_table({"lat": lat}), "window", strict=True)
+    assert np.array_equal(cells.values, lat)
+
+
 def trips(rng, rows, day):
     start = pd.Timestamp("2024-01-01") + pd.to_timedelta(24 * day + rng.normal(12, 3, rows), "h")
     start = start.round("s")

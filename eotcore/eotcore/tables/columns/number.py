@@ -11,7 +11,7 @@ from eotcore.tables.columns.amounts import Notation
 from eotcore.tables.columns.base import ColumnKind, Evidence, Parsed, Role, Unreadable
 from eotcore.tables.columns.duration import duration_seconds, holds_durations
 from eotcore.tables.columns.time import TimeColumn
-from eotcore.tables.precision.ties import Tying, known_values, snapped_to
+from eotcore.tables.precision.ties import Tying, all_stored_as, known_values, snapped_to
 from eotcore.tables.samples import Samples
 from eotcore.tables.table import Cells
 from eotcore.tables.text import are_gaps, level_numbers, number_label
@@ -78,7 +78,11 @@ class NumberColumn(ColumnKind):
             return _if_readable(TimeColumn(self.name, exact=True).parse(cells))
         if cells.levels is not None:
             return cells
-        numbers = Tying.screened(cells.values, cells.storage)(cells.values)
+        tying = Tying.screened(cells.values, cells.storage)
+        # A few rows that came through a narrow float must not round the others, unless the
+        # reference was rounded too. A schema of format 2, without descriptors, cannot say.
+        partly = self.descriptors and not all_stored_as(cells.values, tying.storage)
+        numbers = cells.values if partly else tying(cells.values)
         return replace(cells, values=snapped_to(self.known, numbers))
 
     def explain(self, parsed: Parsed, evidence: Evidence) -> None:

@@ -83,14 +83,25 @@ def coarse_storage(names: Sequence[str]) -> list[Notice]:
     return [Notice(code="coarse_storage", message=message)] if names else []
 
 
+def all_stored_as(values: Floats, storage: Storage) -> bool:
+    """Return whether nearly every value is one of a float type, in full or printed short."""
+    if storage == "float64":
+        return True
+    some = values[:: 1 + len(values) // _PROBE]
+    some = some[np.isfinite(some)]
+    printed = rounded(as_stored(some, storage), np.minimum(digit_counts(some), 15))
+    stored = (as_stored(some, storage) == some) | (printed == some)
+    return bool(np.count_nonzero(stored) >= 0.98 * len(some))
+
+
 def known_values(values: Floats) -> Floats | None:
-    """Return the distinct fractions among values, if they are few and lie well apart."""
-    if len(np.unique(values[: 8 * _MOST_KNOWN])) > _MOST_KNOWN:  # That spares sorting them all.
-        return None
+    """Return the fractions among a few distinct values, but for any that lie close to another."""
     distinct = np.unique(values)
-    if len(distinct) > _MOST_KNOWN or _are_close(distinct, 100 * _SLACK["float32"].twin).any():
+    if len(distinct) > _MOST_KNOWN:
         return None
-    fractions: Floats = distinct[~is_simple_fraction(distinct)]
+    close = _are_close(distinct, 4 * _SLACK["float32"].twin)
+    crowded = np.append(close, False) | np.append(False, close)
+    fractions: Floats = distinct[~crowded & ~is_simple_fraction(distinct)]
     return fractions if len(fractions) else None
 
 
