@@ -14,27 +14,27 @@ Bools: TypeAlias = NDArray[np.bool_]
 np.empty(16 << 20, np.uint8)
 
 
-def distinct(values: Floats) -> tuple[Floats, Ints, Ints]:
-    """Return the distinct values in ascending order, their counts, and each entry's index.
+def tally(values: Floats) -> tuple[Floats, Ints]:
+    """Return the distinct values in ascending order and their counts, leaving out NaN."""
+    if whole := _whole_steps(values):
+        low, _, counts = whole
+        used = np.flatnonzero(counts)
+        return used + low, counts[used]
+    return np.unique(values[~np.isnan(values)], return_counts=True)
 
-    The index of NaN or infinity is -1. Sorting indexes is slow where many values tie, so whole
-    numbers in a short range are counted instead.
-    """
-    missing = ~(values < np.inf)
-    present = len(values) - int(np.count_nonzero(missing))
-    head = values[:16]
-    if present and not (head > np.floor(head)).any():
-        low = float(np.fmin.reduce(values))
-        span = float(np.fmax.reduce(values)) - low
-        if span < 4 * len(values) and not (values > np.floor(values)).any():
-            steps = np.where(missing, span + 1, values - low).astype(np.intp)
-            counts = np.bincount(steps, minlength=int(span) + 2)[:-1]
-            used = np.flatnonzero(counts)
-            codes = np.full(len(counts) + 1, -1)
-            codes[used] = np.arange(len(used))
-            return used + low, counts[used], codes.take(steps)
+
+def distinct(values: Floats) -> tuple[Floats, Ints, Ints]:
+    """Do as :func:`tally`, and also return each entry's index, which is -1 for NaN or infinity."""
+    if whole := _whole_steps(values):
+        low, steps, counts = whole
+        used = np.flatnonzero(counts)
+        codes = np.full(len(counts) + 1, -1)
+        codes[used] = np.arange(len(used))
+        return used + low, counts[used], codes.take(steps)
+    is_present = values < np.inf
+    present = int(np.count_nonzero(is_present))
     # Infinity sorts last as NaN does, and keeps NumPy's vectorised sort in use.
-    order = np.where(missing, np.inf, values).argsort()[:present]
+    order = np.where(is_present, values, np.inf).argsort()[:present]
     ordered = values[order]
     codes = np.full(len(values), -1)
     is_first = np.append(True, ordered[1:] != ordered[:-1])[:present]
@@ -44,3 +44,19 @@ def distinct(values: Floats) -> tuple[Floats, Ints, Ints]:
     codes[order] = np.cumsum(is_first) - 1
     firsts = np.flatnonzero(is_first)
     return ordered[firsts], np.diff(firsts, append=present), codes
+
+
+def _whole_steps(values: Floats) -> tuple[float, Ints, Ints] | None:
+    """Count whole numbers in a short range, which is many times quicker than sorting them.
+
+    Return the least, each entry's distance from it, and the entries at each distance. A NaN is
+    put one step beyond the counts. For any other values, return None.
+    """
+    if not len(values) or (values[:16] > np.floor(values[:16])).any():
+        return None
+    low = float(np.fmin.reduce(values))
+    span = float(np.fmax.reduce(values)) - low
+    if not span < 4 * len(values) or (values > np.floor(values)).any():
+        return None
+    steps = np.fmin(values - low, span + 1).astype(np.intp)
+    return low, steps, np.bincount(steps, minlength=int(span) + 2)[:-1]

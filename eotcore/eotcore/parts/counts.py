@@ -209,8 +209,8 @@ def _count(pool: Pool, tally: _Tally, start: int) -> Count:
     rows, their_bins = zip(*(counts.listed(bins) for counts in pool.counted.counts), strict=True)
     # Where bins lie one inside the other, the rows of the outermost are the most typical.
     weights: tuple[Floats, ...] = tuple(1 - (b - bins.start) / len(bins) / 2 for b in their_bins)
-    labels = pool.units.labels
-    return Count(np.bincount(labels, tally.marked), np.bincount(labels, tally.known), rows, weights)
+    members = np.eye(len(rows))[pool.units.labels]
+    return Count(tally.marked @ members, tally.known @ members, rows, weights)
 
 
 def _repeats_count(pool: Pool, repeats: Repeats) -> Count:

@@ -45,11 +45,14 @@ def build(pool: Pool) -> BuiltPart | None:
         return None
     points, departure = _space(pool)
     landmarks = _landmarks(points[rows.learning], min(_LANDMARKS, len(rows) // 3))
-    shares = np.vstack(
-        [_shares(points[k : k + _BATCH_ROWS], landmarks) for k in range(0, len(rows), _BATCH_ROWS)]
+    totals = np.vstack(
+        [
+            _shares(points[batch], landmarks).reshape(-1, size, len(landmarks)).sum(axis=1)
+            for batch, size in rows.batches(_BATCH_ROWS)
+        ]
     )
-    shares /= np.sqrt(shares.mean(axis=0) + 1e-6)
-    some = shares[rows.learning]
+    roots = np.sqrt(totals.sum(axis=0) / len(rows) + 1e-6)
+    some = _shares(points[rows.learning], landmarks) / roots
     some -= some.mean(axis=0)
     values, vectors = np.linalg.eigh((some.T @ some).astype(np.float64) / (len(some) - 1))
     smooth = np.flatnonzero(values > 1e-4)[::-1]
@@ -57,7 +60,8 @@ def build(pool: Pool) -> BuiltPart | None:
     if not bands:
         return None
     smooth = smooth[: max(stop for _, stop in bands)]
-    sums = rows.sums(shares.T) @ (vectors[:, smooth] / np.sqrt(values[smooth])).astype(np.float32)
+    sums = rows.units.centre(totals * rows.gains / roots)
+    sums = sums @ (vectors[:, smooth] / np.sqrt(values[smooth])).astype(np.float32)
     _, penalties = weight_and_penalties(list(bands.values()), 1)
     scan = SimilarityScan.of_bands(sums, [slice(*band) for band in bands], penalties, rows.units)
     return BuiltPart(Part(_weight(len(rows), points.shape[1], departure), scan))
@@ -75,7 +79,7 @@ def _space(pool: Pool) -> tuple[Floats, float]:
 
     Ranks would bend clusters, so numbers with light tails keep their spacing.
     """
-    points = pool.scores.copy()
+    points = pool.scores.T.copy()
     places = {f.column: k for k, f in enumerate(pool.features) if f.kind == "value"}
     numeric = pool.rows.numeric
     departures = []
@@ -89,8 +93,8 @@ def _space(pool: Pool) -> tuple[Floats, float]:
         lengths = np.sqrt(moments.counts * np.einsum("kr,kr->k", scores, scores))
         departures += (1 - np.einsum("kr,kr->k", standard, scores) / lengths).tolist()
         light = np.square(np.square(standard)).sum(axis=1) < _HEAVY * moments.counts
-        points[np.array([places[v.column] for v in group])[light]] = standard[light]
-    return np.ascontiguousarray(points.T), float(np.mean(departures)) if departures else 0.0
+        points[:, np.array([places[v.column] for v in group])[light]] = standard[light].T
+    return points, float(np.mean(departures)) if departures else 0.0
 
 
 def _landmarks(points: Floats, count: int) -> Floats:

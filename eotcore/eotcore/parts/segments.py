@@ -51,6 +51,7 @@ _RESPONSE_PRIORS = {"residual": 1.0, "missing": 0.8, "value": 0.4, "level": 0.1,
 _PRIORITIES = {"residual": 1.0, "missing": 2.5, "value": 1.0, "level": 0.8, "oddness": 0.6}
 # A column that moved by this many standard errors is described without its predictors.
 _CLEAR = 3.0
+_BATCH_ROWS = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,16 +76,10 @@ def build(pool: Pool) -> BuiltPart | None:
     most = _MOST_RESPONSES if pool.relations else _UNRELATED_PROBES // len(segments)
     responses = sorted(_responses(pool), key=lambda r: -r.prior)[: min(most, _MOST_RESPONSES)]
     conditions = list(segments)
-    inside = np.array([condition.rows for condition in conditions], np.float32)
-    marks = np.array([response.marks for response in responses], np.float32)
-    marks -= marks.mean(axis=1, keepdims=True)
 
     # Each probe is a response less its mean in the segment, and 0 outside it.
-    pieces = list(zip(rows.by_unit(inside), rows.by_unit(marks), strict=True))
-    sums = np.vstack([members @ values.transpose(0, 2, 1) for members, values in pieces])
-    counts = np.vstack([members.sum(axis=2, keepdims=True) for members, _ in pieces])
+    sums, counts, squares = _segment_sums(rows, conditions, responses)
     means = sums.sum(axis=0) / counts.sum(axis=0)
-    squares = inside @ np.square(marks).T
     sums -= counts * means
     variances = squares - counts.sum(axis=0) * means**2
     # Within a segment of itself a column says nothing new, though its residual may.
@@ -102,6 +97,27 @@ def build(pool: Pool) -> BuiltPart | None:
         Part(_WEIGHT if pool.relations else _UNRELATED_WEIGHT, scan),
         lambda k: _probe(conditions[pairs[k, 0]], responses[pairs[k, 1]], priors[k]),
     )
+
+
+def _segment_sums(
+    rows: Rows, conditions: Sequence[Condition], responses: Sequence[_Response]
+) -> tuple[Floats, Floats, Floats]:
+    """Sum the centred responses over the rows of each segment.
+
+    Return the sums (M, S, R) and the rows (M, S, 1) in each unit, and the squares (S, R) in all.
+    """
+    means = np.array([[response.marks.mean()] for response in responses], np.float32)
+    sums = []
+    counts = []
+    squares = np.zeros((len(conditions), len(responses)), np.float32)
+    for some, size in rows.batches(_BATCH_ROWS):
+        inside = np.array([condition.rows[some] for condition in conditions], np.float32)
+        marks = np.array([response.marks[some] for response in responses], np.float32) - means
+        members = inside.reshape(len(inside), -1, size).transpose(1, 0, 2)
+        sums.append(members @ marks.reshape(len(marks), -1, size).transpose(1, 2, 0))
+        counts.append(members @ np.ones((size, 1), np.float32))
+        squares += inside @ np.square(marks).T
+    return np.vstack(sums), np.vstack(counts), squares
 
 
 def _probe(condition: Condition, response: _Response, prior: float) -> Probe:

@@ -25,7 +25,10 @@ _BOOTSTRAP_EPSILON_SCALE = 0.1
 _RARE_ROWS = 50  # a sample: fewer unusual values are too few for a normal limit
 _EVEN = 1.5  # the larger sample's rows over the smaller's
 _LARGEST_UNSCALED = 1e100
+# Threads share a test of so many cells, or a smaller one of at least this width and these rows.
 _SHARED_CELLS = 1 << 18
+_SHARED_WIDTH = 32
+_SHARED_ROWS = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +65,8 @@ class Plan:
         rows, options = sum(self.rows), self.options
         if self.resolves or options.compare_with:
             return "products" if rows * self.reference_points >= _SHARED_CELLS else "none"
-        many = rows * len(self.coordinates) >= _SHARED_CELLS
+        width = len(self.coordinates)
+        many = rows * width >= _SHARED_CELLS or (width >= _SHARED_WIDTH and rows >= _SHARED_ROWS)
         return "tasks" if self.chunked or many or options.text else "none"
 
     @property

@@ -137,7 +137,9 @@ class Pool:
     @cached_property
     def scores(self) -> Floats:
         """The normal scores (d, ·) of :attr:`rows`, in their order and in float32."""
-        scores = self.ranked.astype(np.float32).take(self.rows.numbers, axis=1)
+        scores = np.empty((len(self.ranked), len(self.rows)), np.float32)
+        for line, ranked in zip(scores, self.ranked, strict=True):
+            line[:] = ranked.take(self.rows.numbers)
         scores.flags.writeable = False
         return scores
 

@@ -37,6 +37,8 @@ _NEGLIGIBLE = 0.25
 # ratio, which spread evenly and keep step with no cycle in the rows' order.
 _REFITTED_ROWS = 512
 _SPREAD_OUT = np.arange(_REFITTED_ROWS) * (np.sqrt(5) - 1) / 2 % 1
+# Guesses are worked out for so many rows at a time.
+_BAND_ROWS = 2048
 
 
 def as_scores(variable: Variable) -> list[Floats]:
@@ -74,13 +76,13 @@ def regress(variables: Sequence[Variable], learning: Ints, terms_of: Terms) -> I
     targets = firsts[[variables[owners[k]].numbers is not None for k in firsts]]
     if len(firsts) < 2 or not targets.size:
         return
-    terms = np.array([term for block in blocks for term in block])
-    middles, spreads = _scales(terms[:, learning])
-    terms = standardised(terms, middles, spreads)
+    terms = [term for block in blocks for term in block]
+    sample = np.array([term[learning] for term in terms], np.float64)
+    middles, spreads = _scales(sample)
+    sample = standardised(sample, middles, spreads)
     places = np.column_stack([owners, np.arange(len(owners)) - np.searchsorted(owners, owners)])
-    gaps = np.isnan(terms)
-    terms[gaps] = 0
-    sample = terms[:, learning]
+    gaps = np.isnan(sample)
+    sample[gaps] = 0
     covariance = np.cov(np.clip(sample, -_OUTLYING, _OUTLYING), bias=True)
     chosen, unexplained = _select(covariance, owners, targets)
     # Choosing terms explains some of any column: about three times what as many fixed ones would.
@@ -89,20 +91,49 @@ def regress(variables: Sequence[Variable], learning: Ints, terms_of: Terms) -> I
     if not targets.size:
         return
     design = sample[chosen] * (chosen >= 0)[:, :, None]
-    fits, scales = _fit(design, sample[targets], ~gaps[np.ix_(targets, learning)])
-    for target, used, fitted, scale in zip(targets, chosen, fits, scales, strict=True):
-        effects = np.abs(fitted[1:]) * np.sqrt(np.diag(covariance)[used])
-        actual = np.where(gaps[target], np.nan, terms[target])
-        expected = fitted[0] + fitted[1:] @ terms[used]
-        expected[gaps[used[effects > scale]].any(axis=0)] = np.nan
-        expected = np.where(np.abs(actual - expected) < _EXACT, actual, expected)
-        telling = max(1, np.count_nonzero(effects > _NEGLIGIBLE * max(scale, effects.max() / 10)))
-        columns = dict.fromkeys(owners[used[np.argsort(-effects)[:telling]]].tolist())
-        lines = np.append(target, used)
-        needed = np.append(True, effects > scale)
-        formula = Formula(places[lines], middles[lines], spreads[lines], fitted, needed)
-        predictors = [variables[k] for k in columns]
-        yield Guess(variables[owners[target]], predictors, actual, expected, formula)
+    fits, scales = _fit(design, sample[targets], ~gaps[targets])
+    effects = np.abs(fits[:, 1:]) * np.sqrt(np.diag(covariance)[chosen])
+    lines = np.column_stack([targets, chosen])
+    needed = np.column_stack([np.ones(len(targets), bool), effects > scales[:, None]])
+    actual, expected = _predicted(terms, middles, spreads, lines, fits, needed)
+    for k, (used, sizes) in enumerate(zip(lines, effects, strict=True)):
+        least = _NEGLIGIBLE * max(scales[k], sizes.max() / 10)
+        telling = np.argsort(-sizes)[: max(1, np.count_nonzero(sizes > least))]
+        predictors = [variables[c] for c in dict.fromkeys(owners[used[1:][telling]].tolist())]
+        formula = Formula(places[used], middles[used], spreads[used], fits[k], needed[k])
+        yield Guess(variables[owners[used[0]]], predictors, actual[k], expected[k], formula)
+
+
+def _predicted(
+    terms: Sequence[Floats],
+    middles: Floats,
+    spreads: Floats,
+    lines: Ints,
+    fits: Floats,
+    needed: Bools,
+) -> tuple[Floats, Floats]:
+    """Return each target's standardised values and its guesses (targets, rows).
+
+    ``lines`` has each target's own term and then its predictors. Rows are taken a band at a time,
+    since all terms of all rows would take far more memory than the result.
+    """
+    each = np.arange(len(lines))[:, None]
+    weights, needs = np.zeros((2, len(lines), len(terms)))
+    np.add.at(weights, (each, lines[:, 1:]), fits[:, 1:])
+    np.add.at(needs, (each, lines[:, 1:]), needed[:, 1:])
+    actual, expected = np.empty((2, len(lines), len(terms[0])))
+    for start in range(0, len(terms[0]), _BAND_ROWS):
+        rows = slice(start, start + _BAND_ROWS)
+        band = standardised(np.array([term[rows] for term in terms]), middles, spreads)
+        actual[:, rows] = band[lines[:, 0]]
+        gappy = np.flatnonzero(np.isnan(band.sum(axis=1)))
+        gaps = np.isnan(band[gappy])
+        band[gappy] = np.where(gaps, 0, band[gappy])
+        guesses = fits[:, :1] + weights @ band
+        guesses[needs[:, gappy] @ gaps > 0] = np.nan
+        is_exact = np.abs(actual[:, rows] - guesses) < _EXACT
+        expected[:, rows] = np.where(is_exact, actual[:, rows], guesses)
+    return actual, expected
 
 
 def refitted(problems: Sequence[tuple[Floats, Sequence[Floats]]]) -> Iterator[Floats]:
@@ -133,7 +164,8 @@ def refitted(problems: Sequence[tuple[Floats, Sequence[Floats]]]) -> Iterator[Fl
 
 def _level_terms(variable: Variable) -> list[Floats]:
     common = np.argsort(-variable.counts, kind="stable")[:_LEVELS]
-    return [1.0 * (variable.codes == k) for k in common if variable.counts[k] >= _LEVEL_ROWS]
+    frequent = common[variable.counts[common] >= _LEVEL_ROWS]
+    return [(variable.codes == k).astype(np.float32) for k in frequent]
 
 
 def _scales(terms: Floats) -> tuple[Floats, Floats]:

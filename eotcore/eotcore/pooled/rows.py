@@ -91,20 +91,26 @@ class Rows:
         gains: Floats = (self.units.sizes / self.kept)[:, None].astype(np.float32)
         return gains
 
-    def by_unit(self, marks: Floats) -> Iterator[Floats]:
-        """Cut marks (P, rows) into arrays (units, P, rows of a unit), one for each size of unit."""
-        at = 0
+    def batches(self, most: int) -> Iterator[tuple[slice, int]]:
+        """Cut the rows into slices of at most about so many, each of whole units of one size.
+
+        Each comes with that size.
+        """
+        start = 0
         for stratum in self.units.strata:
-            many = stratum.stop - stratum.start
             size = int(self.kept[stratum.start])
-            yield marks[:, at : at + many * size].reshape(-1, many, size).transpose(1, 0, 2)
-            at += many * size
+            stop = start + (stratum.stop - stratum.start) * size
+            step = size * max(1, most // size)
+            yield from ((slice(k, min(k + step, stop)), size) for k in range(start, stop, step))
+            start = stop
 
     def sums(self, marks: Floats) -> Floats:
         """Return the centred sums (M, P) of float32 marks (P, rows) over each unit."""
-        sums = np.vstack(
-            [piece @ np.ones(piece.shape[2], np.float32) for piece in self.by_unit(marks)]
+        pieces = (
+            marks[:, rows].reshape(len(marks), -1, size).transpose(1, 0, 2)
+            for rows, size in self.batches(len(self))
         )
+        sums = np.vstack([piece @ np.ones(piece.shape[2], np.float32) for piece in pieces])
         return self.units.centre(sums * self.gains)
 
     def similarity(self, codes: Ints) -> Floats:
@@ -115,20 +121,21 @@ class Rows:
         """
         counts = np.bincount(codes + 1)
         counts[0] = 0
-        shared = np.flatnonzero(counts[codes + 1] > 1)
-        weights = (counts[codes[shared] + 1] ** -0.5).astype(np.float32)
-        repeated, places = np.unique(codes[shared], return_inverse=True)
+        is_repeated = counts > 1
+        shared = np.flatnonzero(is_repeated[codes + 1])
+        roots = (counts[is_repeated] ** -0.5).astype(np.float32)
+        places = (np.cumsum(is_repeated) - 1)[codes[shared] + 1]
         cells = self.owners[shared], places
-        shape = len(self.kept), len(repeated)
-        if len(repeated) <= 4 * len(self.kept):
-            dense = np.zeros(shape, np.float32)
-            np.add.at(dense.reshape(-1), np.ravel_multi_index(cells, shape), weights)
-            products = dense @ dense.T
+        shape = len(self.kept), len(roots)
+        if len(roots) <= 8 * len(self.kept):
+            dense = np.bincount(cells[0] * len(roots) + places, minlength=shape[0] * shape[1])
+            scaled = dense.reshape(shape).astype(np.float32) * roots
+            products = scaled @ scaled.T
         else:
             with NO_FORK:
                 from scipy import sparse  # slow to import
 
-            table = sparse.csr_array((weights, cells), shape)
+            table = sparse.csr_array((roots[places], cells), shape)
             products = (table @ table.T).toarray()
         similarity: Floats = products * self.gains * self.gains.T
         return similarity

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
-from eotcore.pooled.points import Indicators, Points
+from eotcore.pooled.points import Assignment, Indicators, Points, Runs
 from eotcore.transport.influence import Influence
-from eotcore.transport.kernel import BATCH_CELLS, Tilt, reach_of
+from eotcore.transport.kernel import BATCH_CELLS
 
 # Up to this length, the runs of a batch are multiplied as one.
 _SHORT_RUN = 64
@@ -62,22 +62,21 @@ class Sums:
         count = self.flows.shape[3] if maps else 1
         most_rows = BATCH_CELLS // (count + 4 * len(scores.numbers))
         most_runs = BATCH_CELLS // (count * points.width)
-        longest = maps[0].kernel.step if maps else max(1, most_rows)
+        longest = points.run_length(maps[0].kernel) if maps else max(1, most_rows)
+        assignments = [Assignment(points, each.kernel, each.fitted.potential) for each in maps]
         for units, rows in _batches(owners, longest, most_rows, most_runs):
             firsts = np.flatnonzero(np.diff(units, prepend=-1))
             places = np.searchsorted(self.units, units[firsts])
-            short_runs, padding = np.nonzero(rows < 0)
+            runs = Runs(points, rows)
             if len(scores.numbers):
-                batch = scores.numbers.take(rows, axis=1).astype(np.float32, copy=False)
-                batch[:, short_runs, padding] = 0
-                sums, products = _term_sums(batch)
+                scored = runs if scores is points else Runs(scores, rows)
+                sums, products = _term_sums(scored.lifted[1:])
                 cells = np.ix_(scores.coordinates, np.arange(4), places)
                 self.terms[cells] += np.add.reduceat(sums, firsts, axis=2)
                 self.products[scores.coordinates] += products
-            if maps:
-                batch = points.lifted(rows, np.float32)
-                batch[:, short_runs, padding] = 0
-                self._add_flows(maps, batch, firsts, places)
+            for assignment, flows in zip(assignments, self.flows, strict=True):
+                more, _ = assignment.flows(runs)
+                flows[places] += more if len(firsts) == len(units) else _by_unit(more, firsts)
 
     def _add_levels(self, indicators: Indicators, slots: Ints, places: Ints) -> None:
         """A category's terms follow from the number of each unit's rows in each slot."""
@@ -87,18 +86,6 @@ class Sums:
         values = terms(indicators.table.astype(np.float32))
         self.terms[indicators.coordinates] += values @ counts.T
         self.products[indicators.coordinates] += values * counts.sum(axis=0) @ values.swapaxes(1, 2)
-
-    def _add_flows(
-        self, maps: Sequence[Influence], lifted: Floats, firsts: Ints, places: Ints
-    ) -> None:
-        """Add runs (1 + d, runs, ·). The unit at each of ``places`` starts at one of ``firsts``."""
-        reach = reach_of(lifted[1:].reshape(len(lifted) - 1, -1))
-        runs = lifted.transpose(1, 0, 2)
-        for influence, flows in zip(maps, self.flows, strict=True):
-            tilt = Tilt(influence.kernel, influence.fitted.potential, reach, lifted.dtype)
-            entries, totals, _ = tilt.rows(runs)
-            more = (runs * (1 / totals[:, None])) @ entries
-            flows[places] += more if len(firsts) == len(runs) else _by_unit(more, firsts)
 
 
 def _term_sums(scores: Floats) -> tuple[Floats, Floats]:

@@ -231,11 +231,10 @@ class CorrectionStep(Step):
         return self.work.parts_on_sums
 
     def share(self, chunk: Chunk) -> Share:
-        sweeps = []
-        for band in chunk.bands:
-            points = self.work.scaled.scaler(self.work.rows(chunk.sample, band))
-            for start in range(0, len(points), self._step):
-                sweeps.append(self._sweep(chunk.sample, points, slice(start, start + self._step)))
+        scaler = self.work.scaled.scaler
+        bands = (scaler(self.work.rows(chunk.sample, band)) for band in chunk.bands)
+        with np.errstate(all="ignore"):  # A breakdown shows as an error that is not small.
+            sweeps = [self._sweep(chunk.sample, points) for points in bands]
         return Share(sweep=reduce(add, sweeps))
 
     def advance(self, shares: Iterable[Share]) -> Round | Deferred:
@@ -254,15 +253,18 @@ class CorrectionStep(Step):
             return _finish(self.work)
         return _next_round(self.work, "correction")
 
-    def _sweep(self, sample: int, points: Points, rows: slice) -> Sweep:
-        pooled = self.work.scaled.pool
+    def _sweep(self, sample: int, points: Points) -> Sweep:
+        kernel = self.work.scaled.pool.kernel
         correction = self.at.corrections[sample]
-        dense = points.dense(rows, np.float64 if correction.careful else np.float32)
-        weights = np.full(dense.shape[1], 1 / pooled.plan.rows[sample])
-        with np.errstate(all="ignore"):  # A breakdown shows as an error that is not small.
-            return Sweep.of(
-                pooled.kernel, dense, weights, correction.potential, overlap=correction.careful
-            )
+        weight = 1 / self.work.problem.plan.rows[sample]
+        if not correction.careful:
+            return points.sweep(kernel, correction.potential, weight)
+        pieces = (points.dense(slice(k, k + self._step)) for k in range(0, len(points), self._step))
+        sweeps = (
+            Sweep.of(kernel, piece, np.full(piece.shape[1], weight), correction.potential, True)
+            for piece in pieces
+        )
+        return reduce(add, sweeps)
 
 
 _STEPS: dict[RoundKind, type[Step]] = {

@@ -132,7 +132,8 @@ class Workspace:
         """Return the random rows (d, ·) of a sample from whose map the map of all starts."""
         held = self.scaled.pool.samples[sample]
         rng = generator(self.problem.plan.seed, Stream.SUBSAMPLE, sample)
-        return held.take(rng.permutation(held.shape[1])[:_STARTING_ROWS], axis=1)
+        chosen = np.sort(rng.permutation(held.shape[1])[:_STARTING_ROWS])
+        return np.array([line.take(chosen) for line in held])
 
     def rows(self, sample: int, band: slice) -> Stretch:
         return self.source.read(sample, band).by_column()

@@ -15,6 +15,7 @@ from eotcore.arrays import Bools, Floats, Ints
 ColumnType = Literal["numeric", "boolean", "text", "categorical", "timestamp"]
 Storage = Literal["float16", "float32", "float64"]
 MISSING_CODE = -1
+_LONG_ROWS = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,7 +199,9 @@ def from_matrix(matrix: NDArray[Any], storage: Storage = "float64") -> Table:
 
 
 def side_by_side(columns: Sequence[NDArray[Any]], rows: int, dtype: type) -> NDArray[Any]:
-    """Columns as one C-ordered matrix, filled in bands of rows that stay in the cache."""
+    """Return columns as one matrix. Long ones stay contiguous, and so are read without a copy."""
+    if rows > _LONG_ROWS and columns:
+        return np.array(columns, dtype).T
     matrix: NDArray[Any] = np.empty((rows, len(columns)), dtype)
     band = max(1024, 65_536 // max(1, len(columns)))
     for start in range(0, rows if columns else 0, band):

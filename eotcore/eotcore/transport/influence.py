@@ -41,10 +41,19 @@ class Influence:
 
         They are defined up to a common field per row.
         """
-        fields, root = np.empty(moments.shape, np.float32), self._root
+        fields = np.empty(moments.shape, np.float32)
         pushed = masses @ self._inverse.astype(np.float32)
         direct = masses + pushed @ self._overlap
         for k, fitted in enumerate(self.fitted.map.T.astype(np.float32)):
-            response = (root * self._rows[k]) @ root.T
-            fields[:, k] = (moments[:, k] + pushed @ response - direct * fitted) * len(root)
+            response = self._response(self._rows[k])
+            fields[:, k] = (moments[:, k] + pushed @ response - direct * fitted) * len(fitted)
         return fields
+
+    def _response(self, line: Floats) -> Floats:
+        """Return the overlap weighted by one coordinate. A level's differs in only a few rows."""
+        usual = line.min()
+        others = np.flatnonzero(line != usual)
+        if 2 * len(others) > len(line):
+            return (self._root * line) @ self._root.T
+        root = self._root.take(others, axis=1)
+        return np.asarray(usual * self._overlap + (root * (line[others] - usual)) @ root.T)

@@ -100,13 +100,18 @@ class Tilt:
     def exponentiate(self, logits: Floats, axis: int) -> Floats | float:
         """In place, with the reference points along ``axis``. Gives each row's lowering."""
         shifts: Floats | float = self._level
-        if not self._in_range:
+        if not self._in_range and not self._all_in_range(logits):
             top = logits.max(axis=axis, keepdims=True)
             logits -= top
             np.maximum(logits, self._lowest, out=logits)
             shifts = self._level + top.squeeze(axis)
         np.exp(logits, out=logits)
         return shifts
+
+    def _all_in_range(self, logits: Floats) -> bool:
+        """The bound is loose in many dimensions, and this is quicker than a shift for each row."""
+        top = float(logits.max())
+        return top < -self._lowest and logits.min() > self._lowest + max(top, 0)
 
     def rows(self, lifted: Floats) -> tuple[Floats, Floats, Floats | float]:
         """The rescaled kernel (…, rows, N) of lifted points (…, 1 + d, rows), its sums, and the

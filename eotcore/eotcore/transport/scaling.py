@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from eotcore.arrays import Floats, Ints, distinct
+from eotcore.arrays import Floats, Ints, distinct, tally
 from eotcore.options import Scaling
 from eotcore.transport.moments import Moments, size_of
 
@@ -105,7 +105,7 @@ def normal_scores(points: Floats) -> Floats:
 
 def rank_knots(line: Floats, count: int) -> Floats:
     """Return knots (2, count) as :func:`normal_scores` does, which is quicker without scores."""
-    values, counts = np.unique(line[~np.isnan(line)], return_counts=True)
+    values, counts = tally(line)
     end = ndtri(0.5 / len(line))
     return _knots(values, _mid_rank_scores(counts), np.linspace(end, -end, count))
 

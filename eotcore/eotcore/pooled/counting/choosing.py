@@ -41,8 +41,8 @@ def column_binnings(
         elif feature.kind == "value" and variable and frequencies[feature.column].rows:
             table = frequencies[feature.column]
             ends = (_end(variable, data.stored[k], table, side) for side in (1, -1))
-            values = _values(variable, data.stored[k], table)
-            yield from (binning for binning in (*ends, values) if binning.size)
+            binnings: list[AnyBinning] = [*ends, _values(variable, data.stored[k], table)]
+            yield from (binning for binning in binnings if binning.size)
     for column, counts in levels.items():
         yield Levels(column, data.coded[column], _level_bins(counts, _MOST_RARE // len(levels)))
     for k, trait in enumerate(data.traits):
@@ -57,7 +57,7 @@ class _Tallied(Variable):
     tally: Ints | None = None
 
     @property
-    def counts(self) -> Ints:  # type: ignore[override]
+    def counts(self) -> Ints:
         assert self.tally is not None
         return self.tally
 
@@ -73,7 +73,8 @@ def _end(held: Variable, place: int, table: Frequencies, side: int) -> End:
     cuts = [*gaps([outermost], side).values(), *_sign_cut(values, counts, side)]
     apart = [outermost.edge(cut, -side) for cut in cuts]
     limits = [*apart, *_limits(outermost, sizes[sizes < exact_rows], side)]
-    limits += _limits(held, sizes[sizes >= exact_rows] * held.size / table.rows, side)
+    if held.size:
+        limits += _limits(held, sizes[sizes >= exact_rows] * held.size / table.rows, side)
     ordered = np.unique(limits)[::side]
     bins = np.flatnonzero(np.isin(ordered, apart)).tolist()
     return End(held.column, place, side, ordered, tuple(bins))
@@ -82,7 +83,7 @@ def _end(held: Variable, place: int, table: Frequencies, side: int) -> End:
 def _limits(variable: Variable, sizes: Floats, side: int) -> list[float]:
     """Return round limits for the ends that hold about these numbers of rows."""
     beyond = np.cumsum(variable.counts[::side])
-    places = np.searchsorted(beyond, sizes[sizes <= TAIL * variable.size]) if variable.size else []
+    places = np.searchsorted(beyond, sizes[sizes <= TAIL * variable.size])
     few = [place for place in places if beyond[place] <= TAIL * variable.size]
     return [variable.edge(k if side > 0 else len(beyond) - 1 - k, -side) for k in few]
 

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eotcore.arrays import Floats, Ints
+from eotcore.arrays import Floats, Ints, tally
+from eotcore.pooled.counting.binnings import hashed
 
 # A column's values are all kept if it has at most this many.
 _MOST_VALUES = 4096
 END_VALUES = 256
 """Of a column with more, so many are kept at each end, and at most so many repeated ones."""
+# So many rows show whether a band's values are nearly all distinct.
+_TRIED_ROWS = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +27,10 @@ class Frequencies:
     @classmethod
     def of(cls, line: Floats) -> "Frequencies":
         """Count one band of rows."""
-        ordered = np.sort(line)
-        ordered = ordered[: ordered.searchsorted(np.inf)]
-        firsts = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)])
-        counts = np.diff(firsts, append=len(ordered))
-        kept = _worth_keeping(counts)
-        return cls(ordered[firsts[kept]], counts[kept], counts[kept], len(ordered))
+        rows = len(line) - int(np.count_nonzero(np.isnan(line)))
+        values, counts = _of_distinct_values(line) or tally(line)
+        kept = _worth_keeping(counts, int(counts.sum()) == rows)
+        return cls(values[kept], counts[kept], counts[kept], rows)
 
     def __add__(self, other: "Frequencies") -> "Frequencies":
         values = np.union1d(self.values, other.values)
@@ -53,7 +54,35 @@ class Frequencies:
         return slice(END_VALUES) if side > 0 else slice(-END_VALUES, None)
 
 
-def _worth_keeping(peaks: Ints, is_complete: bool = True) -> Ints:
+def _of_distinct_values(line: Floats) -> tuple[Floats, Ints] | None:
+    """Count the outermost and the repeated values of a long band without sorting all of it.
+
+    Return None unless the values are nearly all distinct.
+    """
+    if len(line) < 8 * _TRIED_ROWS:
+        return None
+    tried = line[:: len(line) // _TRIED_ROWS]
+    some = tally(tried)[0]
+    if len(some) < 0.9 * len(tried):
+        return None
+    depth = 4 + 2 * END_VALUES * len(tried) // len(line)
+    low = some[depth]
+    high = some[-depth]
+    wanted = (line <= low) | (line >= high)
+    # Each row is set against the last one with its hash, which finds most of the repeats.
+    slots = hashed(line + 0.0, len(line).bit_length() + 1)
+    rows = np.arange(len(line), dtype=np.int32)
+    last = np.empty(2 << len(line).bit_length(), np.int32)
+    last[slots] = rows
+    others = last.take(slots)
+    repeats = np.flatnonzero((line.take(others) == line) & (others != rows))
+    wanted[repeats] = wanted[others[repeats]] = True
+    values, counts = tally(line[wanted])
+    is_deep = min(np.sum(values <= low), np.sum(values >= high)) >= END_VALUES
+    return (values, counts) if is_deep else None
+
+
+def _worth_keeping(peaks: Ints, is_complete: bool) -> Ints:
     if len(peaks) <= (_MOST_VALUES if is_complete else 2 * END_VALUES):
         return np.arange(len(peaks))
     repeated = np.flatnonzero(peaks > 1)

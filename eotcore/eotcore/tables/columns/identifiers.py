@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from eotcore.arrays import Floats
+from eotcore.arrays import Floats, tally
 from eotcore.result import Notice
 from eotcore.tables.columns.amounts import holds_amounts, stray_words
 from eotcore.tables.columns.hints import Hint
@@ -42,6 +42,8 @@ def may_label_rows(names: tuple[str, ...], numbers: Floats) -> bool:
 
 def label_kind(cells: Cells, samples: Samples, named: bool) -> Label | None:
     """Return the kind of label that a pooled column is, if any. Unnamed numbers are never one."""
+    if cells.levels is None and _is_plainly_measured(cells, samples):
+        return None
     if cells.levels is None:
         cells = replace(cells, values=np.where(np.isinf(cells.values), np.nan, cells.values))
     if cells.missing.all():
@@ -51,6 +53,15 @@ def label_kind(cells: Cells, samples: Samples, named: bool) -> Label | None:
     if cells.type == "numeric" and named:
         return _number_kind(_without_default(cells), samples)
     return None
+
+
+def _is_plainly_measured(cells: Cells, samples: Samples) -> bool:
+    """Return whether numbers without an id's name repeat at once, which no counter does."""
+    if Hint.ID.fits(cells.name) or Hint.KEY.fits(cells.name):
+        return False
+    head = cells.values[: min(samples.sizes[0], _PROBE)]
+    _, counts = tally(head[np.isfinite(head)])
+    return bool(np.count_nonzero(counts > 1) > 1)  # One value alone may be a default.
 
 
 def _without_default(cells: Cells) -> Cells:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from operator import ne
 
 import numpy as np
@@ -64,11 +65,12 @@ def misspelling_traits(cells: Cells) -> list[Misspelling | RareCharacter]:
     if len(levels) > _MOST_LEVELS:
         return []
     order = sorted(np.flatnonzero(counts > 1).tolist(), key=lambda k: (-counts[k], levels[k]))
+    total = int(counts.sum())
     genuine: dict[str, int] = {}
     for code in order:
-        likelier = [text for text, rows in genuine.items() if rows >= _TIMES_RARER * counts[code]]
-        rare = counts[code] <= _RARE * counts.sum()
-        if not rare or not _nearest(levels[code], likelier[:_MOST_COMMON]):
+        least = _TIMES_RARER * int(counts[code])
+        likelier = [text for text, rows in islice(genuine.items(), _MOST_COMMON) if rows >= least]
+        if counts[code] > _RARE * total or not _nearest(levels[code], likelier):
             genuine[levels[code]] = int(counts[code])
     common = [text for text, rows in genuine.items() if rows >= _TIMES_RARER][:_MOST_COMMON]
     covered = sum(genuine[text] for text in common) / max(1, counts.sum())

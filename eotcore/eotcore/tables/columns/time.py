@@ -146,6 +146,8 @@ def _is_epoch(cells: Cells) -> bool:
     stamp = Hint.STAMP.fits(cells.name)
     if not stamp and not Hint.TIME.fits(cells.name):
         return False
+    if np.fmax.reduce(numbers, initial=0) < 32_874:  # No kind of time below is so small.
+        return False
     numbers = numbers[np.isfinite(numbers)]
     real = numbers[numbers > 0]  # Zero and -1 stand for an unknown time.
     whole = not (numbers > np.floor(numbers)).any()

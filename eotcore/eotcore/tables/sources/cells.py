@@ -17,7 +17,15 @@ from numpy.typing import NDArray
 
 from eotcore.tables.messages import fault
 from eotcore.tables.table import Cells, storage_of
-from eotcore.tables.text import MISSING, as_levels, clean, from_texts, has_long, number_label
+from eotcore.tables.text import (
+    MISSING,
+    as_levels,
+    clean,
+    from_texts,
+    from_written,
+    has_long,
+    number_label,
+)
 from eotcore.wording import count
 
 SEQUENCES = (list, tuple, np.ndarray)
@@ -52,9 +60,11 @@ class Room:
 def column_cells(name: str, values: Any, room: Room) -> list[Cells]:
     """The columns that ``values`` holds: several if its cells are objects or vectors."""
     kind = values.dtype if hasattr(values, "dtype") else getattr(values, "type", "")
-    if not isinstance(values, SEQUENCES):
-        values = _series_values(name, values)
-    found = (_array_cells if isinstance(values, np.ndarray) else _list_cells)(name, values, room)
+    found = _pandas_text(name, values)
+    if not found:
+        values = values if isinstance(values, SEQUENCES) else _series_values(name, values)
+        convert = _array_cells if isinstance(values, np.ndarray) else _list_cells
+        found = convert(name, values, room)
     categories = str(kind).startswith(("category", "Categorical", "Enum", "dictionary"))
     if categories and len(found) == 1 and found[0].type in ("text", "numeric"):
         return [replace(as_levels(found[0]), type="categorical", written=found[0].written)]
@@ -106,6 +116,23 @@ def widen(array: NDArray[Any]) -> NDArray[np.float64]:
         return array
     with np.errstate(over="ignore"):
         return np.asarray(np.ma.filled(array.astype(np.float64), np.nan))
+
+
+def _pandas_text(name: str, series: Any) -> list[Cells]:
+    """A pandas column that holds nothing but text and gaps, which pandas codes fastest itself."""
+    if not hasattr(series, "factorize") or series.dtype.kind != "O":
+        return []
+    try:
+        codes, distinct = series.factorize()
+    except (TypeError, ValueError, NotImplementedError):  # Its cells are lists, for example.
+        return []
+    levels = np.asarray(distinct, object)
+    if set(map(type, levels)) != {str}:
+        return []
+    # Where there is no gap, pandas compares text only up to its first NUL character.
+    if codes.min() >= 0 and (levels.take(codes) != np.asarray(series)).any():
+        return []
+    return [from_written(Cells(name, "text", codes.astype(np.int32), tuple(levels)))]
 
 
 def _series_values(name: str, series: Any) -> Any:
