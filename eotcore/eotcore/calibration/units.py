@@ -129,7 +129,9 @@ class Units:
     def centre(self, sums: Floats) -> Floats:
         """Take the pooled mean out of unit sums (M, r), in place."""
         sizes = self.sizes.astype(sums.dtype)
-        sums -= np.outer(sizes, np.ones_like(sizes) @ sums / sizes.sum())
+        means = np.ones_like(sizes) @ sums / sizes.sum()
+        for stratum in self.strata:
+            sums[stratum] -= sizes[stratum.start] * means
         return sums
 
     def centre_within(self, sums: Floats) -> Floats:

@@ -53,6 +53,8 @@ ON_ROWS: dict[str, Builder] = {
     "topics": topics.build,
     "groups": topics.build_for_vectors,
 }
+# Of those, these need the relations between columns, which take long to learn.
+ON_RELATIONS = ("relations", "segments")
 PARTS = ON_SUMS | ON_ROWS
 # A chunked fit builds these from counts over every row, in place of any of the same name.
 ON_COUNTS: dict[str, Builder] = {name: partial(counts.build, name) for name in counts.MOST_WEIGHTS}

@@ -59,4 +59,5 @@ def _probes(relation: Relation) -> Iterator[Probe]:
 
 def _outermost(variable: Variable, ranks: Floats, share: float) -> Floats:
     """Mark the rows whose rank is below ``share``, with a soft edge."""
-    return variable.centred(1 / (1 + np.square(np.square(ranks / share))))
+    marks = variable.centred(1 / (1 + np.square(np.square(ranks / share))))
+    return marks.astype(np.float32)

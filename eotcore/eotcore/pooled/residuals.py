@@ -43,7 +43,7 @@ class Relation:
 
     @cached_property
     def oddness(self) -> Variable:
-        return self.variable.holding(np.abs(self.residuals)) if self.guess else self.signed
+        return self.signed.absolute() if self.guess else self.signed
 
 
 def learn_relations(rows: Rows) -> list[Relation]:
@@ -90,11 +90,13 @@ def _studentised(guess: Guess) -> Floats:
     residuals = guess.actual - guess.expected
     known = ~np.isnan(residuals)
     sizes = np.abs(residuals[known])
-    large = np.sort(sizes)[int(_LARGE * len(sizes))]
+    place = int(_LARGE * len(sizes))
+    large = np.partition(sizes, place)[place]
     if large > 0:
         expected = guess.variable.holding(guess.expected[known])
-        powers = np.vander(2 * expected.by_row(expected.mid_ranks, 0) - 1, 4)
-        normal = powers.T @ powers + 1e-6 * np.eye(4)
-        trend = np.linalg.solve(normal, np.log(sizes / large + _CUSHION) @ powers)
-        residuals[known] /= large * np.exp(_EXPONENT * (powers @ trend))
+        ranks = 2 * expected.by_row(expected.mid_ranks, 0) - 1
+        powers = np.array([ranks * ranks * ranks, ranks * ranks, ranks, np.ones(len(ranks))])
+        normal = powers @ powers.T + 1e-6 * np.eye(4)
+        trend = np.linalg.solve(normal, powers @ np.log(sizes / large + _CUSHION))
+        residuals[known] /= large * np.exp(_EXPONENT * (trend @ powers))
     return residuals

@@ -38,6 +38,17 @@ class Variable:
         """Make a variable of other numbers that belong to this column, such as its residuals."""
         return Variable.numeric(self.column, self.name, values)
 
+    def absolute(self) -> "Variable":
+        """Do as :meth:`holding` for the absolute values, whose order follows from that of these."""
+        assert self.numbers is not None
+        sizes = np.abs(self.numbers)
+        order = sizes.argsort(kind="stable")  # It only has to merge two runs.
+        ordered = sizes[order]
+        is_first = np.append(True, ordered[1:] != ordered[:-1])[: len(order)]
+        codes = np.full(len(order) + 1, -1)
+        codes[order] = np.cumsum(is_first) - 1
+        return Variable(self.column, self.name, codes.take(self.codes), ordered[is_first])
+
     @cached_property
     def present(self) -> Bools:
         return self.codes >= 0

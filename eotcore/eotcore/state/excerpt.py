@@ -44,7 +44,8 @@ class Excerpt:
         gaps = np.triu(np.diag(gram)[:, None] + np.diag(gram) - 2 * gram + 1e-300, 1)
         pair = tuple(int(k) for k in np.unravel_index(np.argmax(gaps), gaps.shape))
         most = min(_MAP_ROWS, max(_ALL_ROWS, _MAP_CELLS // len(spread)))
-        points = [samples[k].take(_some(samples[k].shape[1], most, rng), axis=1) for k in pair]
+        shown = (samples[k][:, _some(samples[k].shape[1], most, rng)] for k in pair)
+        points = [np.ascontiguousarray(each, np.float64) for each in shown]
         chosen = [features[k] for k in leading]
         some = [rows.take(_some(len(rows.values), _ORIGINAL_ROWS, rng)) for rows in data.held]
         original = [np.ascontiguousarray(data.lines(chosen, rows).T) for rows in some]

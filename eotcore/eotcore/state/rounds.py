@@ -34,7 +34,7 @@ class Sketch:
     owners: Ints  # each held row's unit
     moments: Moments  # of the features that are stored as numbers
     levels: tuple[Ints, ...]  # for each column that has levels, the rows without one and with each
-    frequencies: tuple[Frequencies, ...]  # for each column of numbers
+    frequencies: tuple[Frequencies, ...]  # for each column of numbers, until they are used
 
     @classmethod
     def of(cls, data: Encoded, rows: Stretch, owners: Ints, held: Bools) -> "Sketch":

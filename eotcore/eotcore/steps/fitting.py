@@ -1,7 +1,7 @@
 """Step one: scale the samples, fit their maps, and prepare what replicates need."""
 
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
@@ -17,7 +17,7 @@ from eotcore.calibration.units import group
 from eotcore.explain import cautions
 from eotcore.explain.explaining import explain
 from eotcore.explain.previews import previews
-from eotcore.parts import ON_ROWS, ON_SUMS, build_parts
+from eotcore.parts import ON_RELATIONS, ON_ROWS, ON_SUMS, Builder, build_parts
 from eotcore.parts.probes import BuiltPart
 from eotcore.planning.problem import Plan, Problem
 from eotcore.pooled.pool import Pool
@@ -69,11 +69,27 @@ def fit_at_once(
     """Fit with all rows in memory. ``embedding`` is that of the pool's ``texts_to_embed``."""
     pooled, run, warnings = pool_at_once(problem)
     pooled = replace(pooled, embedded=lambda: embedding)
-    on_rows = threads.submit(build_parts, pooled, ON_ROWS)
+    on_rows = start_parts(pooled, ON_ROWS, threads)
     solutions = [solve_rows(pooled.kernel, sample) for sample in pooled.samples]
     means = np.array([_means(sample) for sample in pooled.data.samples])
-    parts = build_parts(pooled, ON_SUMS) | on_rows.result()
+    parts = build_parts(pooled, ON_SUMS) | finished(on_rows)
     return assemble(problem, pooled, parts, solutions, means, run, warnings)
+
+
+def start_parts(
+    pooled: Pool, parts: Mapping[str, Builder], threads: Executor
+) -> list[Future[dict[str, BuiltPart]]]:
+    """Start to build parts on the held rows as two tasks, of which one learns the relations."""
+    if pooled.plan.options.test == "adaptive":
+        _ = pooled.scores  # They and their rows are computed once here, and not by each thread.
+    related = {name: build for name, build in parts.items() if name in ON_RELATIONS}
+    others = {name: build for name, build in parts.items() if name not in ON_RELATIONS}
+    return [threads.submit(build_parts, pooled, some) for some in (related, others)]
+
+
+def finished(tasks: Sequence[Future[dict[str, BuiltPart]]]) -> dict[str, BuiltPart]:
+    """Wait for the parts of some tasks."""
+    return {name: part for task in tasks for name, part in task.result().items()}
 
 
 def with_model(problem: Problem) -> Encoded:
@@ -144,7 +160,7 @@ def assemble(
         block_length=run,
         maps=maps,
         means=means,
-        variances=points[:, :: max(1, points.shape[1] // 2000)].var(axis=1),
+        variances=points[:, :: max(1, points.shape[1] // 2000)].var(axis=1, dtype=np.float64),
         effort=sum(map(Effort.of, solved), Effort()),
         analysis=Analysis(pooled.units, {name: built.part for name, built in parts.items()}),
         resolver=resolver,

@@ -25,6 +25,7 @@ from eotcore.steps.fitting import (
     assemble,
     block_length,
     dependence,
+    finished,
     fit_at_once,
     pool_at_once,
 )
@@ -130,7 +131,8 @@ class SketchStep(Step):
         tasks = [*(partial(self._start_map, sample) for sample in by_sample), lambda: pooled.maps]
         *starts, _ = work.threads.map(lambda task: task(), tasks)
         corrections, efforts = zip(*starts, strict=True)
-        work.latest = replace(work.latest, counted=counted.result())
+        sketches = tuple(replace(sketch, frequencies=()) for sketch in work.latest.sketches)
+        work.latest = replace(work.latest, sketches=sketches, counted=counted.result())
         texts = pooled.texts_to_embed
         kind: RoundKind = "embedding" if texts else "sums"
         return _next_round(work, kind, corrections=corrections, efforts=efforts, texts=texts)
@@ -321,7 +323,7 @@ def _finish(work: Workspace) -> Deferred:
         )
 
     solutions = work.threads.map(solution, range(len(at.corrections)))
-    parts = work.parts_on_sums.result() | work.parts_on_rows.result()
+    parts = finished([work.parts_on_sums, *work.parts_on_rows])
     means = np.array([np.where(each.counts, each.means, np.nan) for each in pooled.moments])
     return assemble(
         work.problem, pooled, parts, list(solutions), means, at.block_length, at.warnings

@@ -21,13 +21,16 @@ from eotcore.pooled.pool import Pool
 from eotcore.pooled.sums import Sums
 from eotcore.seeds import Stream, generator
 from eotcore.state.rounds import Round
-from eotcore.steps.fitting import with_model
+from eotcore.steps.fitting import start_parts, with_model
 from eotcore.tables.encoding.encoded import Source, Stretch
 from eotcore.text.model import Embedding
 from eotcore.transport.scoring import Scorer
 
-# A sample's map starts from the map of at most this many of its rows.
+# A sample's map starts from the map of at most this many of its rows. Of a wide table it takes
+# so many cells, but at least the last number of rows.
 _STARTING_ROWS = 16_384
+_STARTING_CELLS = 1 << 18
+_WIDE_STARTING_ROWS = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +97,7 @@ class Workspace:
         if plan.options.scaling != "rank":
             scorer = Scorer.linear(some, moments, sum(plan.rows), plan.options.scaling)
             scaler = Scaler(data, plan.coordinates, scorer)
-        ranked = ranker(held).dense()
+        ranked = ranker(held).dense(dtype=np.float32)
         owners = np.concatenate([sketch.owners for sketch in sketches])
         pooled = Pool(
             plan=plan,
@@ -114,11 +117,11 @@ class Workspace:
         return Scaled(scaler, ranker, pooled)
 
     @cached_property
-    def parts_on_rows(self) -> Future[dict[str, BuiltPart]]:
+    def parts_on_rows(self) -> list[Future[dict[str, BuiltPart]]]:
         """Asking for it starts to build the parts that need only the sketches."""
         self._embedding.set_result(self.latest.embedding)
         parts = {name: build for name, build in ON_ROWS.items() if name not in ON_COUNTS}
-        return self.threads.submit(build_parts, self.scaled.pool, parts)
+        return start_parts(self.scaled.pool, parts, self.threads)
 
     @cached_property
     def parts_on_sums(self) -> Future[dict[str, BuiltPart]]:
@@ -132,8 +135,9 @@ class Workspace:
         """Return the random rows (d, ·) of a sample from whose map the map of all starts."""
         held = self.scaled.pool.samples[sample]
         rng = generator(self.problem.plan.seed, Stream.SUBSAMPLE, sample)
-        chosen = np.sort(rng.permutation(held.shape[1])[:_STARTING_ROWS])
-        return np.array([line.take(chosen) for line in held])
+        most = min(_STARTING_ROWS, max(_WIDE_STARTING_ROWS, _STARTING_CELLS // len(held)))
+        chosen = np.sort(rng.permutation(held.shape[1])[:most])
+        return np.array([line.take(chosen) for line in held], np.float64)
 
     def rows(self, sample: int, band: slice) -> Stretch:
         return self.source.read(sample, band).by_column()

@@ -54,6 +54,7 @@ def median_cost(points: Floats, rng: np.random.Generator) -> float:
     """The median of ½‖a − b‖² over pairs of distinct points; 1 if all points are equal."""
     width, rows = points.shape
     if rows <= _EXACT_MEDIAN_ROWS:
+        points = points.astype(np.float64, copy=False)
         if median := _median_of_all(points.T):
             return median / 2
         with NO_FORK:
@@ -117,7 +118,7 @@ def _median(values: Floats, count: int) -> float:
 
 
 def _some_pairs(points: Floats, first: Ints, second: Ints) -> Floats:
-    gaps = points.take(first, axis=1) - points.take(second, axis=1)
+    gaps = points.take(first, axis=1).astype(np.float64) - points.take(second, axis=1)
     squares: Floats = np.einsum("ij,ij->j", gaps, gaps)
     return squares
 

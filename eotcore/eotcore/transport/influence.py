@@ -19,7 +19,7 @@ class Influence:
     """
 
     def __init__(self, kernel: Kernel, points: Floats, chosen: Ints) -> None:
-        cloud = merge_duplicates(points[:, chosen])
+        cloud = merge_duplicates(points[:, chosen].astype(np.float64))
         self.kernel, self.chosen = kernel, chosen
         self.fitted = solve(kernel, cloud.points, cloud.weights)
         count = len(kernel.reference)

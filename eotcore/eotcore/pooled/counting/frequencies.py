@@ -1,8 +1,10 @@
 """How often a column of numbers takes its values, in a bounded form that adds up over rows."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eotcore.arrays import Floats, Ints, tally
 from eotcore.pooled.counting.binnings import hashed
@@ -11,7 +13,8 @@ from eotcore.pooled.counting.binnings import hashed
 _MOST_VALUES = 4096
 END_VALUES = 256
 """Of a column with more, so many are kept at each end, and at most so many repeated ones."""
-# So many rows show whether a band's values are nearly all distinct.
+# A band's values are nearly all distinct from this share of its rows. So many rows show that.
+_DISTINCT = 0.9
 _TRIED_ROWS = 2048
 
 
@@ -29,11 +32,11 @@ class Frequencies:
         """Count one band of rows."""
         rows = len(line) - int(np.count_nonzero(np.isnan(line)))
         values, counts = _of_distinct_values(line) or tally(line)
-        kept = _worth_keeping(counts, int(counts.sum()) == rows)
+        kept = _worth_keeping(counts, int(counts.sum()) == rows and len(values) < _DISTINCT * rows)
         return cls(values[kept], counts[kept], counts[kept], rows)
 
     def __add__(self, other: "Frequencies") -> "Frequencies":
-        values = np.union1d(self.values, other.values)
+        values = _merged(self.values, other.values)
         counts, peaks = np.zeros((2, len(values)), np.int64)
         for table in (self, other):
             places = values.searchsorted(table.values)
@@ -54,6 +57,12 @@ class Frequencies:
         return slice(END_VALUES) if side > 0 else slice(-END_VALUES, None)
 
 
+def _merged(first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
+    """Return the union of two ascending arrays, which a stable sort merges in one pass."""
+    both = np.sort(np.concatenate([first, second]), kind="stable")
+    return both[np.append(True, both[1:] != both[:-1])[: len(both)]]
+
+
 def _of_distinct_values(line: Floats) -> tuple[Floats, Ints] | None:
     """Count the outermost and the repeated values of a long band without sorting all of it.
 
@@ -63,7 +72,7 @@ def _of_distinct_values(line: Floats) -> tuple[Floats, Ints] | None:
         return None
     tried = line[:: len(line) // _TRIED_ROWS]
     some = tally(tried)[0]
-    if len(some) < 0.9 * len(tried):
+    if len(some) < _DISTINCT * len(tried):
         return None
     depth = 4 + 2 * END_VALUES * len(tried) // len(line)
     low = some[depth]
@@ -88,4 +97,4 @@ def _worth_keeping(peaks: Ints, is_complete: bool) -> Ints:
     repeated = np.flatnonzero(peaks > 1)
     if len(repeated) > END_VALUES:
         repeated = repeated[peaks[repeated] > np.sort(peaks[repeated])[-END_VALUES - 1]]
-    return np.union1d(repeated, np.arange(-END_VALUES, END_VALUES) % len(peaks))
+    return _merged(repeated, np.r_[:END_VALUES, len(peaks) - END_VALUES : len(peaks)])
