@@ -6,7 +6,7 @@ Each test draws two samples of orders, with heavy tails, and plants one fault in
 """
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -19,22 +19,22 @@ SHOPS = np.array([f"shop {k}" for k in range(40)], object)
 REGIONS = np.array(["north", "south", "east", "west"], object)
 
 
-def orders(rng: Generator, rows: int, first_id: int = 0) -> pd.DataFrame:
+def orders(rng: Generator, rows: int, first_id: int, names: Sequence[str] = ()) -> pd.DataFrame:
+    """Draw the named columns, or all."""
     shop = rng.integers(len(SHOPS), size=rows)
     price = rng.lognormal(3, 1.5, rows).round(2) + 0.5
     quantity = 1.0 + rng.poisson(2, rows)
-    return pd.DataFrame(
-        {
-            "order_id": first_id + np.arange(rows),
-            "score": rng.normal(size=rows),
-            "change": rng.standard_cauchy(rows),
-            "price": price,
-            "quantity": quantity,
-            "total": (price * quantity).round(2),
-            "shop": SHOPS[shop],
-            "region": REGIONS[shop % len(REGIONS)],
-        }
-    )
+    columns = {
+        "order_id": lambda: first_id + np.arange(rows),
+        "score": lambda: rng.normal(size=rows),
+        "change": lambda: rng.standard_cauchy(rows),
+        "price": lambda: price,
+        "quantity": lambda: quantity,
+        "total": lambda: (price * quantity).round(2),
+        "shop": lambda: SHOPS[shop],
+        "region": lambda: REGIONS[shop % len(REGIONS)],
+    }
+    return pd.DataFrame({name: columns[name]() for name in names or columns})
 
 
 Fault = Callable[[pd.Series, Generator], object]
@@ -62,15 +62,15 @@ FAULTS: dict[str, tuple[str, Fault]] = {
 def outcome(name: str | None, rows: int, faulty: int, seed: int) -> tuple[bool, bool, float]:
     """Return whether the test rejects and names the column first, and the rows that it lists."""
     rng = np.random.default_rng([seed, rows])
-    first, second = orders(rng, rows), orders(rng, rows, rows)
+    columns = FAULTS[name][0].split() if name else []
+    first, second = (orders(rng, rows, first_id, columns) for first_id in (0, rows))
     if name is None:
         return eotcore.compare(first, second, seed=seed).reject, False, 0.0
-    names, fault = FAULTS[name]
-    columns = names.split()
+    fault = FAULTS[name][1]
     planted = 1 + 2 * rng.choice(rows // 2 - 1, faulty, replace=False)
     values = pd.Series(fault(second[columns[0]].iloc[planted], rng), index=planted)
     second[columns[0]] = second[columns[0]].mask(second.index.isin(planted), values)
-    result = eotcore.compare(first[columns], second[columns], seed=seed)
+    result = eotcore.compare(first, second, seed=seed)
     if not result.reject:
         return False, False, 0.0
     listed = np.isin(np.array(result.rows[1].numbers[:faulty]) - 1, planted)

@@ -1,8 +1,8 @@
 """The library's speed, as ratios measured in one run. Prints tables of docs/performance.md.
 
-    python benchmarks/speed.py [scale] [release] [peers]
+    python benchmarks/speed.py [tables] [scale] [release] [peers]
 
-`release` takes release 0.1.0 from git. `peers` needs the `peers` dependency group.
+`release` takes release 0.2.0 from git. All but `scale` need the `peers` dependency group.
 """
 
 import argparse
@@ -16,25 +16,33 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import eotcore
 from peers import mmd_fuse
+from real_tables import packaged
 from scenarios import Rows, law
 from study import head, row
 
 ROOT = Path(__file__).resolve().parent.parent
-RELEASE = "ffdef48"
+RELEASE = "c9b4b0b"
 PACKAGES = ("eotcore", "services", "worker", "api", "client", "cli")
 REPLICATES = 999
+# The code was tuned on the flights alone.
+REAL_TABLES = {
+    "flights": partial(packaged, "nycflights13", "flights", without="time_hour"),
+    "hotel stays": partial(packaged, "modeldata", "hotel_rates", without="arrival_date"),
+}
 TIMER = """
-import sys, timeit, numpy, eotcore
-x, y = numpy.load(sys.argv[1])
+import sys, timeit, pandas, eotcore
+x, y = pandas.read_pickle(sys.argv[1])
 print(min(timeit.repeat(lambda: eotcore.compare(x, y, seed=1), "gc.enable()", number=1,
                         repeat=int(sys.argv[2]), globals=vars(timeit))))
 """
@@ -57,6 +65,56 @@ def samples(rows: int, width: int, name: str = "Gaussian") -> tuple[Rows, Rows]:
     return law(name)(rng, rows, width), law(name)(rng, rows, width)
 
 
+def resampled(name: str, rows: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Two random samples of a real table, with replacement if it has too few rows."""
+    table = REAL_TABLES[name]()
+    chosen = np.random.default_rng(rows).choice(len(table), (2, rows), 2 * rows > len(table))
+    first, second = (table.iloc[some].reset_index(drop=True) for some in chosen)
+    return first, second
+
+
+def by_column(x: pd.DataFrame, y: pd.DataFrame) -> None:
+    """KS on each column of numbers, and χ² on each of the others."""
+    for name in x:
+        if pd.api.types.is_numeric_dtype(x[name]):
+            stats.ks_2samp(x[name].dropna(), y[name].dropna())
+        else:
+            counts = pd.concat([x[name].value_counts(), y[name].value_counts()], axis=1)
+            stats.chi2_contingency(counts.fillna(0))
+
+
+def _resident(field: str) -> int:
+    """Read one of Linux's figures for this process's memory, in bytes."""
+    return 1024 * int(Path("/proc/self/status").read_text().split(field)[1].split()[0])
+
+
+def _on_table(name: str, rows: int) -> tuple[int, list[float], int]:
+    """Return the columns, our time and that by column, and our memory beyond the input."""
+    x, y = resampled(name, rows)
+    ours = partial(timed, partial(eotcore.compare, x, y, seed=1))
+    Path("/proc/self/clear_refs").write_text("5")  # This forgets the peak so far.
+    before = _resident("VmRSS:")
+    ours()
+    memory = _resident("VmHWM:") - before
+    theirs = partial(timed, partial(by_column, x, y))
+    return x.shape[1], race(ours, theirs, rounds=2 if rows > 100_000 else 5), memory
+
+
+def tables() -> None:
+    print(head("Table", "Columns", "Rows", "eotcore", "KS and χ² by column", "We take", "Memory"))
+    for name, rows in product(REAL_TABLES, (1000, 100_000, 1_000_000)):
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            columns, (ours, theirs), memory = fresh.submit(_on_table, name, rows).result()
+        figures = (
+            f"{ours:.2f} s",
+            f"{theirs:.2f} s",
+            f"{ours / theirs:.1f}×",
+            f"{memory / 1e9:.2f} GB",
+        )
+        print(row(name, columns, f"{rows:,}", *figures), flush=True)
+    print()
+
+
 def _at_scale(rows: int, width: int, name: str) -> tuple[list[float], int]:
     x, y = samples(rows, width, name)
 
@@ -64,8 +122,10 @@ def _at_scale(rows: int, width: int, name: str) -> tuple[list[float], int]:
         with threadpool_limits(threads):
             return timed(partial(eotcore.compare, x, y, seed=1))
 
-    by_column = partial(timed, lambda: list(map(stats.ks_2samp, x.T, y.T)))
-    times = race(partial(ours, 1), partial(ours, 2), by_column, rounds=3 if width > 100 else 7)
+    each_column = partial(timed, lambda: list(map(stats.ks_2samp, x.T, y.T)))
+    times = race(
+        partial(ours, 1), partial(ours, 2), each_column, rounds=2 if rows * width > 1e6 else 5
+    )
     unit = 1 if sys.platform == "darwin" else 1024
     return times, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
@@ -115,14 +175,16 @@ def release() -> None:
         then, now = race(partial(measure, old), partial(measure, ROOT), rounds=rounds)
         print(row(name, f"{then:.3g} s", f"{now:.3g} s", f"{then / now:.2g}×"), flush=True)
 
-    print(head("Test", "0.1.0", "Now", "Speed"))
+    print(head("Test", "0.2.0", "Now", "Speed"))
     with released() as old:
         for name, pair, repeats in [
+            *((f"1,000 {name}", resampled(name, 1000), 5) for name in REAL_TABLES),
             ("1,000 × 5", samples(1000, 5), 30),
             ("500 × 768, independent columns", samples(500, 768), 2),
             ("500 × 768, float32 embeddings", np.float32(samples(500, 768, "embedding")), 2),
         ]:
-            np.save(file := old / "samples.npy", pair)
+            file = old / "samples.pickle"
+            pd.to_pickle(tuple(pair), file)
             report(name, partial(call, file=file, repeats=repeats), 2)
         report("`eot compare` on the examples", command, 15)
     print()
@@ -170,7 +232,7 @@ def peers() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (scale, release, peers)}
+    parts = {part.__name__: part for part in (tables, scale, release, peers)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     for name in parser.parse_args().parts:

@@ -78,6 +78,22 @@ def test_a_chunked_fit_measures_what_a_whole_one_does(options):
     assert chunked.reject and "quantity" in chunked.findings[0].columns
 
 
+@pytest.mark.parametrize("scaling", ["rank", "standard"])
+def test_levels_as_codes_give_the_sums_of_levels_as_coordinates(scaling):
+    x, y = (orders(k, 3000)[["shop", "paid", "price"]] for k in (1, 2))
+    y.loc[::7, "shop"] = None
+    problem = problem_of(x, y, scaling=scaling)
+    assert problem.data.samples[0].shape[1] == 2 < len(problem.plan.coordinates)
+    coded = eotcore.fit(problem)
+    spelled = eotcore.fit(replace(problem, data=problem.data.expanded()))
+    assert coded.means == pytest.approx(spelled.means)
+    # Ranks are exact for levels as codes, and come from the held rows for coordinates.
+    tolerance = 0.1 if scaling == "rank" else 1e-3
+    for name in ("location", "shear", "fine", "columns"):
+        statistics = [fit.analysis.observed[0][name] for fit in (coded, spelled)]
+        assert statistics[0] == pytest.approx(statistics[1], rel=tolerance), name
+
+
 def test_threads_and_separate_processes_give_one_result():
     problem = problem_of(orders(1), orders(2), orders(3, 3000), block_length="auto")
     with threadpool_limits(1):

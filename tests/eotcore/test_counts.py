@@ -56,6 +56,7 @@ def planted(frame, column, fault):
         ("price", lambda old: np.nan, "missingness", "is missing in"),
         ("price", lambda old: "error", "unreadable", "is not a number, like 'error', in"),
         ("shop", lambda old: "depot", "levels", "is 'depot' in"),
+        ("shop", lambda old: [f"shop {k}" for k in range(20, 50)], "levels", "very rare level"),
         ("shop", lambda old: old + " ", "format", "is padded with space"),
         ("total price quantity", lambda old: 1.3 * old, "relation", "no longer follows"),
         ("region shop", lambda old: np.where(old == "east", "north", "east"), "relation", "'shop'"),
@@ -103,7 +104,7 @@ def test_of_very_many_ids_a_share_is_followed(monkeypatch):
     second.loc[1::10, "order_id"] -= 1
     finding = eotcore.compare(first, second, seed=1).findings[0]
     assert "'order_id' repeats in about" in finding.text
-    assert finding.figures == pytest.approx({"first": 0, "second": 0.1}, abs=0.015)
+    assert problem(finding, first, second) is None
 
 
 @pytest.mark.parametrize("decimals", [1, 3, 9])
@@ -117,3 +118,17 @@ def test_frequencies_add_up_to_exact_counts_at_both_ends(decimals):
     for end in (slice(END_VALUES), slice(-END_VALUES, None)):
         assert np.array_equal(table.values[end], distinct[end])
         assert np.array_equal(table.counts[end], counts[end])
+
+
+@pytest.mark.parametrize("draw", ["normal", "poisson"])
+def test_a_long_band_is_counted_without_sorting_it(draw):
+    rng = np.random.default_rng(3)
+    values = getattr(rng, draw)(50.0, size=40_000) + 0.0
+    values[[5, 600, 7000, 39_999]] = values[5]
+    values[100] = np.nan
+    table = Frequencies.of(values)
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    assert values[5] in table.values and table.rows == 39_999
+    assert np.array_equal(table.counts, counts[distinct.searchsorted(table.values)])
+    assert np.array_equal(table.values[:END_VALUES], distinct[:END_VALUES])
+    assert np.array_equal(table.values[-END_VALUES:], distinct[-END_VALUES:])

@@ -9,6 +9,8 @@ from eotcore.tables import piece_rows
 
 _SUMS_BYTES = 2**26  # of all chunks together, which wait in the store until the last is done
 MOST_CHUNKS = 256
+_WIDE_COLUMNS = 256
+_MOST_PIECES = 4
 
 
 class Chunk(NamedTuple):
@@ -32,9 +34,14 @@ def cut_up(rows: Sequence[int], steps: Sequence[int], most: int) -> list[Chunk]:
     ]
 
 
+def band_rows(columns: int) -> int:
+    """A band is a piece or, of a wide table, a few: each column of it takes calls of its own."""
+    return piece_rows(max(min(columns, _WIDE_COLUMNS), columns // _MOST_PIECES))
+
+
 def chunks(plan: Plan, columns: int) -> list[Chunk]:
     width = len(plan.coordinates)
     units = sum(many for _, _, many in segments(plan.rows, None)) / len(plan.rows)
     each = 8 * units * (width + 1) * plan.reference_points
     most = min(MOST_CHUNKS, max(2, int(_SUMS_BYTES / each)))
-    return cut_up(plan.rows, [piece_rows(columns)] * len(plan.rows), most)
+    return cut_up(plan.rows, [band_rows(columns)] * len(plan.rows), most)

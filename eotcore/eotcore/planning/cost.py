@@ -10,6 +10,7 @@ import numpy as np
 from eotcore.calibration.units import segments
 from eotcore.errors import InputError
 from eotcore.options import Baseline
+from eotcore.planning.chunks import band_rows
 from eotcore.planning.limits import (
     GROUPED_ROWS,
     ONE_SOLVE_EACH,
@@ -238,9 +239,9 @@ def _memory(problem: Problem) -> int:
     held = 40_000 if is_streamed(count, largest) else largest
     total = 16 * count * held + 40 * len(plan.rows) * count * width
     if plan.chunked:  # a few bands of rows at a time, and every row's unit
-        total += 128 * piece_rows(width) * width + 6 * rows
+        total += 64 * (piece_rows(width) * width + band_rows(columns) * columns) + 6 * rows
     if not isinstance(problem, LongProblem):
-        total += (24 if plan.chunked else 32) * rows * (width + 2)
+        total += rows * (24 * (columns + 2) if plan.chunked else 32 * (width + 2))
     fields = 24 * rows**2 if _in_pairs(plan) else 24 * units * width * count
     if plan.linearises:
         total += fields + 32 * count**2 + 80 * units**2

@@ -124,3 +124,10 @@ def test_an_array_is_shared_but_cannot_be_changed_through_its_table():
     numbers = to_table(array).numbers
     assert np.shares_memory(array, numbers)
     assert array.flags.writeable and not numbers.flags.writeable
+
+
+@pytest.mark.parametrize("texts", [["a\0b", "a\0c", "a"], ["a", None, "\ud800"], ["1", 1, True]])
+def test_pandas_text_is_read_as_a_list_of_it_is(texts):
+    framed = to_table(pd.DataFrame({"c": pd.Series(texts, dtype=object)})).cells(0)
+    listed = to_table({"c": texts}).cells(0)
+    assert (framed.levels, framed.values.tolist()) == (listed.levels, listed.values.tolist())

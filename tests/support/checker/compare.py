@@ -65,6 +65,13 @@ def _new_levels(case, name, of):
     case.expect(new_levels=second[new].nunique(), second=new.mean())
 
 
+@claim(rf"(Q) has a very rare level in {SHARE}")
+def _rare_levels(case, name, of, trend):
+    columns = case.column(name, of)
+    rows = pd.concat(columns).value_counts()
+    case.expect_shares([column.isin(rows.index[rows < 12]) for column in columns], trend)
+
+
 @claim(r"(Q) has another mix of its N levels?: most of all, (Q) went from N% of (.*) to N%")
 def _mix(case, name, level, of):
     columns = case.column(name, of)

@@ -156,6 +156,14 @@ def _has(word, texts):
     return texts.str.contains(rf"(?i)(?<![^\W_]){re.escape(word)}(?![^\W_]|'\w)")
 
 
+@claim(rf"(Q) repeats in about {SHARE}")
+def _followed_ids(case, name, _, __):
+    shares = [(ids.duplicated() & ids.notna()).mean() for ids in case.column(name)]
+    stated = case.figures["first"], case.figures["second"]
+    errors = [abs(a - b) for a, b in zip(shares, stated, strict=True)]
+    require(max(errors) < max(shares) / 4, f"the shares are {shares}")
+
+
 @claim(rf"(Q) repeats in {SHARE}")
 def _repeated_id(case, name, _, trend):
     case.expect_shares([ids.duplicated() & ids.notna() for ids in case.column(name)], trend)

@@ -97,4 +97,5 @@ def _worth_keeping(peaks: Ints, is_complete: bool) -> Ints:
     repeated = np.flatnonzero(peaks > 1)
     if len(repeated) > END_VALUES:
         repeated = repeated[peaks[repeated] > np.sort(peaks[repeated])[-END_VALUES - 1]]
-    return _merged(repeated, np.r_[:END_VALUES, len(peaks) - END_VALUES : len(peaks)])
+    end = np.arange(END_VALUES)
+    return _merged(repeated, np.concatenate([end, end + len(peaks) - END_VALUES]))
