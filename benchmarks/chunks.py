@@ -82,17 +82,19 @@ def awkward(rng: np.random.Generator, rows: int) -> pd.DataFrame:
     )
 
 
-def tails(tests: int) -> None:
+def awkward_p_value(seed: int, rows: tuple[int, int]) -> float:
     limits._MOST_ROWS = 2048
-    long._MOST_ROWS = 4096
+    long._MOST_ROWS = 8192
+    rng = np.random.default_rng([seed, *rows])
+    first, second = (awkward(rng, count) for count in rows)
+    first = first.sort_values("change")
+    return eotcore.compare(first, second, categorical=["page"], replicates=199, seed=seed).p_value
+
+
+def tails(tests: int) -> None:
     print(head("Rows", "Tests", "α = 0.05", "α = 0.01"))
-    for rows in ((15_000, 15_000), (24_000, 6000), (30_000, 600)):
-        p_values = []
-        for seed in range(tests):
-            rng = np.random.default_rng([seed, *rows])
-            first, second = (awkward(rng, count) for count in rows)
-            first = first.sort_values("change")
-            p_values.append(eotcore.compare(first, second, categorical=["page"], seed=seed).p_value)
+    for rows in ((15_000, 15_000), (30_000, 600)):
+        p_values = [awkward_p_value(seed, rows) for seed in range(tests)]
         report("{:,} against {:,}".format(*rows), p_values)
 
 
