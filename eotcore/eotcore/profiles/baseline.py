@@ -8,30 +8,32 @@ import numpy as np
 from eotcore.arrays import Floats
 from eotcore.forks import cached_property
 from eotcore.profiles.measures import Measure, Summary
-from eotcore.profiles.scoring import Scores, quantile, score
+from eotcore.profiles.scoring import Scores, quantiles, score
 from eotcore.tables import Difference
 
-_CALM = 3  # ordinary windows in a row that end an episode
-_BRIEF = 3  # flagged windows in an episode, up to which it was weather and not a fault
-# Times the score that is flagged, or times a plain one if that is more: beyond the first a window
-# is learnt as if it were no further out, and beyond the second not at all.
-_CLIPPED, _GROSS, _LEAST_LIMIT = 1.25, 2.5, 10.0
-_MOST_HELD = 14
-_MOVED = 2.0  # standard deviations by which a measure is taken to have a new normal
-_BAND = 0.025  # of the ordinary windows lie on either side of the usual range
+_CALM = 3  # This many ordinary windows in a row end an episode.
+_BRIEF = 3  # An episode of up to this many flagged windows was weather, and not a fault.
+_LEAST_LIMIT = 10.0  # The limit is the lowest score that is flagged, but at least this.
+_CLIPPED = 1.25  # A window beyond this many times the limit is learnt as if it lay just there.
+_GROSS = 2.5  # Beyond this many times the limit, it is not learnt at all.
+_MOST_HELD = 14  # An episode keeps this many of its latest windows.
+_MOVED = 2.0  # A measure this many standard deviations out gets a new normal when it is accepted.
+_BAND = 0.025  # This share of the ordinary windows lies on either side of the usual range.
 
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
     """One window among the ordinary ones."""
 
-    among: Scores  # it is the last
+    among: Scores
+    """The scores of the ordinary windows, and last of this one."""
     alpha: float
-    mismatched: bool  # in its columns
+    mismatched: bool
+    """Whether its columns differ from the reference's."""
 
     @property
     def scores(self) -> Floats:
-        """Of its measures."""
+        """The evidence against each of its measures."""
         return np.asarray(self.among.evidence[-1])
 
     @property
@@ -43,22 +45,25 @@ class Ranking:
         """Each other window's highest score, ascending."""
         return np.sort(self.among.evidence[:-1].max(axis=1))
 
-    def p_value(self, score: float) -> float:
-        beyond = len(self.ordinary) - int(np.searchsorted(self.ordinary, score - 1e-9))
-        return (1 + beyond) / (1 + len(self.ordinary))
+    @cached_property
+    def p_values(self) -> Floats:
+        """The rank of each measure's score among the other windows' highest."""
+        beyond = len(self.ordinary) - np.searchsorted(self.ordinary, self.scores - 1e-9)
+        return np.asarray((1 + beyond) / (1 + len(self.ordinary)))
 
     @property
     def reject(self) -> bool:
-        return self.mismatched or self.p_value(self.scores.max()) <= self.alpha
+        return self.mismatched or bool(self.p_values.min() <= self.alpha)
 
     @property
     def limit(self) -> float:
-        return max(
-            _LEAST_LIMIT, float(self.ordinary[-int(self.alpha * (1 + len(self.ordinary)) + 1e-9)])
-        )
+        """The score by which a flagged window is clipped or left out."""
+        flagged = int(self.alpha * (1 + len(self.ordinary)) + 1e-9)
+        return max(_LEAST_LIMIT, float(self.ordinary[-flagged]))
 
     @property
     def gross(self) -> bool:
+        """Whether it is too far out to be learnt from."""
         return self.mismatched or bool(self.scores.max() > _GROSS * self.limit)
 
 
@@ -66,26 +71,36 @@ class Ranking:
 class Episode:
     """What has happened since a window was flagged."""
 
-    held: tuple[Summary, ...] = ()  # the latest windows, none of them learnt
-    flagged: tuple[int, ...] = ()  # the numbers of some of those
+    held: tuple[Summary, ...] = ()
+    """The latest windows, none of which has been learnt."""
+    flagged: tuple[int, ...] = ()
+    """The numbers of those that were flagged."""
     gross: tuple[int, ...] = ()
-    length: int = 0  # flagged windows in all
-    calm: int = 0  # ordinary windows since the last of them
+    """The numbers of those that were too far out to be learnt."""
+    length: int = 0
+    """How many windows were flagged in all."""
+    calm: int = 0
+    """How many ordinary windows have come since the last of them."""
 
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """Summaries are held less the ``shifts`` that had been accepted when they came."""
+    """The ordinary windows of a profile without `feed`."""
 
-    kept: tuple[Summary, ...]  # oldest first
+    kept: tuple[Summary, ...]
+    """Oldest first, and less the ``shifts`` that had been accepted when they came."""
     alpha: float
     memory: int | None
-    seen: int  # windows given so far
-    shifts: Floats  # (2, measures): of the values, and of what is shown
-    difference: Difference = field(default_factory=Difference)  # that was accepted
+    seen: int
+    """How many windows it has been given."""
+    shifts: Floats
+    """(2, measures): the accepted changes of the values, and of the figures that are shown."""
+    difference: Difference = field(default_factory=Difference)
+    """The accepted change in the columns."""
     episode: Episode = field(default_factory=Episode)
 
     def rank(self, summary: Summary, measures: Sequence[Measure]) -> Ranking:
+        """Score a window together with the ordinary ones."""
         windows = (*self.kept, self._entered(summary))
         scores = score(
             np.array([window.clipped for window in windows]),
@@ -99,7 +114,7 @@ class Baseline:
     def usual(self) -> Floats:
         """The low end, middle and high end (3, measures) of what ordinary windows show."""
         shown = np.array([window.shown for window in self.kept]) + self.shifts[1]
-        return np.array([quantile(shown, share) for share in (_BAND, 0.5, 1 - _BAND)])
+        return quantiles(shown, _BAND, 0.5, 1 - _BAND)
 
     def after(self, summary: Summary, ranking: Ranking) -> "Baseline":
         """With one more window.
@@ -108,7 +123,8 @@ class Baseline:
         one is learnt when it ends: without their storms, the ordinary windows would grow ever
         tamer and the false alarms ever more.
         """
-        entry, episode = self._entered(summary), self.episode
+        entry = self._entered(summary)
+        episode = self.episode
         if ranking.reject:
             entry = replace(entry, excess=ranking.among.excess(_CLIPPED * ranking.limit))
         episode = replace(episode, held=(*episode.held, entry)[-_MOST_HELD:], calm=episode.calm + 1)
@@ -135,7 +151,7 @@ class Baseline:
         if episode.calm or not flagged:
             return self
         old, new = (
-            quantile(np.array([(window.values, window.shown) for window in windows]), 0.5)
+            quantiles(np.array([(window.values, window.shown) for window in windows]), 0.5)[0]
             for windows in (self.kept, flagged)
         )
         values = np.array([*(window.values for window in self.kept), new[0]])
@@ -146,5 +162,7 @@ class Baseline:
         return replace(self, shifts=shifts, difference=flagged[-1].difference, episode=Episode())
 
     def _entered(self, summary: Summary) -> Summary:
-        values, shown = summary.values - self.shifts[0], summary.shown - self.shifts[1]
+        """The summary as it is kept: numbered, and less the accepted shifts."""
+        values = summary.values - self.shifts[0]
+        shown = summary.shown - self.shifts[1]
         return replace(summary.bare(), values=values, shown=shown, number=self.seen)

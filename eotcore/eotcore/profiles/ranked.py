@@ -18,7 +18,7 @@ def judge_by_rank(baseline: Baseline, lens: Summariser, summary: Summary) -> tup
     """Check a window. Also returns the baseline for the one after."""
     ranking = baseline.rank(summary, lens.measures)
     usual = baseline.usual()
-    p_values = np.array([ranking.p_value(score) for score in ranking.scores.tolist()])
+    p_values = ranking.p_values
     unusual = np.flatnonzero(p_values <= ranking.alpha).tolist()
     assessment = findings.Assessment(unusual, ranking.scores, ranking.deviations, p_values, usual)
     causes = findings.find(lens, summary, assessment)[:_MOST_FINDINGS]
@@ -30,7 +30,7 @@ def judge_by_rank(baseline: Baseline, lens: Summariser, summary: Summary) -> tup
     if ranking.mismatched:
         found.insert(0, WindowFinding.of(findings.schema_finding(summary.difference)))
         pictures.insert(0, None)
-    p_value = ranking.p_value(ranking.scores.max())
+    p_value = float(p_values.min())
     others = f"the {count(len(baseline.kept), 'usual window')}"
     if found:
         words = f"Unlike {others}: {found[0].text}."

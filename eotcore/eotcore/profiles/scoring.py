@@ -9,32 +9,43 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from eotcore.arrays import Bools, Floats
 from eotcore.forks import cached_property
 from eotcore.profiles.measures import Measure
 
-_IMMATERIAL = 0.03  # added to every spread: about 1% of the rows, or 0.03 standard deviations
-EFFECT_FREEDOM = 3.0  # degrees of freedom of what moves whole windows: it has heavy tails
-MOST_FREEDOM = 6.0  # those of a measure that the world moves, at most: its storm may be yet to come
-_LEAST_NOISE = (
-    0.5  # of the usual noise: then k rows of a kind never seen count as Poisson's law has it
-)
-_TRIMMED = 0.03  # of the windows: so many may be broken without widening a measure's spread
-FEWEST_WINDOWS = 5  # that must have a measure for it to count
-_RECENT = 7  # windows whose median is the level of the season
+IMMATERIAL = 0.03
+"""Added to every spread. It is about 1% of the rows, or 0.03 standard deviations of a number."""
+EFFECT_FREEDOM = 3.0
+"""The degrees of freedom of what moves whole windows, such as the weather. It has heavy tails."""
+MOST_FREEDOM = 6.0
+"""The most that a measure has if real events can move it, even if none has done so yet."""
+LEAST_NOISE = 0.5
+"""A count of rows that never occur is allowed this share of its sampling variance. The evidence of
+k such rows is then what Poisson's law gives."""
+FEWEST_WINDOWS = 5
+"""A measure counts once this many windows have it."""
+TRIMMED = 0.03
+"""This share of the windows may be broken without widening a measure's spread."""
+
+_RECENT = 7  # The median of this many windows is the level of the season.
+_BLOCK = 32_000  # So many values are scored at a time, which keeps them in the processor's cache.
 
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """All are (windows, measures). A window that has no observation does not deviate."""
+    """How far out each measure is. A window that has no observation of one does not deviate."""
 
-    deviations: Floats  # in standard deviations, with their sign
-    spreads: Floats  # those standard deviations
+    deviations: Floats
+    """(windows, measures): in standard deviations, with their sign."""
+    spreads: Floats
+    """Those standard deviations."""
     freedom: Floats
-    rising: Bools  # (measures,)
-    penalties: Floats  # (measures,)
+    """The degrees of freedom of the Student's law that each deviation is held to."""
+    rising: Bools
+    """For each measure, whether only a rise is a fault."""
+    penalties: Floats
+    """What each measure's evidence loses for being one of many alike."""
 
     @cached_property
     def evidence(self) -> Floats:
@@ -52,52 +63,88 @@ class Scores:
 def score(
     values: Floats, noises: Floats, measures: Sequence[Measure], *, following: bool
 ) -> Scores:
-    """A observation is its measure's centre, plus its window's own effect, plus sampling noise.
+    """Score (windows, measures) values, whose sampling variances are ``noises``.
 
-    The noise is normal and the effect has Student's tails, so a measure that storms move needs to
-    be much further out than one that has never moved. With ``following`` the windows are in order,
-    and any value between the centre and the level of the windows just before is as good as either.
+    A value is its measure's centre, plus its window's own effect, plus sampling noise. The noise is
+    normal and the effect has Student's tails, so a measure that storms move needs to be much
+    further out than one that has never moved. With ``following`` the windows are in order, and any
+    value between the centre and the level of the windows just before is as good as either.
     """
+    rising = np.array([measure.rising for measure in measures])
+    mechanical = np.array([measure.mechanical for measure in measures])
+    found = np.empty((3, *values.shape[::-1])).transpose(0, 2, 1)
+    width = max(1, _BLOCK // len(values))
+    for start in range(0, len(measures), width):
+        block = slice(start, start + width)
+        own = [np.asfortranarray(array[:, block]) for array in (values, noises)]
+        parts = _standardised(own[0], own[1], rising[block], mechanical[block], following)
+        for whole, part in zip(found, parts, strict=True):
+            whole[:, block] = part
+    return Scores(found[0], found[1], found[2], rising, penalties_of(measures))
+
+
+def penalties_of(measures: Sequence[Measure]) -> Floats:
+    """What each measure's evidence loses for its prior, on the scale of χ²."""
+    return np.asarray(-2 * np.log([measure.prior for measure in measures]))
+
+
+def quantiles(values: Floats, *shares: float) -> Floats:
+    """For each share, along the first axis, among the values that are not NaN. NaN if all are."""
+    last = np.maximum(np.count_nonzero(~np.isnan(values), axis=0) - 1, 0)
+    places = np.rint(np.multiply.outer(shares, last)).astype(np.intp)
+    ordered = np.sort(np.asfortranarray(values), axis=0)
+    found: Floats = np.take_along_axis(ordered, places, axis=0)
+    return found
+
+
+def _standardised(
+    values: Floats, noises: Floats, rising: Bools, mechanical: Bools, following: bool
+) -> tuple[Floats, Floats, Floats]:
+    """The deviations, spreads and degrees of freedom of some measures."""
     known = ~np.isnan(values)
-    windows = known.sum(axis=0)
+    windows = np.maximum(known.sum(axis=0), 1)
     known &= windows >= FEWEST_WINDOWS
-    offsets = np.where(known, values - quantile(values, 0.5), np.nan)
-    squares = np.fmin(offsets**2, quantile(offsets**2, 1 - _TRIMMED))
-    # Small windows say little about the effects, so they weigh less. No window weighs on itself.
-    weights = np.where(known, 1 / (noises + quantile(squares, 0.5) + _IMMATERIAL**2), 0)
-    others = np.maximum(weights.sum(axis=0) - weights, 1e-12)
-    spread, noise = (
-        (terms.sum(axis=0) - terms) / others
-        for terms in (np.where(known, weights * squares, 0), weights * noises)
-    )
+    offsets = np.where(known, values - quantiles(values, 0.5), np.nan)
+    squares = offsets**2
+    middle, largest = quantiles(squares, 0.5, 1 - TRIMMED)
+    squares = np.where(known, np.minimum(squares, largest), 0)
+    offsets[~known] = 0
+    # Small windows say little about the effects, so they weigh less.
+    weights = np.where(known, 1 / (noises + middle + IMMATERIAL**2), 0)
+    others = np.maximum(_sum_of_others(weights), 1e-12)
+    spread = _sum_of_others(weights * squares) / others
+    noise = _sum_of_others(weights * noises) / others
     effects = np.maximum(spread - noise, 0)
-    rising, mechanical = np.array([(m.rising, m.mechanical) for m in measures]).T
     # What never happens has no noise, so a few rows that break an exact rule are evidence enough.
-    calm = np.minimum(_LEAST_NOISE + spread / np.maximum(noise, 1e-12), 1)
-    noises = np.where(rising & mechanical, calm * noises, noises)
+    least = np.where(rising & mechanical, LEAST_NOISE, 1)
+    noises = noises * np.minimum(least + spread / np.maximum(noise, 1e-12), 1)
     # A large window cannot be held to more than the smaller ones could show of the effects.
-    variances = effects + noises + noise / np.sqrt(np.maximum(windows, 1)) + _IMMATERIAL**2
+    variances = effects + noises + noise / np.sqrt(windows) + IMMATERIAL**2
     if following:
         level = _recent(offsets)
-        offsets -= np.clip(offsets, np.minimum(level, 0), np.maximum(level, 0))
-    deviations = np.nan_to_num(offsets) / np.sqrt(variances)
-    freedom = 1 / ((effects / variances) ** 2 / EFFECT_FREEDOM + 1 / np.maximum(windows, 1))
+        offsets -= np.minimum(np.maximum(offsets, np.minimum(level, 0)), np.maximum(level, 0))
+    spreads = np.sqrt(variances)
+    freedom = 1 / ((effects / variances) ** 2 / EFFECT_FREEDOM + 1 / windows)
     freedom = np.minimum(freedom, np.where(mechanical, np.inf, MOST_FREEDOM))
-    penalties = -2 * np.log([measure.prior for measure in measures])
-    return Scores(deviations, np.sqrt(variances), freedom, rising, penalties)
+    return offsets / spreads, spreads, freedom
 
 
-def quantile(values: Floats, share: float) -> Floats:
-    """Along the first axis, among the values that are not NaN, and NaN if all are."""
-    last = np.maximum(np.count_nonzero(~np.isnan(values), axis=0) - 1, 0)
-    places = np.rint(share * last).astype(np.intp)[None]
-    found: Floats = np.take_along_axis(np.sort(values, axis=0), places, axis=0)[0]
-    return found
+def _sum_of_others(terms: Floats) -> Floats:
+    """For each window, the sum over all the others, so that none weighs on itself."""
+    return np.asarray(terms.sum(axis=0) - terms)
 
 
 def _recent(offsets: Floats) -> Floats:
     """For each window the median of those just before it, or for the first few, just after."""
     span = min(_RECENT, len(offsets) // 2)
-    runs = sliding_window_view(np.nan_to_num(offsets).astype(np.float32), span, axis=0)
-    medians = np.sort(runs, axis=2)[:, :, span // 2]
-    return np.vstack([medians[1 : span + 1], medians[:-1]])
+    narrow = offsets.astype(np.float32)
+    runs = [narrow[start : len(narrow) - span + 1 + start] for start in range(span)]
+    # Each pass of a bubble sort takes out the largest. That is far quicker than many small sorts.
+    for _ in range(span - span // 2):
+        largest = runs[0]
+        smaller = []
+        for run in runs[1:]:
+            smaller.append(np.minimum(largest, run))
+            largest = np.maximum(largest, run)
+        runs = smaller
+    return np.concatenate([largest[1 : span + 1], largest[:-1]])

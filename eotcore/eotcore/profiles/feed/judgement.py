@@ -15,18 +15,23 @@ from eotcore.arrays import Bools, Floats
 from eotcore.profiles.feed.batch import ROWS
 from eotcore.profiles.feed.history import Model
 from eotcore.profiles.measures import FEWEST_ROWS, Measure
-from eotcore.profiles.scoring import EFFECT_FREEDOM, FEWEST_WINDOWS, MOST_FREEDOM, Scores
+from eotcore.profiles.scoring import (
+    EFFECT_FREEDOM,
+    FEWEST_WINDOWS,
+    IMMATERIAL,
+    LEAST_NOISE,
+    MOST_FREEDOM,
+    Scores,
+    penalties_of,
+)
 
 BATCH_KINDS = ("volume", "coverage", "lateness", "replay")
 """The kinds of the measures of a delivery itself."""
 
-_IMMATERIAL = 0.03  # Added to every spread: about 1% of the rows, or 0.03 standard deviations.
 _UNSTEADY = 22.0  # The least score of any other row count, where there has always been just one.
 # A measure may vary less than it would in independent rows, as in a snapshot of the same entities.
-# It is still allowed some share of their sampling variance: little for a level or a count, and a
-# half for odd rows, with which k rows of a kind never seen count as Poisson's law has it.
-_LEAST_NOISE = {"shift": 0.2, "spread": 0.2, "volume": 0.0}
-_LEAST_NOISE_OF_ODD_ROWS = 0.5
+# By kind, it is still allowed this share of their sampling variance.
+_LEAST_NOISE_OF_LEVELS = {"shift": 0.2, "spread": 0.2, "volume": 0.0}
 # By kind, the degrees of freedom of a window's own effect, and the most that an error may have.
 # The fewer they are, the further out a measure must be: real events move it by a lot now and then.
 _FREEDOM = {
@@ -64,12 +69,11 @@ def scores_of(
     effects = np.maximum(variance - model.noise, 0)
     # A large window cannot be held to more than the smaller ones could show of the effects.
     sampling = noise_share * (noises + model.noise / np.sqrt(windows))
-    variances = effects + sampling + _IMMATERIAL**2
+    variances = effects + sampling + IMMATERIAL**2
     spreads = np.sqrt(variances + model.values.drift)
     deviations = np.where(windows >= FEWEST_WINDOWS, np.nan_to_num(errors / spreads), 0)
     freedom = 1 / (np.nan_to_num(effects / variances) ** 2 / tails + 1 / (2 * windows))
-    penalties = -2 * np.log([measure.prior for measure in measures])
-    return Scores(deviations, spreads, np.minimum(freedom, most), rising, penalties)
+    return Scores(deviations, spreads, np.minimum(freedom, most), rising, penalties_of(measures))
 
 
 def _tolerances(measure: Measure, never_moved: bool) -> tuple[float, float, float]:
@@ -79,8 +83,8 @@ def _tolerances(measure: Measure, never_moved: bool) -> tuple[float, float, floa
     usual = (EFFECT_FREEDOM, math.inf if mechanical else MOST_FREEDOM)
     tails, most = _FREEDOM.get(measure.kind, usual)
     if never_missing or (measure.rising and (mechanical or measure.kind in BATCH_KINDS)):
-        return _LEAST_NOISE_OF_ODD_ROWS, tails, most
-    return 1.0 if measure.rising else _LEAST_NOISE.get(measure.kind, 1.0), tails, most
+        return LEAST_NOISE, tails, most
+    return 1.0 if measure.rising else _LEAST_NOISE_OF_LEVELS.get(measure.kind, 1.0), tails, most
 
 
 def is_recording(measure: Measure) -> bool:

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from eotcore.arrays import Floats
+from eotcore.profiles.scoring import TRIMMED
 
-_TRIMMED = 0.03  # This share of the windows may be broken without widening a measure's spread.
 _FEWEST_TRIMMED = 14  # In fewer windows, the one that stands out may be the only Sunday.
 
 
@@ -21,7 +21,7 @@ def mean_square(values: Floats) -> Floats:
     """The mean square, with the largest few counted as no larger than the rest. 0 if none."""
     count = np.count_nonzero(~np.isnan(values), axis=0)
     squares = np.sort(values**2, axis=0)
-    trimmed = np.where(count >= _FEWEST_TRIMMED, np.ceil(_TRIMMED * count), 0).astype(np.intp)
+    trimmed = np.where(count >= _FEWEST_TRIMMED, np.ceil(TRIMMED * count), 0).astype(np.intp)
     largest = np.take_along_axis(squares, np.maximum(count - 1 - trimmed, 0)[None], axis=0)
     return np.asarray(np.nansum(np.minimum(squares, largest), axis=0) / np.maximum(count, 1))
 
