@@ -265,9 +265,9 @@ def report_exchangeable(quick: bool) -> None:
     )
     print_heading("Windows", "Reference", "Streams × windows", "`feed`", "`memory`", "Neither")
     cases = [
-        ("simulated, 30 to 1,000 rows", simulated_days, 25, 30, 60),
-        ("simulated, 30 to 1,000 rows", simulated_days, REFERENCE, 10, 250),
-        ("flight days in random order", shuffled_days, REFERENCE, 8, 275),
+        ("simulated, 30 to 1,000 rows", simulated_days, 25, 15, 60),
+        ("simulated, 30 to 1,000 rows", simulated_days, REFERENCE, 6, 200),
+        ("flight days in random order", shuffled_days, REFERENCE, 4, 275),
     ]
     for name, draw, reference, streams, windows in cases:
         streams, windows = (2, 2) if quick else (streams, windows)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from eotcore.profiles.baseline import Baseline
 from eotcore.profiles.check import Check, Incident, Point
-from eotcore.profiles.feed import accepting, following
+from eotcore.profiles.feed import absence, accepting, following
 from eotcore.profiles.feed.delivery import Delivery
 from eotcore.profiles.feed.rhythm import Moment
 from eotcore.profiles.feed.state import Feed
@@ -87,7 +87,7 @@ class Profile:
 
     def miss(self) -> tuple[Check, "Profile"]:
         """Note that a feed's window that is :attr:`due` has not come, which raises the alarm."""
-        check, feed = following.miss(self._feed("miss"))
+        check, feed = absence.miss(self._feed("miss"))
         return check, replace(self, baseline=feed)
 
     def absent_before(self, time: Moment) -> list[datetime]:

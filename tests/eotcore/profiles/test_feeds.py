@@ -142,6 +142,11 @@ def test_a_second_fault_opens_a_second_incident_and_each_is_accepted_alone(profi
     assert sum(check.reject for check in follow(profile, days[10:])[0]) <= 2
 
 
+def test_too_few_rows_and_then_too_many_are_two_incidents(profile):
+    checks, _ = follow(profile, [orders(60, 100), orders(61, 100), orders(62, 900)])
+    assert [(one.id, one.state) for one in checks[-1].incidents] == [(1, "ended"), (2, "open")]
+
+
 def test_a_fault_stays_open_for_longer_than_the_memory():
     profile = learn((orders(day, 100) for day in range(30)), memory=30)
     checks, profile = follow(profile, (with_gaps(orders(day, 100)) for day in range(30, 70)))

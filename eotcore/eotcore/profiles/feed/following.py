@@ -1,4 +1,4 @@
-"""One step of a feed: a window that came, or one that did not."""
+"""One step of a feed: a window is judged, shared out among the incidents, and learnt from."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -10,6 +10,7 @@ from eotcore.arrays import Bools, Floats
 from eotcore.field import Proof
 from eotcore.profiles import findings
 from eotcore.profiles.check import Check, Incident, WindowFinding
+from eotcore.profiles.feed.absence import skipped
 from eotcore.profiles.feed.accepting import adopt, catch_up
 from eotcore.profiles.feed.batch import ROWS, Batch
 from eotcore.profiles.feed.delivery import Delivery, FaultRows
@@ -25,7 +26,7 @@ from eotcore.result import Notice
 from eotcore.tables import Difference, Parsed
 from eotcore.wording import count, number, p_clause, quote
 
-_MOST_FINDINGS = 4  # Of one incident in one window.
+_MOST_FINDINGS = 4  # One window tells at most this many of each incident.
 
 
 def follow(
@@ -59,39 +60,6 @@ def follow(
     feed = feed.with_window(window.judgement, time, step.held, step.score())
     check = _check(step, feed, ranked, warnings)
     return check, replace(feed, seen=feed.seen + 1, missed=0), lens
-
-
-def miss(feed: Feed) -> tuple[Check, Feed]:
-    """Note that the window that is due has not come."""
-    time = feed.due
-    known = next((fault for fault in feed.faults if fault.is_absence), None)
-    fault = known or replace(Fault.opened(feed.opened + 1, feed.seen, time), gross=True)
-    finding = _absence(feed, fault.incident.first_time, time, fault.incident.windows + 1)
-    fault = fault.with_window([finding], feed.seen, time).with_alarm(feed.consecutive)
-    after = replace(
-        feed,
-        faults=(*(one for one in feed.faults if one is not known), fault),
-        opened=max(feed.opened, fault.incident.id),
-        seen=feed.seen + 1,
-        missed=feed.missed + 1,
-    )
-    check = Check(
-        p_value=0.0,
-        reject=True,
-        alpha=feed.alpha,
-        summary=f"N{finding.text[1:]}.",
-        findings=fault.incident.findings,
-        distance=0.0,
-        levels=[],
-        rows=0,
-        windows=len(feed.ordinary),
-        warnings=[],
-        number=feed.seen,
-        time=time,
-        alarm=True,
-        incidents=after.incidents,
-    )
-    return check, after
 
 
 def short_history(ranked: int, alpha: float) -> list[Notice]:
@@ -291,29 +259,4 @@ def _warnings(feed: Feed, time: datetime | None) -> list[Notice]:
             "held to its weekday or hour, and the age of its times is not tested."
         )
         warnings.append(Notice(code="no_time", message=message))
-    absent = feed.absent_before(time) if time else []
-    if absent:
-        text = _absence(feed, absent[0], absent[-1], len(absent)).text
-        warnings.append(Notice(code="windows_absent", message=f"N{text[1:]}."))
-    return warnings
-
-
-def _absence(
-    feed: Feed, first: datetime | None, last: datetime | None, windows: int
-) -> WindowFinding:
-    if feed.rhythm is None or first is None or last is None:
-        text = "no window came in time"
-    elif windows == 1:
-        text = f"no window came for {feed.rhythm.period.label(last)}"
-    else:
-        label = feed.rhythm.period.label
-        text = f"no window came from {label(first)} to {label(last)}, where {windows:,} were due"
-    return WindowFinding(
-        kind="absent",
-        columns=[],
-        where=None,
-        text=text,
-        p_value=0.0,
-        figures={"windows": windows},
-        samples=["usual windows", "window"],
-    )
+    return warnings + (skipped(feed, time) if time else [])

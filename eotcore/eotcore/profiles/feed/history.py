@@ -74,7 +74,7 @@ class Model:
     signed: Bools
     """Whether a measure's plain figure has ever been negative."""
     steady: Bools
-    """Whether it has hardly ever had another value, as a snapshot's row count has not."""
+    """For a count, whether it has hardly ever had another value, as the rows of a snapshot."""
 
     @classmethod
     def of(
@@ -93,7 +93,7 @@ class Model:
         of_values, past_values = Forecast.of(values, held, times, step)
         of_plain, past_plain = Forecast.of(plain, held, times, step)
         signed = np.asarray((plain < 0).any(axis=0))
-        others = np.count_nonzero(~held & (np.abs(plain - of_plain.centre) > 0), axis=0)
+        others = np.count_nonzero(~held & (np.abs(plain - of_plain.centre) > 0.5), axis=0)
         steady = (others <= _EXCEPTIONS * of_plain.windows) & (of_plain.windows >= _FEWEST_STEADY)
         model = cls(of_values, of_plain, mean_square(np.sqrt(noises)), signed, steady)
         return model, past_values, past_plain

@@ -119,7 +119,9 @@ class Fault:
         """
         if shared(self.difference, difference).columns:
             return True
-        if self.is_trend(judgement):
+        first = _among(judgement, self.told[:1])
+        opposite = first & judgement.unusual & (self._remaining(judgement) < 0)
+        if opposite.any() or self.is_trend(judgement):
             return False
         own = _among(judgement, self.flagged)
         if (own & judgement.unusual).any():

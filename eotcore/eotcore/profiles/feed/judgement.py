@@ -28,7 +28,7 @@ from eotcore.profiles.scoring import (
 BATCH_KINDS = ("volume", "coverage", "lateness", "replay")
 """The kinds of the measures of a delivery itself."""
 
-_UNSTEADY = 22.0  # The least score of any other row count, where there has always been just one.
+_UNSTEADY = 22.0  # If the row count has always been the same, any other has at least this score.
 # A measure may vary less than it would in independent rows, as in a snapshot of the same entities.
 # By kind, it is still allowed this share of their sampling variance.
 _LEAST_NOISE_OF_LEVELS = {"shift": 0.2, "spread": 0.2, "volume": 0.0}
