@@ -68,6 +68,15 @@ def test_a_rule_that_broke_while_its_inputs_moved_is_still_reported():
     assert any("no longer follows" in finding.text for finding in findings_of(first, second))
 
 
+def test_a_rule_that_is_not_blamed_gives_way_to_the_column_that_moved():
+    def sales(rng, rows, later):
+        units = rng.lognormal(0, 1.5, rows)
+        thousands = np.where(np.arange(rows) < 12 * later, 0.001, 1)
+        return {"units": units, "value": units * rng.lognormal(0, 0.05, rows) * thousands}
+
+    assert findings_of(*drawn(sales, 500))[0].columns[0] == "value"
+
+
 def test_a_large_test_does_not_blame_a_rule_outside_its_range():
     def curve(rng, rows, later):
         x = rng.uniform(0, 10, rows) + 10 * later * (rng.random(rows) < 0.003)
@@ -162,6 +171,12 @@ def test_rows_are_copies_only_if_their_ids_are(fresh_ids):
         second["order_id"] = 600 + np.arange(600)
     (text,) = (finding.text for finding in findings_of(first, second) if not finding.columns)
     assert ("copies" not in text) == ("(leaving aside 'order_id')" in text) == fresh_ids
+
+
+def test_a_column_that_stayed_the_same_did_not_change_likewise():
+    values = np.random.default_rng(0).normal(size=50).round(2)
+    first, second = (pd.DataFrame({"kind": kind, "value": values}) for kind in "ab")
+    assert [finding.columns for finding in findings_of(first, second)] == [["kind"]]
 
 
 def test_a_year_has_no_comma():

@@ -48,7 +48,7 @@ def select(pool: Pool, candidates: Sequence[Candidate]) -> dict[Candidate, State
         if not any(_repeats(*earlier, candidate, statement) for earlier in chosen.items()):
             chosen[candidate] = statement
     if not any(candidate.p_bound <= alpha for candidate in chosen):
-        chosen = dict(list(minor.items())[:1]) | chosen
+        chosen = {c: as_rescaling(s, c.pair) for c, s in list(minor.items())[:1]} | chosen
     # A column may be added to an earlier statement after it was given one by itself.
     kept: dict[Candidate, Statement] = {}
     for candidate, statement in chosen.items():
@@ -97,7 +97,9 @@ def _is_same_change(
         )
     if _about_gaps(earlier) != _about_gaps(later):
         return False
-    if are_alike(earlier.marks, later.marks):
+    # A code's marks are worked out from the labels, so they can look alike without any change.
+    has_changed = not later.coded or later.p_bound <= pool.plan.options.alpha
+    if has_changed and are_alike(earlier.marks, later.marks):
         return True
     return (
         _about_values(earlier, later)

@@ -4,12 +4,15 @@ A fitted model is only how such a change is noticed. Before it is stated, the sa
 like for like, since the model's errors also grow when nothing but its inputs have moved.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from eotcore.arrays import Bools, Floats
 from eotcore.pooled.residuals import Relation
 from eotcore.pooled.variable import Variable
-from eotcore.statements import blame
+from eotcore.statements import blame, single
 from eotcore.statements.statement import SamplePair, Statement, went
 from eotcore.statements.strata import LikeForLike, Rise
 from eotcore.wording import cell, joined, percents
@@ -24,6 +27,8 @@ _USUALLY_FAR = 0.1
 _TIMES_MORE = 2.0
 # Those rows must typically miss by this share of the range of the column's middle 80%.
 _MATERIAL = 0.02
+# An end of a column is cut so as to hold each of these shares of the far rows.
+_END_SHARES = (0.5, 0.7, 0.9)
 # A rise counts like for like at so many standard errors, or at this share of its plain ones.
 _CLEAR = 3.0
 _CLEAR_SHARE = 0.6
@@ -52,7 +57,7 @@ def broken(relation: Relation, pair: SamplePair) -> Statement | None:
     suspects = [relation.variable, *relation.predictors[:_MATCHED]]
     culprit = blame.most_at_odds(suspects, pair.pool.rows.linked, clean, faulty & far)
     statements = (_broken(each, pair) for each in _culprits_first(culprit, relation, pair))
-    return next(filter(None, statements), None)
+    return next(filter(None, statements), None) or _moved_input(suspects, faulty & far, pair)
 
 
 def moved(relation: Relation, pair: SamplePair) -> Statement | None:
@@ -115,6 +120,25 @@ def _broken(relation: Relation, pair: SamplePair) -> Statement | None:
     text = f"{subject} {claim} (it is far off in {words})"
     columns = [relation.variable.column, *named]
     return Statement("relation", columns, text, figures, far, relation.oddness.scores)
+
+
+def _moved_input(suspects: Sequence[Variable], far: Bools, pair: SamplePair) -> Statement | None:
+    """Make the plainer claim that the far rows lie at one end of a column, if they clearly do."""
+    found = []
+    for variable in suspects:
+        codes = variable.codes[far & variable.present]
+        if variable.numbers is None or not codes.size:
+            continue
+        for share in _END_SHARES:
+            low, high = (
+                np.quantile(codes, [1 - share, share], method="nearest").astype(int).tolist()
+            )
+            found.append(single.extremes(variable, 0, high, pair))
+            found.append(single.extremes(variable, low, len(variable.numbers) - 1, pair))
+    clarity = [0 if each.marked is None else abs(pair.z(each.marked)) for each in found]
+    if max(clarity, default=0) < _CLEAR:
+        return None
+    return replace(found[int(np.argmax(clarity))], minor=True)
 
 
 def _moved(relation: Relation, pair: SamplePair) -> Statement | None:

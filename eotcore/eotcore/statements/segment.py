@@ -14,6 +14,8 @@ from eotcore.wording import exact, quote
 _CUTS = np.linspace(0.04, 0.96, 47)
 # A condition is needless if the other rows changed by this share of the segment's change.
 _AS_MUCH = 0.5
+# So is one that leaves more than this share of the rows, unless the few others clearly differ.
+_MOST_ROWS = 2 / 3
 # Among the rows that have a value, the change must reach so many standard errors.
 _CLEAR = 2.5
 
@@ -92,4 +94,10 @@ def _is_confined(marks: Floats, inside: SamplePair, outside: SamplePair) -> bool
     if not outside.filled:
         return bool(outside.rows.any())
     here, there = (np.diff(pair.means(marks))[0] for pair in (inside, outside))
+    if inside.rows.sum() > _MOST_ROWS * (inside.rows | outside.rows).sum():
+        error = marks[outside.rows].std() * np.sqrt(
+            1 / outside.first.sum() + 1 / outside.second.sum()
+        )
+        if abs(here - there) < (_CLEAR + 1) * error:
+            return False
     return bool(here * there < _AS_MUCH * here**2)

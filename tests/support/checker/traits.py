@@ -139,23 +139,6 @@ def _end_before_start(case, end, start, _, trend):
     case.expect_shares([_times(rows[end]) < _times(rows[start]) for rows in case.samples], trend)
 
 
-@claim(r"(Q) has the word (Q) in N% of its texts, (up|down) from N%(?: \(also, .*\))?")
-def _word(case, name, word, trend):
-    case.expect_shares([_has(word, texts) for texts in case.column(name, "its values")], trend)
-
-
-@claim(r"a (?:new )?topic makes up about N% of (Q)(?: \((.*)\))?, (up|down) from N%")
-def _topic(case, name, words, trend):
-    """A topic has no outline to count, but the words that name it must have moved its way."""
-    for word in words.split(", ") if words else ():
-        first, second = (_has(word, texts).mean() for texts in case.column(name, "its values"))
-        require((second > first) == (trend == "up"), f"{word!r} did not go {trend}")
-
-
-def _has(word, texts):
-    return texts.str.contains(rf"(?i)(?<![^\W_]){re.escape(word)}(?![^\W_]|'\w)")
-
-
 @claim(rf"(Q) repeats in about {SHARE}")
 def _followed_ids(case, name, _, __):
     shares = [(ids.duplicated() & ids.notna()).mean() for ids in case.column(name)]
