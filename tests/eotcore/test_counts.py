@@ -132,3 +132,29 @@ def test_a_long_band_is_counted_without_sorting_it(draw):
     assert np.array_equal(table.counts, counts[distinct.searchsorted(table.values)])
     assert np.array_equal(table.values[:END_VALUES], distinct[:END_VALUES])
     assert np.array_equal(table.values[-END_VALUES:], distinct[-END_VALUES:])
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng: {"a": ["same"] * 3000},
+        lambda rng: {"a": rng.normal(size=3000) * 3e307, "b": rng.integers(3, size=3000) * 1e300},
+        lambda rng: {
+            "a": np.where(rng.random(3000) < 0.002, 1.5, np.nan),
+            "b": [True, False] * 1500,
+        },
+        lambda rng: {"a": rng.lognormal(0, 90, 3000), "b": np.zeros(3000), "c": [None] * 3000},
+    ],
+)
+def test_awkward_columns_raise_no_alarm(draw):
+    rng = np.random.default_rng(4)
+    assert eotcore.compare(draw(rng), draw(rng), replicates=99, seed=1).p_value > 0.01
+
+
+def test_a_few_rows_are_counted_against_a_model():
+    values = np.random.default_rng(5).normal(size=(ROWS, 1))
+    values[::400] = 40.0
+    model = {"family": "gaussian", "mean": [0.0]}
+    result = eotcore.compare(values, null_model=model, seed=1)
+    assert result.findings[0].figures == {"first": 0, "second": 30 / ROWS, "value": 40}
+    assert result.rows[0].numbers[:30] == list(range(1, ROWS, 400))

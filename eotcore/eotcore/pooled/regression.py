@@ -77,7 +77,7 @@ def regress(variables: Sequence[Variable], learning: Ints, terms_of: Terms) -> I
     if len(firsts) < 2 or not targets.size:
         return
     terms = [term for block in blocks for term in block]
-    sample = np.array([term[learning] for term in terms], np.float64)
+    sample: Floats = np.array([term[learning] for term in terms], np.float64)
     middles, spreads = _scales(sample)
     sample = standardised(sample, middles, spreads)
     places = np.column_stack([owners, np.arange(len(owners)) - np.searchsorted(owners, owners)])

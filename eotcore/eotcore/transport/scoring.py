@@ -59,7 +59,7 @@ class Scorer:
 
 
 def _indicator_knots(share: float) -> Floats:
-    scores = ndtri(np.array([(1 - share) / 2, 1 - share / 2]))
+    scores = ndtri(np.array([(1 - share) / 2, 1 - share / 2])) if 0 < share < 1 else np.zeros(2)
     return np.repeat([scores, [0.0, 1.0]], [_KNOTS // 2, _KNOTS - _KNOTS // 2], axis=1)
 
 

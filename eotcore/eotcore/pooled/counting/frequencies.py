@@ -60,7 +60,7 @@ class Frequencies:
 def _merged(first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
     """Return the union of two ascending arrays, which a stable sort merges in one pass."""
     both = np.sort(np.concatenate([first, second]), kind="stable")
-    return both[np.append(True, both[1:] != both[:-1])[: len(both)]]
+    return np.delete(both, np.flatnonzero(both[1:] == both[:-1]))
 
 
 def _of_distinct_values(line: Floats) -> tuple[Floats, Ints] | None:
