@@ -69,6 +69,11 @@ class FittedRelation:
         return measures
 
     @property
+    def exact(self) -> bool:
+        """Whether the training rows kept the rule but for rounding."""
+        return self.unit <= _EXACT
+
+    @property
     def cuts(self) -> tuple[float, ...]:
         """The errors beyond which a row counts as off, ascending."""
         return self.limits or tuple(_FAR)

@@ -184,6 +184,23 @@ def test_a_lookup_is_not_broken_by_another_mix_of_its_keys():
     assert profile.check(misjoined(sales(31, 80), "address")).findings[0].columns[0] == "address"
 
 
+def test_totals_that_grow_at_their_own_pace_break_no_rule():
+    regions = np.arange(40)
+    paces = np.zeros(40)
+    paces[[10, 12, 14, 16]] = 1, -1, 1, -1
+
+    def totals(day, spurt=1):
+        rng = np.random.default_rng(day)
+        total = 1000 * 1.1**regions * rng.lognormal(0, 0.01, 40) * spurt**paces
+        return pd.DataFrame({"day": day, "region": [f"r{k}" for k in regions], "total": total})
+
+    past = [totals(day) for day in range(40)]
+    window = totals(40, spurt=1.5)
+    first = eotcore.learn(pd.concat(past), window_by="day").check(window).findings[0]
+    assert first.text.startswith("'total' is far from what the same 'region' had in the reference")
+    assert first.kind != "relation" and judge(first.text, window, past, past) is None
+
+
 def test_values_that_every_window_has_are_no_outliers():
     def totals(day):
         growing = 100 * (1 + np.arange(12)) ** 2 * (1 + day / 20)

@@ -286,6 +286,17 @@ def _pile_up(rows, name, claim, said, among, *rest):
         _equal(rest[4], _share(rows.window[_inside(rows.window, *rest[5:])], name, marks, among))
 
 
+@reads(r"(<Q>) is far from what the same (<Q>) had in the reference in (<N>) of .*")
+def _left_its_level(rows, name, key, said):
+    (name,), (key,) = _names(name), _names(key)
+    past = pd.concat(rows.reference, ignore_index=True)
+    then = _numbers(past, name).groupby(_texts(past, key))
+    low, high = (_texts(rows.window, key).map(then.quantile(end)) for end in (0.1, 0.9))
+    values = _numbers(rows.window, name)
+    outside = ((values < low) | (values > high))[values.notna() & low.notna()].mean()
+    _require(_number(said) <= 1.06 * outside, f"only {outside:.1%} have left their range")
+
+
 @reads(rf"(<Q>) no longer follows (.+?): .+ in (<N>) of .+?{USUAL}")
 def _broken(rows, name, others, said, _, low, high, __):
     names = [*_names(name), *_names(others)]

@@ -65,11 +65,27 @@ def broken(window: Window, place: int) -> Claim | None:
     wrong &= chances <= 0.5
     if not known.all():
         measure = replace(measure, suffix=" of the rows that the rule applies to")
-    measure = _with_culprit_first(window, measure, wrong)
+    if _is_own_level(window.rows, relation):
+        name, key = map(quote, measure.columns[:2])
+        prefix = f"{name} is far from what the same {key} had in the reference in "
+        measure = replace(measure, kind="local", columns=measure.columns[:2], prefix=prefix)
+    else:
+        measure = _with_culprit_first(window, measure, wrong)
     typical = np.where(wrong, errors - cut, 0)
     marks = np.where(known, marked, np.nan)
     said = window.finding(place, measure, mean_of(marks))
     return Claim(said, place, typical, marks, usual_errors > cut, measure=measure)
+
+
+def _is_own_level(rows: EncodedRows, relation: FittedRelation) -> bool:
+    """Say whether a rule only holds each row to its own past, as in a daily table of regions.
+
+    Such levels drift, each at its own pace, and that breaks no rule unless they never moved.
+    """
+    key = relation.predictors[0]
+    if relation.limits or relation.exact or rows.is_number(key):
+        return False
+    return 2 * len(np.unique(rows.values[key])) > len(rows)
 
 
 def _with_culprit_first(window: Window, measure: Measure, wrong: Bools) -> Measure:
