@@ -17,7 +17,7 @@ import numpy as np
 
 from eotcore.arrays import Bools, Floats
 from eotcore.errors import InputError
-from eotcore.forks import NO_FORK
+from eotcore.forks import NO_FORK, fork_safe_lock
 
 SETTING = "EOT_TEXT_MODEL"
 DEFAULT_MODEL = "Xenova/all-MiniLM-L6-v2"
@@ -26,6 +26,7 @@ _TOKENIZER = "tokenizer.json"
 _NETWORKS = ("onnx/model.onnx", "model.onnx")  # Where a model may keep its network.
 _BATCH_TOKENS = 2048
 _REMEMBERED = 20_000  # The texts whose vectors are kept for the next call.
+_LOADING = fork_safe_lock()  # So that threads which start together load the model once.
 
 
 @dataclass(frozen=True)
@@ -73,8 +74,9 @@ class SentenceModel:
 
     def __init__(self, name: str) -> None:
         try:
-            import onnxruntime
-            from tokenizers import Tokenizer, Truncation
+            with NO_FORK:
+                import onnxruntime
+                from tokenizers import Tokenizer, Truncation
         except ImportError as error:
             raise _missing_extra(error) from None
         tokenizer_file, network_file = _files(name)
@@ -135,7 +137,7 @@ class SentenceModel:
 
 def sentence_model() -> SentenceModel:
     """Return the model that the environment names. Raises :class:`InputError` if it cannot."""
-    with NO_FORK:
+    with _LOADING:
         return _loaded(os.environ.get(SETTING) or DEFAULT_MODEL)
 
 
@@ -154,7 +156,8 @@ def _files(name: str) -> tuple[Path, Path]:
             )
         return folder / _TOKENIZER, networks[0]
     try:
-        from huggingface_hub import hf_hub_download
+        with NO_FORK:
+            from huggingface_hub import hf_hub_download
     except ImportError as error:
         raise _missing_extra(error) from None
     # The cache comes first, so that a model which was fetched once neither waits nor changes.
