@@ -11,7 +11,7 @@ import httpx
 from standardwebhooks import Webhook as Signer
 
 from eot_services.store import Store
-from eot_services.webhooks import Delivery, Outbox, check_allowed
+from eot_services.webhooks import Attempt, Outbox, check_allowed
 from eotcore import InputError, __version__
 
 log = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ def _trusted_authorities() -> ssl.SSLContext:
 
 
 async def _drain(
-    store: Store, outbox: Outbox, deliveries: list[Delivery], stopping: threading.Event
+    store: Store, outbox: Outbox, deliveries: list[Attempt], stopping: threading.Event
 ) -> None:
     """Keep taking notices while others are in flight, so that a slow receiver delays no other."""
     client = httpx.AsyncClient(
@@ -46,7 +46,7 @@ async def _drain(
         headers={"user-agent": f"eot-service/{__version__}", "content-type": "application/json"},
     )
     async with client:
-        flying: dict[asyncio.Task[None], Delivery] = {}
+        flying: dict[asyncio.Task[None], Attempt] = {}
         while deliveries or flying:
             for delivery in deliveries:
                 flying[asyncio.create_task(_attempt(store, outbox, client, delivery))] = delivery
@@ -60,7 +60,7 @@ async def _drain(
 
 
 async def _attempt(
-    store: Store, outbox: Outbox, client: httpx.AsyncClient, delivery: Delivery
+    store: Store, outbox: Outbox, client: httpx.AsyncClient, delivery: Attempt
 ) -> None:
     facts = {"webhook": delivery.id, "attempt": delivery.attempt}
     try:
@@ -90,7 +90,7 @@ async def _attempt(
         log.warning("webhook failed", extra={**facts, "cause": cause, "retry_in": pause})
 
 
-async def _post(client: httpx.AsyncClient, delivery: Delivery) -> int:
+async def _post(client: httpx.AsyncClient, delivery: Attempt) -> int:
     """The receiver's status. Its body is never read, and its cookies are never sent back."""
     now = datetime.now(UTC)
     headers = {

@@ -6,7 +6,7 @@ from itertools import zip_longest
 
 from eot_api.schemas import Window
 from eot_api.web.charts.measures import MeasureChart, MeasureCharts
-from eot_services.monitors.evidence import Evidence
+from eot_services.monitors.evidence import WindowEvidence
 from eot_services.report import proofs
 from eotcore import Table
 from eotcore.profiles import WindowFinding
@@ -33,9 +33,9 @@ class ShownFinding:
 
 
 def shown_findings(
-    window: Window, evidence: Evidence | None, charts: MeasureCharts
+    window: Window, evidence: WindowEvidence | None, charts: MeasureCharts
 ) -> list[ShownFinding]:
-    kept = evidence or Evidence((), ())
+    kept = evidence or WindowEvidence((), ())
     return [
         ShownFinding(
             finding,

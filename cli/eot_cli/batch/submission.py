@@ -15,7 +15,7 @@ from eot_cli.batch.manifest import Entry, Test
 from eot_cli.batch.rows import Row, refused
 from eot_cli.output.progress import Meter
 from eot_cli.output.terminal import note
-from eot_cli.sources import Reader, Sample
+from eot_cli.sources import Reader, SampleFile
 from eot_client import Batch, Client, DatasetId, InvalidInputError, NotFoundError
 from eot_client.resources import Failure
 from eot_client.session import present, to_json
@@ -39,7 +39,7 @@ def _digest(value: Any) -> str:
 
 
 @contextmanager
-def _opened(path: Path, options: ReadOptions) -> Iterator[Sample]:
+def _opened(path: Path, options: ReadOptions) -> Iterator[SampleFile]:
     with Reader(options, load_limits()) as reader:
         yield reader.open(str(path))
 

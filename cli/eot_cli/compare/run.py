@@ -13,7 +13,7 @@ from eot_cli.output.exits import Exit, conclude
 from eot_cli.output.progress import Meter
 from eot_cli.output.spreadsheet import as_csv
 from eot_cli.output.terminal import note, print_json
-from eot_cli.sources import Loaded, Reader, Sample
+from eot_cli.sources import Loaded, Reader, SampleFile
 from eot_client import Result, SampleRows
 from eot_services.environment import load_limits
 from eotcore import InputError
@@ -56,7 +56,9 @@ def run(args: argparse.Namespace) -> Exit:
     return conclude(args, drift=found == "changed", inconclusive=found == "inconclusive")
 
 
-def _show(args: argparse.Namespace, reader: Reader, samples: list[Sample], answer: _Answer) -> None:
+def _show(
+    args: argparse.Namespace, reader: Reader, samples: list[SampleFile], answer: _Answer
+) -> None:
     for warning in answer.reading_warnings:
         note(warning, "yellow")
     try:
@@ -109,7 +111,11 @@ def _here(
 
 
 def _on_service(
-    args: argparse.Namespace, recipe: Recipe, names: list[str], samples: list[Sample], meter: Meter
+    args: argparse.Namespace,
+    recipe: Recipe,
+    names: list[str],
+    samples: list[SampleFile],
+    meter: Meter,
 ) -> _Answer:
     with connect(args.url) as client:
         with ExitStack() as uploads:

@@ -15,7 +15,7 @@ Rows = pl.DataFrame | Iterator[pl.DataFrame] | list[None]
 
 
 @dataclass(frozen=True)
-class Selection:
+class SentColumns:
     """The columns to send: those asked for, or else all but the untested."""
 
     columns: Sequence[str] | None

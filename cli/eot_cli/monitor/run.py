@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from eot_cli.arguments import Recipe, connect, settings_of
 from eot_cli.monitor.checking import check_flags
-from eot_cli.monitor.frames import Selection
+from eot_cli.monitor.frames import SentColumns
 from eot_cli.monitor.outcomes import Replayer
 from eot_cli.monitor.remote import Remote
 from eot_cli.monitor.render import tell_incidents
@@ -66,7 +66,7 @@ def _add_to_monitor(
     stored = {fold(column.name) for column in monitor.reference.columns}
     untested = [*source.selection.untested, *filter(None, [args.window_by])]
     untested = [name for name in untested if fold(name) not in stored]
-    source.selection = Selection(monitor.columns, untested)
+    source.selection = SentColumns(monitor.columns, untested)
     transcript = source.replay(remote, source.unseen(remote.seen()), "stored")
     incidents = remote.incidents()
     fixed = not (monitor.columns or monitor.reference.windows)

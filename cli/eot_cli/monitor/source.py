@@ -6,7 +6,7 @@ from typing import Any
 
 from eot_cli.arguments import Recipe
 from eot_cli.monitor.folder_series import FolderSeries
-from eot_cli.monitor.frames import Rows, Selection
+from eot_cli.monitor.frames import Rows, SentColumns
 from eot_cli.monitor.outcomes import Replayer
 from eot_cli.monitor.render import Transcript
 from eot_cli.monitor.schedule import Seen, ended, horizon, open_series, split_off_reference
@@ -32,7 +32,7 @@ class ReplaySource:
         self.series = open_series(args, recipe, self._reader, args.file)
         self.series.require(ignore, "--ignore")
         self.windows = ended(args, self.series.windows(), self.until)
-        self.selection = Selection(recipe.columns, [*ignore, *filter(None, [args.time])])
+        self.selection = SentColumns(recipe.columns, [*ignore, *filter(None, [args.time])])
         self.name = self._reader.names([args.file])[0] if args.db else last_part(args.file)[:200]
 
     def split(self) -> tuple[UnreadReference, list[Slice]]:
@@ -99,10 +99,10 @@ class ReplaySource:
             return []
         return self.series.calendar_columns(self.selection, self.windows)
 
-    def _with(self, window_by: str | None) -> Selection:
+    def _with(self, window_by: str | None) -> SentColumns:
         columns = self.selection.columns
         named = columns and [*columns, *filter(None, [window_by])]
-        return Selection(named, self.selection.untested)
+        return SentColumns(named, self.selection.untested)
 
     def _enough(self) -> float:
         return full_size(self.windows, self._args.rows)

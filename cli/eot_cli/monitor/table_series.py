@@ -8,7 +8,7 @@ import numpy as np
 
 from eot_cli.arguments import Recipe
 from eot_cli.flags import flag_name
-from eot_cli.monitor.frames import Selection
+from eot_cli.monitor.frames import SentColumns
 from eot_cli.monitor.unread import UnreadReference, UnreadWindow, preview_of
 from eot_cli.output.progress import Meter
 from eot_cli.output.terminal import note
@@ -73,7 +73,7 @@ class TableSeries:
         period = window_by and self._args.period
         return UnreadReference(label, partial(self._pieces, rows), window_by, period)
 
-    def calendar_columns(self, selection: Selection, windows: list[Slice]) -> list[str]:
+    def calendar_columns(self, selection: SentColumns, windows: list[Slice]) -> list[str]:
         return calendar_columns(map(self._table.cells, selection.places(self._preview)), windows)
 
     def _pieces(self, rows: Ints) -> Iterator[Table]:

@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 @dataclass(frozen=True)
-class Sample:
+class SampleFile:
     """A sample's rows as one file, which stays open as long as its reader."""
 
     place: str  # For messages.
@@ -85,14 +85,14 @@ class Reader:
             self.warnings += [f"{shown(location)}: {warning}" for warning in found.warnings]
             return partitions_of(found.members, self._options.date_order)
 
-    def open(self, source: str | Partition, meter: Meter | None = None) -> Sample:
+    def open(self, source: str | Partition, meter: Meter | None = None) -> SampleFile:
         """The rows as one file, to upload or to load."""
         return self._open(source, meter, self._files)
 
-    def load(self, source: str | Partition | Sample, meter: Meter | None = None) -> Loaded:
+    def load(self, source: str | Partition | SampleFile, meter: Meter | None = None) -> Loaded:
         """The table. A large one waits on disk, in pieces."""
         with ExitStack() as stack:
-            sample = source if isinstance(source, Sample) else self._open(source, meter, stack)
+            sample = source if isinstance(source, SampleFile) else self._open(source, meter, stack)
             reading = self.read(sample, meter)
             with files.blaming(sample.place):
                 table = (
@@ -104,7 +104,7 @@ class Reader:
         return Loaded(table, [*sample.warnings, *warnings])
 
     def read(
-        self, sample: Sample, meter: Meter | None = None, *, as_written: bool = False
+        self, sample: SampleFile, meter: Meter | None = None, *, as_written: bool = False
     ) -> Reading | Flow:
         with files.blaming(sample.place):
             return read_file(
@@ -117,7 +117,7 @@ class Reader:
                 progress=_progress(meter, sample.name),
             )
 
-    def _open(self, source: str | Partition, meter: Meter | None, stack: ExitStack) -> Sample:
+    def _open(self, source: str | Partition, meter: Meter | None, stack: ExitStack) -> SampleFile:
         if isinstance(source, Partition):
             found = Listing(list(source.members), [])
             with files.blaming(source.label):
@@ -131,7 +131,7 @@ class Reader:
                 return self._join(listed, (), place, meter, stack)
             file = None if listed is None else stack.enter_context(listed.open())
         file = file or stack.enter_context(files.opened(source))
-        return Sample(place, last_part(source), file, self._options)
+        return SampleFile(place, last_part(source), file, self._options)
 
     def _list(self, location: str) -> Listing | Member | None:
         if is_s3(location):
@@ -144,7 +144,7 @@ class Reader:
 
     def _join(
         self, found: Listing, keys: Sequence[str], place: str, meter: Meter | None, stack: ExitStack
-    ) -> Sample:
+    ) -> SampleFile:
         """The files as one. Their Hive keys become columns, but for the ``keys`` given."""
         from eot_services.reading.joining import Joiner  # Loads polars.
 
@@ -152,7 +152,7 @@ class Reader:
         first, *others = found.members
         if not others and first.keys.keys() <= set(keys):
             file = stack.enter_context(first.open())
-            return Sample(place, last_part(first.path), file, self._options, warnings)
+            return SampleFile(place, last_part(first.path), file, self._options, warnings)
         name = last_part(place)
         joiner = Joiner(self._options, self._limits.limits, _progress(meter, name))
         for member in found.members:
@@ -164,9 +164,9 @@ class Reader:
             options = joiner.write(joined)
             joined.flush()
         warnings += [f"{place}: {warning.message}" for warning in joiner.warnings]
-        return Sample(place, name, joined, options, warnings)
+        return SampleFile(place, name, joined, options, warnings)
 
-    def _query(self, url: str, source: str, meter: Meter | None, stack: ExitStack) -> Sample:
+    def _query(self, url: str, source: str, meter: Meter | None, stack: ExitStack) -> SampleFile:
         from eot_cli.sources.databases.export import export  # Loads polars.
 
         (name,) = self.names([source])
@@ -174,7 +174,7 @@ class Reader:
             file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         export(url, source, file, self._limits.limits, _progress(meter, name))
         given = self._options.model_dump(include={"decimal", "date_order"}, exclude_none=True)
-        return Sample(shown(source), name, file, ReadOptions(**given))
+        return SampleFile(shown(source), name, file, ReadOptions(**given))
 
 
 def _progress(meter: Meter | None, name: str) -> Progress:

@@ -12,7 +12,7 @@ from eotcore.verdict import Verdict
 from eotcore.wording import count, number, p_clause, percent, percents, quote
 
 
-class Words(NamedTuple):
+class VerdictWords(NamedTuple):
     """A test that does not reject has not shown the samples to be the same."""
 
     banner: str
@@ -27,22 +27,22 @@ class Words(NamedTuple):
     """Of a report on one sample against a model."""
 
 
-WORDS: dict[Verdict, Words] = {
-    "changed": Words(
+WORDS: dict[Verdict, VerdictWords] = {
+    "changed": VerdictWords(
         banner="CHANGE DETECTED",
         cell="change",
         tag="changed",
         headline="The samples differ",
         model_headline="The sample does not fit the model",
     ),
-    "no_change": Words(
+    "no_change": VerdictWords(
         banner="NO CHANGE DETECTED",
         cell="no change",
         tag="none detected",
         headline="No difference detected",
         model_headline="No misfit detected",
     ),
-    "inconclusive": Words(
+    "inconclusive": VerdictWords(
         banner="INCONCLUSIVE",
         cell="inconclusive",
         tag="inconclusive",

@@ -23,7 +23,7 @@ from eotcore.pooled.pool import Pool
 from eotcore.pooled.variable import FEWEST
 from eotcore.result import Change
 from eotcore.statements import counted
-from eotcore.statements.counted import Claim, Count
+from eotcore.statements.counted import Count, CountedRows
 from eotcore.tables.encoding.encoded import Encoded
 from eotcore.wording import exact, quote
 
@@ -51,7 +51,7 @@ class _Event:
     """The rows in some bins of one binning, and how a change in their number is weighed."""
 
     bins: range
-    claim: Claim
+    claim: CountedRows
     change: Change | None
     prior: float
     priority: float
@@ -111,7 +111,7 @@ def _tallies(name: str, pool: Pool) -> Iterator[_Tally]:
             yield _Tally(event, table[event.bins].sum(axis=0), known, k)
     for repeats in every.repeats if name == "traits" else ():
         estimated = repeats.share < 1
-        claim = Claim("repeats", (repeats.column,), "repeats", {}, False, estimated=estimated)
+        claim = CountedRows("repeats", (repeats.column,), "repeats", {}, False, estimated=estimated)
         event = _Event(range(1), claim, "format", REPEATS_PRIOR, REPEATS_PRIORITY)
         yield _Tally(event, repeats.marked, units.sizes, repeats)
 
@@ -120,7 +120,7 @@ def _part_of(binning: binnings.AnyBinning) -> str:
     match binning:
         case binnings.End():
             return "extremes"
-        case binnings.Formula() | binnings.Lookup():
+        case binnings.FormulaMisses() | binnings.Lookup():
             return "rules"
         case binnings.Levels(trait=int()):
             return "traits"
@@ -134,7 +134,7 @@ def _events(binning: binnings.AnyBinning, data: Encoded, totals: Ints) -> Iterat
         case binnings.End():
             figure, beyond = ("high", "less") if binning.side > 0 else ("low", "more")
             for k, limit in enumerate(binning.limits.tolist()):
-                claim = Claim(
+                claim = CountedRows(
                     "extremes", columns, f"is {exact(limit)} or {beyond}", {figure: limit}
                 )
                 prior = _SUSPECT_PRIOR if k in binning.apart else _PLAIN_PRIOR
@@ -143,11 +143,13 @@ def _events(binning: binnings.AnyBinning, data: Encoded, totals: Ints) -> Iterat
         case binnings.Values():
             for k in np.flatnonzero(totals[:-1] >= FEWEST_PILED).tolist():
                 value = float(binning.values[k])
-                claim = Claim("value", columns, f"is exactly {exact(value)}", {"value": value})
+                claim = CountedRows(
+                    "value", columns, f"is exactly {exact(value)}", {"value": value}
+                )
                 prior = _SUSPECT_PRIOR / 2 if k < binning.spikes else _PLAIN_PRIOR
                 yield _Event(range(k, k + 1), claim, "shape", prior, _VALUE_PRIORITY)
         case binnings.Gaps():
-            claim = Claim("missingness", columns, "is missing")
+            claim = CountedRows("missingness", columns, "is missing")
             yield _Event(range(1), claim, "missingness", _SUSPECT_PRIOR, _GAPS_PRIORITY)
         case binnings.Levels(trait=int(index)):
             trait = data.traits[index]
@@ -156,12 +158,12 @@ def _events(binning: binnings.AnyBinning, data: Encoded, totals: Ints) -> Iterat
             # If one level of the category has those rows, it is plainer to name the level.
             priority = _VALUE_PRIORITY if incidental else trait.priority
             for k, phrase in enumerate(trait.phrases):
-                claim = Claim(trait.kind, trait.columns, phrase, {}, False, incidental)
+                claim = CountedRows(trait.kind, trait.columns, phrase, {}, False, incidental)
                 yield _Event(range(k, k + 1), claim, change, trait.prior, priority)
         case binnings.Levels():
             yield from _level_events(binning, data.columns[binning.column].levels, totals)
-        case binnings.Formula() | binnings.Lookup():
-            claim = Claim("relation", (*columns, *binning.predictors[:_NAMED]), "is far off")
+        case binnings.FormulaMisses() | binnings.Lookup():
+            claim = CountedRows("relation", (*columns, *binning.predictors[:_NAMED]), "is far off")
             for k in range(binning.size):
                 yield _Event(
                     range(k + 1), claim, None, _SUSPECT_PRIOR / binning.size, _RULE_PRIORITY
@@ -176,7 +178,7 @@ def _level_events(
     for k in range(binning.size):
         codes = np.flatnonzero(binning.bins == k)
         phrase = f"is {quote(levels[codes[0]])}" if len(codes) == 1 else "has a very rare level"
-        claim = Claim("levels", (binning.column,), phrase)
+        claim = CountedRows("levels", (binning.column,), phrase)
         priority = _LEVEL_PRIORITY if len(codes) == 1 else _APART_PRIORITY
         yield _Event(range(k, k + 1), claim, "levels", prior, priority)
 

@@ -10,7 +10,7 @@ from eotcore.field import Proof
 from eotcore.profiles import claims
 from eotcore.profiles.assessment import Assessment, finding, usual_range
 from eotcore.profiles.check import Level
-from eotcore.profiles.claims import Claim, Window
+from eotcore.profiles.claims import CheckedWindow, Claim
 from eotcore.profiles.measures import Measure, Summary
 from eotcore.profiles.summariser import Summariser
 from eotcore.result import Finding
@@ -73,7 +73,7 @@ def find(summariser: Summariser, summary: Summary, assessment: Assessment) -> li
     """
     if not assessment.unusual:
         return []
-    window = Window(summariser, summary, assessment)
+    window = CheckedWindow(summariser, summary, assessment)
     causes: list[Cause] = []
     untold = set(assessment.unusual)
 
@@ -103,7 +103,7 @@ def find(summariser: Summariser, summary: Summary, assessment: Assessment) -> li
     return causes
 
 
-def _candidates(window: Window) -> list[int]:
+def _candidates(window: CheckedWindow) -> list[int]:
     """Return the unusual measures that may be causes.
 
     Those of the map are not, since any fault moves it. Nor are equal rows, if a default or a
@@ -125,7 +125,7 @@ def _candidates(window: Window) -> list[int]:
     return [k for k in unusual if measures[k].columns or sizes[k] > explained]
 
 
-def _most_direct(window: Window, candidates: list[int]) -> int:
+def _most_direct(window: CheckedWindow, candidates: list[int]) -> int:
     """Find the strongest measure, and then the most direct one about the columns that it names."""
     measures = window.measures
     sizes = np.abs(window.assessment.deviations)
@@ -142,7 +142,7 @@ def _most_direct(window: Window, candidates: list[int]) -> int:
     return max(single, key=lambda k: (window.stands_out[k], sizes[k] * _priority(window, k)))
 
 
-def _priority(window: Window, place: int) -> float:
+def _priority(window: CheckedWindow, place: int) -> float:
     measure = window.measures[place]
     if measure.trait:
         priority = window.traits[measure.trait][0].priority
@@ -153,7 +153,7 @@ def _priority(window: Window, place: int) -> float:
     return _PRIORITIES.get(measure.kind, 1.0)
 
 
-def _accounts_for(window: Window, claim: Claim, place: int) -> bool:
+def _accounts_for(window: CheckedWindow, claim: Claim, place: int) -> bool:
     measure = window.measures[place]
     if not claim.finding.columns:
         return measure.kind in ("value", "levels", "repeats")

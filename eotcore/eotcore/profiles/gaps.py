@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eotcore.profiles.measures import Batch, Observation, key_of, observe_share, share_measure
+from eotcore.profiles.measures import Observation, ParsedRows, key_of, observe_share, share_measure
 from eotcore.wording import quote
 
 _FEWEST_GAPS = 10  # A column must have this many in the training rows to have a companion.
@@ -24,7 +24,7 @@ class SharedGap:
     name: str
     companion: str
 
-    def observe(self, batch: Batch) -> Observation:
+    def observe(self, batch: ParsedRows) -> Observation:
         """Observe the share of rows in which it is missing alone."""
         claim = f"{quote(self.name)} is missing, though {quote(self.companion)} is not,"
         key = key_of(self.name, "missing", "alone")
@@ -33,7 +33,7 @@ class SharedGap:
         return observe_share(measure, alone)
 
 
-def learn_shared_gaps(batch: Batch) -> Iterator[SharedGap]:
+def learn_shared_gaps(batch: ParsedRows) -> Iterator[SharedGap]:
     """Give each column that has one the companion with the fewest gaps."""
     counts = {name: np.count_nonzero(parsed.missing) for name, parsed in batch.items()}
     names = [name for name, count in counts.items() if count >= _FEWEST_GAPS]

@@ -20,7 +20,7 @@ from eotcore.profiles.feed.starting import ReferenceWindow, start
 from eotcore.profiles.feed.state import Feed
 from eotcore.profiles.measures import FEWEST_ROWS, Summary, take
 from eotcore.profiles.profile import OnSchemaChange, Profile
-from eotcore.profiles.reference import Group, Reference, most_rows
+from eotcore.profiles.reference import Group, ReferenceWindows, most_rows
 from eotcore.profiles.summariser import Summariser
 from eotcore.result import Notice
 from eotcore.tables import (
@@ -113,7 +113,9 @@ def learn(
     every = _cut(table, window_by, period, parsed.time_zone)
     windows = _usable(every, window_by, period, parsed.alpha, feed)
     notices = _left_out(table, every if feed else windows, window_by)
-    rows = Reference(table, windows, parsed, columns, window_by, with_times=feed and bool(period))
+    rows = ReferenceWindows(
+        table, windows, parsed, columns, window_by, with_times=feed and bool(period)
+    )
     baseline: Baseline | Feed
     if feed:
         assert memory is not None
@@ -131,7 +133,7 @@ def learn(
     )
 
 
-def _summariser(reference: Reference, training: list[Slice]) -> Summariser:
+def _summariser(reference: ReferenceWindows, training: list[Slice]) -> Summariser:
     each = _MOST_TRAINING_ROWS // len(training)
     pieces = [window.rows[:: 1 + len(window.rows) // each] for window in training]
     owners = np.repeat(range(len(pieces)), list(map(len, pieces)))
@@ -141,7 +143,7 @@ def _summariser(reference: Reference, training: list[Slice]) -> Summariser:
 
 
 def _summaries(
-    reference: Reference, lens: Summariser, windows: list[Slice], progress: Progress | None
+    reference: ReferenceWindows, lens: Summariser, windows: list[Slice], progress: Progress | None
 ) -> Iterator[tuple[Summary, Group, Ints]]:
     """Each window's summary, the group that holds it, and the places of its rows there."""
     done = 0
@@ -154,7 +156,7 @@ def _summaries(
 
 
 def _learn_baseline(
-    rows: Reference, windows: list[Slice], memory: int | None, progress: Progress | None
+    rows: ReferenceWindows, windows: list[Slice], memory: int | None, progress: Progress | None
 ) -> tuple[Summariser, Baseline]:
     alpha = rows.schema.options.alpha
     training, ranked = _divide(windows, spare=len(windows) - _fewest_windows(alpha) + 1)
@@ -166,7 +168,7 @@ def _learn_baseline(
 
 
 def _learn_feed(
-    rows: Reference,
+    rows: ReferenceWindows,
     windows: list[Slice],
     window_by: str,
     period: str | None,

@@ -18,7 +18,7 @@ from eotcore.tables import Difference, Parsed, Schema, unreadable_cells
 FEWEST_ROWS = 8
 """A measure that compares a window's rows with each other needs at least this many."""
 
-Batch = Mapping[str, Parsed]
+ParsedRows = Mapping[str, Parsed]
 """Some rows as a schema has parsed them, by the names in its ``tested``."""
 
 
@@ -193,6 +193,6 @@ def unobserved(measure: Measure) -> Observation:
     return Observation(measure, math.nan, 0, math.nan)
 
 
-def take(batch: Batch, rows: Ints | slice) -> dict[str, Parsed]:
+def take(batch: ParsedRows, rows: Ints | slice) -> dict[str, Parsed]:
     """Return some rows of a batch, without the levels that only other rows have."""
     return {name: parsed.take(rows) for name, parsed in batch.items()}

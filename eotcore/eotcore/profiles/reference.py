@@ -57,7 +57,7 @@ class Group:
     """For each window, the places of its rows in ``table``."""
 
 
-class Reference:
+class ReferenceWindows:
     """A reference and its schema, which is fitted here. Raises :class:`InputError`."""
 
     def __init__(

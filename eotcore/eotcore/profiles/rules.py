@@ -35,7 +35,7 @@ def refitted(residuals: Sequence[Residuals]) -> Iterator[Floats]:
     """Yield the residuals from a window's own version of each rule, which a season bends."""
     problems = []
     for one in residuals:
-        known = np.count_nonzero(~np.isnan(one.plain))
+        known = int(np.count_nonzero(~np.isnan(one.plain)))
         plain = one.plain if known >= FEWEST_ROWS else np.full(len(one.plain), np.nan)
         problems.append((plain, one.terms[: min(_REFITTED, known // _ROWS_A_TERM)]))
     return regression.refitted(problems)

@@ -15,9 +15,9 @@ from eotcore.profiles.gaps import SharedGap, learn_shared_gaps
 from eotcore.profiles.maps import ReferenceMap
 from eotcore.profiles.measures import (
     FEWEST_ROWS,
-    Batch,
     Measure,
     Observation,
+    ParsedRows,
     Summary,
     key_of,
     observe_share,
@@ -69,13 +69,15 @@ class Summariser:
     shared_gaps: tuple[SharedGap, ...] = ()
 
     @classmethod
-    def of(cls, schema: Schema, batch: Batch, windows: Ints, usual_rows: float) -> "Summariser":
+    def of(
+        cls, schema: Schema, batch: ParsedRows, windows: Ints, usual_rows: float
+    ) -> "Summariser":
         """Learn from the training rows. ``windows`` number each row's window."""
         texts = tuple(ReferenceTexts.of(passage, batch) for passage in schema.passages)
         learnt = cls._learn(schema, batch, windows, usual_rows, {})
         return replace(learnt, texts=texts)._with_measures(batch)
 
-    def relearn(self, names: Collection[str], batch: Batch, windows: Ints) -> "Summariser":
+    def relearn(self, names: Collection[str], batch: ParsedRows, windows: Ints) -> "Summariser":
         """Learn the named columns anew from these rows, with all that rests on them.
 
         A measure keeps its meaning unless it :meth:`depends_on` them, but its place may change.
@@ -110,7 +112,9 @@ class Summariser:
         related = measure.kind in ("relation", "segment") and not measure.trait
         return related and measure.columns[0] in self._resting_on(names)
 
-    def summarise(self, batch: Batch, difference: Difference, *, bare: bool = False) -> Summary:
+    def summarise(
+        self, batch: ParsedRows, difference: Difference, *, bare: bool = False
+    ) -> Summary:
         """Take the stored ``measures`` of a window.
 
         They are found by key. A measure that a later release adds is passed over, and one that it
@@ -138,14 +142,14 @@ class Summariser:
         wording = {str(k): m for k, m in enumerate(measures) if m != self.measures[k]}
         return replace(summary, wording=wording, batch=dict(batch))
 
-    def valued(self, batch: Batch) -> list[Cells]:
+    def valued(self, batch: ParsedRows) -> list[Cells]:
         """Pick, from all that the schema reads, the cells of ``columns``."""
         return _valued(self.schema, batch)
 
-    def encode(self, batch: Batch) -> EncodedRows:
+    def encode(self, batch: ParsedRows) -> EncodedRows:
         return EncodedRows.of(self.columns, self.valued(batch))
 
-    def observe(self, batch: Batch, rows: EncodedRows) -> Iterator[Observation]:
+    def observe(self, batch: ParsedRows, rows: EncodedRows) -> Iterator[Observation]:
         """Take every measure but those of the map. ``rows`` are the encoded ``batch``."""
         valued = self.valued(batch)
         for place, column in enumerate(valued):
@@ -203,7 +207,7 @@ class Summariser:
     def _learn(
         cls,
         schema: Schema,
-        batch: Batch,
+        batch: ParsedRows,
         windows: Ints,
         usual_rows: float,
         known: dict[int, Column],
@@ -232,7 +236,7 @@ class Summariser:
     def _observe_map(self, rows: EncodedRows) -> tuple[list[Observation], float]:
         return self.reference_map.observe(rows) if self.reference_map else ([], 0.0)
 
-    def _with_measures(self, batch: Batch) -> "Summariser":
+    def _with_measures(self, batch: ParsedRows) -> "Summariser":
         """List the measures, by taking them of a few rows."""
         few = take(batch, slice(FEWEST_ROWS))
         rows = self.encode(few)
@@ -252,6 +256,6 @@ def _column(cells: Cells, windows: Ints) -> Column:
     return NumericColumn.of(cells, windows) if cells.levels is None else CategoricalColumn.of(cells)
 
 
-def _valued(schema: Schema, batch: Batch) -> list[Cells]:
+def _valued(schema: Schema, batch: ParsedRows) -> list[Cells]:
     compared = (name for name, role in schema.tested.items() if role not in ("label", "stamp"))
     return [batch[name].values for name in compared]

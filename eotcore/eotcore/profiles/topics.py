@@ -15,7 +15,14 @@ from eotcore.arrays import Floats, Ints
 from eotcore.errors import InputError
 from eotcore.forks import cached_property
 from eotcore.planning.cost import text_seconds
-from eotcore.profiles.measures import FEWEST_ROWS, Batch, Measure, Observation, key_of, unobserved
+from eotcore.profiles.measures import (
+    FEWEST_ROWS,
+    Measure,
+    Observation,
+    ParsedRows,
+    key_of,
+    unobserved,
+)
 from eotcore.result import Kind, Notice
 from eotcore.statements import topics
 from eotcore.statements.statement import Statement
@@ -71,7 +78,7 @@ class ReferenceTexts:
     embedding: Embedding | None
 
     @classmethod
-    def of(cls, passage: Passage, batch: Batch) -> "ReferenceTexts":
+    def of(cls, passage: Passage, batch: ParsedRows) -> "ReferenceTexts":
         _, texts = _spread(passage, batch, REFERENCE_TEXTS)
         meant = passage.meaning and texts
         embedding = sentence_model().embed(distinct_texts(texts)[0]) if meant else None
@@ -86,7 +93,7 @@ class ReferenceTexts:
         """That of the words, and that of the topics."""
         return [self._measure("words", "word"), self._measure("topic", "topic")]
 
-    def observe(self, batch: Batch) -> Iterator[Observation]:
+    def observe(self, batch: ParsedRows) -> Iterator[Observation]:
         """Raises :class:`InputError` if the sentence model is not the one that was learnt with."""
         _, texts = _spread(self.passage, batch, WINDOW_TEXTS)
         for measure in self.measures:
@@ -95,7 +102,7 @@ class ReferenceTexts:
                 self._scan(measure.kind, texts).observe(measure) if enough else unobserved(measure)
             )
 
-    def statement(self, kind: Kind, batch: Batch) -> Statement:
+    def statement(self, kind: Kind, batch: ParsedRows) -> Statement:
         """Say what a measure has seen. The statement's ``typical`` scores the window's rows."""
         rows, texts = _spread(self.passage, batch, WINDOW_TEXTS)
         scan = self._scan(kind, texts)
@@ -164,7 +171,7 @@ def reading_seconds(preview: Table, meant: Sequence[str], rows: float) -> float:
     return seconds
 
 
-def _spread(passage: Passage, batch: Batch, most: int) -> tuple[Ints, list[str]]:
+def _spread(passage: Passage, batch: ParsedRows, most: int) -> tuple[Ints, list[str]]:
     """Return some rows that have a text, spread evenly over all that do, and their texts."""
     parsed = batch[passage.column]
     rows = np.flatnonzero(~parsed.values.missing)

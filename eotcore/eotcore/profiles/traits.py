@@ -8,9 +8,9 @@ import numpy as np
 from eotcore.arrays import Bools
 from eotcore.forks import cached_property
 from eotcore.profiles.measures import (
-    Batch,
     Measure,
     Observation,
+    ParsedRows,
     arcsine_root,
     key_of,
     observe_count,
@@ -37,7 +37,7 @@ class TraitLevels:
     others: Measure
 
     @classmethod
-    def of(cls, trait: Trait, batch: Batch) -> "TraitLevels":
+    def of(cls, trait: Trait, batch: ParsedRows) -> "TraitLevels":
         cells = trait(batch)
         counts = _counts(cells)
         total = np.count_nonzero(~cells.missing)
@@ -54,7 +54,7 @@ class TraitLevels:
             trait.key, common, _measure(trait, key, claim, True, max(trait.prior, _OTHERS_PRIOR))
         )
 
-    def observe(self, trait: Trait, batch: Batch) -> Iterator[Observation]:
+    def observe(self, trait: Trait, batch: ParsedRows) -> Iterator[Observation]:
         """Observe each share. It is judged among the cells that the trait applies to, so that gaps
         do not move it, and shown among all rows."""
         cells = trait(batch)
@@ -67,7 +67,7 @@ class TraitLevels:
                 measure = replace(measure, prefix=f"{claim} in ")
             yield observe_count(measure, count, total)._replace(shown=count / len(cells.values))
 
-    def marked(self, trait: Trait, batch: Batch, key: str) -> Bools:
+    def marked(self, trait: Trait, batch: ParsedRows, key: str) -> Bools:
         """Mark the rows that the measure with this key counts."""
         cells = trait(batch)
         level = next(level for level, m in self._measured(_counts(cells)) if m.key == key)
@@ -85,7 +85,7 @@ def _counts(cells: Cells) -> dict[str, int]:
     return {level: count for level, count in pairs if count and level != ORDINARY}
 
 
-def _claim(trait: Trait, batch: Batch, cells: Cells, level: str) -> str:
+def _claim(trait: Trait, batch: ParsedRows, cells: Cells, level: str) -> str:
     example = trait.example(batch[trait.column], cells.first_rows[level])
     return f"{quote(trait.column)} {trait.phrase(level, example)}"
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from eotcore.arrays import Bools, Floats, Ints
 from eotcore.pooled.counting.counted import Counted
-from eotcore.pooled.counting.counts import Counts
+from eotcore.pooled.counting.counts import BinCounts
 from eotcore.pooled.counting.frequencies import Frequencies
 from eotcore.pooled.counting.ids import Followed
 from eotcore.pooled.sums import Sums
@@ -77,7 +77,7 @@ class Share:
     sketch: Sketch | None = None
     ids: tuple[Followed, ...] = ()  # one for each column of ids
     sums: Sums | None = None
-    counts: Counts | None = None
+    counts: BinCounts | None = None
     lags: Floats | None = None
     sweep: Sweep | None = None
     embedding: Embedding | None = None

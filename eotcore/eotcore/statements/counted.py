@@ -35,7 +35,7 @@ class Count:
 
 
 @dataclass(frozen=True, eq=False)
-class Claim:
+class CountedRows:
     """What the rows of a count have in common."""
 
     kind: Kind
@@ -47,7 +47,7 @@ class Claim:
     estimated: bool = False  # Whether the count was scaled up from a share of the rows.
 
 
-def share(claim: Claim, count: Count, marked: Bools, pair: SamplePair) -> Statement:
+def share(claim: CountedRows, count: Count, marked: Bools, pair: SamplePair) -> Statement:
     """Say that the rows became more or less common. ``marked`` has those that are held."""
     samples = list(pair.samples)
     rows = np.array(pair.pool.plan.rows)[samples]
@@ -67,7 +67,7 @@ def share(claim: Claim, count: Count, marked: Bools, pair: SamplePair) -> Statem
     )
 
 
-def broken(claim: Claim, count: Count, marked: Bools, pair: SamplePair) -> Statement | None:
+def broken(claim: CountedRows, count: Count, marked: Bools, pair: SamplePair) -> Statement | None:
     """Say that more or fewer rows break a rule between the claim's columns."""
     before, after = count.shares[list(pair.samples)]
     if not _multiplied(before, after) or _lie_outside(claim, marked, after > before, pair):
@@ -85,7 +85,7 @@ def broken(claim: Claim, count: Count, marked: Bools, pair: SamplePair) -> State
     )
 
 
-def _lie_outside(claim: Claim, marked: Bools, rose: bool, pair: SamplePair) -> bool:
+def _lie_outside(claim: CountedRows, marked: Bools, rose: bool, pair: SamplePair) -> bool:
     """Return whether the rows break a rule only where one sample has never had a column's values.
 
     Nothing says that the rule held there, and the plainer finding is that the column moved.
@@ -111,6 +111,6 @@ def _multiplied(before: float, after: float) -> bool:
     return bool(max(before, after) >= _TIMES_MORE * min(before, after))
 
 
-def _is_drawn(claim: Claim, marked: Bools) -> bool:
+def _is_drawn(claim: CountedRows, marked: Bools) -> bool:
     """Return whether a report can draw the change from the values of the held rows."""
     return claim.of_values and bool(marked.sum() >= _DRAWN_ROWS)

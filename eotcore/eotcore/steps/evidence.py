@@ -25,7 +25,7 @@ class Null:
     law: Floats | Spectrum
 
 
-class Evidence:
+class RawResult:
     """A test's p-values before ``tolerance`` and ``min_share``, and its sizes in internal units."""
 
     def __init__(self, fit: Fit, blocks: Sequence[Block]) -> None:

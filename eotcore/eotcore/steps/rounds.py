@@ -14,7 +14,7 @@ from eotcore.arrays import Bools, Floats
 from eotcore.calibration import serial
 from eotcore.planning.chunks import MOST_CHUNKS, Chunk, cut_up
 from eotcore.planning.long import LongProblem
-from eotcore.pooled.counting.counts import Counts
+from eotcore.pooled.counting.counts import BinCounts
 from eotcore.pooled.counting.ids import Followed, followed_share
 from eotcore.pooled.points import Points
 from eotcore.pooled.sums import Sums
@@ -184,7 +184,7 @@ class SumsStep(Step):
             scores = points if scaled.ranker is scaled.scaler else scaled.ranker(rows)
             sums.add_rows(scaled.pool.maps, points, scores, owners)
             places = sums.places(owners)
-            counts = Counts.of(self.at.counted.binnings, rows, places, len(sums.units), counts)
+            counts = BinCounts.of(self.at.counted.binnings, rows, places, len(sums.units), counts)
             lags.append(serial.lag_sums(scores.dense(slice(self._step))))
         return Share(sums=sums, counts=counts, lags=reduce(add, lags))
 
@@ -192,7 +192,7 @@ class SumsStep(Step):
         work = self.work
         sums = self._no_sums(work.dealing.units.labels >= 0)
         lags: dict[int, Floats] = {}
-        counts: dict[int, list[Counts]] = defaultdict(list)
+        counts: dict[int, list[BinCounts]] = defaultdict(list)
         for chunk, share in zip(self.chunks(), shares, strict=True):
             sums.merge(_given(share.sums))
             counts[chunk.sample].append(_given(share.counts))

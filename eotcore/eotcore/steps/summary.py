@@ -28,7 +28,7 @@ from eotcore.result import (
 from eotcore.state.block import Block
 from eotcore.state.explanation import Explanation
 from eotcore.state.fit import Fit
-from eotcore.steps.evidence import Evidence
+from eotcore.steps.evidence import RawResult
 from eotcore.transport.batched import Effort
 from eotcore.verdict import powerless
 
@@ -45,7 +45,7 @@ def summarise(fit: Fit, blocks: Sequence[Block]) -> Result:
 def conclude(fit: Fit, blocks: Sequence[Block], explain: Callable[[], Explanation]) -> Result:
     """Do as :func:`summarise`, but call ``explain`` only if a change is detected."""
     options = fit.plan.options
-    test = Evidence(fit, blocks)
+    test = RawResult(fit, blocks)
     detected = test.p_value <= options.alpha
     explanation = explain() if detected else Explanation()
     found = significant_findings(
@@ -66,7 +66,7 @@ def conclude(fit: Fit, blocks: Sequence[Block], explain: Callable[[], Explanatio
     return result
 
 
-def _p_value_beyond_limits(test: Evidence, changed_share: float) -> float:
+def _p_value_beyond_limits(test: RawResult, changed_share: float) -> float:
     """Return the p-value of a change that also exceeds ``tolerance`` and ``min_share``."""
     options = test.fit.plan.options
     if options.min_share and test.p_value <= options.alpha and changed_share <= options.min_share:
@@ -77,7 +77,7 @@ def _p_value_beyond_limits(test: Evidence, changed_share: float) -> float:
 
 
 def _result(
-    test: Evidence, p_value: float, findings: list[Finding], changed_share: float
+    test: RawResult, p_value: float, findings: list[Finding], changed_share: float
 ) -> Result:
     """Fill in every field but the summary, which is worded from the others."""
     fit = test.fit
@@ -120,13 +120,13 @@ def _result(
     )
 
 
-def _effect_size(test: Evidence) -> EffectSize:
+def _effect_size(test: RawResult) -> EffectSize:
     squares = test.noise.interval(test.statistic)
     estimate, low, high = (math.sqrt(x / test.weight) * test.fit.scale.unit for x in squares)
     return EffectSize(estimate=estimate, low=low, high=high)
 
 
-def _components(test: Evidence) -> Components:
+def _components(test: RawResult) -> Components:
     total = sum(test.energies.values()) or 1
     components = {
         name: Component(share=energy / total, p_value=test.part_p_values[name])
@@ -135,7 +135,7 @@ def _components(test: Evidence) -> Components:
     return Components(**components)
 
 
-def _comparison(test: Evidence, name: Baseline) -> Comparison:
+def _comparison(test: RawResult, name: Baseline) -> Comparison:
     values = test.values_of(name)[name]
     p_value = ranks.p_value(values[0], values[1:], 1e-6)
     reject = p_value <= test.fit.plan.options.alpha

@@ -1,7 +1,7 @@
 """Monitors: one reference, a stream of windows tested against it, and an alarm."""
 
 from eot_services.monitors.alarm import AlarmRule
-from eot_services.monitors.evidence import Evidence
+from eot_services.monitors.evidence import WindowEvidence
 from eot_services.monitors.gauges import MonitorCollector
 from eot_services.monitors.history import History
 from eot_services.monitors.hook import record_window
@@ -14,7 +14,6 @@ from eot_services.monitors.tasks import MonitorTasks
 
 __all__ = [
     "AlarmRule",
-    "Evidence",
     "History",
     "Incident",
     "IncidentState",
@@ -25,6 +24,7 @@ __all__ = [
     "Monitors",
     "RawReference",
     "Window",
+    "WindowEvidence",
     "WindowRequest",
     "record_window",
     "report_overdue",

@@ -15,7 +15,7 @@ _ROWS_A_FINDING = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class WindowEvidence:
     """What shows a window's findings. Each field has one entry for each finding."""
 
     pictures: tuple[Proof | None, ...]
@@ -32,13 +32,13 @@ def pack_evidence(check: Check, window: Table | LongTable) -> dict[str, bytes]:
     )
     if all(part is None for part in (*rows, *check.pictures)):
         return {}
-    return {_NAME: pack(Evidence(check.pictures, rows))}
+    return {_NAME: pack(WindowEvidence(check.pictures, rows))}
 
 
-def load_evidence(store: Store, owner: str, window: Window) -> Evidence | None:
+def load_evidence(store: Store, owner: str, window: Window) -> WindowEvidence | None:
     data = store.jobs.kept(owner, window.job, _NAME)
     if data is None:
         return None
-    evidence = unpack(data, Evidence)
+    evidence = unpack(data, WindowEvidence)
     shown = len(window.findings)
-    return Evidence(evidence.pictures[:shown], evidence.rows[:shown])
+    return WindowEvidence(evidence.pictures[:shown], evidence.rows[:shown])

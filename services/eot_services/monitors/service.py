@@ -8,7 +8,7 @@ from eot_services.intake.samples import SampleReader
 from eot_services.models import Idempotency, Page, StoredDataset, StoredJob
 from eot_services.monitors.context import window_context
 from eot_services.monitors.definition import Definition
-from eot_services.monitors.evidence import Evidence, load_evidence
+from eot_services.monitors.evidence import WindowEvidence, load_evidence
 from eot_services.monitors.following import Follower
 from eot_services.monitors.history import History
 from eot_services.monitors.incidents import Incidents
@@ -195,7 +195,7 @@ class Monitors:
                 return window
         raise NotFoundError("window")
 
-    def evidence(self, owner: str, window: Window) -> Evidence | None:
+    def evidence(self, owner: str, window: Window) -> WindowEvidence | None:
         """A flagged window's pictures and typical rows, for as long as its job is kept."""
         return load_evidence(self._store, owner, window)
 

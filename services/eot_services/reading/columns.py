@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from eot_services.reading.dates import read_dates
-from eot_services.reading.numbers import TextColumn, decimal_marks
+from eot_services.reading.numbers import WrittenColumn, decimal_marks
 from eot_services.reading.options import Context
 from eotcore.tables import (
     AMBIGUOUS_GAPS,
@@ -30,7 +30,7 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _HEAD = 200  # The first cells of each column, which show how a file is laid out.
 
 
-def type_columns(columns: list[TextColumn], context: Context) -> list[Cells]:
+def type_columns(columns: list[WrittenColumn], context: Context) -> list[Cells]:
     marks = settle_marks(columns, context)
     if not context.as_written and is_padded_layout(columns):
         trimmed = [replace(c, text=c.text.str.strip_chars(PADDING)) for c in columns]
@@ -39,14 +39,14 @@ def type_columns(columns: list[TextColumn], context: Context) -> list[Cells]:
     return [typed(column, marks.get(column), context) for column in columns]
 
 
-def is_padded_layout(columns: list[TextColumn]) -> bool:
+def is_padded_layout(columns: list[WrittenColumn]) -> bool:
     """Return whether space belongs to the file, as after each comma, and not to some cells."""
     heads = (column.text.head(_HEAD).drop_nulls() for column in columns)
     padded = sum(2 * (head != head.str.strip_chars(PADDING)).sum() > len(head) for head in heads)
     return len(columns) > 1 and 2 * padded >= len(columns) - 1
 
 
-def settle_marks(columns: list[TextColumn], context: Context) -> dict[TextColumn, str]:
+def settle_marks(columns: list[WrittenColumn], context: Context) -> dict[WrittenColumn, str]:
     """The decimal mark of each column that holds numbers."""
     if context.as_written or not columns:
         return {}
@@ -58,7 +58,7 @@ def settle_marks(columns: list[TextColumn], context: Context) -> dict[TextColumn
     return marks
 
 
-def typed(column: TextColumn, mark: str | None, context: Context) -> Cells:
+def typed(column: WrittenColumn, mark: str | None, context: Context) -> Cells:
     if context.as_written:
         return _written(column.name, column.text)
     if not mark:
@@ -85,7 +85,7 @@ def retype_text(table: Table, context: Context) -> Table:
     return from_cells(cells, named=table.named)
 
 
-def formatted(cells: Cells) -> TextColumn | None:
+def formatted(cells: Cells) -> WrittenColumn | None:
     """The text of a typed format's column, if it spells formatted numbers or dates."""
     if cells.levels and cells.type in ("text", "timestamp"):
         text = as_text(cells)
@@ -95,19 +95,19 @@ def formatted(cells: Cells) -> TextColumn | None:
     return None
 
 
-def as_text(cells: Cells) -> TextColumn:
+def as_text(cells: Cells) -> WrittenColumn:
     text = pl.Series([*(cells.levels or ()), None], dtype=pl.String).gather(cells.values)
     # Such a format's own numbers are plain: 1.234 is never a thousand and more.
-    return TextColumn(cells.name, text, text.cast(pl.Float64, strict=False).is_not_null())
+    return WrittenColumn(cells.name, text, text.cast(pl.Float64, strict=False).is_not_null())
 
 
-def _has_grouping_points(column: TextColumn) -> bool:
+def _has_grouping_points(column: WrittenColumn) -> bool:
     """Whether "1.234" stands beside "5,5", so that it may be a number or formatted text."""
     doubtful = column.text.str.contains(GROUPED).any()
     return bool(doubtful and column.evidence[","])
 
 
-def _number_cells(column: TextColumn, decimal: str) -> Cells:
+def _number_cells(column: WrittenColumn, decimal: str) -> Cells:
     numbers = column.numbers(decimal)
     codes = column.long_codes(decimal) if has_long(numbers.to_numpy()) else None
     complete = numbers is column.plain or numbers.null_count() == column.present.null_count()
@@ -123,7 +123,7 @@ def _number_cells(column: TextColumn, decimal: str) -> Cells:
     return _coded(column.name, spelled.fill_null(unread))
 
 
-def _text_cells(column: TextColumn, context: Context) -> Cells:
+def _text_cells(column: WrittenColumn, context: Context) -> Cells:
     first = [clean(cell) for cell in column.text.drop_nulls().head(20)]
     if any(map(is_timestamp, first)):
         times = read_dates(column.present, context.options)

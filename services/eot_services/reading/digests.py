@@ -14,7 +14,7 @@ import polars as pl
 from eot_services.reading.columns import GROUPED, settle_marks
 from eot_services.reading.dates import date_formats, parse_dates
 from eot_services.reading.frames import compact
-from eot_services.reading.numbers import SYMBOL, TextColumn
+from eot_services.reading.numbers import SYMBOL, WrittenColumn
 from eot_services.reading.options import Context, ReadOptions
 from eotcore.arrays import Ints
 from eotcore.errors import InputError
@@ -33,8 +33,8 @@ def needs_digest(dtype: pl.DataType) -> bool:
 
 
 def settled_marks(
-    texts: dict[int, TextColumn], places: Sequence[Ints], context: Context
-) -> dict[TextColumn, str]:
+    texts: dict[int, WrittenColumn], places: Sequence[Ints], context: Context
+) -> dict[WrittenColumn, str]:
     """The decimal marks of digests, whose cells stand at these places in the file."""
     try:
         return settle_marks(list(texts.values()), context)
@@ -91,7 +91,7 @@ class Digest:
         return (text.is_not_null() & (numbers.is_null() | first)).arg_true()
 
     def _spells_values(self) -> bool:
-        first = TextColumn("", self._first)
+        first = WrittenColumn("", self._first)
         return first.mostly_numbers or any(map(is_timestamp, first.present.drop_nulls()))
 
     def _telling(self, distinct: pl.Series) -> list[int]:
@@ -109,9 +109,9 @@ class Digest:
 
     def _marks(self, text: pl.Series) -> list[pl.Series]:
         """What reading asks of each cell."""
-        column = TextColumn("", text)
+        column = WrittenColumn("", text)
         present = column.present
-        first = TextColumn("", self._first).present.drop_nulls().head(1)
+        first = WrittenColumn("", self._first).present.drop_nulls().head(1)
         layouts = date_formats(first[0], self._options) if len(first) else []
         formats = [f for own in layouts for f in own if parse_dates(first, f).count()]
         if dates := [parse_dates(present, format) for format in formats]:
@@ -120,7 +120,7 @@ class Digest:
                 *(d.is_null() for d in dates),
                 *(d == dates[0] for d in dates),
             ]
-        bare = TextColumn("", column.ascii.str.replace(f" ?{SYMBOL} ?", ""))
+        bare = WrittenColumn("", column.ascii.str.replace(f" ?{SYMBOL} ?", ""))
         number = present.cast(pl.Float64, strict=False)
         return [
             present.str.to_lowercase().is_in(["true", "false"]),

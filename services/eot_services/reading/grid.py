@@ -10,7 +10,7 @@ import polars as pl
 
 from eot_services.reading.columns import type_columns
 from eot_services.reading.layout import Row, kind
-from eot_services.reading.numbers import TextColumn
+from eot_services.reading.numbers import WrittenColumn
 from eot_services.reading.options import Context
 from eotcore.arrays import Bools
 from eotcore.tables import PADDING, Table, clean, default_name, fault, from_cells
@@ -46,7 +46,7 @@ def grid_table(
     grid = find_grid([body], names, context)
     (kept,) = grid
     columns = [
-        TextColumn(name, text, None if exact is None else pl.Series(exact[grid.keep, place]))
+        WrittenColumn(name, text, None if exact is None else pl.Series(exact[grid.keep, place]))
         for (place, name), text in zip(grid.names.items(), kept.get_columns(), strict=True)
     ]
     context.limits.check_shape(kept.height, len(columns))

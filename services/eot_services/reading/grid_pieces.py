@@ -12,7 +12,7 @@ from eot_services.reading.faults import Faults
 from eot_services.reading.frames import recut, rows_at
 from eot_services.reading.grid import Grid
 from eot_services.reading.indexes import IndexSigns, kept_names
-from eot_services.reading.numbers import TextColumn
+from eot_services.reading.numbers import WrittenColumn
 from eot_services.reading.options import Context
 from eotcore.arrays import Ints
 from eotcore.tables import PADDING, Cells, Table, from_cells, is_frame_index, piece_rows
@@ -34,7 +34,7 @@ class GridPieces:
         self._survey(rows)
         digests = self._digests
         texts = [
-            TextColumn(n, digest.cells) for n, digest in zip(self._names, digests, strict=True)
+            WrittenColumn(n, digest.cells) for n, digest in zip(self._names, digests, strict=True)
         ]
         marks = settled_marks(dict(enumerate(texts)), [one.places for one in digests], context)
         self._marks = list(map(marks.get, texts))
@@ -81,6 +81,6 @@ class GridPieces:
         if self._padded:
             text = text.str.strip_chars(PADDING)
         cells = columns.typed(
-            TextColumn(self._names[index], text), self._marks[index], self._context
+            WrittenColumn(self._names[index], text), self._marks[index], self._context
         )
         return in_type_of(cells.take(slice(len(digest), None)), self._models[index])

@@ -36,7 +36,7 @@ def looks_like_number(text: str) -> bool:
 
 
 @dataclass(eq=False)
-class TextColumn:
+class WrittenColumn:
     """A column of text, and its readings as numbers."""
 
     name: str
@@ -134,7 +134,7 @@ def _blank_missing(text: pl.Series) -> pl.Series:
     return trimmed.set(missing.fill_null(False), None)
 
 
-def decimal_marks(columns: list[TextColumn], context: Context) -> dict[TextColumn, str]:
+def decimal_marks(columns: list[WrittenColumn], context: Context) -> dict[WrittenColumn, str]:
     """Each number column's decimal mark: as given, else by its own cells, else by the others'."""
     numeric = [c for c in columns if c.plain is not None or c.mostly_numbers]
     given, delimiter = context.options.decimal, context.understood.get("delimiter")
@@ -163,7 +163,7 @@ def decimal_marks(columns: list[TextColumn], context: Context) -> dict[TextColum
     return marks
 
 
-def _settle_unclear(column: TextColumn, context: Context, *, mixed: bool) -> None:
+def _settle_unclear(column: WrittenColumn, context: Context, *, mixed: bool) -> None:
     """Let "1,234" or "1.234" pass under a decimal point, or refuse it."""
     delimiter = context.understood.get("delimiter")
     if column.plain is not None and delimiter != ";" and not mixed:

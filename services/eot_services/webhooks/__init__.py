@@ -1,10 +1,10 @@
 """Webhooks: where they may go, and the durable outbox that workers send them from."""
 
-from eot_services.webhooks.outbox import Delivery, Outbox, enqueue, notify_job_end, webhook_context
+from eot_services.webhooks.outbox import Attempt, Outbox, enqueue, notify_job_end, webhook_context
 from eot_services.webhooks.targets import Webhook, check_allowed
 
 __all__ = [
-    "Delivery",
+    "Attempt",
     "Outbox",
     "Webhook",
     "check_allowed",

@@ -32,7 +32,7 @@ _IN_ALL = 512
 
 
 @dataclass(frozen=True)
-class Delivery:
+class Attempt:
     """One attempt at a notice."""
 
     id: str
@@ -98,7 +98,7 @@ class Outbox:
         self._settings = store.settings
         self._run = Actions(store.redis, "webhooks", when_full=True)
 
-    def take(self, under_way: Collection[Delivery] = ()) -> list[Delivery]:
+    def take(self, under_way: Collection[Attempt] = ()) -> list[Attempt]:
         """The due notices that there is room for. No other worker gets one during its attempt."""
         queues = [delivery.queue for delivery in under_way]
         now = time.time()
@@ -112,14 +112,14 @@ class Outbox:
             per_queue=_PER_RECEIVER,
         )
         return [
-            Delivery(notice_id.decode(), queue.decode(), loads(target, Webhook), body, attempt)
+            Attempt(notice_id.decode(), queue.decode(), loads(target, Webhook), body, attempt)
             for notice_id, queue, target, body, attempt in taken
         ]
 
-    def remove(self, delivery: Delivery) -> None:
+    def remove(self, delivery: Attempt) -> None:
         self._run("remove", id=delivery.id, queue=delivery.queue)
 
-    def retry(self, delivery: Delivery) -> float | None:
+    def retry(self, delivery: Attempt) -> float | None:
         """Schedule the next attempt and return the pause, or drop the notice after the last."""
         pauses = self._settings.webhook_retry_seconds
         if delivery.attempt > len(pauses):

@@ -123,7 +123,7 @@ class Levels(Binning):
 
 
 @dataclass(frozen=True, eq=False)
-class Formula(Binning):
+class FormulaMisses(Binning):
     """The rows that miss a sum or a product of other columns, from the furthest inwards."""
 
     predictors: tuple[int, ...]  # Columns, the most telling first.
@@ -180,4 +180,4 @@ class Lookup(Binning):
         return found, (missing | np.isnan(expected[found])).astype(np.intp)
 
 
-AnyBinning: TypeAlias = End | Values | Gaps | Levels | Formula | Lookup
+AnyBinning: TypeAlias = End | Values | Gaps | Levels | FormulaMisses | Lookup

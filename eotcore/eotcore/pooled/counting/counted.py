@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from eotcore.pooled.counting.binnings import AnyBinning
-from eotcore.pooled.counting.counts import Counts
+from eotcore.pooled.counting.counts import BinCounts
 from eotcore.pooled.counting.ids import Repeats
 
 
@@ -11,4 +11,4 @@ from eotcore.pooled.counting.ids import Repeats
 class Counted:
     binnings: tuple[AnyBinning, ...] = ()
     repeats: tuple[Repeats, ...] = ()  # one for each column of ids
-    counts: tuple[Counts, ...] = ()  # one for each sample, once the binnings are filled
+    counts: tuple[BinCounts, ...] = ()  # one for each sample, once the binnings are filled

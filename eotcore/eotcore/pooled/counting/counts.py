@@ -20,7 +20,7 @@ def first_bins(binnings: Sequence[Binning]) -> list[int]:
 
 
 @dataclass(frozen=True, eq=False)
-class Counts:
+class BinCounts:
     """The counts of some rows of one sample. They add up in the order of the rows."""
 
     table: Ints  # (bins, the sample's units)
@@ -34,8 +34,8 @@ class Counts:
         rows: Stretch,
         owners: Ints,
         units: int,
-        earlier: "Counts | None",
-    ) -> "Counts":
+        earlier: "BinCounts | None",
+    ) -> "BinCounts":
         """Add rows to the ``earlier`` ones. ``owners`` number their units within the sample."""
         starts = first_bins(binnings)
         table = np.zeros((starts[-1], units), np.int32)
@@ -57,10 +57,12 @@ class Counts:
         counts = cls(table, bins.astype(np.int32), _narrow(rows.source_rows[places]))
         return counts if earlier is None else earlier + counts
 
-    def __add__(self, later: "Counts") -> "Counts":
+    def __add__(self, later: "BinCounts") -> "BinCounts":
         bins = np.concatenate([self.bins, later.bins])
         kept = _firsts(bins)
-        return Counts(self.table + later.table, bins[kept], np.append(self.rows, later.rows)[kept])
+        return BinCounts(
+            self.table + later.table, bins[kept], np.append(self.rows, later.rows)[kept]
+        )
 
     def listed(self, bins: range) -> tuple[Ints, Ints]:
         """Return the listed rows of some bins, and the bin of each."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from eotcore.arrays import Ints
 from eotcore.pooled import regression
-from eotcore.pooled.counting.binnings import Formula, Lookup
+from eotcore.pooled.counting.binnings import FormulaMisses, Lookup
 from eotcore.pooled.guess import FEWEST_ROWS, Guess
 from eotcore.pooled.rows import Rows
 from eotcore.pooled.variable import Variable
@@ -28,7 +28,7 @@ _LEVEL_ROWS = 3
 _LEVEL_SHARE = 0.8
 
 
-def rule_binnings(data: Encoded, rows: Rows, held: Stretch) -> list[Formula | Lookup]:
+def rule_binnings(data: Encoded, rows: Rows, held: Stretch) -> list[FormulaMisses | Lookup]:
     """Find the rules. ``held`` has the same rows as ``rows``, sample after sample."""
     if len(rows.linked) < 2 or len(rows.learning) < FEWEST_ROWS:
         return []
@@ -49,7 +49,7 @@ def _at(variable: Variable, rows: Ints) -> Variable:
 
 def _formulas(
     variables: Sequence[Variable], places: dict[int, int], some: Stretch
-) -> Iterator[Formula]:
+) -> Iterator[FormulaMisses]:
     """Yield each sum and product once, for its most varied column, usually the derived one."""
     every = np.arange(len(some.values))
     known: set[frozenset[int]] = set()
@@ -70,7 +70,7 @@ def _formulas(
                 yield replace(formula, offset=offset, limits=_LIMITS)
 
 
-def _uses_a_number(formula: Formula) -> bool:
+def _uses_a_number(formula: FormulaMisses) -> bool:
     return bool((formula.terms[1:, 1] < 0).any())
 
 
@@ -81,7 +81,7 @@ def _varies(guess: Guess) -> bool:
 
 def _formula(
     guess: Guess, variables: Sequence[Variable], places: dict[int, int], logarithmic: bool
-) -> Formula:
+) -> FormulaMisses:
     fitted = guess.formula
     assert fitted is not None
     terms = []
@@ -90,7 +90,7 @@ def _formula(
         by_count = np.argsort(-variable.counts, kind="stable")
         terms.append((places[variable.column], by_count[term] if variable.numbers is None else -1))
     weights = np.append(1, -fitted.coefficients[1:]) / fitted.spreads
-    return Formula(
+    return FormulaMisses(
         guess.variable.column,
         places[guess.variable.column],
         tuple(predictor.column for predictor in guess.predictors),

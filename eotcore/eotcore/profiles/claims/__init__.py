@@ -10,13 +10,13 @@ from collections.abc import Collection
 from eotcore.profiles.claims import related, single, written
 from eotcore.profiles.claims.evidence import picture, typical_rows
 from eotcore.profiles.claims.sharpening import sharpened
-from eotcore.profiles.claims.window import Claim, Window
+from eotcore.profiles.claims.window import CheckedWindow, Claim
 from eotcore.profiles.measures import Measure, key_of
 
-__all__ = ["Claim", "Window", "check", "picture", "plainest", "typical_rows"]
+__all__ = ["CheckedWindow", "Claim", "check", "picture", "plainest", "typical_rows"]
 
 
-def check(window: Window, place: int) -> Claim | None:
+def check(window: CheckedWindow, place: int) -> Claim | None:
     """Make the most exact claim about a measure that the cells bear out, if there is any."""
     if not window.summary.batch:  # Release 0.2.0 made this summary, and kept no rows.
         return window.claim(place)
@@ -45,14 +45,14 @@ def check(window: Window, place: int) -> Claim | None:
     return claim and sharpened(window, claim)
 
 
-def _moved_far(window: Window, measure: Measure) -> int | None:
+def _moved_far(window: CheckedWindow, measure: Measure) -> int | None:
     """Find the mean of one of a measure's columns that is so far out that no rule could hold."""
     means = (window.places.get(key_of(name, "mean")) for name in sorted(window.involved(measure)))
     far = [place for place in means if place is not None and window.far_out[place]]
     return max(far, key=window.assessment.scores.item, default=None)
 
 
-def plainest(window: Window, place: int, told: Collection[str]) -> Claim | None:
+def plainest(window: CheckedWindow, place: int, told: Collection[str]) -> Claim | None:
     """Say how a measure's columns have moved, when its own claim does not hold or is vague.
 
     Means, spreads and the shares of levels are true as they stand. Columns that were ``told`` of

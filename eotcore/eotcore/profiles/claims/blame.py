@@ -6,7 +6,7 @@ import numpy as np
 
 from eotcore.arrays import Bools, Floats, Ints
 from eotcore.pooled import lookup
-from eotcore.profiles.claims.window import Window
+from eotcore.profiles.claims.window import CheckedWindow
 from eotcore.profiles.measures import Measure
 from eotcore.profiles.rows import EncodedRows
 
@@ -23,7 +23,7 @@ _BROKEN = 0.4
 _WHOLE = 0.15
 
 
-def culprit(window: Window, measure: Measure, wrong: Bools) -> str:
+def culprit(window: CheckedWindow, measure: Measure, wrong: Bools) -> str:
     """Return the one of a relation's columns that disagrees most with others in the ``wrong`` rows.
 
     Wrong values disagree with every column that they usually follow, while those of an intact
@@ -47,7 +47,7 @@ def culprit(window: Window, measure: Measure, wrong: Bools) -> str:
     return likeliest if clear else suspect
 
 
-def _first_suspect(window: Window, measure: Measure) -> str:
+def _first_suspect(window: CheckedWindow, measure: Measure) -> str:
     """Return the column that is in the most broken relations, less those that are whole."""
     rises: dict[tuple[str, ...], float] = {}
     for other, rise in zip(window.measures, window.assessment.deviations.tolist(), strict=True):

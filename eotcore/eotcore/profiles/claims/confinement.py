@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
-from eotcore.profiles.claims.window import Window
+from eotcore.profiles.claims.window import CheckedWindow
 from eotcore.profiles.segments import FittedSegment
 
 # A segment has at least _FEWEST_ROWS rows, and at most the share _LARGEST of the window's.
@@ -26,7 +26,7 @@ _BINS = 10
 
 
 def confining(
-    window: Window, by: list[int], changes: Floats, usual: Floats | None = None
+    window: CheckedWindow, by: list[int], changes: Floats, usual: Floats | None = None
 ) -> FittedSegment | None:
     """Find a level or a range of one of the columns ``by``, outside which nothing has changed.
 
@@ -78,7 +78,7 @@ def _fits(changes: Floats, rows: Ints, sums: Floats) -> Floats:
     return np.asarray(confined * sums * inside)
 
 
-def _expected(window: Window, place: int, usual: Floats) -> Floats:
+def _expected(window: CheckedWindow, place: int, usual: Floats) -> Floats:
     """Return, for each of the window's rows, the mean of the usual rows that are like it."""
     known = window.usual_rows.present(place) & ~np.isnan(usual)
     before = window.usual_rows.values[place][known]

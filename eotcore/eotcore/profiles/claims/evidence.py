@@ -9,7 +9,7 @@ from eotcore.explain.previews import preview, shown_rows
 from eotcore.field import ColumnPreview, Proof
 from eotcore.pooled.variable import Variable
 from eotcore.profiles.categories import CategoricalColumn
-from eotcore.profiles.claims.window import Claim, Window
+from eotcore.profiles.claims.window import CheckedWindow, Claim
 
 _TYPICAL_ROWS = 10
 
@@ -23,7 +23,7 @@ def typical_rows(claim: Claim) -> list[int]:
     return list((rows[order] + 1).tolist())
 
 
-def picture(window: Window, claim: Claim) -> Proof | None:
+def picture(window: CheckedWindow, claim: Claim) -> Proof | None:
     """Gather what a report needs to draw a claim, with the usual rows as the first sample."""
     finding = claim.finding
     if claim.counted:
@@ -51,7 +51,7 @@ def picture(window: Window, claim: Claim) -> Proof | None:
     return Proof(columns(samples), marked=tuple(marked[rows] for rows in shown_rows(samples)))
 
 
-def _variable(window: Window, name: str) -> Variable:
+def _variable(window: CheckedWindow, name: str) -> Variable:
     """Return a column of the usual rows and then the window's. New levels keep their names."""
     place = window.columns[name]
     column = window.summariser.columns[place]

@@ -14,7 +14,7 @@ from eotcore.arrays import Bools, Floats, Ints
 from eotcore.pooled import lookup, regression
 from eotcore.profiles.claims.blame import culprit
 from eotcore.profiles.claims.single import mean_of
-from eotcore.profiles.claims.window import Claim, Window
+from eotcore.profiles.claims.window import CheckedWindow, Claim
 from eotcore.profiles.measures import FEWEST_ROWS, Measure
 from eotcore.profiles.relations import FittedRelation, errors_of
 from eotcore.profiles.rows import EncodedRows
@@ -34,7 +34,7 @@ _LEFT = 0.5
 _ROWS_A_TERM = 5
 
 
-def broken(window: Window, place: int) -> Claim | None:
+def broken(window: CheckedWindow, place: int) -> Claim | None:
     """Claim that rows break a rule, if rows with such predictors usually keep it."""
     measure = window.measures[place]
     relation = window.relations[measure.columns[0]]
@@ -88,7 +88,7 @@ def _is_own_level(rows: EncodedRows, relation: FittedRelation) -> bool:
     return 2 * len(np.unique(rows.values[key])) > len(rows)
 
 
-def _with_culprit_first(window: Window, measure: Measure, wrong: Bools) -> Measure:
+def _with_culprit_first(window: CheckedWindow, measure: Measure, wrong: Bools) -> Measure:
     first = culprit(window, measure, wrong)
     if first == measure.columns[0]:
         return measure
@@ -105,7 +105,7 @@ def without_blame(measure: Measure) -> Measure:
     return replace(measure, kind="local", prefix=f"{names} take unusual values together in ")
 
 
-def offset(window: Window, place: int) -> Claim | None:
+def offset(window: CheckedWindow, place: int) -> Claim | None:
     """Claim that a column runs higher or lower than in usual rows with the same predictors."""
     measure = window.measures[place]
     relation = window.relations[measure.columns[0]]
@@ -125,7 +125,7 @@ def offset(window: Window, place: int) -> Claim | None:
     return window.claim(place, measure, typical=np.sign(change) * rises)
 
 
-def contrast(window: Window, place: int) -> Claim | None:
+def contrast(window: CheckedWindow, place: int) -> Claim | None:
     """Claim how a column stands in a segment and in the other rows, in the column's own units."""
     measure = window.measures[place]
     rows = window.rows
@@ -171,7 +171,7 @@ def _about(amount: float) -> str:
     return f"about {cell(abs(amount), 2)} {'higher' if amount > 0 else 'lower'}"
 
 
-def _usual_errors(window: Window, relation: FittedRelation) -> Floats:
+def _usual_errors(window: CheckedWindow, relation: FittedRelation) -> Floats:
     """Return how badly each usual row fits, apart from what moved its whole window."""
     rule = relation.rule
     if isinstance(rule, Likelihood):
@@ -205,7 +205,7 @@ def _contradict(
     return np.asarray(np.abs(np.where(matched, unbent, smoothed)) > _LEFT * cut * relation.unit)
 
 
-def _against_neighbours(window: Window, relation: FittedRelation) -> tuple[Floats, Floats]:
+def _against_neighbours(window: CheckedWindow, relation: FittedRelation) -> tuple[Floats, Floats]:
     """Return each row's residual less its neighbours', and its value less theirs."""
     subject = relation.subject
     now = relation.rule.residuals(window.rows, subject)
@@ -220,7 +220,9 @@ def _against_neighbours(window: Window, relation: FittedRelation) -> tuple[Float
     return rises, np.where(np.isnan(rises), np.nan, amounts)
 
 
-def _neighbours(window: Window, relation: FittedRelation, usable: Bools) -> tuple[Ints, Bools]:
+def _neighbours(
+    window: CheckedWindow, relation: FittedRelation, usable: Bools
+) -> tuple[Ints, Bools]:
     """Find the window's rows that have near neighbours among the ``usable`` usual rows.
 
     Returns their neighbours (matched rows, _NEIGHBOURS), and the marks of the matched rows.

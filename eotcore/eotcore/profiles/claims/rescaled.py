@@ -12,7 +12,7 @@ import numpy as np
 from eotcore.arrays import Floats
 from eotcore.parts.precision import on_step
 from eotcore.profiles.claims.single import mean_of, moment
-from eotcore.profiles.claims.window import Claim, Window
+from eotcore.profiles.claims.window import CheckedWindow, Claim
 from eotcore.profiles.numbers import NumericColumn
 from eotcore.profiles.segments import FittedSegment
 from eotcore.statements.rescaling import Rescaling, chance_distance, distance, find_rescaling
@@ -36,7 +36,7 @@ _NEARLY_ALL = 0.98
 _FEWEST_ROWS = 3
 
 
-def in_all_rows(window: Window, mean: int) -> Claim | None:
+def in_all_rows(window: CheckedWindow, mean: int) -> Claim | None:
     """Claim that a column's values are its usual ones times a factor, or plus an offset.
 
     ``mean`` is the place of the measure of the column's mean.
@@ -63,7 +63,7 @@ def in_all_rows(window: Window, mean: int) -> Claim | None:
 
 
 def in_segment(
-    window: Window, mean: int, segment: FittedSegment, *, or_moved: bool = False
+    window: CheckedWindow, mean: int, segment: FittedSegment, *, or_moved: bool = False
 ) -> Claim | None:
     """Claim the same of one segment, if the column's other rows are as they usually are.
 
@@ -114,7 +114,7 @@ def _words(name: str, rescaling: Rescaling) -> str:
 
 
 def _find(
-    window: Window, column: int, before: Floats, after: Floats, usual: list[float]
+    window: CheckedWindow, column: int, before: Floats, after: Floats, usual: list[float]
 ) -> Rescaling | None:
     """Find the rescaling from ``before`` to ``after``, whose mean has the ``usual`` range."""
     low, middle, high = usual
@@ -157,7 +157,7 @@ def _ratio_of_steps(column: NumericColumn, values: Floats) -> float | None:
     return None
 
 
-def _slack(window: Window, column: int) -> float:
+def _slack(window: CheckedWindow, column: int) -> float:
     """Return the distance, beyond chance, between a column in one kept window and in all."""
     present = window.usual_rows.present(column)
     kept = window.usual_rows.values[column][present]

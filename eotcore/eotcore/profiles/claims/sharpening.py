@@ -8,7 +8,7 @@ from eotcore.arrays import Floats
 from eotcore.profiles.claims import rescaled
 from eotcore.profiles.claims.confinement import confining
 from eotcore.profiles.claims.single import mean_of
-from eotcore.profiles.claims.window import Claim, Window
+from eotcore.profiles.claims.window import CheckedWindow, Claim
 from eotcore.profiles.measures import key_of
 from eotcore.profiles.segments import FittedSegment
 from eotcore.wording import percents
@@ -21,7 +21,7 @@ _FEWEST_MARKED = 5
 _BY_NATURE = 0.8
 
 
-def sharpened(window: Window, claim: Claim) -> Claim:
+def sharpened(window: CheckedWindow, claim: Claim) -> Claim:
     """Return the most exact claim about the same change that the cells bear out."""
     name = claim.finding.columns[0]
     segment = _segment_of_marks(window, claim)
@@ -41,7 +41,7 @@ def sharpened(window: Window, claim: Claim) -> Claim:
     return found or _share_in(window, claim, segment) or claim
 
 
-def _segment_of_marks(window: Window, claim: Claim) -> FittedSegment | None:
+def _segment_of_marks(window: CheckedWindow, claim: Claim) -> FittedSegment | None:
     """Find the segment that holds the rows which a share has gained or lost."""
     measure = window.measures[claim.place]
     of_recording = measure.rising or measure.kind in ("missingness", "precision")
@@ -64,7 +64,7 @@ def _segment_of_marks(window: Window, claim: Claim) -> FittedSegment | None:
     return None if natural.sum() >= max(_FEWEST_MARKED, _BY_NATURE * len(natural)) else segment
 
 
-def _share_in(window: Window, claim: Claim, segment: FittedSegment | None) -> Claim | None:
+def _share_in(window: CheckedWindow, claim: Claim, segment: FittedSegment | None) -> Claim | None:
     """Restate a share as that of one segment, beside that of the other rows."""
     measure = claim.measure
     if segment is None or claim.marked is None or measure is None:
@@ -101,7 +101,7 @@ def _share_in(window: Window, claim: Claim, segment: FittedSegment | None) -> Cl
     return replace(claim, finding=said, typical=typical)
 
 
-def _unrelated(window: Window, column: int) -> list[int]:
+def _unrelated(window: CheckedWindow, column: int) -> list[int]:
     """Return the other columns, except numbers that rise and fall with this one."""
     rows = window.usual_rows if len(window.usual_rows) else window.rows
 

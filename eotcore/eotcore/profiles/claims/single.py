@@ -6,7 +6,7 @@ import numpy as np
 
 from eotcore.arrays import Bools, Floats
 from eotcore.profiles import repeats as repeated
-from eotcore.profiles.claims.window import Claim, Window
+from eotcore.profiles.claims.window import CheckedWindow, Claim
 from eotcore.profiles.measures import Measure, key_of
 from eotcore.wording import exact, listing, quote
 
@@ -25,7 +25,7 @@ def mean_of(values: Floats) -> float:
     return float(np.sum(values / len(values))) if len(values) else np.nan  # This cannot overflow.
 
 
-def moment(window: Window, place: int) -> Claim:
+def moment(window: CheckedWindow, place: int) -> Claim:
     """Claim a mean or a standard deviation."""
     measure = window.measures[place]
     scores = window.rows.scores(window.columns[measure.columns[0]])
@@ -34,7 +34,7 @@ def moment(window: Window, place: int) -> Claim:
     return window.claim(place, typical=np.sign(window.change(place)) * typical)
 
 
-def _missing_alone(window: Window, place: int) -> Claim:
+def _missing_alone(window: CheckedWindow, place: int) -> Claim:
     """Claim all of a column's gaps if their share stands out, or else those without a companion."""
     name = window.measures[place].columns[0]
     plain = window.places[key_of(name, "missing")]
@@ -46,7 +46,7 @@ def _missing_alone(window: Window, place: int) -> Claim:
     return window.claim(place, typical=1.0 * alone, marked=1.0 * alone, counted="missing alone")
 
 
-def missing(window: Window, place: int) -> Claim:
+def missing(window: CheckedWindow, place: int) -> Claim:
     """Claim a column's share of gaps."""
     name = window.measures[place].columns[0]
     gaps = window.summary.batch[name].missing
@@ -59,7 +59,7 @@ def missing(window: Window, place: int) -> Claim:
     )
 
 
-def share(window: Window, place: int) -> Claim | None:
+def share(window: CheckedWindow, place: int) -> Claim | None:
     """Claim the share of a column's values that are a level, a step, new, piled up or far out."""
     measure = window.measures[place]
     column = window.columns[measure.columns[0]]
@@ -97,7 +97,7 @@ def share(window: Window, place: int) -> Claim | None:
     )
 
 
-def _outliers(window: Window, measure: Measure, marked: Bools) -> tuple[Measure, Bools]:
+def _outliers(window: CheckedWindow, measure: Measure, marked: Bools) -> tuple[Measure, Bools]:
     """Word outliers by their range, and mark the usual rows that lie as far out."""
     column = window.columns[measure.columns[0]]
     values = window.rows.values[column]
@@ -112,7 +112,7 @@ def _outliers(window: Window, measure: Measure, marked: Bools) -> tuple[Measure,
     return worded, usual <= high if below else usual >= low
 
 
-def repeats(window: Window, place: int) -> Claim:
+def repeats(window: CheckedWindow, place: int) -> Claim:
     """Claim copies of rows, or rows that are alike but for some columns, such as their ids."""
     measure = window.measures[place]
     batch = window.summary.batch

@@ -44,7 +44,7 @@ class Claim:
 
 
 @dataclass(frozen=True, eq=False)
-class Window:
+class CheckedWindow:
     """All that is known of a window when its findings are told."""
 
     summariser: Summariser

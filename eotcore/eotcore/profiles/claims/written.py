@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from eotcore.arrays import Bools
-from eotcore.profiles.claims.window import Claim, Window
+from eotcore.profiles.claims.window import CheckedWindow, Claim
 
 # A trait that a category's levels have by the way moves with their mix, but seldom by this factor.
 _BEYOND_MIX = 4
@@ -13,7 +13,7 @@ _BEYOND_MIX = 4
 _ONE_LEVEL = 0.8
 
 
-def trait(window: Window, place: int) -> Claim | None:
+def trait(window: CheckedWindow, place: int) -> Claim | None:
     """Claim the share of one level of a trait, unless it only follows a category's levels."""
     measure = window.measures[place]
     described, levels = window.traits[measure.trait or ""]
@@ -27,14 +27,14 @@ def trait(window: Window, place: int) -> Claim | None:
     return _counted(window, place, marked)
 
 
-def unique(window: Window, place: int) -> Claim:
+def unique(window: CheckedWindow, place: int) -> Claim:
     """Claim that values of an id or of free text repeat."""
     measure = window.measures[place]
     column = window.unique[measure.columns[0]]
     return _counted(window, place, column.marked(window.summary.batch[column.name], measure.key))
 
 
-def text(window: Window, place: int) -> Claim:
+def text(window: CheckedWindow, place: int) -> Claim:
     """Claim that a word or a topic of free text rose or fell."""
     measure = window.measures[place]
     texts = next(one for one in window.summariser.texts if one.passage.column in measure.columns)
@@ -44,7 +44,7 @@ def text(window: Window, place: int) -> Claim:
     return replace(claim, finding=finding)
 
 
-def _counted(window: Window, place: int, marked: Bools) -> Claim:
+def _counted(window: CheckedWindow, place: int, marked: Bools) -> Claim:
     typical = 1.0 * marked * (window.change(place) > 0)
     claim = window.claim(place, typical=typical, marked=1.0 * marked)
     return replace(claim, counted=window.measures[place].label)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from eotcore.profiles.check import Check, WindowFinding
-from eotcore.profiles.feed.incidents import Fault
+from eotcore.profiles.feed.incidents import OpenIncident
 from eotcore.profiles.feed.state import Feed
 from eotcore.result import Notice
 
@@ -13,7 +13,7 @@ def miss(feed: Feed) -> tuple[Check, Feed]:
     """Note that the window that is due has not come."""
     time = feed.due
     known = next((fault for fault in feed.faults if fault.is_absence), None)
-    fault = known or replace(Fault.opened(feed.opened + 1, feed.seen, time), gross=True)
+    fault = known or replace(OpenIncident.opened(feed.opened + 1, feed.seen, time), gross=True)
     finding = _absence(feed, fault.incident.first_time, time, fault.incident.windows + 1)
     fault = fault.with_window([finding], feed.seen, time).with_alarm(feed.consecutive)
     after = replace(

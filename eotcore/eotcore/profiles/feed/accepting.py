@@ -15,7 +15,7 @@ from eotcore.arrays import Bools, Floats, Ints
 from eotcore.profiles.feed.batch import ROWS
 from eotcore.profiles.feed.delivery import FaultRows
 from eotcore.profiles.feed.history import Figure, PastWindow, as_figures
-from eotcore.profiles.feed.incidents import Fault, Offset, together
+from eotcore.profiles.feed.incidents import Offset, OpenIncident, together
 from eotcore.profiles.feed.state import Feed
 from eotcore.profiles.measures import FEWEST_ROWS, take
 from eotcore.profiles.summariser import Summariser
@@ -25,7 +25,7 @@ _SHALLOW = ("missingness", "schema", "repeats", "volume", "coverage", "lateness"
 _ENOUGH_ROWS = 500  # A relation learnt from so many rows is broken about as often as the old one.
 
 
-def accept(feed: Feed, lens: Summariser, fault: Fault) -> tuple[Feed, Summariser]:
+def accept(feed: Feed, lens: Summariser, fault: OpenIncident) -> tuple[Feed, Summariser]:
     """Close an incident as accepted.
 
     One window may have been an accident that its owner has merely seen, so it becomes normal only
@@ -39,7 +39,7 @@ def accept(feed: Feed, lens: Summariser, fault: Fault) -> tuple[Feed, Summariser
     return replace(feed, faults=tuple(waiting if f is fault else f for f in feed.faults)), lens
 
 
-def adopt(feed: Feed, lens: Summariser, fault: Fault) -> tuple[Feed, Summariser]:
+def adopt(feed: Feed, lens: Summariser, fault: OpenIncident) -> tuple[Feed, Summariser]:
     """Learn that the fault is normal."""
     feed = _without(feed.released(fault).unranked(fault), fault)
     feed = replace(feed, difference=together(feed.difference, fault.difference))
@@ -53,7 +53,7 @@ def adopt(feed: Feed, lens: Summariser, fault: Fault) -> tuple[Feed, Summariser]
     return feed.refitted(anew=feed.places(list(fault.offsets))), lens
 
 
-def catch_up(feed: Feed, fault: Fault, stale: Bools, offsets: Floats) -> Feed:
+def catch_up(feed: Feed, fault: OpenIncident, stale: Bools, offsets: Floats) -> Feed:
     """Move the history of the ``stale`` measures by these offsets, to where they are by now."""
     shifts = np.where(stale, np.nan_to_num(offsets), 0)
     model = replace(
@@ -64,17 +64,17 @@ def catch_up(feed: Feed, fault: Fault, stale: Bools, offsets: Floats) -> Feed:
     return replace(_shifted(feed, fault, shifts), model=model)
 
 
-def _without(feed: Feed, fault: Fault) -> Feed:
+def _without(feed: Feed, fault: OpenIncident) -> Feed:
     return replace(feed, faults=tuple(one for one in feed.faults if one is not fault))
 
 
-def _shifts_of(fault: Fault, keys: Sequence[str]) -> Floats:
+def _shifts_of(fault: OpenIncident, keys: Sequence[str]) -> Floats:
     """(2, measures): how far the fault has moved the values, and the figures that are shown."""
     offsets = [fault.offsets.get(key, Offset()) for key in keys]
     return np.array([(offset.value, offset.shown) for offset in offsets]).T
 
 
-def _shifted(feed: Feed, fault: Fault, shifts: Floats) -> Feed:
+def _shifted(feed: Feed, fault: OpenIncident, shifts: Floats) -> Feed:
     """With the windows before the fault moved by these shifts of the values and plain figures.
 
     A plain figure that keeps its sign is scaled, so that its range suits a new unit.
@@ -94,7 +94,7 @@ def _shifted(feed: Feed, fault: Fault, shifts: Floats) -> Feed:
     return replace(feed, history=tuple(history))
 
 
-def _with_hours(feed: Feed, fault: Fault) -> Feed:
+def _with_hours(feed: Feed, fault: OpenIncident) -> Feed:
     """With the hours that the fault's windows cover as the usual ones, if it has left a gap."""
     times = list(feed.meter.times)
     history = feed.history
@@ -112,7 +112,7 @@ def _zeroed(window: PastWindow, place: int) -> PastWindow:
 
 
 def _relearnt(
-    feed: Feed, old: Summariser, names: list[str], fault: Fault, sample: FaultRows
+    feed: Feed, old: Summariser, names: list[str], fault: OpenIncident, sample: FaultRows
 ) -> tuple[Feed, Summariser]:
     """With these columns learnt from the fault's rows, and the history carried over by key.
 

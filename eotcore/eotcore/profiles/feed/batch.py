@@ -8,7 +8,7 @@ from datetime import datetime
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
-from eotcore.profiles.feed.clocks import TimeColumn
+from eotcore.profiles.feed.clocks import WatchedTimes
 from eotcore.profiles.feed.reading import BatchReader
 from eotcore.profiles.feed.replays import Fingerprint, Replays
 from eotcore.profiles.feed.rhythm import Rhythm
@@ -29,7 +29,7 @@ Columns = Mapping[str, Cells]
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class DeliveryFacts:
     """What one window shows of the delivery."""
 
     observations: list[Observation]
@@ -45,7 +45,7 @@ class BatchMeter:
     reader: BatchReader
     segments: dict[str, tuple[str, ...]]
     """By column, the levels whose rows are counted."""
-    times: tuple[TimeColumn, ...]
+    times: tuple[WatchedTimes, ...]
     replays: Replays
 
     @classmethod
@@ -57,7 +57,7 @@ class BatchMeter:
         zone: str | None,
     ) -> "BatchMeter":
         """Learn from the reference's windows."""
-        times = [TimeColumn.of(name, windows, rhythm, zone) for name in reader.stamps]
+        times = [WatchedTimes.of(name, windows, rhythm, zone) for name in reader.stamps]
         return cls(
             reader,
             _large_segments(windows, reader.categories),
@@ -67,13 +67,13 @@ class BatchMeter:
 
     def measure(
         self, columns: Columns, rows: int, time: datetime | None, earlier: Sequence[Fingerprint]
-    ) -> Batch:
+    ) -> DeliveryFacts:
         """Measure a window of ``rows`` rows, of which ``columns`` may hold only some."""
         replayed, fingerprint, typical = self.replays.observe(columns, earlier)
         observations = [_row_count(rows), *self._segment_counts(columns, rows), *replayed]
         for column in self.times:
             observations += column.observe(columns.get(column.name), time)
-        return Batch(observations, fingerprint, typical)
+        return DeliveryFacts(observations, fingerprint, typical)
 
     def _segment_counts(self, columns: Columns, rows: int) -> Iterator[Observation]:
         prior = 1 / max(1, sum(map(len, self.segments.values())))

@@ -27,7 +27,7 @@ _UNITS = {"day": DAY, "hour": HOUR, "minute": 60, "second": 1}
 
 
 @dataclass(frozen=True, eq=False)
-class TimeColumn:
+class WatchedTimes:
     """A column of times, as the reference's windows had it."""
 
     name: str
@@ -50,7 +50,7 @@ class TimeColumn:
         windows: Sequence[Mapping[str, Cells]],
         rhythm: Rhythm | None,
         zone: str | None,
-    ) -> "TimeColumn | None":
+    ) -> "WatchedTimes | None":
         """None for times that do not move on with the windows, such as dates of birth."""
         clocks = [_on_clocks(window[name], zone) for window in windows]
         dated = [clock for clock in clocks if len(clock)]
@@ -76,7 +76,7 @@ class TimeColumn:
         """The key of the measure of the hours that are not covered."""
         return key_of(self.name, "gap")
 
-    def covering(self, cells: Cells) -> "TimeColumn":
+    def covering(self, cells: Cells) -> "WatchedTimes":
         """With the hours that these times cover as the usual ones."""
         counts = _slice_counts(_on_clocks(cells, self.zone), self.cycle)
         return replace(self, shares=counts / max(1, counts.sum()))

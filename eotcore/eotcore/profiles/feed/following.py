@@ -12,9 +12,9 @@ from eotcore.profiles import findings
 from eotcore.profiles.check import Check, Incident, WindowFinding
 from eotcore.profiles.feed.absence import skipped
 from eotcore.profiles.feed.accepting import adopt, catch_up
-from eotcore.profiles.feed.batch import ROWS, Batch
+from eotcore.profiles.feed.batch import ROWS, DeliveryFacts
 from eotcore.profiles.feed.delivery import Delivery, FaultRows
-from eotcore.profiles.feed.incidents import BRIEF, Fault, shared, without
+from eotcore.profiles.feed.incidents import BRIEF, OpenIncident, shared, without
 from eotcore.profiles.feed.judgement import Judgement
 from eotcore.profiles.feed.replays import REMEMBERED
 from eotcore.profiles.feed.rhythm import Moment, as_time
@@ -72,7 +72,7 @@ def short_history(ranked: int, alpha: float) -> list[Notice]:
     return [Notice(code="short_history", message=message)] if more > 0 else []
 
 
-def figures_of(summary: Summary, batch: Batch) -> Floats:
+def figures_of(summary: Summary, batch: DeliveryFacts) -> Floats:
     """(3, measures): the values, their sampling variances, and what is shown of them."""
     values, rows, shown = np.array([one[1:4] for one in batch.observations], np.float64).T
     of_batch = [values, 1 / np.maximum(rows, 1), shown]
@@ -92,7 +92,12 @@ class _Window:
 
     @classmethod
     def of(
-        cls, feed: Feed, lens: Summariser, delivery: Delivery, batch: Batch, time: datetime | None
+        cls,
+        feed: Feed,
+        lens: Summariser,
+        delivery: Delivery,
+        batch: DeliveryFacts,
+        time: datetime | None,
     ) -> "_Window":
         summary = delivery.summary
         if delivery.relearnt != feed.relearnt:
@@ -110,7 +115,7 @@ class _Window:
         teller = Teller(lens, summary, judgement, batch.typical)
         return cls(delivery, time, judgement, teller, without(summary.difference, feed.difference))
 
-    def has(self, fault: Fault) -> bool | None:
+    def has(self, fault: OpenIncident) -> bool | None:
         """Whether it has the fault, or None if it cannot tell."""
         if fault.difference.columns and not self.delivery.rows:
             return None
@@ -131,7 +136,7 @@ class _Step:
     def __init__(self, window: _Window, feed: Feed, unclaimed: Bools, changes: Difference) -> None:
         self.window = window
         self.feed = feed
-        self.faults: list[Fault] = []
+        self.faults: list[OpenIncident] = []
         self.ended: list[Incident] = []
         self.told: list[tuple[WindowFinding, Proof | None]] = []
         self.held = np.zeros(len(unclaimed), bool)
@@ -139,7 +144,7 @@ class _Step:
         self._changes = changes
         self._explained = self.held.copy()
 
-    def continue_or_end(self, fault: Fault) -> None:
+    def continue_or_end(self, fault: OpenIncident) -> None:
         """Let an earlier fault claim what is its own, or end it."""
         judgement = self.window.judgement
         persists = self.window.has(fault)
@@ -162,7 +167,7 @@ class _Step:
         """Open an incident for whatever no earlier one has claimed."""
         if self._unclaimed.any() or self._changes.columns:
             self.feed = replace(self.feed, opened=self.feed.opened + 1)
-            fault = Fault.opened(self.feed.opened, self.feed.seen, self.window.time)
+            fault = OpenIncident.opened(self.feed.opened, self.feed.seen, self.window.time)
             fault = replace(fault, difference=self._changes, gross=bool(self._changes.columns))
             self._flag(fault, self._unclaimed, self._changes)
 
@@ -174,7 +179,7 @@ class _Step:
             return None
         return float(judgement.evidence[free].max(initial=0))
 
-    def _flag(self, fault: Fault, claimed: Bools, changes: Difference) -> Fault:
+    def _flag(self, fault: OpenIncident, claimed: Bools, changes: Difference) -> OpenIncident:
         window = self.window
         judgement = window.judgement
         causes = window.teller.causes(np.flatnonzero(claimed).tolist())[:_MOST_FINDINGS]

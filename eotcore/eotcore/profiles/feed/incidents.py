@@ -42,7 +42,7 @@ class Offset:
 
 
 @dataclass(frozen=True, eq=False)
-class Fault:
+class OpenIncident:
     """An open incident, with what it takes to know it again and to accept it."""
 
     incident: Incident
@@ -62,7 +62,7 @@ class Fault:
     """Rows of its latest windows, to learn from if it is accepted."""
 
     @classmethod
-    def opened(cls, incident_id: int, number: int, time: datetime | None) -> "Fault":
+    def opened(cls, incident_id: int, number: int, time: datetime | None) -> "OpenIncident":
         """An incident that has yet to be told its first window."""
         incident = Incident(
             id=incident_id,
@@ -86,7 +86,7 @@ class Fault:
 
     def with_window(
         self, found: Sequence[WindowFinding], number: int, time: datetime | None
-    ) -> "Fault":
+    ) -> "OpenIncident":
         """With one more flagged window, which has these findings."""
         incident = self.incident
         marks = {"incident": incident.id, "new": incident.windows == 0}
@@ -102,7 +102,7 @@ class Fault:
         }
         return replace(self, incident=incident.model_copy(update=changes))
 
-    def with_alarm(self, consecutive: int) -> "Fault":
+    def with_alarm(self, consecutive: int) -> "OpenIncident":
         """With the alarm raised if there is no doubt, or if enough windows were flagged."""
         alarm = self.gross or self.incident.windows >= consecutive
         return replace(self, incident=self.incident.model_copy(update={"alarm": alarm}))
@@ -180,7 +180,7 @@ class Fault:
         related = [not names or m.joint or bool(names & {*m.columns}) for m in judgement.measures]
         return np.asarray(_among(judgement, list(self.offsets)) & related)
 
-    def measured(self, judgement: Judgement, claimed: Bools, told: Sequence[int]) -> "Fault":
+    def measured(self, judgement: Judgement, claimed: Bools, told: Sequence[int]) -> "OpenIncident":
         """With what a flagged window has shown of it."""
         keys = [measure.key for measure in judgement.measures]
         fault = replace(

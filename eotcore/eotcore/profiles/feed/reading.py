@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from eotcore.profiles.measures import Batch
+from eotcore.profiles.measures import ParsedRows
 from eotcore.tables import Cells, Header, Schema, Table, seconds_of
 
 
@@ -24,7 +24,7 @@ class BatchReader:
         categories = [column for column, role in schema.roles.items() if role == "category"]
         return cls(name, tuple(stamps), tuple(schema.ids), tuple(categories))
 
-    def read(self, table: Table, batch: Batch) -> dict[str, Cells]:
+    def read(self, table: Table, batch: ParsedRows) -> dict[str, Cells]:
         """The table's columns by name, given those that its schema has read."""
         columns = {name: parsed.values for name, parsed in batch.items()}
         index = Header(table, "window").find(self.window_by)

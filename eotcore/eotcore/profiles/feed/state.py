@@ -11,7 +11,7 @@ from eotcore.arrays import Bools, Floats
 from eotcore.profiles.check import Incident, Point
 from eotcore.profiles.feed.batch import BatchMeter
 from eotcore.profiles.feed.history import Figure, Model, PastWindow, as_figures
-from eotcore.profiles.feed.incidents import Fault
+from eotcore.profiles.feed.incidents import OpenIncident
 from eotcore.profiles.feed.judgement import Judgement
 from eotcore.profiles.feed.replays import Fingerprint
 from eotcore.profiles.feed.rhythm import Rhythm
@@ -38,7 +38,7 @@ class Feed:
     """Oldest first."""
     model: Model
     fingerprints: tuple[Fingerprint, ...]
-    faults: tuple[Fault, ...] = ()
+    faults: tuple[OpenIncident, ...] = ()
     """The open incidents, and accepted ones that wait for a second window to learn from."""
     difference: Difference = field(default_factory=Difference)
     """The changes in the columns that were accepted."""
@@ -173,7 +173,7 @@ class Feed:
         model = model.keeping(self.model, kept if anew is None else kept & ~anew)
         return replace(self, rhythm=rhythm, model=model, unfitted=0)
 
-    def released(self, fault: Fault) -> "Feed":
+    def released(self, fault: OpenIncident) -> "Feed":
         """With the values that were held for this fault made part of what is learnt."""
         others = [key for one in self.faults if one is not fault for key in one.offsets]
         kept = np.flatnonzero(self.places(others))
@@ -185,7 +185,7 @@ class Feed:
         )
         return replace(self, history=history)
 
-    def unranked(self, fault: Fault) -> "Feed":
+    def unranked(self, fault: OpenIncident) -> "Feed":
         """Without the score of the window in which this fault began, which was no ordinary one."""
         first = fault.incident.first_window
         history = (replace(one, score=None) if one.number == first else one for one in self.history)

@@ -107,8 +107,8 @@ class IdColumn(CodedColumn):
             common = CommonNumber(name, tuple(distinct[_piled_up(counts)].tolist()))
             digits = Digits(name, counts_up(numbers))
             below = BelowCounter.fit(given, evidence.samples) if digits.counts_up else []
-            traits = (common, digits, *below, Unreadable(name, "a number"))
-            return cls(name, numeric=True, descriptors=traits)
+            unreadable = Unreadable(name, "a number")
+            return cls(name, numeric=True, descriptors=(common, digits, *below, unreadable))
         column = cls(name, as_written=given.keeps_writing)
         cells = column.parse(given).values
         if tags := tag_traits(cells):
