@@ -1,8 +1,8 @@
 """The library's speed, as ratios measured in one run. Prints tables of docs/performance.md.
 
-    python benchmarks/speed.py [tables] [scale] [release] [peers]
+    python benchmarks/speed.py [tables] [scale] [release] [learning] [peers]
 
-`release` takes release 0.2.0 from git. All but `scale` need the `peers` dependency group.
+`release` and `learning` take release 0.2.0 from git. The `peers` dependency group is needed.
 """
 
 import argparse
@@ -45,6 +45,13 @@ import sys, timeit, pandas, eotcore
 x, y = pandas.read_pickle(sys.argv[1])
 print(min(timeit.repeat(lambda: eotcore.compare(x, y, seed=1), "gc.enable()", number=1,
                         repeat=int(sys.argv[2]), globals=vars(timeit))))
+"""
+LEARNING_TIMER = """
+import sys, time, pandas, eotcore
+history, learn = pandas.read_pickle(sys.argv[1]), eotcore.learn
+start = time.perf_counter()
+learn(history, window_by="window")
+print(time.perf_counter() - start)
 """
 
 
@@ -190,6 +197,24 @@ def release() -> None:
     print()
 
 
+def learning() -> None:
+    def call(root: Path, file: Path) -> float:
+        return float(python(root, "-c", LEARNING_TIMER, file))
+
+    print(head("Each of 90 windows", "0.2.0", "Now", "Speed"))
+    with released() as old:
+        file = old / "history.pickle"
+        for name, history in [
+            ("1,000 × 100", pd.DataFrame(samples(90 * 1000, 100)[0]).add_prefix("x")),
+            ("20,000 × 10", pd.DataFrame(samples(90 * 20_000, 10)[0]).add_prefix("x")),
+            ("1,000 hotel stays", resampled("hotel stays", 90 * 1000)[0]),
+        ]:
+            history.assign(window=np.arange(len(history)) % 90).to_pickle(file)
+            then, now = race(partial(call, old, file), partial(call, ROOT, file), rounds=2)
+            print(row(name, f"{then:.3g} s", f"{now:.3g} s", f"{then / now:.2g}×"), flush=True)
+    print()
+
+
 def batched_mmd(x: Rows, y: Rows) -> float:
     """A median-bandwidth MMD test with all permutations in one float32 matrix product."""
     rng, pooled = np.random.default_rng(0), np.vstack([x, y]).astype(np.float32)
@@ -232,7 +257,7 @@ def peers() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (tables, scale, release, peers)}
+    parts = {part.__name__: part for part in (tables, scale, release, learning, peers)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     for name in parser.parse_args().parts:
