@@ -104,7 +104,7 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize(("said", "read"), zip(FAULTS, cycle([csv, pd.DataFrame])))
+@pytest.mark.parametrize(("said", "read"), list(zip(FAULTS, cycle([csv, pd.DataFrame]))))
 def test_a_fault_is_named_with_its_share_and_its_rows(said, read):
     column, change = FAULTS[said]
     result = eotcore.compare(read(customers(0)), read(spoilt(column, change)), seed=1)

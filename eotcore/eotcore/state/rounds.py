@@ -75,11 +75,11 @@ class Share:
 
     census: Census | None = None
     sketch: Sketch | None = None
-    ids: tuple[Followed, ...] = ()  # one for each column of ids
     sums: Sums | None = None
-    counts: BinCounts | None = None
     lags: Floats | None = None
     sweep: Sweep | None = None
+    ids: tuple[Followed, ...] = ()  # one for each column of ids
+    counts: BinCounts | None = None
     embedding: Embedding | None = None
 
 

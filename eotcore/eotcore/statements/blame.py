@@ -31,7 +31,8 @@ def most_at_odds(
 ) -> Variable:
     """Return the suspect that agrees least with the ``others`` in the ``odd`` rows.
 
-    Agreement is pointwise mutual information, as the ``usual`` rows show it.
+    Agreement is pointwise mutual information, as the ``usual`` rows show it. A number beyond all
+    usual ones of its column counts against it too, which decides where there are only two columns.
     """
     usual_rows, odd_rows = (_some(rows) for rows in (usual, odd))
     if len(odd_rows) < 2 or not usual_rows.size:
@@ -40,6 +41,7 @@ def most_at_odds(
     groups = {variable: _groups(variable, rows) for variable in (*suspects, *others)}
     losses = np.zeros((len(suspects), len(odd_rows)))
     for loss, suspect in zip(losses, suspects, strict=True):
+        loss += math.log(len(usual_rows)) * _is_beyond(suspect, usual_rows, odd_rows)
         for other in (variable for variable in groups if variable is not suspect):
             information = _information(groups[suspect], groups[other], len(usual_rows))
             expected = information[: len(usual_rows)].mean()
@@ -81,6 +83,14 @@ def _residuals(scores: Floats, given: Floats) -> Floats:
 def _some(rows: Bools) -> Ints:
     places = np.flatnonzero(rows)
     return places[:: 1 + len(places) // _MOST_ROWS]
+
+
+def _is_beyond(variable: Variable, usual: Ints, odd: Ints) -> Bools:
+    """Mark the ``odd`` rows whose number lies outside the range of the ``usual`` rows."""
+    if variable.numbers is None:
+        return np.zeros(len(odd), bool)
+    known, values = variable.values[usual], variable.values[odd]
+    return np.asarray((values < np.fmin.reduce(known)) | (values > np.fmax.reduce(known)))
 
 
 def _groups(variable: Variable, rows: Ints) -> Ints:
