@@ -31,8 +31,16 @@ def is_exact(samples, name, named):
 def excess_of_misses(usual, odd, name, named):
     """The share of ``odd`` rows that miss the rule of ``usual`` ones beyond what like rows do.
 
-    It is 0 unless that is more than chance. A rule may need more columns than a finding names.
+    It is 0 unless that is more than chance. A positive column may also miss by a factor.
     """
+    scales = [(usual, odd)]
+    if _is_numeric(usual[name]) and min(usual[name].min(), odd[name].min()) > 0:
+        scales.append([rows.assign(**{name: np.log(rows[name])}) for rows in (usual, odd)])
+    return max(_excess(*samples, name, named) for samples in scales)
+
+
+def _excess(usual, odd, name, named):
+    """A rule may need more columns than a finding names."""
     best = 0.0
     for predictors in (named[:1], named, _completed(usual, name, named)):
         expected, actual = (np.abs(misses) for misses in _misses(usual, odd, name, predictors))
