@@ -143,17 +143,21 @@ def test_a_manifest_may_name_folders_and_globs(service):
     assert (run.code, "'shop'" in run.out) == (0, True), run.err
 
 
+def put_objects(bucket, files):
+    for name, data in files.items():
+        url = f"{bucket.endpoint}/{bucket.name}/{name}"
+        httpx.put(
+            url, content=data, headers={"content-type": "binary/octet-stream"}, trust_env=False
+        ).raise_for_status()
+
+
 def test_an_s3_prefix_is_a_folder():
     with Bucket() as bucket:
         files = partitioned(FRAME, "a%20b/t") | {
             "a%20b/t2/other.csv": b"x\n1\n2\n",
             "u/k=1%253A2/0.csv": b"x\n1\n",
         }
-        for name, data in files.items():
-            url = f"{bucket.endpoint}/{bucket.name}/{name}"
-            httpx.put(
-                url, content=data, headers={"content-type": "binary/octet-stream"}, trust_env=False
-            ).raise_for_status()
+        put_objects(bucket, files)
         whole = load(bucket.url_of(f"{bucket.name}/a b/t"))
         assert contents(whole.table) == contents(to_table(FRAME))
         some = load(bucket.url_of(f"{bucket.name}/a b/t/shop=w*"))
@@ -165,6 +169,21 @@ def test_an_s3_prefix_is_a_folder():
     assert f"s3://{bucket.name}/none: There is no file" in errors[0]
     assert "s3://no-bucket/t: The bucket cannot be read (NoSuchBucket)" in errors[1]
     assert SECRET[-6:] not in "".join(errors)
+
+
+def test_an_s3_prefix_is_replayed_as_its_folder_is():
+    days = {day: pl.DataFrame(orders(100, day)) for day in range(1, 13)}
+    days[12] = days[11]
+    files = {f"t/dt=2024-01-{day:02}/0.csv": saved(rows, "csv") for day, rows in days.items()}
+    put(files)
+    with Bucket() as bucket:
+        put_objects(bucket, files)
+        here, there = (
+            eot("monitor", location, "--feed", "--reference-windows", 10)
+            for location in ("t", bucket.url_of(f"{bucket.name}/t"))
+        )
+    assert (there.code, there.out) == (here.code, here.out)
+    assert "ALARM" in there.out
 
 
 def windows(names, **options):
