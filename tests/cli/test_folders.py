@@ -5,7 +5,6 @@ import io
 import json
 from pathlib import Path
 
-import httpx
 import polars as pl
 import pytest
 
@@ -143,21 +142,13 @@ def test_a_manifest_may_name_folders_and_globs(service):
     assert (run.code, "'shop'" in run.out) == (0, True), run.err
 
 
-def put_objects(bucket, files):
-    for name, data in files.items():
-        url = f"{bucket.endpoint}/{bucket.name}/{name}"
-        httpx.put(
-            url, content=data, headers={"content-type": "binary/octet-stream"}, trust_env=False
-        ).raise_for_status()
-
-
 def test_an_s3_prefix_is_a_folder():
     with Bucket() as bucket:
         files = partitioned(FRAME, "a%20b/t") | {
             "a%20b/t2/other.csv": b"x\n1\n2\n",
             "u/k=1%253A2/0.csv": b"x\n1\n",
         }
-        put_objects(bucket, files)
+        bucket.put(files)
         whole = load(bucket.url_of(f"{bucket.name}/a b/t"))
         assert contents(whole.table) == contents(to_table(FRAME))
         some = load(bucket.url_of(f"{bucket.name}/a b/t/shop=w*"))
@@ -177,7 +168,7 @@ def test_an_s3_prefix_is_replayed_as_its_folder_is():
     files = {f"t/dt=2024-01-{day:02}/0.csv": saved(rows, "csv") for day, rows in days.items()}
     put(files)
     with Bucket() as bucket:
-        put_objects(bucket, files)
+        bucket.put(files)
         here, there = (
             eot("monitor", location, "--feed", "--reference-windows", 10)
             for location in ("t", bucket.url_of(f"{bucket.name}/t"))

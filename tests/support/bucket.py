@@ -62,6 +62,12 @@ class Bucket:
         finally:
             server.app = moto
 
+    def put(self, files):
+        """Store each file's bytes under its name, which is quoted as in a URL."""
+        headers = {"content-type": "binary/octet-stream"}
+        for name, data in files.items():
+            self._http.put(name, content=data, headers=headers).raise_for_status()
+
     def paths(self):
         """Every object, as the server itself lists them."""
         keys = self._http.get("").text.split("<Key>under/here/")[1:]
