@@ -192,7 +192,8 @@ def test_components_name_their_own_fields(width):
         total = np.mean(np.sum(field**2, axis=1))
         energies = dict(zip(COMPONENTS, basis.energies(field.T[:, :, None])[:, 0], strict=True))
         assert energies[name] == pytest.approx(total, rel=0.01)
-        for part, coordinates in basis.split(field.T[None].copy()).items():
+        for part in COMPONENTS:
+            coordinates = basis.coordinates(field.T[None], part)
             assert np.sum(coordinates**2) == pytest.approx(energies[part], abs=1e-12)
 
 

@@ -53,7 +53,8 @@ class Fields:
     """The units' effects on the pooled map, split into location, scale, shear and shape."""
 
     def __init__(self, influence: Influence, basis: Basis, units: Units, flows: Floats) -> None:
-        self._features = basis.split(unit_fields(influence, units, flows))
+        self._basis = basis
+        self._fields = unit_fields(influence, units, flows)
 
     def form(self, component: str) -> Form:
-        return Form.of(self._features[component])
+        return Form.of(self._basis.coordinates(self._fields, component))

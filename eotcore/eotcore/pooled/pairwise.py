@@ -62,7 +62,7 @@ class PairwiseFields:
         if component == "shear":
             gram = self._gram(vectors[:, 1:]) - np.outer(self._scale, self._scale)
         else:
-            gram = self._gram(np.linalg.qr(vectors, "complete")[0][:, vectors.shape[1] :])
+            gram = self._gram(self._basis.rest)
         return Form(gram.astype(np.float32), True)
 
     @cached_property

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eotcore.arrays import Floats
+from eotcore.forks import cached_property
 
 COMPONENTS = ("location", "scale", "shear", "shape")
 
@@ -26,30 +27,35 @@ class Basis:
         constant = np.full((count, 1), count**-0.5)
         return cls(np.hstack([constant, linear]), radial / np.linalg.norm(radial))
 
-    def split(self, fields: Floats) -> dict[str, Floats]:
-        """Coordinates (M, ·) of each component of ``fields`` (M, d, N), which is overwritten.
+    @cached_property
+    def rest(self) -> Floats:
+        """An orthonormal basis (N, ·) of the functions that the vectors do not span."""
+        return np.linalg.qr(self.vectors, "complete")[0][:, self.vectors.shape[1] :]
 
-        A component's squared norm is its mean square over the reference points.
+    def coordinates(self, fields: Floats, component: str) -> Floats:
+        """Return the coordinates (M, ·) of one component of ``fields`` (M, d, N).
+
+        Their squared norm is the component's mean square over the reference points.
         """
-        many, width, count = fields.shape
-        vectors, radial = (a.astype(fields.dtype) for a in (self.vectors, self.radial.ravel()))
-        flat = fields.reshape(-1, count)
-        flat *= count**-0.5
-        low = flat @ vectors
-        flat -= low @ vectors.T
-        linear = low[:, 1:].reshape(many, -1)
-        scale = linear @ radial
-        parts = {
-            "location": low[:, 0].reshape(many, width),
-            "scale": scale[:, None],
-            "shear": linear - scale[:, None] * radial,
-            "shape": flat.reshape(many, -1),
-        }
-        if radial.size == 1:
-            parts["shear"] = np.zeros((many, 1), fields.dtype)
-        if vectors.shape[1] == count:
-            parts["shape"] = np.zeros((many, 1), fields.dtype)
-        return parts
+        many, _, count = fields.shape
+
+        def along(vectors: Floats) -> Floats:
+            scaled = (vectors * count**-0.5).astype(fields.dtype)
+            return (fields.reshape(-1, count) @ scaled).reshape(many, -1)
+
+        if component == "location":
+            return along(self.vectors[:, :1])
+        if component == "scale":
+            outward = (self.radial @ self.vectors[:, 1:].T * count**-0.5).astype(fields.dtype)
+            return fields.reshape(many, -1) @ outward.reshape(-1, 1)
+        if component == "shear" and self.radial.size > 1:
+            linear = along(self.vectors[:, 1:])
+            radial = self.radial.astype(fields.dtype).ravel()
+            linear -= np.outer(linear @ radial, radial)
+            return linear
+        if component == "shape" and self.rest.size:
+            return along(self.rest)
+        return np.zeros((many, 1), fields.dtype)
 
     def energies(self, fields: Floats) -> Floats:
         """Each component's mean square, shape (4, B), for ``fields`` (d, N, B)."""

@@ -24,9 +24,10 @@ class Influence:
         self.fitted = solve(kernel, cloud.points, cloud.weights)
         count = len(kernel.reference)
         self._rows = cloud.points.astype(np.float32)
-        self._root = self.assign(self._rows) * np.sqrt(count * cloud.weights).astype(np.float32)
+        root = self.assign(self._rows) * np.sqrt(count * cloud.weights).astype(np.float32)
+        self._root = root.T.copy()
         self._root[self._root < 1e-15] = 0  # their products would be subnormal
-        self._overlap = self._root @ self._root.T
+        self._overlap = self._root.T @ self._root
         self._inverse = np.linalg.inv((1 + 1e-5) * np.eye(count) - self._overlap + 1 / count)
 
     def assign(self, points: Floats) -> Floats:
@@ -41,19 +42,20 @@ class Influence:
 
         They are defined up to a common field per row.
         """
-        fields = np.empty(moments.shape, np.float32)
-        pushed = masses @ self._inverse.astype(np.float32)
-        direct = masses + pushed @ self._overlap
-        for k, fitted in enumerate(self.fitted.map.T.astype(np.float32)):
-            response = self._response(self._rows[k])
-            fields[:, k] = (moments[:, k] + pushed @ response - direct * fitted) * len(fitted)
+        count = masses.shape[1]
+        pushed = masses @ (count * self._inverse).astype(np.float32)
+        fitted = self.fitted.map.T.astype(np.float32)
+        responses = np.empty((count, *fitted.shape), np.float32)
+        for k, line in enumerate(self._rows):
+            responses[:, k] = self._response(line) - self._overlap * fitted[k]
+        fields: Floats = (pushed @ responses.reshape(count, -1)).reshape(moments.shape)
+        for field, mass, moment in zip(fields, masses, moments, strict=True):
+            field += count * (moment - mass * fitted)
         return fields
 
     def _response(self, line: Floats) -> Floats:
         """Return the overlap weighted by one coordinate. A level's differs in only a few rows."""
         usual = line.min()
         others = np.flatnonzero(line != usual)
-        if 2 * len(others) > len(line):
-            return (self._root * line) @ self._root.T
-        root = self._root.take(others, axis=1)
-        return np.asarray(usual * self._overlap + (root * (line[others] - usual)) @ root.T)
+        root = self._root[others] * np.sqrt(line[others] - usual)[:, None]
+        return np.asarray(usual * self._overlap + root.T @ root)
