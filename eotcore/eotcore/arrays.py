@@ -1,4 +1,4 @@
-"""Array type aliases, the distinct values of an array, and a hint to the allocator."""
+"""Array type aliases, a few small operations on arrays, and a hint to the allocator."""
 
 from typing import Any, TypeAlias
 
@@ -12,6 +12,13 @@ Bools: TypeAlias = NDArray[np.bool_]
 # glibc hands freed blocks back to the system until it has seen a larger one freed, and the page
 # faults of getting them again cost a small test a fifth of its time. This block is never touched.
 np.empty(16 << 20, np.uint8)
+
+
+def standardised(lines: Floats) -> Floats:
+    """Return a copy in which each line has mean 0, and variance 1 unless it is constant."""
+    centred: Floats = lines - lines.mean(axis=1, keepdims=True)
+    centred /= np.sqrt(np.vecdot(centred, centred) / lines.shape[1])[:, None] + 1e-6
+    return centred
 
 
 def tally(values: Floats) -> tuple[Floats, Ints]:

@@ -1,5 +1,7 @@
 """Maps, statistics and replicates against POT and closed forms."""
 
+from functools import partial
+
 import numpy as np
 import ot
 import pytest
@@ -14,8 +16,10 @@ from eotcore.seeds import Stream, generator
 from eotcore.transport import geometry, solver
 from eotcore.transport.batched import BatchSolver
 from eotcore.transport.components import COMPONENTS, Basis
+from eotcore.transport.correction import Correction
 from eotcore.transport.influence import Influence
 from eotcore.transport.kernel import Kernel
+from eotcore.transport.sweep import Sweep
 
 
 def pot_map(reference, rows, epsilon, weights=None, method="sinkhorn"):
@@ -143,6 +147,39 @@ def test_streamed_rows_give_the_map_of_all_rows():
     assert solver.is_streamed(16, len(rows))
     solution = solver.solve_rows(Kernel(reference, 0.8), rows.T)
     assert solution.map == pytest.approx(pot_map(reference, rows, 0.8), abs=1e-6)
+
+
+def informed_correction(rows, reference):
+    """The correction of the first 4,096 rows' map, given all rows at other rows' potential."""
+    kernel = Kernel(reference, 0.2 * rows.shape[1])
+    few, equal = rows[:4096].T, np.full(len(rows), 1 / len(rows))
+    known = Sweep.of(kernel, rows.T, equal, solver.solve_rows(kernel, rows[-4096:].T).potential)
+    start = Correction.of(kernel, few, solver.solve_rows(kernel, few).potential, 0.1 / 200)
+    correction = start.informed(kernel, few, known)
+    return correction, kernel, few, Sweep.of(kernel, rows.T, equal, correction.potential)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_map_that_needs_no_pass_is_as_good_as_it_says(seed):
+    rng = np.random.default_rng(seed)
+    laws = [rng.normal, rng.exponential, partial(rng.binomial, 1, 0.05)]
+    rows = laws[seed % 3](size=(40_000, 12)) * 1.0
+    rows = (rows - rows.mean(axis=0)) / rows.std(axis=0)
+    reference = geometry.spread_ball(32, 12, rng)
+    correction, kernel, few, checked = informed_correction(rows, reference)
+    assert correction.converged and correction.passes == 0
+    assert checked.error < correction.error
+    expected = pot_map(reference, rows, kernel.epsilon)
+    assert correction.map(kernel, few) == pytest.approx(expected, abs=correction.tolerance)
+
+
+def test_far_rows_that_the_subsample_lacks_call_for_a_pass():
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(40_000, 12))
+    rows[5000:5100] = 40
+    correction, *_, checked = informed_correction(rows, geometry.spread_ball(32, 12, rng))
+    assert checked.error > correction.tolerance
+    assert not correction.converged
 
 
 def test_first_order_fields_are_the_derivative_of_the_map():

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 from scipy.special import chdtrc
 
-from eotcore.arrays import Bools, Floats
+from eotcore.arrays import Bools, Floats, standardised
 from eotcore.explain.candidates import Candidate
 from eotcore.parts.probes import Probe
 from eotcore.statements import related, several
@@ -32,8 +32,7 @@ _CORRELATION_PRIORITY = 0.9
 def candidates(pair: SamplePair) -> Iterator[Candidate]:
     """Yield a joint shift, a joint change of spread and a changed correlation."""
     pool = pair.pool
-    scores = pool.scores - pool.scores.mean(axis=1, keepdims=True)
-    scores /= scores.std(axis=1, keepdims=True) + 1e-9
+    scores = pool.standard_scores
     columns = range(len(pool.data.columns))
     if len(columns) > 1:
         weights = pair.second / pair.second.sum() - pair.first / pair.first.sum()
@@ -88,15 +87,14 @@ def _standardised(scores: Floats, pair: SamplePair) -> Floats:
     """Standardise within each sample, so that a shift or a new spread is no new correlation."""
     standard = np.zeros_like(scores)
     for side in (pair.first, pair.second):
-        centred = scores[:, side] - scores[:, side].mean(axis=1, keepdims=True)
-        standard[:, side] = centred / (centred.std(axis=1, keepdims=True) + 1e-6)
+        for line, own in zip(standard, standardised(scores.compress(side, axis=1)), strict=True):
+            line[side] = own
     return standard
 
 
 def _most_changed_correlation(standard: Floats, pair: SamplePair) -> tuple[int, int]:
-    first, second = (
-        standard[:, side] @ standard[:, side].T / side.sum() for side in (pair.first, pair.second)
-    )
+    sides = (standard.compress(side, axis=1) for side in (pair.first, pair.second))
+    first, second = (own @ own.T / own.shape[1] for own in sides)
     rows, columns = np.triu_indices(len(standard), 1)
     best = np.argmax(np.abs(second - first)[rows, columns])
     return int(rows[best]), int(columns[best])
@@ -107,8 +105,9 @@ def _most_changed_ball(pair: SamplePair) -> Bools:
     scores = pair.pool.scores
     some = slice(None, None, 1 + scores.shape[1] // _BALL_ROWS)
     centres = scores[:, pair.pool.rows.learning[:_CENTRES]].T
-    lengths = np.square(scores).sum(axis=0)
-    distances = lengths[some] - 2 * centres @ scores[:, some]  # squared, less the centre's length
+    lengths = np.einsum("kr,kr->r", scores, scores)
+    # The distances are squared, and lack the centre's own length.
+    distances = lengths[some] - 2 * centres @ scores[:, some].copy()
     places = (np.array(_BALL_SHARES) * distances.shape[1]).astype(np.intp)
     radii = np.sort(distances, axis=1)[:, places]
     balls = distances[:, None] <= radii[:, :, None]

@@ -1,6 +1,7 @@
 """From the rows to findings: worded when the maps are fitted, and given p-values at the end."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 
 import numpy as np
 
@@ -25,7 +26,11 @@ _TYPICAL_ROWS = 100
 
 
 def explain(
-    pool: Pool, parts: Mapping[str, BuiltPart], distances: Floats, dependent: bool
+    pool: Pool,
+    parts: Mapping[str, BuiltPart],
+    distances: Floats,
+    dependent: bool,
+    threads: Executor,
 ) -> Explanation:
     """Word the likeliest findings. This needs the rows, and no replicate.
 
@@ -33,9 +38,11 @@ def explain(
     says whether rows come in blocks or clusters.
     """
     pair = furthest_apart(pool, distances)
+    described = threads.submit(diffuse.fallback, pair)
     candidates = [*from_parts(pool, parts), *diffuse.candidates(pair)]
+    share = threads.submit(changed_share, pair, candidates, dependent)
     chosen = select(pool, candidates)
-    fallback = diffuse.fallback(pair)
+    fallback = described.result()
     sure = {c: s for c, s in chosen.items() if c.p_bound <= pool.plan.options.alpha}
     best = dict(list(chosen.items())[:1])
     reported = chosen | fallback
@@ -45,7 +52,7 @@ def explain(
         parts=tuple(candidate.parts for candidate in reported),
         statistics=tuple(candidate.statistic for candidate in reported),
         rows=_typical_rows(pool, sure or best | fallback),
-        changed_share=changed_share(pair, candidates, dependent),
+        changed_share=share.result(),
     )
 
 

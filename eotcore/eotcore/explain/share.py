@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from eotcore.arrays import Bools, Floats, Ints
+from eotcore.arrays import Bools, Floats, Ints, standardised
 from eotcore.explain.candidates import Candidate
 from eotcore.pooled.variable import FEWEST
 from eotcore.statements.statement import SamplePair
@@ -67,15 +67,14 @@ def _learnt_sets(candidate: Candidate, folds: Ints) -> tuple[Bools, Bools]:
 
 def _classified(pair: SamplePair, folds: Ints) -> Bools:
     """Mark rows that Fisher's discriminant, trained on other folds, puts in the second sample."""
-    terms = pair.pool.scores
+    terms = pair.pool.standard_scores
     if len(terms) <= _MOST_SQUARED:
-        terms = np.vstack([terms, np.square(terms)])
-    terms = terms - terms.mean(axis=1, keepdims=True)
-    terms /= terms.std(axis=1, keepdims=True) + 1e-6
+        terms = np.vstack([terms, standardised(np.square(pair.pool.scores))])
     means = []
     for side in (pair.first, pair.second):
-        training = (side[:, None] & (folds[:, None] != np.arange(_FOLDS))).astype(np.float32)
-        means.append(terms @ training / np.maximum(training.sum(axis=0), 1))
+        training = side & (folds != np.arange(_FOLDS)[:, None])
+        sizes = np.maximum(np.count_nonzero(training, axis=1), 1).astype(np.float32)
+        means.append(terms @ training.T.astype(np.float32) / sizes)
     directions = means[1] - means[0]
     if len(terms) <= _MOST_WHITENED:
         covariance = terms @ terms.T / terms.shape[1] + _RIDGE * np.eye(len(terms))

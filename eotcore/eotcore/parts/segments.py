@@ -78,17 +78,21 @@ def build(pool: Pool) -> BuiltPart | None:
     conditions = list(segments)
 
     # Each probe is a response less its mean in the segment, and 0 outside it.
-    sums, counts, squares = _segment_sums(rows, conditions, responses)
-    means = sums.sum(axis=0) / counts.sum(axis=0)
+    sums, counts = _segment_sums(rows, conditions, responses)
+    sizes = counts.sum(axis=0)
+    means = sums.sum(axis=0) / sizes
     sums -= counts * means
-    variances = squares - counts.sum(axis=0) * means**2
+    variances = np.einsum("msr,msr->sr", sums, sums)
     # Within a segment of itself a column says nothing new, though its residual may.
     plain_columns = [-1 if response.predictors else response.column for response in responses]
     distinct = np.not_equal.outer([c.variable.column for c in conditions], plain_columns)
-    kept = (variances > 1e-3 * squares + 1e-6) & distinct
+    kept = (variances > 1e-3 * sizes * means**2 + 1e-6) & distinct
     if not kept.any():
         return None
-    standard = rows.units.centre(sums[:, kept] * rows.gains / np.sqrt(variances[kept] / len(rows)))
+    standard = sums.reshape(len(sums), -1).compress(kept.ravel(), axis=1)
+    standard *= rows.gains
+    standard /= np.sqrt(variances[kept] / len(rows))
+    rows.units.centre(standard)
     priors = np.outer(list(segments.values()), [response.prior for response in responses])[kept]
     _, penalties = weight_and_penalties(priors, _WEIGHT)
     scan = Scan.of(standard, penalties, rows.units).allowing_for_skew(rows.units)
@@ -101,23 +105,19 @@ def build(pool: Pool) -> BuiltPart | None:
 
 def _segment_sums(
     rows: Rows, conditions: Sequence[Condition], responses: Sequence[_Response]
-) -> tuple[Floats, Floats, Floats]:
-    """Sum the centred responses over the rows of each segment.
-
-    Return the sums (M, S, R) and the rows (M, S, 1) in each unit, and the squares (S, R) in all.
-    """
+) -> tuple[Floats, Floats]:
+    """Return each unit's sums (M, S, R) of the centred responses in each segment, and its rows."""
     means = np.array([[response.marks.mean()] for response in responses], np.float32)
     sums = []
     counts = []
-    squares = np.zeros((len(conditions), len(responses)), np.float32)
     for some, size in rows.batches(_BATCH_ROWS):
         inside = np.array([condition.rows[some] for condition in conditions], np.float32)
-        marks = np.array([response.marks[some] for response in responses], np.float32) - means
+        marks = np.array([response.marks[some] for response in responses], np.float32)
+        marks -= means
         members = inside.reshape(len(inside), -1, size).transpose(1, 0, 2)
         sums.append(members @ marks.reshape(len(marks), -1, size).transpose(1, 2, 0))
         counts.append(members @ np.ones((size, 1), np.float32))
-        squares += inside @ np.square(marks).T
-    return np.vstack(sums), np.vstack(counts), squares
+    return np.vstack(sums), np.vstack(counts)
 
 
 def _probe(condition: Condition, response: _Response, prior: float) -> Probe:
@@ -152,7 +152,7 @@ def _segments(variable: Variable) -> Iterator[tuple[Condition, float]]:
     numeric = variable.numbers is not None
     ordered = numeric and len(variable.counts) > 4
     if not numeric or len(variable.counts) <= _LEVELS:
-        for code in np.argsort(-variable.counts, kind="stable")[:_LEVELS].tolist():
+        for code in variable.by_count[:_LEVELS].tolist():
             yield Condition(variable, code), _VALUE_PRIOR if ordered else _LEVEL_PRIOR
     for side in (-1, 1) if ordered else ():
         cuts = {

@@ -1,6 +1,7 @@
 """A prediction of one column of numbers from the other columns."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,9 @@ _AS_GOOD_AS_EXACT = 0.003
 def standardised(terms: Floats, middles: Floats, spreads: Floats) -> Floats:
     """Centre and scale terms (T, rows), as formulas are fitted to them."""
     with np.errstate(over="ignore"):
-        scaled: Floats = np.clip((terms - middles[:, None]) / spreads[:, None], -1e12, 1e12)
-    return scaled
+        scaled: Floats = terms - middles[:, None]
+        scaled /= spreads[:, None]
+    return scaled.clip(-1e12, 1e12, out=scaled)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,26 +41,34 @@ class Formula:
 
 @dataclass(frozen=True, eq=False)
 class Guess:
-    """A number's expected value on one scale, such as its logarithm's. NaN where unknown."""
+    """A way to predict a number on one scale, such as its logarithm's."""
 
     variable: Variable
     predictors: list[Variable]  # the most telling first
+    looseness: float  # see :meth:`Prediction.looseness`
+    formula: Formula | None = None  # None if the guess is the median of a group of rows
+    scale: str = "scores"
+
+
+class Prediction(NamedTuple):
+    """Some rows' values and their guesses, on the scale of the guess. NaN where unknown."""
+
     actual: Floats
     expected: Floats
-    formula: Formula | None = None  # None if the guess is the median of a group of rows
-    scale: str = "scores"  # the name of the scale that ``actual`` and ``expected`` are on
 
-    def looseness(self, learning: Ints) -> float:
+    def looseness(self, present: Bools) -> float:
         """Return the share of rows that typically lie as near a value as its guess does.
 
         Unlike a residual's size, that can be compared between guesses on different scales.
+        ``present`` are the rows that have a value.
         """
-        some = learning[self.variable.present[learning]][:_JUDGED_ROWS]
+        some = np.flatnonzero(present)[:_JUDGED_ROWS]
         known = some[~np.isnan(self.actual[some] + self.expected[some])]
         if len(known) < FEWEST_ROWS:
             return np.inf
+        known = known[self.actual[known].argsort()]
         actual = self.actual[known]
-        miss, ordered = np.abs(actual - self.expected[known]), np.sort(actual)
-        near = ordered.searchsorted(actual + miss, "right") - ordered.searchsorted(actual - miss)
+        miss = np.abs(actual - self.expected[known])
+        near = actual.searchsorted(actual + miss, "right") - actual.searchsorted(actual - miss)
         usual = np.exp(np.mean(np.log(near / len(known) + _AS_GOOD_AS_EXACT)))
         return float(usual) * len(some) / len(known)

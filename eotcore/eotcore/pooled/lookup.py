@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
-from eotcore.pooled.guess import Guess
+from eotcore.pooled.guess import Guess, Prediction
 from eotcore.pooled.variable import Variable
 
 # A category with fewer levels than this is left to the regressions, which have a term for each.
@@ -34,9 +34,14 @@ def by_group(variables: Sequence[Variable], learning: Ints) -> Iterator[Guess]:
         losses = [_unexplained(variable.scores[some], key.codes[some] + 1) for key in keys]
         if min(losses) < _UNEXPLAINED:
             key = keys[int(np.argmin(losses))]
-            actual = np.where(variable.present, variable.scores.astype(np.float64), np.nan)
-            groups = np.where(variable.present, key.codes + 1, 0)
-            yield Guess(variable, [key], actual, medians(actual, groups))
+            judged = Prediction(*(line[learning] for line in predict(variable, key)))
+            yield Guess(variable, [key], judged.looseness(variable.present[learning]))
+
+
+def predict(variable: Variable, key: Variable) -> Prediction:
+    """Return a number's normal scores, and their median in each row's level of the ``key``."""
+    actual = np.where(variable.present, variable.scores.astype(np.float64), np.nan)
+    return Prediction(actual, medians(actual, np.where(variable.present, key.codes + 1, 0)))
 
 
 def informative(
@@ -45,7 +50,7 @@ def informative(
     """Choose the columns that tell most about a category, each with its mutual information."""
     others = [other for other in variables if other is not variable]
     levels = variable.codes[learning] + 1
-    gains = np.array([_left_out(levels, _key(other)[learning]).mean() for other in others])
+    gains = np.array([_left_out(levels, _key(other, learning)).mean() for other in others])
     best = np.argsort(-gains, kind="stable")[:_KEYS]
     return {others[k]: float(gains[k]) for k in best if gains[k] > _INFORMATIVE}
 
@@ -54,7 +59,7 @@ def surprise(variable: Variable, keys: dict[Variable, float]) -> Floats:
     """Score how unlikely its :func:`informative` columns make each row's level, by naive Bayes."""
     gains = np.array(list(keys.values()))
     weights = np.sqrt(gains / gains.max())
-    unlikely = -weights @ [_left_out(variable.codes + 1, _key(key)) for key in keys]
+    unlikely = -weights @ [_left_out(variable.codes + 1, _key(key, slice(None))) for key in keys]
     return np.where(variable.present, unlikely, np.nan)
 
 
@@ -79,16 +84,20 @@ def medians(values: Floats, groups: Ints) -> Floats:
     """Return each row's group median. It is NaN in group 0 and in groups that are too small."""
     counts = np.bincount(groups)
     middles = np.minimum(np.cumsum(counts) - counts + counts // 2, len(values) - 1)
-    found = np.where(counts >= _GROUP_ROWS, values[np.lexsort((values, groups))[middles]], np.nan)
+    order = np.fmin(values, np.inf).argsort()  # A NaN would make NumPy sort far more slowly.
+    narrow = groups.astype(np.min_scalar_type(len(counts)))  # Those are sorted by counting.
+    order = order[narrow[order].argsort(kind="stable")]
+    found = np.where(counts >= _GROUP_ROWS, values[order[middles]], np.nan)
     found[0] = np.nan
     return found[groups]
 
 
-def _key(variable: Variable) -> Ints:
-    """Group the rows by a column. Group 0 holds those that lack a value."""
+def _key(variable: Variable, rows: Ints | slice) -> Ints:
+    """Group some rows by a column. Group 0 holds those that lack a value."""
+    codes = variable.codes[rows]
     if variable.numbers is None or len(variable.counts) <= _UNBINNED:
-        return variable.codes + 1
-    return variable.bins(BINS) + 1
+        return codes + 1
+    return np.where(codes < 0, 0, (variable.mid_ranks[codes] * BINS).astype(np.intp) + 1)
 
 
 def _left_out(levels: Ints, groups: Ints) -> Floats:

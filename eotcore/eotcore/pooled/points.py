@@ -1,9 +1,11 @@
 """Scaled rows whose levels are still codes, and their sums under a map."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from functools import reduce
+from itertools import groupby, pairwise
+from operator import iadd
 from typing import Any
 
 import numpy as np
@@ -15,15 +17,32 @@ from eotcore.transport.kernel import BATCH_CELLS, Kernel, Tilt, reach_of
 from eotcore.transport.scoring import Scorer
 from eotcore.transport.sweep import Sweep
 
+# Categories are joined while their slots are at most so many. A row then takes fewer look-ups.
+_MOST_SLOTS = 128
+
 
 @dataclass(frozen=True, eq=False)
 class Indicators:
-    """The k coordinates that mark one column's levels. A row has at most one of them set."""
+    """The k coordinates that mark the levels of some columns, which have few combinations.
 
-    coordinates: slice
-    place: int  # of the column, among the codes
-    slots: Ints  # for each code, the coordinate that it sets, or k for none
-    table: Floats  # (k, k + 1): the scaled coordinates of a row in each slot
+    Each combination is a slot.
+    """
+
+    coordinates: Ints  # (k,)
+    table: Floats  # (k, slots): the scaled coordinates of a row in each slot
+    steps: dict[int, Ints]  # by a column's place among the codes, what each adds to the slot
+
+    def __mul__(self, other: "Indicators") -> "Indicators":
+        """Join them with those of other columns."""
+        size = other.table.shape[1]
+        table = np.vstack([self.table.repeat(size, 1), np.tile(other.table, self.table.shape[1])])
+        steps = {place: size * own for place, own in self.steps.items()}
+        return Indicators(
+            np.append(self.coordinates, other.coordinates), table, steps | other.steps
+        )
+
+    def slots(self, rows: Stretch) -> Ints:
+        return reduce(iadd, (own.take(rows.codes[:, place]) for place, own in self.steps.items()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +66,6 @@ class Points:
         return len(self.numbers) + sum(len(each.table) for each, _ in self.categories)
 
     @cached_property
-    def narrow(self) -> Floats:
-        """The numbers in float32."""
-        return self.numbers.astype(np.float32, copy=False)
-
-    @cached_property
     def reach(self) -> float:
         """No row lies further than this from the origin."""
         tables = (self.numbers, *(each.table for each, _ in self.categories))
@@ -63,8 +77,8 @@ class Points:
         points: Floats = np.empty((self.width, some.shape[1]), dtype)
         points[self.coordinates] = some
         for indicators, slots in self.categories:
-            lines = points[indicators.coordinates]
-            indicators.table.astype(dtype).take(slots[rows], axis=1, out=lines, mode="clip")
+            for k, line in zip(indicators.coordinates, indicators.table.astype(dtype), strict=True):
+                line.take(slots[rows], out=points[k], mode="clip")
         return points
 
     def run_length(self, kernel: Kernel) -> int:
@@ -77,35 +91,54 @@ class Points:
         rows = np.arange(-(-len(self) // length) * length).reshape(-1, length)
         rows[rows >= len(self)] = -1
         step = max(1, BATCH_CELLS // (len(potential) * length))
-        assignment = Assignment(self, kernel, potential)
+        batches = np.split(rows, range(step, len(rows), step))
+        assignment = Assignment(self, [(kernel, potential)])
         sums = np.zeros((1 + self.width, len(potential)))
         cost = 0.0
-        for start in range(0, len(rows), step):
-            flows, logs = assignment.flows(Runs(self, rows[start : start + step]))
+        for runs in self.runs(batches):
+            ((flows, logs),) = assignment.flows(runs)
             sums += weight * flows.sum(axis=0, dtype=np.float64)
             cost += weight * float(logs.sum(dtype=np.float64))
         return Sweep(potential, cost, sums[0], sums[1:].T, np.zeros(0))
 
+    def runs(self, batches: Sequence[Ints]) -> Iterator["Runs"]:
+        """Arrange the rows in batches (runs, length) of row numbers, in which -1 pads a short run.
 
+        All are gathered at once, a coordinate at a time, which keeps that one in the cache.
+        """
+        rows = np.concatenate([batch.reshape(-1) for batch in batches])
+        lifted = np.empty((1 + len(self.numbers), len(rows)), np.float32)
+        lifted[0] = 1
+        for line, numbers in zip(lifted[1:], self.numbers, strict=True):
+            numbers.astype(np.float32, copy=False).take(rows, out=line, mode="clip")
+        lifted[:, np.flatnonzero(rows < 0)] = 0
+        starts = np.cumsum([0, *(each.table.shape[1] for each, _ in self.categories)])
+        slots = np.empty((len(rows), len(self.categories)), np.int32)
+        for line, start, (_, own) in zip(slots.T, starts, self.categories, strict=False):
+            line[:] = start + own.take(rows)
+        ends = np.cumsum([batch.size for batch in batches])
+        for batch, end in zip(batches, ends.tolist(), strict=True):
+            some = slice(end - batch.size, end)
+            yield Runs(
+                lifted[:, some].reshape(-1, *batch.shape),
+                slots[some].reshape(*batch.shape, len(self.categories)),
+                int(starts[-1]),
+            )
+
+
+@dataclass(frozen=True, eq=False)
 class Runs:
     """Equally long runs of some points' rows, in float32."""
 
-    def __init__(self, points: Points, rows: Ints) -> None:
-        """``rows`` (runs, length) are row numbers, in which -1 pads a short run."""
-        self.lifted = np.empty((1 + len(points.numbers), *rows.shape), np.float32)
-        """The numbers (1 + n, runs, length) below a line of ones. Padding is all zeros."""
-        self.lifted[0] = 1
-        points.narrow.take(rows, axis=1, out=self.lifted[1:], mode="clip")
-        short_runs, padding = np.nonzero(rows < 0)
-        self.lifted[:, short_runs, padding] = 0
-        self.slots = [slots.take(rows) for _, slots in points.categories]
-        self._starts = np.cumsum([0, *(each.table.shape[1] for each, _ in points.categories)])
+    lifted: Floats  # (1 + n, runs, length): the numbers below a line of ones, and 0 for padding
+    slots: Ints  # (runs, length, categories), numbered through all categories
+    size: int  # the number of those slots
 
-    def by_slot(self, entries: Floats, weights: Floats) -> list[Floats]:
-        """Sum weighted entries (runs, length, N) by slot, as (runs, slots, N) for each category."""
-        self._members.data = np.repeat(weights.reshape(-1), len(self.slots))
-        sums = self._members @ entries.reshape(-1, entries.shape[2])
-        return np.split(sums.reshape(len(entries), -1, sums.shape[1]), self._starts[1:-1], axis=1)
+    def by_slot(self, entries: Floats, weights: Floats) -> Floats:
+        """Sum weighted entries (runs, length, N) by the slots of all categories, (runs, ·, N)."""
+        self._members.data = np.stack([weights] * self.slots.shape[2], axis=2).reshape(-1)
+        sums: Floats = self._members @ entries.reshape(-1, entries.shape[2])
+        return sums.reshape(len(entries), -1, sums.shape[1])
 
     @cached_property
     def _members(self) -> Any:
@@ -113,52 +146,64 @@ class Runs:
         with NO_FORK:
             from scipy import sparse  # slow to import
 
-        runs, length = self.slots[0].shape
-        firsts = self._starts[-1] * np.arange(runs)[:, None, None] + self._starts[:-1]
-        lines = (np.stack(self.slots, axis=2) + firsts).reshape(-1)
-        starts = np.arange(0, len(lines) + 1, len(self.slots))
-        shape = runs * int(self._starts[-1]), runs * length
+        runs, length, categories = self.slots.shape
+        firsts = self.size * np.arange(runs, dtype=np.int32)
+        lines = (self.slots.reshape(runs, -1) + firsts[:, None]).reshape(-1)
+        starts = np.arange(0, len(lines) + 1, categories, dtype=np.int32)
+        shape = runs * self.size, runs * length
         return sparse.csc_array((np.ones(len(lines), np.float32), lines, starts), shape)
 
 
 class Assignment:
-    """How the rows of some points spread over the reference points, at one potential.
+    """How the rows of some points spread over the reference points, under some maps.
 
     A level only picks a line from a small table. So its part of u·x is looked up, and its sums are
     those of a sparse matrix, however many coordinates its category has.
     """
 
-    def __init__(self, points: Points, kernel: Kernel, potential: Floats) -> None:
+    def __init__(self, points: Points, maps: Sequence[tuple[Kernel, Floats]]) -> None:
+        """Each map is a kernel and a potential. The kernels differ only in ε, the least last."""
         self._width = points.width
-        self._tilt = Tilt(kernel, potential, points.reach, np.dtype(np.float32))
+        self._tilts = [Tilt(*each, points.reach, np.dtype(np.float32)) for each in maps]
+        finest, _ = maps[-1]
+        self._ratios = [finest.epsilon / kernel.epsilon for kernel, _ in maps]
         self._lines = np.append(0, 1 + points.coordinates)
-        self._affine = self._tilt.affine[self._lines]
+        self._affine = self._tilts[-1].affine[self._lines]
         self._indicators = [indicators for indicators, _ in points.categories]
-        self._logits = [
-            (each.table.T @ kernel.slopes.T[each.coordinates]).astype(np.float32)
-            for each in self._indicators
-        ]
+        logits = [each.table.T @ finest.slopes.T[each.coordinates] for each in self._indicators]
+        self._logits = np.vstack([*logits, np.empty((0, len(finest.slopes)))]).astype(np.float32)
+        self._starts = np.cumsum([0, *map(len, logits)]).tolist()
 
-    def flows(self, runs: Runs) -> tuple[Floats, Floats]:
-        """Return each run's Σ q and Σ x·qᵀ (runs, 1 + d, N), for the rows' assignments q.
+    def flows(self, runs: Runs) -> Iterator[tuple[Floats, Floats]]:
+        """For each map, yield each run's Σ q and Σ x·qᵀ (runs, 1 + d, N) of its assignments q.
 
-        Also return the logarithm by which each row's kernel was normalised.
+        With them comes the logarithm by which each row's kernel was normalised.
         """
-        lifted = runs.lifted.transpose(1, 0, 2)
-        entries = lifted.swapaxes(1, 2) @ self._affine
-        for logits, slots in zip(self._logits, runs.slots, strict=True):
-            entries += logits.take(slots, axis=0)
-        shifts = self._tilt.exponentiate(entries, -1)
-        totals = entries @ self._tilt.ones
+        finest = runs.lifted.transpose(1, 2, 0) @ self._affine
+        spare = np.empty_like(finest)
+        for slots in runs.slots.transpose(2, 0, 1):
+            finest += self._logits.take(slots, axis=0, out=spare, mode="clip")
+        # The logits of the other maps follow from those, since they share u·x.
+        for tilt, ratio in zip(self._tilts[:-1], self._ratios, strict=False):
+            np.multiply(finest, ratio, out=spare)
+            spare += tilt.affine[0] - ratio * self._affine[0]
+            yield self._summed(runs, tilt, spare)
+        yield self._summed(runs, self._tilts[-1], finest)
+
+    def _summed(self, runs: Runs, tilt: Tilt, entries: Floats) -> tuple[Floats, Floats]:
+        """``entries`` come as logits, and are overwritten."""
+        shifts = tilt.exponentiate(entries, -1)
+        totals = entries @ tilt.ones
         weights = runs.lifted[0] / totals
         logs = (shifts + np.log(totals)) * runs.lifted[0]
-        plain = (lifted * weights[:, None]) @ entries
+        plain = (runs.lifted * weights).transpose(1, 0, 2) @ entries
         if not self._indicators:
             return plain, logs
         flows = np.empty((len(plain), 1 + self._width, plain.shape[2]), np.float32)
         flows[:, self._lines] = plain
-        for each, sums in zip(self._indicators, runs.by_slot(entries, weights), strict=True):
-            flows[:, 1:][:, each.coordinates] = each.table.astype(np.float32) @ sums
+        sums = runs.by_slot(entries, weights)
+        for each, (start, stop) in zip(self._indicators, pairwise(self._starts), strict=True):
+            flows[:, 1 + each.coordinates] = each.table.astype(np.float32) @ sums[:, start:stop]
         return flows, logs
 
 
@@ -172,7 +217,7 @@ class Scaler:
         self._coordinates = np.array(numbers, np.intp)
         self._places = [data.stored[features[k]] for k in numbers]
         self._curves = [scorer.curves[k] for k in numbers]
-        self._indicators = []
+        columns = []
         marking = [k for k, feature in enumerate(features) if feature not in data.stored]
         for column, run in groupby(marking, lambda k: data.features[features[k]].column):
             group = list(run)
@@ -180,15 +225,25 @@ class Scaler:
             slots = np.where(marks.any(axis=0), marks.argmax(axis=0), len(group))
             unscaled = np.eye(len(group), len(group) + 1)
             table = np.array([scorer.curves[k](x) for k, x in zip(group, unscaled, strict=True)])
-            coordinates = slice(group[0], group[-1] + 1)
-            self._indicators.append(Indicators(coordinates, data.coded[column], slots, table))
+            columns.append(Indicators(np.array(group), table, {data.coded[column]: slots}))
+        self._indicators = _joined(columns)
 
     def __call__(self, rows: Stretch) -> Points:
-        lines = [rows.values[:, place] for place in self._places]
-        scored = [curve(line) for curve, line in zip(self._curves, lines, strict=True)]
-        categories = [
-            (each, each.slots.take(rows.codes[:, each.place])) for each in self._indicators
-        ]
-        return Points(
-            np.array(scored).reshape(len(lines), len(rows.values)), self._coordinates, categories
-        )
+        pairs = zip(self._curves, self._places, strict=True)
+        scored = [curve(rows.values[:, place]) for curve, place in pairs]
+        numbers = np.array(scored).reshape(len(scored), len(rows.values))
+        categories = [(each, each.slots(rows)) for each in self._indicators]
+        return Points(numbers, self._coordinates, categories)
+
+
+def _joined(columns: Sequence[Indicators]) -> list[Indicators]:
+    """Join each column, from the largest, to the first group that has room for it."""
+    groups: list[Indicators] = []
+    for column in sorted(columns, key=lambda column: -column.table.shape[1]):
+        for k, group in enumerate(groups):
+            if group.table.shape[1] * column.table.shape[1] <= _MOST_SLOTS:
+                groups[k] = group * column
+                break
+        else:
+            groups.append(column)
+    return groups

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eotcore.arrays import Floats, Ints
+from eotcore.arrays import Floats, Ints, standardised
 from eotcore.calibration.units import Units
 from eotcore.forks import cached_property
 from eotcore.options import DEFAULT_EPSILON_SCALE
@@ -139,9 +139,14 @@ class Pool:
         """The normal scores (d, ·) of :attr:`rows`, in their order and in float32."""
         scores = np.empty((len(self.ranked), len(self.rows)), np.float32)
         for line, ranked in zip(scores, self.ranked, strict=True):
-            line[:] = ranked.take(self.rows.numbers)
+            ranked.astype(np.float32, copy=False).take(self.rows.numbers, out=line, mode="clip")
         scores.flags.writeable = False
         return scores
+
+    @cached_property
+    def standard_scores(self) -> Floats:
+        """The same with mean 0 and variance 1 in each coordinate that varies."""
+        return standardised(self.scores)
 
     @cached_property
     def relations(self) -> list[Relation]:

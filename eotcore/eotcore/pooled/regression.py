@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from eotcore.arrays import Bools, Floats, Ints
-from eotcore.pooled.guess import Formula, Guess, standardised
+from eotcore.pooled.guess import Formula, Guess, Prediction, standardised
 from eotcore.pooled.variable import Variable
 
-Terms = Callable[[Variable], list[Floats]]
-"""Gives the regression terms of a column of numbers. The first is also what is predicted."""
+Terms = Callable[[Variable, Ints | slice], list[Floats]]
+"""Gives some rows' regression terms of a column of numbers. The first is also what is predicted."""
 
 # One regression has at most this many terms.
 _MOST_TERMS = 14
@@ -38,13 +38,13 @@ _NEGLIGIBLE = 0.25
 _REFITTED_ROWS = 512
 _SPREAD_OUT = np.arange(_REFITTED_ROWS) * (np.sqrt(5) - 1) / 2 % 1
 # Guesses are worked out for so many rows at a time.
-_BAND_ROWS = 2048
+_BAND_ROWS = 8192
 
 
-def as_scores(variable: Variable) -> list[Floats]:
+def as_scores(variable: Variable, rows: Ints | slice) -> list[Floats]:
     """Return normal scores and smooth functions of them, for any steady or U-shaped relation."""
-    scores = variable.scores.astype(np.float64)
-    own = np.where(variable.present, scores, np.nan)
+    scores = variable.scores[rows].astype(np.float64)
+    own = np.where(variable.present[rows], scores, np.nan)
     return [own, *curves(scores)[1:]] if len(variable.counts) > 2 else [own]
 
 
@@ -53,36 +53,37 @@ def curves(scores: Floats) -> list[Floats]:
     return [scores, bounded, scores**2, bounded**2]
 
 
-def as_values(variable: Variable) -> list[Floats]:
+def as_values(variable: Variable, rows: Ints | slice) -> list[Floats]:
     """Return the values themselves, on which sums and differences are exact."""
-    return [variable.values / 2]  # halves cannot overflow in a difference
+    return [variable.values[rows] / 2]  # halves cannot overflow in a difference
 
 
-def as_logarithms(variable: Variable) -> list[Floats]:
+def as_logarithms(variable: Variable, rows: Ints | slice) -> list[Floats]:
     """Return the logarithms, on which products and ratios are exact."""
     if len(variable.counts) <= 2:
-        return as_values(variable)
-    positive = variable.values > 0
-    if np.count_nonzero(positive) < _MOSTLY * variable.counts.sum():
+        return as_values(variable, rows)
+    assert variable.numbers is not None
+    not_positive = variable.counts[: variable.numbers.searchsorted(0, "right")].sum()
+    if variable.size - not_positive < _MOSTLY * variable.size:
         return []
-    return [np.log(np.where(positive, variable.values, np.nan))]
+    values = variable.values[rows]
+    return [np.log(np.where(values > 0, values, np.nan))]
 
 
 def regress(variables: Sequence[Variable], learning: Ints, terms_of: Terms) -> Iterator[Guess]:
     """Make a guess for each number that the others explain, fitted to the ``learning`` rows."""
-    blocks = [_level_terms(v) if v.numbers is None else terms_of(v) for v in variables]
+    blocks = [_terms(variable, learning, terms_of) for variable in variables]
     owners = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
     firsts = np.flatnonzero(np.diff(owners, prepend=-1))
     targets = firsts[[variables[owners[k]].numbers is not None for k in firsts]]
     if len(firsts) < 2 or not targets.size:
         return
-    terms = [term for block in blocks for term in block]
-    sample: Floats = np.array([term[learning] for term in terms], np.float64)
-    middles, spreads = _scales(sample)
-    sample = standardised(sample, middles, spreads)
+    terms: Floats = np.array([term for block in blocks for term in block], np.float64)
+    middles, spreads = _scales(terms)
+    terms = standardised(terms, middles, spreads)
     places = np.column_stack([owners, np.arange(len(owners)) - np.searchsorted(owners, owners)])
-    gaps = np.isnan(sample)
-    sample[gaps] = 0
+    gaps = np.isnan(terms)
+    sample = np.where(gaps, 0, terms)
     covariance = np.cov(np.clip(sample, -_OUTLYING, _OUTLYING), bias=True)
     chosen, unexplained = _select(covariance, owners, targets)
     # Choosing terms explains some of any column: about three times what as many fixed ones would.
@@ -90,49 +91,65 @@ def regress(variables: Sequence[Variable], learning: Ints, terms_of: Terms) -> I
     targets, chosen = targets[worthwhile], chosen[worthwhile]
     if not targets.size:
         return
-    design = sample[chosen] * (chosen >= 0)[:, :, None]
+    design = sample[chosen]
+    design[chosen < 0] = 0
     fits, scales = _fit(design, sample[targets], ~gaps[targets])
     effects = np.abs(fits[:, 1:]) * np.sqrt(np.diag(covariance)[chosen])
     lines = np.column_stack([targets, chosen])
     needed = np.column_stack([np.ones(len(targets), bool), effects > scales[:, None]])
-    actual, expected = _predicted(terms, middles, spreads, lines, fits, needed)
+    actual, expected = _applied(terms, lines, fits, needed)
     for k, (used, sizes) in enumerate(zip(lines, effects, strict=True)):
+        variable = variables[owners[used[0]]]
         least = _NEGLIGIBLE * max(scales[k], sizes.max() / 10)
         telling = np.argsort(-sizes)[: max(1, np.count_nonzero(sizes > least))]
         predictors = [variables[c] for c in dict.fromkeys(owners[used[1:][telling]].tolist())]
+        looseness = Prediction(actual[k], expected[k]).looseness(variable.present[learning])
         formula = Formula(places[used], middles[used], spreads[used], fits[k], needed[k])
-        yield Guess(variables[owners[used[0]]], predictors, actual[k], expected[k], formula)
+        yield Guess(variable, predictors, looseness, formula)
 
 
-def _predicted(
-    terms: Sequence[Floats],
-    middles: Floats,
-    spreads: Floats,
-    lines: Ints,
-    fits: Floats,
-    needed: Bools,
-) -> tuple[Floats, Floats]:
-    """Return each target's standardised values and its guesses (targets, rows).
+def predict(
+    formulas: Sequence[Formula], variables: Sequence[Variable], terms_of: Terms
+) -> list[Prediction]:
+    """Apply formulas that :func:`regress` has fitted together to all rows.
 
-    ``lines`` has each target's own term and then its predictors. Rows are taken a band at a time,
-    since all terms of all rows would take far more memory than the result.
+    Rows are taken a band at a time, since all their terms would take far more memory than this.
+    """
+    if not formulas:
+        return []
+    every = np.concatenate([formula.terms for formula in formulas])
+    used, firsts, lines = np.unique(every, True, True, axis=0)
+    lines = lines.reshape(len(formulas), -1)
+    middles = np.concatenate([formula.middles for formula in formulas])[firsts]
+    spreads = np.concatenate([formula.spreads for formula in formulas])[firsts]
+    fits = np.array([formula.coefficients for formula in formulas])
+    needed = np.array([formula.needed for formula in formulas])
+    actual, expected = np.empty((2, len(formulas), len(variables[0].codes)))
+    for start in range(0, actual.shape[1], _BAND_ROWS):
+        rows = slice(start, start + _BAND_ROWS)
+        blocks = {k: _terms(variables[k], rows, terms_of) for k in set(used[:, 0].tolist())}
+        terms = np.array([blocks[owner][term] for owner, term in used.tolist()], np.float64)
+        scaled = standardised(terms, middles, spreads)
+        actual[:, rows], expected[:, rows] = _applied(scaled, lines, fits, needed)
+    return list(map(Prediction, actual, expected))
+
+
+def _applied(terms: Floats, lines: Ints, fits: Floats, needed: Bools) -> tuple[Floats, Floats]:
+    """Return each target's values and its guesses (targets, rows). This overwrites ``terms``.
+
+    ``lines`` has each target's own term and then its predictors, among the standardised ``terms``.
     """
     each = np.arange(len(lines))[:, None]
     weights, needs = np.zeros((2, len(lines), len(terms)))
     np.add.at(weights, (each, lines[:, 1:]), fits[:, 1:])
     np.add.at(needs, (each, lines[:, 1:]), needed[:, 1:])
-    actual, expected = np.empty((2, len(lines), len(terms[0])))
-    for start in range(0, len(terms[0]), _BAND_ROWS):
-        rows = slice(start, start + _BAND_ROWS)
-        band = standardised(np.array([term[rows] for term in terms]), middles, spreads)
-        actual[:, rows] = band[lines[:, 0]]
-        gappy = np.flatnonzero(np.isnan(band.sum(axis=1)))
-        gaps = np.isnan(band[gappy])
-        band[gappy] = np.where(gaps, 0, band[gappy])
-        guesses = fits[:, :1] + weights @ band
-        guesses[needs[:, gappy] @ gaps > 0] = np.nan
-        is_exact = np.abs(actual[:, rows] - guesses) < _EXACT
-        expected[:, rows] = np.where(is_exact, actual[:, rows], guesses)
+    actual = terms[lines[:, 0]]
+    gaps = np.isnan(terms)
+    np.copyto(terms, 0, where=gaps)
+    expected = weights @ terms + fits[:, :1]
+    gappy = np.flatnonzero(gaps.any(axis=1))
+    expected[needs[:, gappy] @ gaps[gappy] > 0] = np.nan
+    np.copyto(expected, actual, where=np.abs(actual - expected) < _EXACT)
     return actual, expected
 
 
@@ -162,10 +179,12 @@ def refitted(problems: Sequence[tuple[Floats, Sequence[Floats]]]) -> Iterator[Fl
         yield left
 
 
-def _level_terms(variable: Variable) -> list[Floats]:
-    common = np.argsort(-variable.counts, kind="stable")[:_LEVELS]
-    frequent = common[variable.counts[common] >= _LEVEL_ROWS]
-    return [(variable.codes == k).astype(np.float32) for k in frequent]
+def _terms(variable: Variable, rows: Ints | slice, terms_of: Terms) -> Sequence[Floats | Bools]:
+    """Return a column's terms, which for a category mark its common levels."""
+    if variable.numbers is not None:
+        return terms_of(variable, rows)
+    common = variable.by_count[:_LEVELS]
+    return list(variable.codes[rows] == common[variable.counts[common] >= _LEVEL_ROWS, None])
 
 
 def _scales(terms: Floats) -> tuple[Floats, Floats]:
@@ -205,20 +224,18 @@ def _fit(design: Floats, targets: Floats, known: Bools) -> tuple[Floats, Floats]
 
     The weights are Geman and McClure's, under which a far row has no pull at all.
     """
-    reach = np.abs(design).max(axis=1, initial=0)
+    reach = np.maximum(design.max(axis=1, initial=0), -design.min(axis=1, initial=0))
     usable = known & (reach < _EXCLUDED)
-    weights: Floats = 1.0 * (usable & (reach <= _OUTLYING) & (np.abs(targets) <= _OUTLYING))
-    design = np.concatenate([np.ones_like(targets)[:, None], design], axis=1)
-    ridge = 1e-9 * np.eye(design.shape[1])
+    roots: Floats = 1.0 * (usable & (reach <= _OUTLYING) & (np.abs(targets) <= _OUTLYING))
+    lines = np.concatenate([np.ones_like(targets)[:, None], design, targets[:, None]], axis=1)
+    ridge = 1e-9 * np.eye(lines.shape[1] - 1)
     place = (_CLEAN * usable.sum(axis=1, keepdims=True)).astype(np.intp)
-    weighted = np.empty_like(design)
+    weighted = np.empty_like(lines)
     for _ in range(_ROUNDS):
-        np.multiply(design, weights[:, None], out=weighted)
-        normal = weighted @ design.transpose(0, 2, 1) + ridge
-        fits = np.linalg.solve(normal, weighted @ targets[:, :, None]).transpose(0, 2, 1)
-        sizes = np.where(usable, np.abs(targets - (fits @ design)[:, 0]), 1e30)
-        scales = np.maximum(
-            np.take_along_axis(np.partition(sizes, np.unique(place), axis=1), place, 1), _EXACT / 10
-        )
-        weights = usable / np.square(1 + np.square(sizes / (3 * scales)))
-    return fits[:, 0], scales[:, 0]
+        np.multiply(lines, roots[:, None], out=weighted)
+        products = weighted @ weighted.transpose(0, 2, 1)
+        fits = np.linalg.solve(products[:, :-1, :-1] + ridge, products[:, :-1, -1:])[:, :, 0]
+        sizes = np.where(usable, np.abs(targets - (fits[:, None] @ lines[:, :-1])[:, 0]), 1e30)
+        scales = np.maximum(np.take_along_axis(np.sort(sizes, axis=1), place, 1), _EXACT / 10)
+        roots = usable / (1 + np.square(sizes / (3 * scales)))
+    return fits, scales[:, 0]

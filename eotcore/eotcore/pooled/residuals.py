@@ -9,7 +9,7 @@ import numpy as np
 from eotcore.arrays import Floats, Ints
 from eotcore.forks import cached_property
 from eotcore.pooled import lookup, regression
-from eotcore.pooled.guess import FEWEST_ROWS, Guess
+from eotcore.pooled.guess import FEWEST_ROWS, Guess, Prediction
 from eotcore.pooled.rows import Rows
 from eotcore.pooled.variable import Variable
 
@@ -35,7 +35,8 @@ class Relation:
     residuals: Floats
     """NaN where unknown. A category's have no sign: the higher, the less likely is the level."""
     guess: Guess | None = None
-    """None for a category."""
+    prediction: Prediction | None = None
+    """Of all rows. Like the guess, it is None for a category."""
 
     @cached_property
     def signed(self) -> Variable:
@@ -48,10 +49,15 @@ class Relation:
 
 def learn_relations(rows: Rows) -> list[Relation]:
     """Find the tightest relation of each column that has one."""
+    chosen = choose_relations(rows.linked, rows.learning, _SCALES)
+    guesses = [choice for choice in chosen.values() if isinstance(choice, Guess)]
+    predictions = _predictions(guesses, rows.linked)
     relations = []
-    for variable, choice in choose_relations(rows.linked, rows.learning, _SCALES).items():
+    for variable, choice in chosen.items():
         if isinstance(choice, Guess):
-            relations.append(Relation(variable, choice.predictors, _studentised(choice), choice))
+            prediction = predictions[variable]
+            residuals = _studentised(variable, prediction)
+            relations.append(Relation(variable, choice.predictors, residuals, choice, prediction))
         else:
             relations.append(Relation(variable, list(choice), lookup.surprise(variable, choice)))
     return relations
@@ -75,9 +81,8 @@ def choose_relations(
     chosen: dict[Variable, Guess | dict[Variable, float]] = {}
     tightest = dict.fromkeys(variables, np.inf)
     for guess in chain(regressions, lookup.by_group(variables, learning)):
-        looseness = guess.looseness(learning)
-        if looseness < tightest[guess.variable]:
-            tightest[guess.variable] = looseness
+        if guess.looseness < tightest[guess.variable]:
+            tightest[guess.variable] = guess.looseness
             chosen[guess.variable] = guess
     for variable in variables:
         if variable.numbers is None and (keys := lookup.informative(variable, variables, learning)):
@@ -85,15 +90,29 @@ def choose_relations(
     return {variable: chosen[variable] for variable in variables if variable in chosen}
 
 
-def _studentised(guess: Guess) -> Floats:
+def _predictions(
+    guesses: Sequence[Guess], variables: Sequence[Variable]
+) -> dict[Variable, Prediction]:
+    """Apply guesses to all rows. The formulas on one scale share their terms."""
+    found = {
+        g.variable: lookup.predict(g.variable, *g.predictors) for g in guesses if not g.formula
+    }
+    for scale, terms_of in _SCALES.items():
+        formulas = {g.variable: g.formula for g in guesses if g.formula and g.scale == scale}
+        predicted = regression.predict(list(formulas.values()), variables, terms_of)
+        found.update(zip(formulas, predicted, strict=True))
+    return found
+
+
+def _studentised(variable: Variable, prediction: Prediction) -> Floats:
     """Divide residuals by their usual size, which is fitted as a cubic in the guess's rank."""
-    residuals = guess.actual - guess.expected
+    residuals = prediction.actual - prediction.expected
     known = ~np.isnan(residuals)
     sizes = np.abs(residuals[known])
     place = int(_LARGE * len(sizes))
     large = np.partition(sizes, place)[place]
     if large > 0:
-        expected = guess.variable.holding(guess.expected[known])
+        expected = variable.holding(prediction.expected[known])
         ranks = 2 * expected.by_row(expected.mid_ranks, 0) - 1
         powers = np.array([ranks * ranks * ranks, ranks * ranks, ranks, np.ones(len(ranks))])
         normal = powers @ powers.T + 1e-6 * np.eye(4)

@@ -14,7 +14,6 @@ from eotcore.forks import NO_FORK, cached_property
 from eotcore.planning.limits import most_rows
 from eotcore.pooled.variable import Variable
 from eotcore.tables.encoding.encoded import Encoded
-from eotcore.transport.scaling import pool
 
 # Models are fitted to at most this many rows, since they only shape the statistic.
 LEARNING_ROWS = 4096
@@ -122,20 +121,21 @@ class Rows:
         counts = np.bincount(codes + 1)
         counts[0] = 0
         is_repeated = counts > 1
-        shared = np.flatnonzero(is_repeated[codes + 1])
         roots = (counts[is_repeated] ** -0.5).astype(np.float32)
-        places = (np.cumsum(is_repeated) - 1)[codes[shared] + 1]
-        cells = self.owners[shared], places
-        shape = len(self.kept), len(roots)
+        # The rows whose code does not repeat get a last place, which is then dropped.
+        places = np.where(is_repeated, np.cumsum(is_repeated) - 1, len(roots)).take(codes + 1)
+        shape = len(self.kept), len(roots) + 1
         if len(roots) <= 8 * len(self.kept):
-            dense = np.bincount(cells[0] * len(roots) + places, minlength=shape[0] * shape[1])
-            scaled = dense.reshape(shape).astype(np.float32) * roots
+            dense = np.bincount(self.owners * shape[1] + places, minlength=shape[0] * shape[1])
+            scaled = dense.reshape(shape)[:, :-1].astype(np.float32) * roots
             products = scaled @ scaled.T
         else:
             with NO_FORK:
                 from scipy import sparse  # slow to import
 
-            table = sparse.csr_array((roots[places], cells), shape)
+            shared = np.flatnonzero(places < len(roots))
+            cells = self.owners[shared], places[shared]
+            table = sparse.csr_array((roots[places[shared]], cells), shape)
             products = (table @ table.T).toarray()
         similarity: Floats = products * self.gains * self.gains.T
         return similarity
@@ -157,7 +157,7 @@ def _variables(
     data: Encoded, columns: Sequence[int], pooled: Ints, codes: Ints
 ) -> Iterator[Variable]:
     """Yield the columns whose values are tested, at these pooled row numbers."""
-    numbers = pool([_gather(data.samples, pooled)], range(len(data.stored)))
+    numbers = _gather(data.samples, pooled).T
     valued = {f.column: data.stored[k] for k, f in enumerate(data.features) if f.kind == "value"}
     for column in columns:
         info = data.columns[column]
@@ -170,10 +170,8 @@ def _variables(
 
 
 def _gather(samples: Sequence[NDArray[Any]], pooled: Ints) -> NDArray[Any]:
-    gathered = np.empty((len(pooled), samples[0].shape[1]), samples[0].dtype)
-    start = 0
-    for sample in samples:
-        inside = np.flatnonzero((pooled >= start) & (pooled < start + len(sample)))
-        gathered[inside] = sample[pooled[inside] - start]
-        start += len(sample)
-    return gathered
+    """Return some of the samples' rows as a matrix in which each column is contiguous."""
+    lines = np.empty((samples[0].shape[1], len(pooled)), samples[0].dtype)
+    for line, *parts in zip(lines, *(sample.T for sample in samples), strict=True):
+        np.concatenate(parts).take(pooled, out=line, mode="clip")
+    return lines.T

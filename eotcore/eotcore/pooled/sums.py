@@ -1,6 +1,6 @@
 """All that the parts need from every row: sums for each unit, which add up over chunks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,20 +63,37 @@ class Sums:
         most_rows = BATCH_CELLS // (count + 4 * len(scores.numbers))
         most_runs = BATCH_CELLS // (count * points.width)
         longest = points.run_length(maps[0].kernel) if maps else max(1, most_rows)
-        assignments = [Assignment(points, each.kernel, each.fitted.potential) for each in maps]
-        for units, rows in _batches(owners, longest, most_rows, most_runs):
-            firsts = np.flatnonzero(np.diff(units, prepend=-1))
-            places = np.searchsorted(self.units, units[firsts])
-            runs = Runs(points, rows)
-            if len(scores.numbers):
-                scored = runs if scores is points else Runs(scores, rows)
-                sums, products = _term_sums(scored.lifted[1:])
-                cells = np.ix_(scores.coordinates, np.arange(4), places)
-                self.terms[cells] += np.add.reduceat(sums, firsts, axis=2)
-                self.products[scores.coordinates] += products
-            for assignment, flows in zip(assignments, self.flows, strict=True):
-                more, _ = assignment.flows(runs)
-                flows[places] += more if len(firsts) == len(units) else _by_unit(more, firsts)
+        units, batches = zip(*_batches(owners, longest, most_rows, most_runs), strict=True)
+        scored = list(scores.runs(batches))
+        if len(scores.numbers):
+            self._add_terms(scores.coordinates, np.concatenate(units), scored)
+        if maps:
+            self._add_flows(
+                maps, points, units, scored if scores is points else points.runs(batches)
+            )
+
+    def _add_terms(self, coordinates: Ints, units: Ints, batches: Sequence[Runs]) -> None:
+        """``units`` has the unit of each run in the batches."""
+        sums, products = zip(*(_term_sums(runs.lifted[1:]) for runs in batches), strict=True)
+        firsts = np.flatnonzero(np.diff(units, prepend=-1))
+        cells = np.ix_(coordinates, np.arange(4), np.searchsorted(self.units, units[firsts]))
+        self.terms[cells] += np.add.reduceat(np.concatenate(sums, axis=2), firsts, axis=2)
+        self.products[coordinates] += sum(products)
+
+    def _add_flows(
+        self,
+        maps: Sequence[Influence],
+        points: Points,
+        units: Sequence[Ints],
+        batches: Iterable[Runs],
+    ) -> None:
+        """``units`` has, for each batch, the unit of each run."""
+        assignment = Assignment(points, [(each.kernel, each.fitted.potential) for each in maps])
+        for own, runs in zip(units, batches, strict=True):
+            places = np.searchsorted(self.units, own).tolist()
+            for flows, (more, _) in zip(self.flows, assignment.flows(runs), strict=True):
+                for place, flow in zip(places, more, strict=True):
+                    flows[place] += flow
 
     def _add_levels(self, indicators: Indicators, slots: Ints, places: Ints) -> None:
         """A category's terms follow from the number of each unit's rows in each slot."""
@@ -84,7 +101,7 @@ class Sums:
         counts = np.bincount(places * size + slots, minlength=len(self.units) * size)
         counts = counts.reshape(-1, size)
         values = terms(indicators.table.astype(np.float32))
-        self.terms[indicators.coordinates] += values @ counts.T
+        self.terms[indicators.coordinates] += values @ counts.T.astype(np.float64)
         self.products[indicators.coordinates] += values * counts.sum(axis=0) @ values.swapaxes(1, 2)
 
 
@@ -99,12 +116,6 @@ def _term_sums(scores: Floats) -> tuple[Floats, Floats]:
     sums = values.reshape(-1, length).dot(np.ones(length)).reshape(width, 4, runs)
     apart = values.reshape(width, 4, runs if length > _SHORT_RUN else 1, -1).swapaxes(1, 2)
     return sums, (apart @ apart.swapaxes(2, 3)).sum(axis=1)
-
-
-def _by_unit(flows: Floats, firsts: Ints) -> Floats:
-    members = np.searchsorted(firsts, np.arange(len(flows)), "right") - 1
-    chosen = np.eye(len(firsts), dtype=flows.dtype)[:, members]
-    return (chosen @ flows.reshape(len(flows), -1)).reshape(-1, *flows.shape[1:])
 
 
 def _batches(

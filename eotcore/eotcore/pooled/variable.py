@@ -60,6 +60,11 @@ class Variable:
         return np.bincount(self.codes + 1, minlength=size + 1)[1:]
 
     @cached_property
+    def by_count(self) -> Ints:
+        """The codes, the commonest first."""
+        return np.argsort(-self.counts, kind="stable")
+
+    @cached_property
     def size(self) -> int:
         """The number of rows that have a value."""
         return int(self.counts.sum())
@@ -78,21 +83,17 @@ class Variable:
     @cached_property
     def scores(self) -> Floats:
         """Normal scores in float32, 0 where the value is missing."""
-        return self.by_row(ndtri(self.mid_ranks), 0).astype(np.float32)
+        return np.append(ndtri(self.mid_ranks), 0).astype(np.float32).take(self.codes)
 
     def by_row(self, per_value: NDArray[Any], missing: float) -> Floats:
         """Look up each row's entry in an array that has one for each distinct value."""
         found: Floats = np.concatenate([per_value, [missing]]).take(self.codes)
         return found
 
-    def centred(self, per_value: Floats | Bools) -> Floats:
-        """Do as :meth:`by_row` and subtract the mean, so that more gaps do not move the result."""
-        return self.by_row(per_value - self.counts @ per_value / self.counts.sum(), 0)
-
     def end(self, cut: int, side: int) -> Floats | Bools:
         """Mark the values from the low (``side`` 1) or high (-1) end up to the code ``cut``.
 
-        If the column has gaps, the marks are :meth:`centred`.
+        If the column has gaps, the marks are centred, so that more gaps do not move their mean.
         """
         marks = self.codes <= cut if side > 0 else self.codes >= cut
         if self.size == len(marks):
@@ -116,7 +117,11 @@ class Variable:
 
     def bins(self, count: int) -> Ints:
         """Return each row's bin among ``count`` of about equal mass, or -1 if it is missing."""
-        return self.by_row(np.floor(self.mid_ranks * count), -1).astype(np.intp)
+        return np.append(self.bins_of_values(count), -1).take(self.codes)
+
+    def bins_of_values(self, count: int) -> Ints:
+        """Return the bin of each distinct value, as :meth:`bins` has them."""
+        return (self.mid_ranks * count).astype(np.intp)
 
     def determines(self, other: "Variable", rows: Ints | Bools, exceptions: float = 0) -> bool:
         """Return whether this column's values recur, and each goes with one value of the other.

@@ -130,10 +130,10 @@ def learn_relations(rows: EncodedRows, windows: Ints, learning: Ints) -> Iterato
             yield FittedRelation(subject, predictors, rule, max(_EXACT, unit))
 
 
-def _terms(rows: EncodedRows, scale: Scale, variable: Variable) -> list[Floats]:
-    if scale == "logarithms" and not regression.as_logarithms(variable):
+def _terms(rows: EncodedRows, scale: Scale, variable: Variable, some: Ints | slice) -> list[Floats]:
+    if scale == "logarithms" and not regression.as_logarithms(variable, some):
         return []
-    return rows.terms(variable.column, scale)
+    return [term[some] for term in rows.terms(variable.column, scale)]
 
 
 def _rule(rows: EncodedRows, guess: Guess, variables: Sequence[Variable]) -> Regression | Medians:

@@ -263,11 +263,11 @@ def _is_material(relation: Relation, far: Bools) -> bool:
 
 def _expected(relation: Relation) -> Floats:
     """Return each row's predicted value in the column's own units."""
-    guess = relation.guess
-    assert guess is not None
-    known = relation.variable.present & ~np.isnan(guess.actual)
+    assert relation.prediction is not None
+    actual, expected = relation.prediction
+    known = relation.variable.present & ~np.isnan(actual)
     halves = np.sort(relation.variable.values[known] / 2)
-    return np.asarray(2 * np.interp(guess.expected, np.sort(guess.actual[known]), halves))
+    return np.asarray(2 * np.interp(expected, np.sort(actual[known]), halves))
 
 
 def _typical_rise(misses: Floats, relation: Relation, pair: SamplePair) -> Rise:

@@ -4,6 +4,7 @@ A new unit shows as a shift, a spread, other digits and a broken relation all at
 of those was seen first, the rescaling is the thing to say.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -80,7 +81,9 @@ def in_all_rows(variable: Variable, pair: SamplePair) -> Statement | None:
 def _in_a_segment(variable: Variable, pair: SamplePair) -> Statement | None:
     known = pair.within(variable.present)
     others = (other for other in pair.pool.rows.linked if other is not variable)
-    found = [each for other in others for each in _segments(other, variable.scores, known)]
+    sides = np.flatnonzero(known.first), np.flatnonzero(known.second)
+    marks = [variable.scores[rows].astype(np.float64) for rows in sides]
+    found = [each for other in others for each in _segments(other, sides, marks)]
     z, condition = max(found, key=lambda each: each[0], default=(0, None))
     if condition is None or z < _SEGMENT_Z:
         return None
@@ -94,16 +97,19 @@ def _in_a_segment(variable: Variable, pair: SamplePair) -> Statement | None:
     return statement and condition.restricts(statement, variable.scores, pair)
 
 
-def _segments(by: Variable, marks: Floats, pair: SamplePair) -> list[tuple[float, Condition]]:
-    """Find the segments of one column in which the marks moved most, each with how clearly."""
+def _segments(
+    by: Variable, sides: Sequence[Ints], marks: Sequence[Floats]
+) -> list[tuple[float, Condition]]:
+    """Find the segments of one column in which the marks moved most, each with how clearly.
+
+    ``sides`` are the rows of the two samples, and ``marks`` those of each.
+    """
     binned = by.numbers is not None and len(by.counts) > _BINS
-    groups = (by.bins(_BINS) if binned else by.codes) + 1
-    size = groups.max() + 1
-    sides = (pair.first, pair.second)
-    counts = np.array([np.bincount(groups[side], minlength=size)[1:] for side in sides])
-    sums = np.array(
-        [np.bincount(groups[side], marks[side], size)[1:] for side in sides], np.float64
-    )
+    group_of = by.bins_of_values(_BINS) if binned else np.arange(len(by.counts))
+    groups = [np.append(group_of + 1, 0).take(by.codes.take(rows)) for rows in sides]
+    size = group_of[-1] + 2
+    counts = np.array([np.bincount(own, minlength=size)[1:] for own in groups])
+    sums = np.array([np.bincount(*own, size)[1:] for own in zip(groups, marks, strict=True)], float)
     rises, z = _rises(sums, counts)
     best = int(z.argmax())
     if by.numbers is None:
@@ -115,11 +121,9 @@ def _segments(by: Variable, marks: Floats, pair: SamplePair) -> list[tuple[float
     found = [] if binned else [(z[best], Condition(by, best))]
     for side in (-1, 1):
         _, z = _rises(*(np.cumsum(a[:, ::-side], axis=1)[:, ::-side] for a in (sums, counts)))
-        inside = by.codes[(side * (groups - 1 - z.argmax()) >= 0) & by.present]
+        inside = np.flatnonzero(side * (group_of - z.argmax()) >= 0)
         if inside.size:
-            found.append(
-                (z.max(), Condition(by, int(inside.min() if side > 0 else inside.max()), side))
-            )
+            found.append((z.max(), Condition(by, int(inside[0 if side > 0 else -1]), side)))
     return found
 
 

@@ -33,7 +33,8 @@ class Condition:
     def rows(self) -> Bools:
         codes = self.variable.codes
         if self.side:
-            return np.asarray((self.side * (codes - self.code) >= 0) & self.variable.present)
+            beyond = codes >= self.code if self.side > 0 else codes <= self.code
+            return beyond & self.variable.present
         return np.isin(codes, (self.code, *self.also)) if self.also else codes == self.code
 
     def restricts(self, statement: Statement, marks: Floats, pair: SamplePair) -> Statement:

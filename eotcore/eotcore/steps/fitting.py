@@ -73,7 +73,7 @@ def fit_at_once(
     solutions = [solve_rows(pooled.kernel, sample) for sample in pooled.samples]
     means = np.array([_means(sample) for sample in pooled.data.samples])
     parts = build_parts(pooled, ON_SUMS) | finished(on_rows)
-    return assemble(problem, pooled, parts, solutions, means, run, warnings)
+    return assemble(problem, pooled, parts, solutions, means, run, warnings, threads)
 
 
 def start_parts(
@@ -131,6 +131,7 @@ def assemble(
     means: Floats,
     run: int | None,
     warnings: Sequence[Notice],
+    threads: Executor,
 ) -> Deferred:
     """Put a fit together from the parts, and from each sample's solution and means."""
     plan = problem.plan
@@ -171,7 +172,7 @@ def assemble(
         previews=previews(pooled, maps),
     )
     dependent = run is not None or options.cluster_by is not None
-    return fitted, partial(explain, pooled, parts, fitted.distances, dependent)
+    return fitted, partial(explain, pooled, parts, fitted.distances, dependent, threads)
 
 
 def _means(sample: Floats) -> Floats:

@@ -188,7 +188,7 @@ class SumsStep(Step):
             lags.append(serial.lag_sums(scores.dense(slice(self._step))))
         return Share(sums=sums, counts=counts, lags=reduce(add, lags))
 
-    def advance(self, shares: Iterable[Share]) -> Round:
+    def advance(self, shares: Iterable[Share]) -> Round | Deferred:
         work = self.work
         sums = self._no_sums(work.dealing.units.labels >= 0)
         lags: dict[int, Floats] = {}
@@ -198,23 +198,23 @@ class SumsStep(Step):
             counts[chunk.sample].append(_given(share.counts))
             lags[chunk.sample] = _given(share.lags) + lags.get(chunk.sample, 0)
         warnings = dependence(work.problem, self.at.block_length, list(lags.values()))
-        return _next_round(
-            work,
-            "correction",
+        work.latest = replace(
+            self.at,
             sums=sums,
             counted=replace(self.at.counted, counts=tuple(reduce(add, c) for c in counts.values())),
             warnings=(*self.at.warnings, *warnings),
             corrections=tuple(work.threads.map(partial(self._informed, sums), lags)),
         )
+        return _after_corrections(work)
 
     def _informed(self, sums: Sums, sample: int) -> Correction:
-        """The sums hold each sample's mass under the pooled map, which saves a correction."""
+        """The sums hold each sample's sweep at the pooled map's potential, which saves a pass."""
         pooled = self.work.scaled.pool
-        masses = sums.flows[0, pooled.units.labels == sample, 0]
-        mass = masses.sum(axis=0, dtype=np.float64) / pooled.plan.rows[sample]
+        flows = sums.flows[0, pooled.units.labels == sample]
+        total = flows.sum(axis=0, dtype=np.float64) / pooled.plan.rows[sample]
+        known = Sweep(pooled.maps[0].fitted.potential, np.nan, total[0], total[1:].T, np.zeros(0))
         few = self.work.starting_rows(sample)
-        potential = pooled.maps[0].fitted.potential
-        return self.at.corrections[sample].informed(pooled.kernel, few, potential, mass)
+        return self.at.corrections[sample].informed(pooled.kernel, few, known)
 
     def _no_sums(self, units: Bools) -> Sums:
         plan = self.work.problem.plan
@@ -251,9 +251,7 @@ class CorrectionStep(Step):
         if any(correction.failed for correction in corrections):
             raise not_converged()
         self.work.latest = replace(self.at, corrections=corrections)
-        if all(correction.converged for correction in corrections):
-            return _finish(self.work)
-        return _next_round(self.work, "correction")
+        return _after_corrections(self.work)
 
     def _sweep(self, sample: int, points: Points) -> Sweep:
         kernel = self.work.scaled.pool.kernel
@@ -299,6 +297,12 @@ def _after_census(work: Workspace) -> Round | Deferred:
     return _next_round(work, "sketch", block_length=length, warnings=tuple(warnings))
 
 
+def _after_corrections(work: Workspace) -> Round | Deferred:
+    if all(correction.converged for correction in work.latest.corrections):
+        return _finish(work)
+    return _next_round(work, "correction")
+
+
 def _next_round(work: Workspace, kind: RoundKind, **found: Any) -> Round:
     last = work.latest
     # Nobody knows how many corrections it will take, so each does three quarters of what is left.
@@ -318,15 +322,23 @@ def _finish(work: Workspace) -> Deferred:
             correction.potential,
             correction.map(pooled.kernel, work.starting_rows(sample)),
             start.iterations + correction.passes,
-            _given(correction.best).error,
+            correction.error,
             correction.careful or bool(start.stabilised),
         )
 
+    tasks = [*work.parts_on_sums, *work.parts_on_rows]
     solutions = work.threads.map(solution, range(len(at.corrections)))
-    parts = finished([work.parts_on_sums, *work.parts_on_rows])
+    parts = finished(tasks)
     means = np.array([np.where(each.counts, each.means, np.nan) for each in pooled.moments])
     return assemble(
-        work.problem, pooled, parts, list(solutions), means, at.block_length, at.warnings
+        work.problem,
+        pooled,
+        parts,
+        list(solutions),
+        means,
+        at.block_length,
+        at.warnings,
+        work.threads,
     )
 
 

@@ -124,19 +124,20 @@ class Workspace:
         return start_parts(self.scaled.pool, parts, self.threads)
 
     @cached_property
-    def parts_on_sums(self) -> Future[dict[str, BuiltPart]]:
+    def parts_on_sums(self) -> list[Future[dict[str, BuiltPart]]]:
         """Asking for it starts to build the parts that need the sums and counts of all rows."""
         assert self.latest.sums is not None
         self._sums.set_result(self.latest.sums)
         self._counts.set_result(self.latest.counted)
-        return self.threads.submit(build_parts, self.scaled.pool, ON_SUMS | ON_COUNTS)
+        pooled = self.scaled.pool
+        return [self.threads.submit(build_parts, pooled, some) for some in (ON_SUMS, ON_COUNTS)]
 
     def starting_rows(self, sample: int) -> Floats:
         """Return the random rows (d, ·) of a sample from whose map the map of all starts."""
         held = self.scaled.pool.samples[sample]
         rng = generator(self.problem.plan.seed, Stream.SUBSAMPLE, sample)
         most = min(_STARTING_ROWS, max(_WIDE_STARTING_ROWS, _STARTING_CELLS // len(held)))
-        chosen = np.sort(rng.permutation(held.shape[1])[:most])
+        chosen = rng.permutation(held.shape[1])[:most]
         return np.array([line.take(chosen) for line in held], np.float64)
 
     def rows(self, sample: int, band: slice) -> Stretch:

@@ -41,13 +41,13 @@ class Basis:
 
         def along(vectors: Floats) -> Floats:
             scaled = (vectors * count**-0.5).astype(fields.dtype)
-            return (fields.reshape(-1, count) @ scaled).reshape(many, -1)
+            return np.reshape(fields.reshape(-1, count) @ scaled, (many, -1))
 
         if component == "location":
             return along(self.vectors[:, :1])
         if component == "scale":
             outward = (self.radial @ self.vectors[:, 1:].T * count**-0.5).astype(fields.dtype)
-            return fields.reshape(many, -1) @ outward.reshape(-1, 1)
+            return np.asarray(fields.reshape(many, -1) @ outward.reshape(-1, 1))
         if component == "shear" and self.radial.size > 1:
             linear = along(self.vectors[:, 1:])
             radial = self.radial.astype(fields.dtype).ravel()

@@ -87,8 +87,8 @@ def _formula(
     terms = []
     for owner, term in fitted.terms[fitted.needed].tolist():
         variable = variables[owner]
-        by_count = np.argsort(-variable.counts, kind="stable")
-        terms.append((places[variable.column], by_count[term] if variable.numbers is None else -1))
+        code = variable.by_count[term] if variable.numbers is None else -1
+        terms.append((places[variable.column], code))
     weights = np.append(1, -fitted.coefficients[1:]) / fitted.spreads
     return FormulaMisses(
         guess.variable.column,

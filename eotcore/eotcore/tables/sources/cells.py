@@ -129,8 +129,9 @@ def _pandas_text(name: str, series: Any) -> list[Cells]:
     levels = np.asarray(distinct, object)
     if set(map(type, levels)) != {str}:
         return []
-    # Where there is no gap, pandas compares text only up to its first NUL character.
-    if codes.min() >= 0 and (levels.take(codes) != np.asarray(series)).any():
+    # Where there is no gap, pandas compares Python's strings only up to their first NUL character.
+    in_arrow = str(getattr(series.dtype, "storage", "")).startswith("pyarrow")
+    if not in_arrow and codes.min() >= 0 and (levels.take(codes) != np.asarray(series)).any():
         return []
     return [from_written(Cells(name, "text", codes.astype(np.int32), tuple(levels)))]
 
