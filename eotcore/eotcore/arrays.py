@@ -21,13 +21,20 @@ def standardised(lines: Floats) -> Floats:
     return centred
 
 
+def unique(values: NDArray[Any]) -> NDArray[Any]:
+    """Do as ``np.unique`` for values without NaN. That hashes integers, which is far slower."""
+    ordered = np.sort(values)
+    return np.delete(ordered, np.flatnonzero(ordered[1:] == ordered[:-1]))
+
+
 def tally(values: Floats) -> tuple[Floats, Ints]:
     """Return the distinct values in ascending order and their counts, leaving out NaN."""
     if whole := _whole_steps(values):
         low, _, counts = whole
         used = np.flatnonzero(counts)
         return used + low, counts[used]
-    return np.unique(values[~np.isnan(values)], return_counts=True)
+    ordered = np.sort(values)
+    return _runs(ordered[: ordered.searchsorted(np.nan)])
 
 
 def distinct(values: Floats) -> tuple[Floats, Ints, Ints]:
@@ -42,15 +49,20 @@ def distinct(values: Floats) -> tuple[Floats, Ints, Ints]:
     present = int(np.count_nonzero(is_present))
     # Infinity sorts last as NaN does, and keeps NumPy's vectorised sort in use.
     order = np.where(is_present, values, np.inf).argsort()[:present]
-    ordered = values[order]
     codes = np.full(len(values), -1)
-    is_first = np.append(True, ordered[1:] != ordered[:-1])[:present]
-    if is_first.all():
-        codes[order] = np.arange(present)
-        return ordered, np.ones(present, np.intp), codes
-    codes[order] = np.cumsum(is_first) - 1
-    firsts = np.flatnonzero(is_first)
-    return ordered[firsts], np.diff(firsts, append=present), codes
+    numbers, counts = _runs(values[order])
+    places = np.arange(len(numbers))
+    codes[order] = places if len(numbers) == present else places.repeat(counts)
+    return numbers, counts, codes
+
+
+def _runs(ordered: Floats) -> tuple[Floats, Ints]:
+    """Return the distinct values among sorted ones, and their counts."""
+    differs = ordered[1:] != ordered[:-1]
+    if differs.all():
+        return ordered, np.ones(len(ordered), np.intp)
+    edges = np.concatenate([[0], np.flatnonzero(differs) + 1, [len(ordered)]])
+    return ordered[edges[:-1]], edges[1:] - edges[:-1]
 
 
 def _whole_steps(values: Floats) -> tuple[float, Ints, Ints] | None:

@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -10,11 +10,13 @@ from typing import Any, Literal, TypeVar
 
 from eotcore.forks import NO_FORK
 
+S = TypeVar("S")
 T = TypeVar("T")
 # Among threads of our own, inside each matrix product by those of BLAS, or not at all.
 Sharing = Literal["tasks", "products", "none"]
 
 _MOST = 8  # beyond so many, threads wait for the interpreter's lock
+_LONG_ROWS = 1 << 15  # from so many, work on a column is mostly done without that lock
 
 
 class InTurn(Executor):
@@ -83,3 +85,11 @@ def threads(sharing: Sharing) -> Iterator[Executor]:
         executor = ThreadPoolExecutor(min(count, _MOST), "eotcore") if pooled else InTurn()
         stack.callback(executor.shutdown, cancel_futures=True)
         yield executor
+
+
+def each(work: Callable[[S], T], items: Iterable[S], rows: int) -> list[T]:
+    """Do the work for each item, on threads if it reads columns of so many rows that they pay."""
+    if rows < _LONG_ROWS:
+        return list(map(work, items))
+    with threads("tasks") as executor:
+        return list(executor.map(work, items))

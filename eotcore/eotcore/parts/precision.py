@@ -1,6 +1,8 @@
 """Precision: values that come in coarser or finer steps than before."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -76,6 +78,21 @@ def on_step(values: Floats, step: float | Floats) -> Bools:
         multiples = np.abs(values / step)
         near = np.abs(multiples - np.rint(multiples)) <= 1e-9 + 4e-16 * multiples
     return np.asarray(near & (multiples > 0.5))
+
+
+def common_step(steps: Sequence[float]) -> float:
+    """Return the largest step of which these decimal ones are all multiples."""
+    fractions = [Fraction(repr(step)) for step in steps]
+    scale = math.lcm(*(step.denominator for step in fractions))
+    return math.gcd(*(int(step * scale) for step in fractions)) / scale
+
+
+def near_a_multiple(values: Floats, step: float, coarsest: float) -> Bools:
+    """Screen for the values that are :func:`on_step` for any multiple of a step up to another."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        multiples = np.abs(values / step)
+        slack = 2e-9 * coarsest / step + 2e-15 * multiples
+        return np.asarray(~(np.abs(multiples - np.rint(multiples)) > slack))
 
 
 def likely_steps(ordered: Floats) -> tuple[Floats, float]:

@@ -34,16 +34,16 @@ class Ranking:
     @property
     def scores(self) -> Floats:
         """The evidence against each of its measures."""
-        return np.asarray(self.among.evidence[-1])
+        return np.asarray(self.among.evidence[-1], np.float64)
 
     @property
     def deviations(self) -> Floats:
-        return np.asarray(self.among.deviations[-1])
+        return np.asarray(self.among.deviations[-1], np.float64)
 
     @cached_property
     def ordinary(self) -> Floats:
         """Each other window's highest score, ascending."""
-        return np.sort(self.among.evidence[:-1].max(axis=1))
+        return np.sort(self.among.evidence[:-1].max(axis=1)).astype(np.float64)
 
     @cached_property
     def p_values(self) -> Floats:
@@ -103,8 +103,8 @@ class Baseline:
         """Score a window together with the ordinary ones."""
         windows = (*self.kept, self._entered(summary))
         scores = score(
-            np.array([window.clipped for window in windows]),
-            np.array([window.noises for window in windows]),
+            np.array([window.clipped for window in windows], np.float32),
+            np.array([window.noises for window in windows], np.float32),
             measures,
             following=self.memory is not None,
         )

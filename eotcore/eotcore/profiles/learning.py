@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from numbers import Integral
 from typing import Any, cast, get_args
 
@@ -37,6 +37,7 @@ from eotcore.tables import (
     windows_by_period,
 )
 from eotcore.tables.names import selection
+from eotcore.threads import threads
 from eotcore.wording import count, number, quote
 
 MOST_WINDOWS = 1000
@@ -51,6 +52,7 @@ _OPTIONS = (
 )
 _TRAINING = 0.2  # The summariser is learnt from this share of the windows,
 _MOST_TRAINING_ROWS = 50_000  # and from at most this many of their rows.
+_SHARED_ROWS = 8192  # Threads share windows of this size. For smaller ones they would only wait.
 _GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples spread evenly, and keep step with no week.
 
 Progress = Callable[[float], None]
@@ -146,13 +148,18 @@ def _summaries(
     reference: ReferenceWindows, lens: Summariser, windows: list[Slice], progress: Progress | None
 ) -> Iterator[tuple[Summary, Group, Ints]]:
     """Each window's summary, the group that holds it, and the places of its rows there."""
+
+    def summarise(group: Group, rows: Ints) -> tuple[Summary, Group, Ints]:
+        return lens.summarise(take(group.batch, rows), Difference(), bare=True), group, rows
+
     done = 0
-    for group in reference.groups(windows):
-        for rows in group.windows:
-            yield lens.summarise(take(group.batch, rows), Difference(), bare=True), group, rows
-            done += 1
-            if progress is not None:
-                progress(done / len(windows))
+    with threads("tasks" if lens.usual_rows >= _SHARED_ROWS else "none") as executor:
+        for group in reference.groups(windows):
+            for found in executor.map(partial(summarise, group), group.windows):
+                yield found
+                done += 1
+                if progress is not None:
+                    progress(done / len(windows))
 
 
 def _learn_baseline(

@@ -4,8 +4,9 @@ Every measure is on a scale where its sampling variance in n independent rows is
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -186,6 +187,15 @@ def observe_count(
     """Observe the share that ``count`` is of ``rows``."""
     share = count / rows if rows else math.nan
     return Observation(measure, arcsine_root(share), rows, share, test)
+
+
+def observe_counts(
+    measures: Sequence[Measure], counts: Ints, rows: int, tests: Sequence[Callable[[Any], Bools]]
+) -> Iterator[Observation]:
+    """Do as :func:`observe_count` for many measures of the same rows."""
+    shares = counts / (rows or math.nan)
+    values = 2 * np.arcsin(np.sqrt(shares))
+    return map(Observation, measures, values.tolist(), repeat(rows), shares.tolist(), tests)
 
 
 def unobserved(measure: Measure) -> Observation:

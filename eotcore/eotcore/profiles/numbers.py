@@ -1,15 +1,15 @@
 """A column of numbers: what the training rows showed of it, and its measures."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
-from eotcore.arrays import Bools, Floats, Ints
+from eotcore.arrays import Bools, Floats, Ints, tally
 from eotcore.forks import cached_property
-from eotcore.parts.precision import likely_steps, on_step
+from eotcore.parts.precision import common_step, likely_steps, near_a_multiple, on_step
 from eotcore.pooled.variable import Variable
 from eotcore.profiles import tallies
 from eotcore.profiles.measures import (
@@ -18,6 +18,7 @@ from eotcore.profiles.measures import (
     Observation,
     key_of,
     observe_count,
+    observe_counts,
     share_measure,
     unobserved,
 )
@@ -129,7 +130,7 @@ class NumericColumn:
         if not present.all():
             values = values[present]
             scores = scores[present]
-        distinct, counts = np.unique(values, return_counts=True)
+        distinct, counts = tally(values)
         yield from self._observe_moments(values, scores)
         if len(self.known) > _FEW:
             yield from self._observe_outliers(values, scores)
@@ -144,22 +145,28 @@ class NumericColumn:
             )
         among = tallies.among(len(values), len(present))
         yield self._observe_pile_up(distinct, counts, usual_rows, among)
-        nonzero = int(np.count_nonzero(values))  # Zero is a multiple of every step.
-        on_steps = on_step(distinct, np.array(self.steps)[:, None]) @ counts
-        for measure, step, count in zip(self._stepped, self.steps, on_steps.tolist(), strict=True):
-            yield observe_count(measure, count, nonzero, partial(on_step, step=step))
+        if self.steps:
+            yield from self._observe_steps(distinct, counts)
+
+    def _observe_steps(self, distinct: Floats, counts: Ints) -> Iterator[Observation]:
+        rows = int(counts @ (distinct != 0))  # Zero is a multiple of every step.
+        likely = np.flatnonzero(near_a_multiple(distinct, *self._screen))
+        on_steps = np.zeros(len(self.steps), np.intp)
+        if likely.size:
+            on_steps += on_step(distinct[likely], np.array(self.steps)[:, None]) @ counts[likely]
+        return observe_counts(self._stepped, on_steps, rows, self._on_steps)
 
     def _observe_moments(self, values: Floats, scores: Floats) -> Iterator[Observation]:
         mean, spread = self._moments
         rows = len(values)
         if rows:
-            yield Observation(mean, float(scores.mean()), rows, float(np.sum(values / rows)))
+            yield Observation(mean, float(scores.sum()) / rows, rows, float((values / rows).sum()))
         else:
             yield unobserved(mean)
         if rows >= FEWEST_ROWS:
             size = float(np.abs(values).max()) or 1.0  # Dividing by it keeps the squares finite.
-            value = math.log(scores.std(ddof=1) + _CUSHION) * 2 / math.sqrt(self.kurtosis - 1)
-            yield Observation(spread, value, rows, size * float(np.std(values / size, ddof=1)))
+            value = math.log(_deviation(scores) + _CUSHION) * 2 / math.sqrt(self.kurtosis - 1)
+            yield Observation(spread, value, rows, size * _deviation(values / size))
         else:
             yield unobserved(spread)
 
@@ -167,7 +174,7 @@ class NumericColumn:
         if len(values) < FEWEST_ROWS:
             yield from map(unobserved, self._outliers)
             return
-        apart = scores - scores.mean()
+        apart = scores - scores.sum() / len(scores)
         sides = (apart < self.fences[0], apart > self.fences[1])
         for measure, far in zip(self._outliers, sides, strict=True):
             outliers = values[far]
@@ -189,8 +196,11 @@ class NumericColumn:
         total = int(counts.sum())
         if not total:
             return unobserved(self._pile_up)
-        places = np.searchsorted(self.known, distinct).clip(max=len(self.known) - 1)
-        usual = np.where(self.known[places] == distinct, self.shares[places], self.shares.min() / 2)
+        if total == len(distinct):
+            return tallies.observe_no_pile_up(self._pile_up, min(total, usual_rows))
+        places = self.known.searchsorted(distinct)
+        is_known = self.known.take(places, mode="clip") == distinct
+        usual = np.where(is_known, self.shares.take(places, mode="clip"), self._unknown_share)
         # A value is expected to rise and fall with its neighbours, as it does when all rows move.
         expected = usual * (_around(1.0 * counts) + _WHOLE * total) / (_around(usual) + _WHOLE)
         k = tallies.tallest(counts, expected)
@@ -203,6 +213,10 @@ class NumericColumn:
             min(total, usual_rows),
             among,
         )._replace(test=partial(np.equal, value))
+
+    @cached_property
+    def _unknown_share(self) -> float:
+        return float(self.shares.min()) / 2
 
     @cached_property
     def _moments(self) -> tuple[Measure, Measure]:
@@ -242,6 +256,15 @@ class NumericColumn:
         return tallies.pile_up_measure(self.name, "value")
 
     @cached_property
+    def _screen(self) -> tuple[float, float]:
+        """The largest step of which all are multiples, and the largest of all."""
+        return common_step(self.steps), max(self.steps)
+
+    @cached_property
+    def _on_steps(self) -> list[Callable[[Floats], Bools]]:
+        return [partial(on_step, step=step) for step in self.steps]
+
+    @cached_property
     def _stepped(self) -> list[Measure]:
         return [
             share_measure(
@@ -264,6 +287,12 @@ def _in_most_windows(known: Floats, counts: Ints, values: Floats, windows: Ints)
     frequent = known[counts > half]
     present = sum(_is_among(frequent, np.sort(values[windows == label])) for label in labels)
     return np.asarray(frequent[present > half])
+
+
+def _deviation(values: Floats) -> float:
+    """Return the standard deviation of a sample, in a fraction of the time of ``np.std``."""
+    centred = values - values.sum() / len(values)
+    return math.sqrt(centred @ centred / (len(values) - 1))
 
 
 def _is_among(values: Floats, ascending: Floats) -> Bools:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eotcore.arrays import Bools, Ints
+from eotcore.arrays import Bools, Ints, unique
 from eotcore.profiles.measures import Measure, Observation, arcsine_root, key_of
 from eotcore.tables import Cells
 
@@ -26,11 +26,11 @@ def observe_repeats(cells: Sequence[Cells], usual_gaps: float, usual_rows: float
     keys = _row_keys(cells)
     # Rows with more gaps than is usual are alike for that reason alone, so they are not judged.
     judged = keys[np.sum([column.missing for column in cells], axis=0) <= round(usual_gaps)]
-    distinct = len(np.unique(keys))
+    distinct = len(unique(keys))
     shown = 1 - distinct / len(keys)
     if not len(judged):
         return Observation(_MEASURE, np.nan, 0, shown)
-    share = shown if len(judged) == len(keys) else 1 - len(np.unique(judged)) / len(judged)
+    share = shown if len(judged) == len(keys) else 1 - len(unique(judged)) / len(judged)
     # Where rows repeat by nature, their share grows with the window, but no faster than it.
     share *= min(1, usual_rows / len(keys))
     return Observation(_MEASURE, arcsine_root(share), len(judged), shown)

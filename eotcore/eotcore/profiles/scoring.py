@@ -29,7 +29,7 @@ TRIMMED = 0.03
 """This share of the windows may be broken without widening a measure's spread."""
 
 _RECENT = 7  # The median of this many windows is the level of the season.
-_BLOCK = 32_000  # So many values are scored at a time, which keeps them in the processor's cache.
+_BLOCK = 48_000  # So many values are scored at a time, which keeps them in the processor's cache.
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +50,14 @@ class Scores:
     @cached_property
     def evidence(self) -> Floats:
         """On the scale of χ² with one degree of freedom, less the penalty."""
-        faults = np.where(self.rising, np.maximum(self.deviations, 0), self.deviations)
-        return np.asarray(self.freedom * np.log1p(faults**2 / self.freedom) - self.penalties)
+        faults = np.maximum(self.deviations, np.where(self.rising, 0, -np.inf), dtype=np.float32)
+        evidence = self.freedom * np.log1p(faults**2 / self.freedom)
+        return np.asarray(evidence - self.penalties.astype(np.float32))
 
     def excess(self, evidence: float) -> Floats:
         """By how much the last window's values lie beyond those that would give this evidence."""
-        freedom, deviations = self.freedom[-1], self.deviations[-1]
+        freedom = self.freedom[-1].astype(np.float64)
+        deviations = self.deviations[-1]
         reach = np.sqrt(freedom * np.expm1(np.minimum((evidence + self.penalties) / freedom, 500)))
         return np.asarray((deviations - deviations.clip(-reach, reach)) * self.spreads[-1])
 
@@ -72,11 +74,11 @@ def score(
     """
     rising = np.array([measure.rising for measure in measures])
     mechanical = np.array([measure.mechanical for measure in measures])
-    found = np.empty((3, *values.shape[::-1])).transpose(0, 2, 1)
+    found = np.empty((3, *values.shape[::-1]), np.float32).transpose(0, 2, 1)
     width = max(1, _BLOCK // len(values))
     for start in range(0, len(measures), width):
         block = slice(start, start + width)
-        own = [np.asfortranarray(array[:, block]) for array in (values, noises)]
+        own = [np.asfortranarray(array[:, block], np.float32) for array in (values, noises)]
         parts = _standardised(own[0], own[1], rising[block], mechanical[block], following)
         for whole, part in zip(found, parts, strict=True):
             whole[:, block] = part
@@ -102,21 +104,22 @@ def _standardised(
 ) -> tuple[Floats, Floats, Floats]:
     """The deviations, spreads and degrees of freedom of some measures."""
     known = ~np.isnan(values)
-    windows = np.maximum(known.sum(axis=0), 1)
+    windows = np.maximum(known.sum(axis=0, dtype=np.float32), 1)
     known &= windows >= FEWEST_WINDOWS
-    offsets = np.where(known, values - quantiles(values, 0.5), np.nan)
+    offsets = values - np.where(known.any(axis=0), quantiles(values, 0.5), np.nan)
     squares = offsets**2
     middle, largest = quantiles(squares, 0.5, 1 - TRIMMED)
-    squares = np.where(known, np.minimum(squares, largest), 0)
-    offsets[~known] = 0
+    squares = np.minimum(squares, largest)
     # Small windows say little about the effects, so they weigh less.
-    weights = np.where(known, 1 / (noises + middle + IMMATERIAL**2), 0)
+    weights = 1 / (noises + (middle + IMMATERIAL**2))
+    unknown = ~known
+    offsets[unknown] = squares[unknown] = weights[unknown] = 0
     others = np.maximum(_sum_of_others(weights), 1e-12)
     spread = _sum_of_others(weights * squares) / others
     noise = _sum_of_others(weights * noises) / others
     effects = np.maximum(spread - noise, 0)
     # What never happens has no noise, so a few rows that break an exact rule are evidence enough.
-    least = np.where(rising & mechanical, LEAST_NOISE, 1)
+    least = np.where(rising & mechanical, LEAST_NOISE, 1).astype(np.float32)
     noises = noises * np.minimum(least + spread / np.maximum(noise, 1e-12), 1)
     # A large window cannot be held to more than the smaller ones could show of the effects.
     variances = effects + noises + noise / np.sqrt(windows) + IMMATERIAL**2
@@ -125,20 +128,19 @@ def _standardised(
         offsets -= np.minimum(np.maximum(offsets, np.minimum(level, 0)), np.maximum(level, 0))
     spreads = np.sqrt(variances)
     freedom = 1 / ((effects / variances) ** 2 / EFFECT_FREEDOM + 1 / windows)
-    freedom = np.minimum(freedom, np.where(mechanical, np.inf, MOST_FREEDOM))
+    freedom = np.minimum(freedom, np.where(mechanical, np.inf, MOST_FREEDOM), dtype=np.float32)
     return offsets / spreads, spreads, freedom
 
 
 def _sum_of_others(terms: Floats) -> Floats:
     """For each window, the sum over all the others, so that none weighs on itself."""
-    return np.asarray(terms.sum(axis=0) - terms)
+    return np.maximum(terms.sum(axis=0) - terms, 0)
 
 
 def _recent(offsets: Floats) -> Floats:
     """For each window the median of those just before it, or for the first few, just after."""
     span = min(_RECENT, len(offsets) // 2)
-    narrow = offsets.astype(np.float32)
-    runs = [narrow[start : len(narrow) - span + 1 + start] for start in range(span)]
+    runs = [offsets[start : len(offsets) - span + 1 + start] for start in range(span)]
     # Each pass of a bubble sort takes out the largest. That is far quicker than many small sorts.
     for _ in range(span - span // 2):
         largest = runs[0]

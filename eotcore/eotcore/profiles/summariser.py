@@ -129,8 +129,8 @@ class Summariser:
             joint, distance = self._observe_map(rows)
             taken = {o.measure.key: o for o in (*self.observe(batch, rows), *joint)}
         observations = [taken.get(m.key) or unobserved(m) for m in self.measures]
-        measures = [observation.measure for observation in observations]
-        values, worth, shown = np.array([o[1:4] for o in observations], np.float64).T.copy()
+        measures, *figures, _ = zip(*observations, strict=True)
+        values, worth, shown = np.array(figures, np.float64)
         if lost := {*difference.absent, *difference.retyped}:
             blind = [m.joint or not m.columns or not lost.isdisjoint(m.columns) for m in measures]
             values[blind] = shown[blind] = np.nan

@@ -68,6 +68,11 @@ def observe_pile_up(
     return Observation(worded, 2 * height, _STEADIER * rows, max(0.0, share - expected))
 
 
+def observe_no_pile_up(measure: Measure, rows: float) -> Observation:
+    """Do as :func:`observe_pile_up` for rows in which no value repeats."""
+    return Observation(measure, 0.0, _STEADIER * rows, 0.0)
+
+
 def among(values: int, rows: int) -> str:
     """Say what a share of a column's values is a share of."""
     return "rows" if values == rows else "its values"

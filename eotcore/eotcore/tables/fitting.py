@@ -29,6 +29,7 @@ from eotcore.tables.schema import Schema
 from eotcore.tables.table import Cells, Table
 from eotcore.tables.text import level_numbers
 from eotcore.tables.windows import Slice, calendar_columns
+from eotcore.threads import each
 from eotcore.wording import listing, quote
 
 _MERGED = 0.1  # Long whole numbers that floats would merge more often than this are codes.
@@ -79,21 +80,25 @@ class SchemaFitter:
         """
         headers = [Header(table, None) for table in self.tables]
         listed = named_in(headers, self.options.categorical, "categorical")[0]
-        candidates = [self._candidate(place, place[0] in listed) for place in places]
+        candidates = each(lambda at: self._candidate(at, at[0] in listed), places, self._rows)
         candidates = self._with_meant(candidates, headers)
         self.empty = [one.cells.name for one in candidates if one.cells.missing.all()]
         labels = self._labels([one for one in candidates if not one.cells.missing.all()])
         gaps = frozenset(
             word for one in candidates if one.cells.type != "text" for word in gap_words(one.cells)
         )
-        columns: list[ColumnKind] = []
-        for one in candidates:
+
+        def fitted(one: _Candidate) -> tuple[ColumnKind, list[Notice]]:
             name = one.cells.name
-            evidence = self.evidence(one.cells, gaps)
             if one.cells.missing.all() or (name in calendar and name not in labels):
-                columns.append(ColumnKind(name))
-            else:
-                columns.append(self._column(one, labels.get(name), evidence))
+                return ColumnKind(name), []
+            flags = self.described, self.series, self.preview
+            evidence = Evidence(one.cells, self.samples, self.options, *flags, gaps)
+            return self._column(one, labels.get(name), evidence), evidence.notices
+
+        found = each(fitted, candidates, self._rows)
+        self.notices += [notice for _, notices in found for notice in notices]
+        columns = [column for column, _ in found]
         columns = self._with_time_pairs(columns, candidates)
         self._explain(columns, candidates, labels, indexes, calendar)
         if not any(column.compared or column.traits for column in columns):
@@ -103,9 +108,9 @@ class SchemaFitter:
             raise fault("no_columns", problem, option="columns")
         return Schema.of(self.tables[0].names, columns, self.options)
 
-    def evidence(self, cells: Cells, gaps: frozenset[str] = frozenset()) -> Evidence:
-        flags = self.described, self.series, self.preview
-        return Evidence(cells, self.samples, self.options, *flags, gaps, self.notices)
+    @property
+    def _rows(self) -> int:
+        return sum(self.samples.sizes)
 
     def _candidate(self, place: tuple[int, ...], listed: bool) -> _Candidate:
         parts = [table.cells(index) for table, index in zip(self.tables, place, strict=True)]
@@ -145,20 +150,19 @@ class SchemaFitter:
 
     def _labels(self, candidates: Sequence[_Candidate]) -> dict[str, Label]:
         """Return the columns whose values would differ between any two samples."""
-        labels: dict[str, Label] = {}
-        for one in candidates:
-            if one.meant or (self.selected and self._is_free_text(one)):
-                labels[one.cells.name] = "free text"
-                continue
-            if self.selected or one.listed or holds_durations(one.cells):
-                continue
-            label = label_kind(one.measured, self.samples, self.named) if not one.is_time else None
-            if label or one.is_time:
-                labels[one.cells.name] = label or "a timestamp"
+        found = zip(candidates, each(self._label, candidates, self._rows), strict=True)
+        labels = {one.cells.name: label for one, label in found if label}
         if len(labels) < len(candidates) or (self.options.derive and len(labels) > 1):
             return labels
         # With nothing else to test, 1, 2, 3 … is the data.
         return {name: label for name, label in labels.items() if label != "a row counter"}
+
+    def _label(self, one: _Candidate) -> Label | None:
+        if one.meant or (self.selected and self._is_free_text(one)):
+            return "free text"
+        if self.selected or one.listed or holds_durations(one.cells):
+            return None
+        return "a timestamp" if one.is_time else label_kind(one.measured, self.samples, self.named)
 
     def _is_free_text(self, one: _Candidate) -> bool:
         """Return whether a column is best tested by its words, even if `columns` names it."""
@@ -186,7 +190,7 @@ class SchemaFitter:
                 return DurationColumn.fit(evidence)
             if self._holds_numbers(one):
                 return NumberColumn.fit(evidence)
-            self.notices += mixed_column(cells)
+            evidence.notices.extend(mixed_column(cells))
         if self.single:
             problem = (
                 "`null_model` describes numbers, not categories. List the others in `columns`."

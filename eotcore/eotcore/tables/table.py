@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eotcore.arrays import Bools, Floats, Ints
+from eotcore.forks import cached_property
 
 # "categorical" is text whose frame declared it so, and which stays so though it spells numbers.
 ColumnType = Literal["numeric", "boolean", "text", "categorical", "timestamp"]
@@ -36,15 +37,18 @@ class Cells:
     sample_time: str | None = None  # One cell as it was written, if text was read as times.
     keeps_writing: bool = True  # False for a table stored before format 3, which has no `written`.
 
-    @property
+    @cached_property
     def missing(self) -> Bools:
         mask: Bools = np.isnan(self.values) if self.levels is None else self.values < 0
+        mask.flags.writeable = False
         return mask
 
-    @property
+    @cached_property
     def counts(self) -> Ints:
         """Cells per level."""
-        return np.bincount(self.values + 1, minlength=len(self.levels or ()) + 1)[1:]
+        counts = np.bincount(self.values + 1, minlength=len(self.levels or ()) + 1)[1:]
+        counts.flags.writeable = False
+        return counts
 
     @property
     def first_rows(self) -> dict[str, int]:

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from eotcore.arrays import Bools, Floats, Ints
+from eotcore.arrays import Bools, Floats, Ints, distinct
 from eotcore.tables.precision.decimals import EXACT_INTEGERS
 from eotcore.tables.table import MISSING_CODE, Cells
 
@@ -215,10 +215,11 @@ def as_levels(cells: Cells) -> Cells:
     """Any column as codes and levels."""
     if cells.levels is not None:
         return cells
-    missing = cells.missing
-    distinct, inverse = np.unique(cells.values[~missing], return_inverse=True)
-    codes = np.full(len(missing), MISSING_CODE, np.int32)
-    codes[~missing] = inverse
+    values, _, places = distinct(cells.values)
+    codes = places.astype(np.int32)
+    if (infinite := cells.values == np.inf).any():
+        codes[infinite] = len(values)
+        values = np.append(values, np.inf)
     if cells.type == "timestamp":
-        return Cells(cells.name, "timestamp", codes, tuple(timestamp_labels(distinct)))
-    return Cells(cells.name, "text", codes, tuple(map(number_label, distinct.tolist())))
+        return Cells(cells.name, "timestamp", codes, tuple(timestamp_labels(values)))
+    return Cells(cells.name, "text", codes, tuple(map(number_label, values.tolist())))

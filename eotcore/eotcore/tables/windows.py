@@ -163,9 +163,10 @@ def windows_by_label(cells: Cells, zone: str | None = None) -> list[Slice]:
     If the values are dates or times, each window has its own as its time, in ``zone``.
     """
     coded = as_levels(cells)
-    labelled = np.flatnonzero(~coded.missing)
-    labelled = labelled[np.argsort(coded.values[labelled], kind="stable")]
-    codes, firsts = np.unique(coded.values[labelled], return_index=True)
+    narrow = (coded.values + 1).astype(np.min_scalar_type(len(coded.counts)))  # to sort by counting
+    labelled = np.argsort(narrow, kind="stable")[np.count_nonzero(coded.missing) :]
+    codes = np.flatnonzero(coded.counts)
+    firsts = (np.cumsum(coded.counts) - coded.counts)[codes]
     labels = [(coded.levels or ())[code] for code in codes.tolist()]
     pairs = zip(np.split(labelled, firsts[1:]), labels, strict=False)
     windows = [Slice(rows, label, label) for rows, label in pairs]

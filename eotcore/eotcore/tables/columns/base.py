@@ -6,7 +6,7 @@ the share of each kind is tested.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -60,7 +60,11 @@ class Parsed:
 
     def take(self, rows: Ints | slice) -> "Parsed":
         values = without_unused_levels(self.values.take(rows))
-        given = without_unused_levels(self.given.take(rows))
+        if self.given.levels is None and self.given.values is self.values.values:
+            written = self.given.written and without_unused_levels(self.given.written.take(rows))
+            given = replace(self.given, values=values.values, written=written)
+        else:
+            given = without_unused_levels(self.given.take(rows))
         return Parsed(values, given, self.missing[rows], self.unreadable[rows])
 
     def example(self, row: int) -> str:

@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from eotcore.arrays import Floats, tally
+from eotcore.arrays import Floats, tally, unique
 from eotcore.result import Notice
 from eotcore.tables.columns.amounts import holds_amounts, stray_words
 from eotcore.tables.columns.hints import Hint
@@ -89,8 +89,8 @@ def _is_named_id(cells: Cells, samples: Samples) -> bool:
     parts = [part for part in _present(cells, samples) if len(part)]
     if certain and cells.levels is None and min(part.min() for part in parts) > EXACT_INTEGERS:
         return True  # Too long for a float, which merges neighbours.
-    distinct = [np.unique(part) for part in parts]
-    pooled = len(np.unique(np.concatenate(distinct)))
+    distinct = [unique(part) for part in parts]
+    pooled = len(unique(np.concatenate(distinct)))
     shares = [len(values) / len(part) for values, part in zip(distinct, parts, strict=True)]
     if min(shares) == 1 or (certain and min(shares) > 0.5 and pooled >= _MIN_DISTINCT):
         return pooled > 2
@@ -105,9 +105,9 @@ def replaced_values(ids: Sequence[Cells], samples: Samples) -> list[Notice]:
     names, shared = [], 0
     for cells in ids:
         parts = [part for part in _present(cells, samples) if len(part)]
-        distinct = [np.unique(part) for part in parts]
+        distinct = [unique(part) for part in parts]
         counts = [len(values) for values in distinct]
-        carried = sum(counts) - len(np.unique(np.concatenate(distinct)))
+        carried = sum(counts) - len(unique(np.concatenate(distinct)))
         recurring = len(parts) > 1 and sum(counts) <= _RECURRING * sum(map(len, parts))
         if recurring and carried <= _CARRIED_OVER * min(counts):
             names.append(cells.name)
@@ -174,7 +174,7 @@ def holds_codes(cells: Cells) -> bool:
     if not Hint.CODE.fits(cells.name) or not _is_whole(cells):
         return False
     values = cells.values[~cells.missing]
-    return len(np.unique(values)) <= max(2 * _MIN_DISTINCT, _RECURRING * len(values))
+    return len(unique(values)) <= max(2 * _MIN_DISTINCT, _RECURRING * len(values))
 
 
 def _text_kind(given: Cells, samples: Samples) -> Label | None:
@@ -187,12 +187,12 @@ def _text_kind(given: Cells, samples: Samples) -> Label | None:
     probe = [levels[code] for code in used[:: 1 + len(used) // 1000]]
     prose = is_prose(probe)
     # Twice is still unique: both samples may list the same customers.
-    unique = counts[counts <= 2].sum() / counts.sum()
-    if len(used) < _MIN_DISTINCT or unique < (0.5 if prose else 0.9):
+    single = counts[counts <= 2].sum() / counts.sum()
+    if len(used) < _MIN_DISTINCT or single < (0.5 if prose else 0.9):
         return None
     for part in _present(cells, samples):
         # Unique values that collapse to a few in one small sample are a change.
-        if len(part) >= _MIN_RUN and len(np.unique(part)) < (0.25 if prose else 0.6) * len(part):
+        if len(part) >= _MIN_RUN and len(unique(part)) < (0.25 if prose else 0.6) * len(part):
             return None
     if stray_words(given) is not None or holds_amounts(given):
         return None  # Measurements are unique too.

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -60,10 +61,10 @@ def patterns(texts: Sequence[str], coarse: bool) -> list[str]:
     """
     starts = [text[:_LONGEST_PATTERN].replace("\0", "?") for text in texts]
     masks = "\0".join(starts).translate(_CharacterClasses(coarse)).split("\0") if texts else []
-    collapsed = {mask: _collapsed(mask) for mask in set(masks)}
-    return [collapsed[mask] for mask in masks]
+    return list(map(_collapsed, masks))
 
 
+@lru_cache(maxsize=4096)
 def _collapsed(mask: str) -> str:
     runs = re.sub(r"([Aa9])\1+", r"\1", mask)
     return re.sub(r"\b(\w+)(?: \1\b)+", r"\1", runs)

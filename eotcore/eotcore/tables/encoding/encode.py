@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import or_
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from eotcore.tables.pooling import pool
 from eotcore.tables.precision.ties import tie
 from eotcore.tables.samples import MAX_GROUPS
 from eotcore.tables.table import Table, coarsest
+from eotcore.threads import each
 
 
 def encode(
@@ -61,16 +63,23 @@ def encode_selected(
     selection: Selection, request: Request, source_rows: Sequence[Ints] | None = None
 ) -> Encoded:
     """Read, count and encode the tables. ``source_rows`` are given if they are previews."""
-    kept: dict[str, Batch] = {}
-    tallies = {}
-    for index, table in enumerate(request.tables):
+
+    def counted(index: int) -> dict[str, tuple[Batch, Tally]]:
+        table = request.tables[index]
         rows = np.arange(table.rows) if source_rows is None else source_rows[index]
+        found = {}
         for name, batch in selection.read(index, table, rows).items():
             selection.check(name, batch)
-            kept[name] = selection.kept(batch)
-            tallies[name] = Tally.of(selection, batch, kept[name], 0, 1)
-    encoder = Encoder(selection, Census(tallies), request.tables[0].rows)
-    encoded = encoder.described.holding([encoder.encode(kept.pop(name)) for name in encoder.names])
+            kept = selection.kept(batch)
+            found[name] = kept, Tally.of(selection, batch, kept, 0, 1)
+        return found
+
+    longest = max(table.rows for table in request.tables)
+    samples = reduce(or_, each(counted, range(len(request.tables)), longest))
+    census = Census({name: tally for name, (_, tally) in samples.items()})
+    encoder = Encoder(selection, census, request.tables[0].rows)
+    stretches = each(lambda name: encoder.encode(samples.pop(name)[0]), encoder.names, longest)
+    encoded = encoder.described.holding(stretches)
     if request.options.cluster_by is not None:
         clusters = _clusters(request, request.options.cluster_by, encoded.source_rows)
         encoded = replace(encoded, clusters=clusters)

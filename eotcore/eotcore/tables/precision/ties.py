@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eotcore.arrays import Bools, Floats, Ints
+from eotcore.arrays import Bools, Floats, Ints, unique
 from eotcore.result import Notice
 from eotcore.tables.precision.decimals import (
     EXACT_INTEGERS,
@@ -96,9 +96,10 @@ def all_stored_as(values: Floats, storage: Storage) -> bool:
 
 def known_values(values: Floats) -> Floats | None:
     """Return the fractions among a few distinct values, but for any that lie close to another."""
-    distinct = np.unique(values)
-    if len(distinct) > _MOST_KNOWN:
-        return None
+    for some in (values[: 4 * _MOST_KNOWN], values):  # Most columns show at once that they vary.
+        distinct = unique(some)
+        if len(distinct) > _MOST_KNOWN:
+            return None
     close = _are_close(distinct, 4 * _SLACK["float32"].twin)
     crowded = np.append(close, False) | np.append(False, close)
     fractions: Floats = distinct[~crowded & ~is_simple_fraction(distinct)]
