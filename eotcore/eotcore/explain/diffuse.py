@@ -53,7 +53,7 @@ def candidates(pair: SamplePair) -> Iterator[Candidate]:
     standard = _standardised(scores[numeric[:_MOST_CORRELATED]], pair)
     a, b = _most_changed_correlation(standard, pair)
     probe = Probe(
-        marks=standard[a] * standard[b],
+        marking=standard[a] * standard[b],
         prior=1.0,
         describe=partial(related.correlation, variables[a], variables[b]),
         column=variables[a].column,

@@ -13,6 +13,7 @@ import numpy as np
 from eotcore.arrays import Bools, Floats, Ints
 from eotcore.calibration.analysis import Marginals, Part
 from eotcore.calibration.scans import Scan
+from eotcore.forks import cached_property
 from eotcore.parts.probes import MOST_PROBES, BuiltPart, Probe, likeliest, weight_and_penalties
 from eotcore.parts.traits import REPEATS_PRIOR, REPEATS_PRIORITY
 from eotcore.pooled.counting import binnings
@@ -66,17 +67,19 @@ class _Tally:
     known: Ints  # The rows to which its binning applies.
     source: int | Repeats  # The binning's place.
 
+    @cached_property
+    def rows(self) -> int:
+        return int(self.marked.sum())
+
     @property
     def prior(self) -> float:
-        return self.event.prior * float(np.clip(_FEW_ROWS / self.marked.sum(), _LEAST_SHARE, 1))
+        return self.event.prior * min(max(_FEW_ROWS / self.rows, _LEAST_SHARE), 1)
 
 
 def build(name: str, pool: Pool) -> BuiltPart | None:
     """Build the part of this name, which asks whether any of its events changed in frequency."""
     units = pool.units
-    tallies = [
-        t for t in _tallies(name, pool) if FEWEST <= t.marked.sum() <= t.known.sum() - FEWEST
-    ]
+    tallies = [t for t in _tallies(name, pool) if FEWEST <= t.rows <= t.known.sum() - FEWEST]
     tallies.sort(key=lambda tally: tally.event.claim.columns[0])
     tallies = [tallies[k] for k in likeliest([tally.prior for tally in tallies], 2 * MOST_PROBES)]
     if not tallies:

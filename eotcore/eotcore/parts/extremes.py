@@ -46,5 +46,5 @@ def _cuts(variable: Variable, side: int) -> list[int]:
 def _probe(variable: Variable, side: int, cut: int, prior: float) -> Probe:
     low, high = (0, cut) if side > 0 else (cut, len(variable.counts) - 1)
     describe = partial(single.extremes, variable, low, high)
-    marks = variable.end(cut, side)
+    marks = partial(variable.end, cut, side)
     return Probe(marks, prior, describe, variable.column, "shape", priority=_PRIORITIES[prior])

@@ -5,9 +5,11 @@ are the smoothest functions on the data, as in diffusion maps (Coifman and Lafon
 bands of them look at the rows on several scales at a cost linear in their number.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from eotcore.arrays import Floats
+from eotcore.arrays import Floats, Ints
 from eotcore.calibration.analysis import Part
 from eotcore.calibration.similarity import SimilarityScan
 from eotcore.parts.probes import BuiltPart, weight_and_penalties
@@ -44,15 +46,16 @@ def build(pool: Pool) -> BuiltPart | None:
     if len(rows) < _FEWEST_ROWS:
         return None
     points, departure = _space(pool)
-    landmarks = _landmarks(points[rows.learning], min(_LANDMARKS, len(rows) // 3))
+    learning = points(rows.learning)
+    landmarks = _landmarks(learning, min(_LANDMARKS, len(rows) // 3))
     totals = np.vstack(
         [
-            _shares(points[batch], landmarks).reshape(-1, size, len(landmarks)).sum(axis=1)
+            _shares(points(batch), landmarks).reshape(-1, size, len(landmarks)).sum(axis=1)
             for batch, size in rows.batches(_BATCH_ROWS)
         ]
     )
     roots = np.sqrt(totals.sum(axis=0) / len(rows) + 1e-6)
-    some = _shares(points[rows.learning], landmarks) / roots
+    some = _shares(learning, landmarks) / roots
     some -= some.mean(axis=0)
     values, vectors = np.linalg.eigh((some.T @ some).astype(np.float64) / (len(some) - 1))
     smooth = np.flatnonzero(values > 1e-4)[::-1]
@@ -64,7 +67,7 @@ def build(pool: Pool) -> BuiltPart | None:
     sums = sums @ (vectors[:, smooth] / np.sqrt(values[smooth])).astype(np.float32)
     _, penalties = weight_and_penalties(list(bands.values()), 1)
     scan = SimilarityScan.of_bands(sums, [slice(*band) for band in bands], penalties, rows.units)
-    return BuiltPart(Part(_weight(len(rows), points.shape[1], departure), scan))
+    return BuiltPart(Part(_weight(len(rows), learning.shape[1], departure), scan))
 
 
 def _weight(rows: int, width: int, departure: float) -> float:
@@ -74,12 +77,12 @@ def _weight(rows: int, width: int, departure: float) -> float:
     return float(_WEIGHT + not_normal * (_NOT_NORMAL_WEIGHT + _DENSE_WEIGHT * density))
 
 
-def _space(pool: Pool) -> tuple[Floats, float]:
-    """Return the rows as points (rows, d), and how far their numbers depart from normal.
+def _space(pool: Pool) -> tuple[Callable[[Ints | slice], Floats], float]:
+    """Return a function that gives rows as points (·, d), and how far numbers depart from normal.
 
     Ranks would bend clusters, so numbers with light tails keep their spacing.
     """
-    points = pool.scores.T.copy()
+    lines = list(pool.scores)
     places = {f.column: k for k, f in enumerate(pool.features) if f.kind == "value"}
     numeric = pool.rows.numeric
     departures = []
@@ -93,7 +96,12 @@ def _space(pool: Pool) -> tuple[Floats, float]:
         lengths = np.sqrt(moments.counts * np.einsum("kr,kr->k", scores, scores))
         departures += (1 - np.einsum("kr,kr->k", standard, scores) / lengths).tolist()
         light = np.square(np.square(standard)).sum(axis=1) < _HEAVY * moments.counts
-        points[:, np.array([places[v.column] for v in group])[light]] = standard[light].T
+        for k in np.flatnonzero(light):
+            lines[places[group[k].column]] = standard[k]
+
+    def points(rows: Ints | slice) -> Floats:
+        return np.array([line[rows] for line in lines]).T
+
     return points, float(np.mean(departures)) if departures else 0.0
 
 
@@ -108,7 +116,8 @@ def _landmarks(points: Floats, count: int) -> Floats:
 
 def _distances(points: Floats, landmarks: Floats) -> Floats:
     """Return squared distances, each row's up to a constant."""
-    distances: Floats = points @ (-2 * landmarks.T) + np.einsum("ld,ld->l", landmarks, landmarks)
+    distances: Floats = points @ (-2 * landmarks.T)
+    distances += np.einsum("ld,ld->l", landmarks, landmarks)
     return distances
 
 

@@ -124,7 +124,7 @@ def _probe(variable: Variable, marked: Bools, manner: str, figure: dict[str, flo
     assert variable.numbers is not None
     nonzero = variable.numbers != 0
     share = variable.counts @ marked / (variable.counts @ nonzero)
-    marks = variable.by_row((marked - share) * nonzero, 0)
+    marks = partial(variable.by_row, ((marked - share) * nonzero).astype(np.float32), 0)
     describe = partial(_describe, variable, marked | ~nonzero, manner, figure)
     is_plain = "step" in figure and len(variable.counts) > _FEW_VALUES
     priority = _PRIORITY if is_plain else _VAGUE_PRIORITY

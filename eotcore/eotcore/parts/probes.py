@@ -44,8 +44,8 @@ class Term(NamedTuple):
 class Probe:
     """One way in which the samples might differ."""
 
-    marks: NDArray[Any]
-    """Each row's number for :func:`scan_means`, or its code for :func:`scan_codes`."""
+    marking: NDArray[Any] | Callable[[], NDArray[Any]]
+    """The :attr:`marks`, or a function that gives them, since few are needed a second time."""
     prior: float
     describe: Describe
     """Puts the difference between two samples into words. Only this may use the labels."""
@@ -61,6 +61,11 @@ class Probe:
     """The sums over all rows, if the marks are those of a term."""
     count: Count | None = None
     """What is known of all rows, if the marks are those of a count in a chunked fit."""
+
+    @property
+    def marks(self) -> NDArray[Any]:
+        """Each row's number for :func:`scan_means`, or its code for :func:`scan_codes`."""
+        return self.marking() if callable(self.marking) else self.marking
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,8 @@
 """Relations between columns breaking: values joined to the wrong rows, or a formula changed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
-from itertools import chain
+from itertools import product
 
 import numpy as np
 
@@ -42,27 +42,27 @@ def _probes(relation: Relation) -> Iterator[Probe]:
     predictors = [other.column for other in relation.predictors]
     probe = partial(Probe, column=relation.variable.column, related=predictors)
     broken = partial(related.broken, relation)
-    for marks in _outermost(oddness, 1 - oddness.mid_ranks, _ODD_SHARES):
-        yield probe(marks, _ODD_PRIOR, broken, priority=_PRIORITY)
+    for share in _ODD_SHARES:
+        if share * oddness.size >= FEWEST:
+            marks = partial(_outermost, oddness, -1, share)
+            yield probe(marks, _ODD_PRIOR, broken, priority=_PRIORITY)
     for cut in gaps([oddness], -1).values():
         yield probe(oddness.end(cut, -1), _APART_PRIOR, broken, priority=_PRIORITY)
     if relation.guess is None:
         return
     yield probe(signed.scores, _MEAN_PRIOR, partial(related.moved_or_broken, relation))
-    lowest = _outermost(signed, signed.mid_ranks, _ONE_SIDED_SHARES)
-    highest = _outermost(signed, 1 - signed.mid_ranks, _ONE_SIDED_SHARES)
-    for marks in chain.from_iterable(zip(lowest, highest, strict=True)):
-        yield probe(marks, _ONE_SIDED_PRIOR, broken, priority=_ONE_SIDED_PRIORITY)
+    for share, side in product(_ONE_SIDED_SHARES, (1, -1)):
+        if share * oddness.size >= FEWEST:
+            marks = partial(_outermost, signed, side, share)
+            yield probe(marks, _ONE_SIDED_PRIOR, broken, priority=_ONE_SIDED_PRIORITY)
 
 
-def _outermost(variable: Variable, ranks: Floats, shares: Sequence[float]) -> Iterator[Floats]:
-    """For each share that holds enough rows, mark those whose rank is below it, with a soft edge.
+def _outermost(variable: Variable, side: int, share: float) -> Floats:
+    """Mark this share of the rows at the low (``side`` 1) or high (-1) end, with a soft edge.
 
     The marks are centred, so that more gaps do not move their mean.
     """
-    powers = np.square(np.square(variable.by_row(ranks, np.inf).astype(np.float32)))
-    for share in shares:
-        if share * variable.size >= FEWEST:
-            marks = share**4 / (share**4 + powers)
-            marks -= variable.present * (marks.sum() / variable.size)
-            yield marks
+    ranks = variable.mid_ranks.astype(np.float32)
+    marks = share**4 / (share**4 + np.square(np.square(ranks if side > 0 else 1 - ranks)))
+    marks -= marks @ variable.counts.astype(np.float32) / variable.size
+    return variable.by_row(marks, 0)

@@ -45,7 +45,7 @@ def build(pool: Pool) -> BuiltPart | None:
     if counts.max() >= FEWEST and np.count_nonzero(counts > 1) > 1:
         # A row that is replayed over and over should not drown among rows that repeat by nature.
         commonest = counts[codes] >= max(FEWEST, counts.max() / 2)
-        probes.append(replace(probe, marks=np.where(commonest, codes, -1)))
+        probes.append(replace(probe, marking=np.where(commonest, codes, -1)))
     return scan_codes(rows, probes, _MOST_WEIGHT)
 
 

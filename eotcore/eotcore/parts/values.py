@@ -42,6 +42,5 @@ def _probes(variable: Variable, rows: Bools) -> Iterator[Probe]:
         prior = _SPIKE_PRIOR if rises[code] > STANDS_OUT else _PRIOR
         describe = partial(single.value, variable, int(code))
         change: Change = "shape" if numeric else "levels"
-        yield Probe(
-            variable.codes == code, prior, describe, variable.column, change, priority=_PRIORITY
-        )
+        marks = partial(np.equal, variable.codes, code)
+        yield Probe(marks, prior, describe, variable.column, change, priority=_PRIORITY)

@@ -113,7 +113,7 @@ class Pool:
     @cached_property
     def held(self) -> Stretch:
         """The encoded rows, sample after sample."""
-        return Stretch.joined(self.data.held).by_column()
+        return Stretch.joined(self.data.held)
 
     @cached_property
     def fields(self) -> list[Fields] | list[PairwiseFields]:

@@ -83,11 +83,12 @@ class Variable:
     @cached_property
     def scores(self) -> Floats:
         """Normal scores in float32, 0 where the value is missing."""
-        return np.append(ndtri(self.mid_ranks), 0).astype(np.float32).take(self.codes)
+        return self.by_row(ndtri(self.mid_ranks).astype(np.float32), 0)
 
     def by_row(self, per_value: NDArray[Any], missing: float) -> Floats:
         """Look up each row's entry in an array that has one for each distinct value."""
-        found: Floats = np.concatenate([per_value, [missing]]).take(self.codes)
+        last = np.full(1, missing, np.result_type(per_value, missing))
+        found: Floats = np.concatenate([per_value, last]).take(self.codes)
         return found
 
     def end(self, cut: int, side: int) -> Floats | Bools:

@@ -133,7 +133,8 @@ def learn_relations(rows: EncodedRows, windows: Ints, learning: Ints) -> Iterato
 def _terms(rows: EncodedRows, scale: Scale, variable: Variable, some: Ints | slice) -> list[Floats]:
     if scale == "logarithms" and not regression.as_logarithms(variable, some):
         return []
-    return [term[some] for term in rows.terms(variable.column, scale)]
+    column = variable.column
+    return EncodedRows([rows.columns[column]], [rows.values[column][some]]).terms(0, scale)
 
 
 def _rule(rows: EncodedRows, guess: Guess, variables: Sequence[Variable]) -> Regression | Medians:

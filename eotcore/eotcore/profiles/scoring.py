@@ -134,7 +134,7 @@ def _standardised(
 
 def _sum_of_others(terms: Floats) -> Floats:
     """For each window, the sum over all the others, so that none weighs on itself."""
-    return np.maximum(terms.sum(axis=0) - terms, 0)
+    return np.asarray(np.maximum(terms.sum(axis=0) - terms, 0))
 
 
 def _recent(offsets: Floats) -> Floats:

@@ -127,7 +127,7 @@ class SketchStep(Step):
         work.latest = replace(self.at, sketches=tuple(map(Sketch.joined, by_sample.values())))
         pooled = work.scaled.pool
         counted = work.threads.submit(what_to_count, pooled, work.latest.sketches, ids)
-        _ = pooled.kernel  # It is computed once here, and not by each thread.
+        _ = pooled.kernel, work.starting_rows  # They are computed once, and not by each thread.
         tasks = [*(partial(self._start_map, sample) for sample in by_sample), lambda: pooled.maps]
         *starts, _ = work.threads.map(lambda task: task(), tasks)
         corrections, efforts = zip(*starts, strict=True)
@@ -139,7 +139,7 @@ class SketchStep(Step):
 
     def _start_map(self, sample: int) -> tuple[Correction, Effort]:
         kernel = self.work.scaled.pool.kernel
-        rows = self.work.starting_rows(sample)
+        rows = self.work.starting_rows[sample]
         solved = solve_rows(kernel, rows)
         tolerance = _TOLERANCE / np.sqrt(self.work.problem.plan.rows[sample])
         correction = Correction.of(kernel, rows, solved.potential, float(tolerance))
@@ -213,7 +213,7 @@ class SumsStep(Step):
         flows = sums.flows[0, pooled.units.labels == sample]
         total = flows.sum(axis=0, dtype=np.float64) / pooled.plan.rows[sample]
         known = Sweep(pooled.maps[0].fitted.potential, np.nan, total[0], total[1:].T, np.zeros(0))
-        few = self.work.starting_rows(sample)
+        few = self.work.starting_rows[sample]
         return self.at.corrections[sample].informed(pooled.kernel, few, known)
 
     def _no_sums(self, units: Bools) -> Sums:
@@ -320,7 +320,7 @@ def _finish(work: Workspace) -> Deferred:
         start = at.efforts[sample]
         return Transport(
             correction.potential,
-            correction.map(pooled.kernel, work.starting_rows(sample)),
+            correction.map(pooled.kernel, work.starting_rows[sample]),
             start.iterations + correction.passes,
             correction.error,
             correction.careful or bool(start.stabilised),

@@ -88,7 +88,7 @@ class Workspace:
         plan = self.problem.plan
         sketches = self.latest.sketches
         data = self.source.holding([sketch.rows for sketch in sketches])
-        held = Stretch.joined(data.held).by_column()
+        held = Stretch.joined(data.held)
         by_sample = tuple(sketch.moments_of_features(data) for sketch in sketches)
         moments = reduce(add, by_sample).take(list(plan.coordinates))
         stored = {k: data.stored[f] for k, f in enumerate(plan.coordinates) if f in data.stored}
@@ -132,13 +132,16 @@ class Workspace:
         pooled = self.scaled.pool
         return [self.threads.submit(build_parts, pooled, some) for some in (ON_SUMS, ON_COUNTS)]
 
-    def starting_rows(self, sample: int) -> Floats:
-        """Return the random rows (d, ·) of a sample from whose map the map of all starts."""
-        held = self.scaled.pool.samples[sample]
-        rng = generator(self.problem.plan.seed, Stream.SUBSAMPLE, sample)
-        most = min(_STARTING_ROWS, max(_WIDE_STARTING_ROWS, _STARTING_CELLS // len(held)))
-        chosen = rng.permutation(held.shape[1])[:most]
-        return np.array([line.take(chosen) for line in held], np.float64)
+    @cached_property
+    def starting_rows(self) -> list[Floats]:
+        """The random rows (d, ·) of each sample from whose map the map of all starts."""
+        chosen: list[Floats] = []
+        for sample, held in enumerate(self.scaled.pool.samples):
+            rng = generator(self.problem.plan.seed, Stream.SUBSAMPLE, sample)
+            most = min(_STARTING_ROWS, max(_WIDE_STARTING_ROWS, _STARTING_CELLS // len(held)))
+            rows = rng.permutation(held.shape[1])[:most]
+            chosen.append(np.array([line.take(rows) for line in held], np.float64))
+        return chosen
 
     def rows(self, sample: int, band: slice) -> Stretch:
         return self.source.read(sample, band).by_column()

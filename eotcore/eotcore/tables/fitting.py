@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from eotcore.arrays import Ints
+from eotcore.forks import cached_property
 from eotcore.options import Options
 from eotcore.result import Notice
 from eotcore.tables.columns.amounts import has_stray_words, holds_amounts, mixed_column, stray_words
@@ -80,7 +82,7 @@ class SchemaFitter:
         """
         headers = [Header(table, None) for table in self.tables]
         listed = named_in(headers, self.options.categorical, "categorical")[0]
-        candidates = each(lambda at: self._candidate(at, at[0] in listed), places, self._rows)
+        candidates = [self._candidate(place, place[0] in listed) for place in places]
         candidates = self._with_meant(candidates, headers)
         self.empty = [one.cells.name for one in candidates if one.cells.missing.all()]
         labels = self._labels([one for one in candidates if not one.cells.missing.all()])
@@ -112,9 +114,17 @@ class SchemaFitter:
     def _rows(self) -> int:
         return sum(self.samples.sizes)
 
+    @cached_property
+    def _taken(self) -> Ints | None:
+        """The rows of the one table that make the samples, unless that is all of them in order."""
+        rows = self.samples.source_rows
+        if rows is None or (len(rows) == self.tables[0].rows and (np.diff(rows) > 0).all()):
+            return None
+        return rows
+
     def _candidate(self, place: tuple[int, ...], listed: bool) -> _Candidate:
         parts = [table.cells(index) for table, index in zip(self.tables, place, strict=True)]
-        cells = pool(parts, self.options.missing_values, self.samples.source_rows)
+        cells = pool(parts, self.options.missing_values, self._taken)
         declared = any(part.type == "categorical" for part in parts)
         lenient = not declared and not self.options.refuses_unreadable
         is_time = (

@@ -229,6 +229,8 @@ def without_unused_levels(cells: Cells) -> Cells:
     if cells.levels is None:
         return cells
     used = cells.counts > 0
+    if used.all():
+        return cells
     levels = tuple([cells.levels[i] for i in np.flatnonzero(used).tolist()])
     return replace(cells, values=cells.lookup(np.cumsum(used) - 1, MISSING_CODE), levels=levels)
 

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
+from typing import Any
 
 import numpy as np
 
@@ -84,10 +85,10 @@ def number_label(value: float) -> str:
     return str(int(value)) if value.is_integer() and abs(value) < 2**64 else repr(value)
 
 
-def has_long(numbers: Floats) -> bool:
+def has_long(numbers: Floats | Ints) -> bool:
     """Whether any is so large that its float may also stand for a neighbouring whole number."""
     ends = (extreme.reduce(numbers, axis=None, initial=0) for extreme in (np.fmin, np.fmax))
-    return bool(max(map(abs, ends)) >= EXACT_INTEGERS)
+    return max(abs(float(end)) for end in ends) >= EXACT_INTEGERS
 
 
 def number_labels(levels: Sequence[str], numbers: Floats) -> list[str | None]:
@@ -122,12 +123,14 @@ def timestamp_seconds(text: str) -> float:
 
 def factorise(texts: Sequence[str | None]) -> tuple[Ints, tuple[str, ...]]:
     """Codes and distinct texts, in order of first appearance. None is missing."""
-    distinct = dict.fromkeys(texts)
-    distinct.pop(None, None)
-    index: dict[str | None, int] = dict(zip(distinct, range(len(distinct)), strict=True))
+    index: dict[Any, Any] = dict.fromkeys(texts)
+    index.pop(None, None)
+    levels = tuple(index)
+    if len(levels) == len(texts):  # Ids are all distinct, and there may be millions.
+        return np.arange(len(levels), dtype=np.int32), levels
+    index.update(zip(levels, range(len(levels)), strict=True))
     index[None] = MISSING_CODE
-    codes = np.fromiter(map(index.__getitem__, texts), np.int32, len(texts))
-    return codes, tuple([text for text in distinct if text is not None])
+    return np.fromiter(map(index.__getitem__, texts), np.int32, len(texts)), levels
 
 
 def relabel(cells: Cells, labels: Sequence[str | None]) -> Cells:

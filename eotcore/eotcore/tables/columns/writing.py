@@ -223,7 +223,8 @@ class BrokenEncoding(TextTrait):
     subject = "encoding"
 
     def labels(self, texts: Sequence[str]) -> Sequence[str | None]:
-        if not _BROKEN.search(" ".join(texts)):
+        joined = " ".join(texts)
+        if (joined.isascii() and joined.isprintable()) or not _BROKEN.search(joined):
             return [ORDINARY] * len(texts)
         return ["broken" if _BROKEN.search(text) else ORDINARY for text in texts]
 

@@ -91,6 +91,14 @@ def _by_column(matrix: NDArray[Any]) -> NDArray[Any]:
     return columns
 
 
+def _stacked(matrices: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """Return the rows of all in one matrix, in which each column is contiguous."""
+    shape = sum(map(len, matrices)), matrices[0].shape[1]
+    return np.concatenate(
+        list(map(_by_column, matrices)), out=np.empty(shape, matrices[0].dtype, "F")
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Stretch:
     """Some rows of one sample, as :class:`Encoded` has them."""
@@ -112,8 +120,9 @@ class Stretch:
     def joined(cls, stretches: Sequence["Stretch"]) -> "Stretch":
         if len(stretches) == 1:
             return stretches[0]
-        arrays = zip(*((s.values, s.codes, s.source_rows) for s in stretches), strict=True)
-        values, codes, source_rows = map(np.concatenate, arrays)
+        values = _stacked([stretch.values for stretch in stretches])
+        codes = _stacked([stretch.codes for stretch in stretches])
+        source_rows = np.concatenate([stretch.source_rows for stretch in stretches])
         columns = zip(*(stretch.texts for stretch in stretches), strict=True)
         return cls(values, codes, source_rows, tuple(tuple(chain(*parts)) for parts in columns))
 

@@ -1,6 +1,6 @@
 """From a census of all rows to the coordinates that any batch of them is given."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from eotcore.result import Notice
 from eotcore.tables.columns.base import ColumnKind, Role
 from eotcore.tables.columns.ids import id_hashes
 from eotcore.tables.encoding.census import Census, Tally
-from eotcore.tables.encoding.encoded import ColumnInfo, Encoded, Extent, PassageInfo, Stretch
+from eotcore.tables.encoding.encoded import ColumnInfo, Encoded, Extent, PassageInfo, Stretch, Texts
 from eotcore.tables.encoding.features import Coordinate, coordinates, describe
 from eotcore.tables.encoding.gaps import dropped_rows
 from eotcore.tables.encoding.selection import Batch, Selection
@@ -70,23 +70,38 @@ class Encoder:
         """What the samples hold, without any of their rows."""
 
     def encode(self, batch: Batch) -> Stretch:
-        values = []
-        codes = []
+        texts = tuple(passage.texts(batch.columns) for passage in self._passages)
+        return self._stretch(self._values(batch), self._codes(batch), batch.source_rows, texts)
+
+    def _values(self, batch: Batch) -> Iterator[NDArray[Any]]:
         for column in self._columns:
             parsed = batch.columns[column.info.name]
-            cells = parsed.values
+            yield from (each.of(parsed) for each in column.coordinates if each.kind != "level")
+
+    def _codes(self, batch: Batch) -> Iterator[Ints]:
+        for column in self._columns:
             if column.codes:
+                cells = batch.columns[column.info.name].values
                 found = [column.codes.get(level, MISSING_CODE) for level in cells.levels or ()]
-                codes.append(cells.lookup(np.array(found, np.int32), MISSING_CODE))
-            values += [each.of(parsed) for each in column.coordinates if each.kind != "level"]
-        codes += [encoder.encode(batch) for encoder in self._traits]
+                yield cells.lookup(np.array(found, np.int32), MISSING_CODE)
+        yield from (encoder.encode(batch) for encoder in self._traits)
         for name in self._ids:
             hashes = id_hashes(batch.columns[name].values)
-            codes += [(hashes >> 32).astype(np.int32), hashes.astype(np.int32)]
-        rows = len(batch.source_rows)
-        matrices = _by_column(values, rows, np.float64), _by_column(codes, rows, np.int32)
-        texts = tuple(passage.texts(batch.columns) for passage in self._passages)
-        return Stretch(*matrices, batch.source_rows, texts)
+            yield (hashes >> 32).astype(np.int32)
+            yield hashes.astype(np.int32)
+
+    def _stretch(
+        self, values: Iterable[ArrayLike], codes: Iterable[ArrayLike], rows: Ints, texts: Texts
+    ) -> Stretch:
+        """Gather columns as they come, so that only one at a time is held twice."""
+        data = self.described
+        coded = len(data.coded) + len(data.traits) + 2 * len(data.ids)
+        return Stretch(
+            _by_column(values, (len(rows), len(data.stored)), np.float64),
+            _by_column(codes, (len(rows), coded), np.int32),
+            rows,
+            texts,
+        )
 
     @property
     def extent(self) -> Extent:
@@ -109,8 +124,7 @@ class Encoder:
                     marked = self._marked(column, coordinate, sample)
                     ends.append((float(marked == self.kept[sample]), float(marked > 0)))
         codes += [np.full(2, MISSING_CODE)] * (len(self._traits) + 2 * len(self._ids))
-        matrices = _by_column(ends, 2, np.float64), _by_column(codes, 2, np.int32)
-        return Stretch(*matrices, np.zeros(2, int), (("", ""),) * len(self._passages))
+        return self._stretch(ends, codes, np.zeros(2, int), (("", ""),) * len(self._passages))
 
     def _columns_of(self, column: ColumnKind) -> Iterator[_Column]:
         options = self._selection.schema.options
@@ -188,9 +202,12 @@ class Encoder:
         return notices
 
 
-def _by_column(columns: Sequence[ArrayLike], rows: int, dtype: type) -> NDArray[Any]:
-    """Return a matrix (rows, columns) in which each column is contiguous."""
-    return np.array(columns, dtype).reshape(len(columns), rows).T
+def _by_column(columns: Iterable[ArrayLike], shape: tuple[int, int], dtype: type) -> NDArray[Any]:
+    """Return a matrix in which each of these columns is contiguous."""
+    matrix: NDArray[Any] = np.empty(shape, dtype, "F")
+    for line, column in zip(matrix.T, columns, strict=True):
+        line[:] = column
+    return matrix
 
 
 def _samples(

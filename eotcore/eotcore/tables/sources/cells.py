@@ -97,7 +97,9 @@ def record_cells(records: Sequence[Any], prefix: str, room: Room) -> list[Cells]
 
 def fits_floats(array: NDArray[Any]) -> bool:
     """Whether this is an array of numbers, and float64 keeps them apart."""
-    return array.dtype.kind == "f" or (array.dtype.kind in "iu" and not has_long(widen(array)))
+    return array.dtype.kind == "f" or (
+        array.dtype.kind in "iu" and not has_long(np.ma.filled(array, 0))
+    )
 
 
 def plain_floats(values: Sequence[Any], kinds: set[type]) -> NDArray[np.float64] | None:
@@ -127,13 +129,14 @@ def _pandas_text(name: str, series: Any) -> list[Cells]:
     except (TypeError, ValueError, NotImplementedError):  # Its cells are lists, for example.
         return []
     levels = np.asarray(distinct, object)
-    if set(map(type, levels)) != {str}:
+    texts = tuple(levels.tolist())
+    if set(map(type, texts)) != {str}:
         return []
     # Where there is no gap, pandas compares Python's strings only up to their first NUL character.
     in_arrow = str(getattr(series.dtype, "storage", "")).startswith("pyarrow")
     if not in_arrow and codes.min() >= 0 and (levels.take(codes) != np.asarray(series)).any():
         return []
-    return [from_written(Cells(name, "text", codes.astype(np.int32), tuple(levels)))]
+    return [from_written(Cells(name, "text", codes.astype(np.int32), texts))]
 
 
 def _series_values(name: str, series: Any) -> Any:
