@@ -211,6 +211,22 @@ def test_values_that_every_window_has_are_no_outliers():
         assert "far below" not in str(profile.check(totals(day)))
 
 
+@pytest.mark.parametrize(("skewed", "delay"), [(False, 0.7), (True, 0.45)])
+def test_an_offset_has_an_amount_only_if_its_median_and_mean_agree(skewed, delay):
+    def trips(day, delay=0.0):
+        rng = np.random.default_rng(day)
+        planned = (rng.uniform(20, 60, 2000) + 10 * np.sin(day)).round()
+        late = rng.exponential(2, 2000) if skewed else rng.normal(0, 2, 2000)
+        return pd.DataFrame({"day": day, "planned": planned, "taken": planned + late + delay})
+
+    past = [trips(day) for day in range(36)]
+    window = trips(44, delay)
+    findings = eotcore.learn(pd.concat(past), window_by="day").check(window).findings
+    (offset,) = (finding for finding in findings if "than in the reference" in finding.text)
+    assert ("is typically" in offset.text) == skewed == ("difference" not in offset.figures)
+    assert judge(offset.text, window, past, past) is None
+
+
 @pytest.mark.parametrize(
     "text",
     [

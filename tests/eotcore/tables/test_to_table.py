@@ -126,8 +126,18 @@ def test_an_array_is_shared_but_cannot_be_changed_through_its_table():
     assert array.flags.writeable and not numbers.flags.writeable
 
 
-@pytest.mark.parametrize("texts", [["a\0b", "a\0c", "a"], ["a", None, "\ud800"], ["1", 1, True]])
-def test_pandas_text_is_read_as_a_list_of_it_is(texts):
-    framed = to_table(pd.DataFrame({"c": pd.Series(texts, dtype=object)})).cells(0)
+@pytest.mark.parametrize(
+    ("texts", "dtype"),
+    [
+        *(
+            (["a\0b", "a\0c", "a"], dtype)
+            for dtype in (object, "string[python]", "string[pyarrow]")
+        ),
+        (["a", None, "\ud800"], object),
+        (["1", 1, True], object),
+    ],
+)
+def test_pandas_text_is_read_as_a_list_of_it_is(texts, dtype):
+    framed = to_table(pd.DataFrame({"c": pd.Series(texts, dtype=dtype)})).cells(0)
     listed = to_table({"c": texts}).cells(0)
     assert (framed.levels, framed.values.tolist()) == (listed.levels, listed.values.tolist())

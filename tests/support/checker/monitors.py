@@ -453,6 +453,12 @@ def _offset(rows, others, name, said, direction):
     _about(said, direction, np.nanmedian(residuals))
 
 
+@reads(r"for the same (.+), (<Q>) is typically (higher|lower) than in the reference: .*")
+def _offset_without_amount(rows, others, name, direction):
+    ((residuals, _),) = _residuals(rows, *_names(name), _names(others), [rows.window])
+    _require((np.nanmedian(residuals) > 0) == (direction == "higher"), "it went the other way")
+
+
 @reads(r"for the same (.+), (<Q>) has moved about (<N>) (higher|lower) than in other rows: .*")
 def _offset_in_segment(rows, others, name, said, direction):
     whole = replace(rows, reference=[*rows.reference, rows.past_others])

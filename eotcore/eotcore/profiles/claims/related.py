@@ -30,6 +30,8 @@ _NEAR = 0.95
 _APART = 1e3
 # A claim holds if at least this share of the change is left once like rows are compared.
 _LEFT = 0.5
+# An amount is only stated if its median and its mean over the rows agree within this factor.
+_AGREES = 1.5
 # A window's own smooth version of a rule gets one term for this many rows.
 _ROWS_A_TERM = 5
 
@@ -120,8 +122,10 @@ def offset(window: CheckedWindow, place: int) -> Claim | None:
         return None
     others = joined([quote(name) for name in measure.columns[1:]])
     subject = quote(measure.columns[0])
-    prefix = f"for the same {others}, {subject} is {_about(amount)} than in the reference: "
-    measure = replace(measure, prefix=prefix, figures={"difference": amount})
+    figures = {"difference": amount} if _is_typical(amount, amounts[known]) else {}
+    words = _about(amount) if figures else f"typically {_direction(amount)}"
+    prefix = f"for the same {others}, {subject} is {words} than in the reference: "
+    measure = replace(measure, prefix=prefix, figures=figures)
     return window.claim(place, measure, typical=np.sign(change) * rises)
 
 
@@ -168,7 +172,17 @@ def contrast(window: CheckedWindow, place: int) -> Claim | None:
 
 
 def _about(amount: float) -> str:
-    return f"about {cell(abs(amount), 2)} {'higher' if amount > 0 else 'lower'}"
+    return f"about {cell(abs(amount), 2)} {_direction(amount)}"
+
+
+def _direction(amount: float) -> str:
+    return "higher" if amount > 0 else "lower"
+
+
+def _is_typical(median: float, amounts: Floats) -> bool:
+    """Say whether the rows' median amount also stands for their mean, apart from a few far rows."""
+    ratios = amounts.clip(*np.quantile(amounts, [0.05, 0.95], method="nearest")) / median
+    return bool(1 / _AGREES < ratios.mean() < _AGREES)
 
 
 def _usual_errors(window: CheckedWindow, relation: FittedRelation) -> Floats:
