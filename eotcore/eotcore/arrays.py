@@ -14,7 +14,7 @@ Bools: TypeAlias = NDArray[np.bool_]
 np.empty(16 << 20, np.uint8)
 
 
-def standardised(lines: Floats) -> Floats:
+def z_scores(lines: Floats) -> Floats:
     """Return a copy in which each line has mean 0, and variance 1 unless it is constant."""
     centred: Floats = lines - lines.mean(axis=1, keepdims=True)
     centred /= np.sqrt(np.vecdot(centred, centred) / lines.shape[1])[:, None] + 1e-6

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 from scipy.special import chdtrc
 
-from eotcore.arrays import Bools, Floats, standardised
+from eotcore.arrays import Bools, Floats, z_scores
 from eotcore.explain.candidates import Candidate
 from eotcore.parts.probes import Probe
 from eotcore.statements import related, several
@@ -32,20 +32,23 @@ _CORRELATION_PRIORITY = 0.9
 def candidates(pair: SamplePair) -> Iterator[Candidate]:
     """Yield a joint shift, a joint change of spread and a changed correlation."""
     pool = pair.pool
-    scores = pool.standard_scores
+    scores = pool.scores
+    factors = pool.inverse_spreads
     columns = range(len(pool.data.columns))
     if len(columns) > 1:
         weights = pair.second / pair.second.sum() - pair.first / pair.first.sum()
-        rises = scores @ weights.astype(np.float32)
+        rises = scores @ weights.astype(np.float32) * factors
         describe = partial(several.moved, rises)
-        probe = Probe(rises @ scores, 1.0, describe, related=columns, priority=_PRIORITY)
+        probe = Probe(
+            (rises * factors) @ scores, 1.0, describe, related=columns, priority=_PRIORITY
+        )
         yield _candidate(probe, pair, ("location",), freedom=len(rises))
 
-    numeric = [k for k, f in enumerate(pool.features) if f.kind == "value" and scores[k].any()]
+    numeric = [k for k, f in enumerate(pool.features) if f.kind == "value" and factors[k]]
     if len(numeric) < 2:
         return
     variables = [pool.rows.variable(pool.features[k].column) for k in numeric]
-    marks = np.square(scores[numeric]).mean(axis=0)
+    marks = np.square(z_scores(scores[numeric])).mean(axis=0)
     describe = partial(several.spread, variables)
     probe = Probe(marks, 1.0, describe, related=columns, priority=_PRIORITY)
     yield _candidate(probe, pair, ("scale",))
@@ -87,7 +90,7 @@ def _standardised(scores: Floats, pair: SamplePair) -> Floats:
     """Standardise within each sample, so that a shift or a new spread is no new correlation."""
     standard = np.zeros_like(scores)
     for side in (pair.first, pair.second):
-        for line, own in zip(standard, standardised(scores.compress(side, axis=1)), strict=True):
+        for line, own in zip(standard, z_scores(scores.compress(side, axis=1)), strict=True):
             line[side] = own
     return standard
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from eotcore.arrays import Bools, Floats, Ints, standardised
+from eotcore.arrays import Bools, Floats, Ints, z_scores
 from eotcore.explain.candidates import Candidate
 from eotcore.pooled.variable import FEWEST
 from eotcore.statements.statement import SamplePair
@@ -67,18 +67,23 @@ def _learnt_sets(candidate: Candidate, folds: Ints) -> tuple[Bools, Bools]:
 
 def _classified(pair: SamplePair, folds: Ints) -> Bools:
     """Mark rows that Fisher's discriminant, trained on other folds, puts in the second sample."""
-    terms = pair.pool.standard_scores
+    terms = pair.pool.scores
+    factors = pair.pool.inverse_spreads[:, None]
     if len(terms) <= _MOST_SQUARED:
-        terms = np.vstack([terms, standardised(np.square(pair.pool.scores))])
+        terms = z_scores(np.vstack([terms, np.square(terms)]))
+        factors = np.ones((len(terms), 1), np.float32)
     means = []
     for side in (pair.first, pair.second):
         training = side & (folds != np.arange(_FOLDS)[:, None])
         sizes = np.maximum(np.count_nonzero(training, axis=1), 1).astype(np.float32)
         means.append(terms @ training.T.astype(np.float32) / sizes)
-    directions = means[1] - means[0]
+    directions = (means[1] - means[0]) * factors
     if len(terms) <= _MOST_WHITENED:
-        covariance = terms @ terms.T / terms.shape[1] + _RIDGE * np.eye(len(terms))
-        directions = np.linalg.solve(covariance, directions).astype(np.float32)
+        centre = terms.mean(axis=1, keepdims=True)
+        covariance = terms @ terms.T / terms.shape[1] - centre * centre.T
+        correlation = covariance * factors * factors.T + _RIDGE * np.eye(len(terms))
+        directions = np.linalg.solve(correlation, directions).astype(np.float32)
+    directions *= factors
     middles = np.sum(directions * (means[0] + means[1]), axis=0) / 2
     return np.asarray((directions.T @ terms)[folds, np.arange(len(folds))] > middles[folds])
 

@@ -39,10 +39,10 @@ ON_SUMS: dict[str, Builder] = {
     "tails": tails.build,
     "columns": columns.build,
 }
-# These are built from the rows that are held in memory.
+# These need the relations between columns, which take long to learn.
+ON_RELATIONS: dict[str, Builder] = {"relations": relations.build, "segments": segments.build}
+# Those and the following are built from the rows that are held in memory.
 ON_ROWS: dict[str, Builder] = {
-    "relations": relations.build,
-    "segments": segments.build,
     "values": values.build,
     "extremes": extremes.build,
     "precision": precision.build,
@@ -53,9 +53,7 @@ ON_ROWS: dict[str, Builder] = {
     "topics": topics.build,
     "groups": topics.build_for_vectors,
 }
-# Of those, these need the relations between columns, which take long to learn.
-ON_RELATIONS = ("relations", "segments")
-PARTS = ON_SUMS | ON_ROWS
+PARTS = ON_SUMS | ON_RELATIONS | ON_ROWS
 # A chunked fit builds these from counts over every row, in place of any of the same name.
 ON_COUNTS: dict[str, Builder] = {name: partial(counts.build, name) for name in counts.MOST_WEIGHTS}
 

@@ -1,6 +1,7 @@
 """The chunks of a large fit. They depend on its plan alone, never on who runs them."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from eotcore.calibration.units import segments
@@ -21,17 +22,18 @@ class Chunk(NamedTuple):
 
 
 def cut_up(rows: Sequence[int], steps: Sequence[int], most: int) -> list[Chunk]:
-    """Samples in bands of their ``steps``, as about ``most`` chunks or fewer."""
+    """Samples in bands of their ``steps``, as about ``most`` even chunks or fewer."""
     bands = [
         [slice(start, min(start + step, count)) for start in range(0, count, step)]
         for count, step in zip(rows, steps, strict=True)
     ]
     size = -(-sum(map(len, bands)) // most)
-    return [
-        Chunk(sample, own[first : first + size])
-        for sample, own in enumerate(bands)
-        for first in range(0, len(own), size)
-    ]
+    found = []
+    for sample, own in enumerate(bands):
+        many = -(-len(own) // size)
+        edges = [len(own) * k // many for k in range(many + 1)] if own else []
+        found += [Chunk(sample, own[first:stop]) for first, stop in pairwise(edges)]
+    return found
 
 
 def band_rows(columns: int) -> int:

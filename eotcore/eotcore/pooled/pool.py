@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eotcore.arrays import Floats, Ints, standardised
+from eotcore.arrays import Floats, Ints
 from eotcore.calibration.units import Units
 from eotcore.forks import cached_property
 from eotcore.options import DEFAULT_EPSILON_SCALE
@@ -144,9 +144,10 @@ class Pool:
         return scores
 
     @cached_property
-    def standard_scores(self) -> Floats:
-        """The same with mean 0 and variance 1 in each coordinate that varies."""
-        return standardised(self.scores)
+    def inverse_spreads(self) -> Floats:
+        """The factor that gives each line of :attr:`scores` variance 1, or 0 if it is constant."""
+        spreads = np.array([line.std() for line in self.scores], np.float32)
+        return np.asarray((spreads > 1e-6) / np.maximum(spreads, 1e-6))
 
     @cached_property
     def relations(self) -> list[Relation]:

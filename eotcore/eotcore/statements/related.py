@@ -267,7 +267,8 @@ def _expected(relation: Relation) -> Floats:
     actual, expected = relation.prediction
     known = relation.variable.present & ~np.isnan(actual)
     halves = np.sort(relation.variable.values[known] / 2)
-    return np.asarray(2 * np.interp(expected, np.sort(actual[known]), halves))
+    knots, firsts = np.unique(np.sort(actual[known]), return_index=True)
+    return np.asarray(2 * np.interp(expected, knots, halves[firsts]))
 
 
 def _typical_rise(misses: Floats, relation: Relation, pair: SamplePair) -> Rise:

@@ -42,8 +42,9 @@ class Fitting:
         at = rounds.first(self._work)
         while isinstance(at, Round):
             step = rounds.step_of(self._work, at)
-            step.work_ahead()
+            step.start_long_work()
             shares = self._work.threads.map(partial(self.share, at), range(at.chunks))
+            step.start_short_work()
             at = step.advance(_reported(at, shares, progress))
         return at
 

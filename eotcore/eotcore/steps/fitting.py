@@ -69,7 +69,7 @@ def fit_at_once(
     """Fit with all rows in memory. ``embedding`` is that of the pool's ``texts_to_embed``."""
     pooled, run, warnings = pool_at_once(problem)
     pooled = replace(pooled, embedded=lambda: embedding)
-    on_rows = start_parts(pooled, ON_ROWS, threads)
+    on_rows = [start_parts(pooled, parts, threads) for parts in (ON_RELATIONS, ON_ROWS)]
     solutions = [solve_rows(pooled.kernel, sample) for sample in pooled.samples]
     means = np.array([_means(sample) for sample in pooled.data.samples])
     parts = build_parts(pooled, ON_SUMS) | finished(on_rows)
@@ -78,13 +78,11 @@ def fit_at_once(
 
 def start_parts(
     pooled: Pool, parts: Mapping[str, Builder], threads: Executor
-) -> list[Future[dict[str, BuiltPart]]]:
-    """Start to build parts on the held rows as two tasks, of which one learns the relations."""
+) -> Future[dict[str, BuiltPart]]:
+    """Start to build some parts on the held rows, as one task."""
     if pooled.plan.options.test == "adaptive":
         _ = pooled.scores  # They and their rows are computed once here, and not by each thread.
-    related = {name: build for name, build in parts.items() if name in ON_RELATIONS}
-    others = {name: build for name, build in parts.items() if name not in ON_RELATIONS}
-    return [threads.submit(build_parts, pooled, some) for some in (related, others)]
+    return threads.submit(build_parts, pooled, parts)
 
 
 def finished(tasks: Sequence[Future[dict[str, BuiltPart]]]) -> dict[str, BuiltPart]:

@@ -65,8 +65,12 @@ class Step(ABC):
         """How many rows are spelled out as points at a time."""
         return piece_rows(len(self.work.problem.plan.coordinates)) // 2
 
-    def work_ahead(self) -> object:
-        """Start on other threads whatever can be done beside this round."""
+    def start_long_work(self) -> object:
+        """Start on another thread, before the chunks, what can be done beside them."""
+        return None
+
+    def start_short_work(self) -> object:
+        """Queue behind the chunks what will occupy a thread that is done before the others."""
         return None
 
     @abstractmethod
@@ -168,7 +172,10 @@ class EmbeddingStep(Step):
 class SumsStep(Step):
     """Sums all that the parts need from every row."""
 
-    def work_ahead(self) -> object:
+    def start_long_work(self) -> object:
+        return self.work.parts_on_relations
+
+    def start_short_work(self) -> object:
         return self.work.parts_on_rows
 
     def share(self, chunk: Chunk) -> Share:
@@ -229,7 +236,7 @@ class CorrectionStep(Step):
         corrections = self.at.corrections
         return [chunk for chunk in self.work.chunks if not corrections[chunk.sample].converged]
 
-    def work_ahead(self) -> object:
+    def start_short_work(self) -> object:
         return self.work.parts_on_sums
 
     def share(self, chunk: Chunk) -> Share:
@@ -326,7 +333,7 @@ def _finish(work: Workspace) -> Deferred:
             correction.careful or bool(start.stabilised),
         )
 
-    tasks = [*work.parts_on_sums, *work.parts_on_rows]
+    tasks = [*work.parts_on_sums, work.parts_on_relations, work.parts_on_rows]
     solutions = work.threads.map(solution, range(len(at.corrections)))
     parts = finished(tasks)
     means = np.array([np.where(each.counts, each.means, np.nan) for each in pooled.moments])

@@ -10,7 +10,7 @@ import numpy as np
 from eotcore.arrays import Floats
 from eotcore.calibration.dealing import Dealing
 from eotcore.forks import cached_property
-from eotcore.parts import ON_COUNTS, ON_ROWS, ON_SUMS, build_parts
+from eotcore.parts import ON_COUNTS, ON_RELATIONS, ON_ROWS, ON_SUMS, build_parts
 from eotcore.parts.probes import BuiltPart
 from eotcore.planning.chunks import Chunk, chunks
 from eotcore.planning.long import LongProblem
@@ -117,8 +117,13 @@ class Workspace:
         return Scaled(scaler, ranker, pooled)
 
     @cached_property
-    def parts_on_rows(self) -> list[Future[dict[str, BuiltPart]]]:
-        """Asking for it starts to build the parts that need only the sketches."""
+    def parts_on_relations(self) -> Future[dict[str, BuiltPart]]:
+        """Asking for it starts to learn the relations in the sketches, and to build on them."""
+        return start_parts(self.scaled.pool, ON_RELATIONS, self.threads)
+
+    @cached_property
+    def parts_on_rows(self) -> Future[dict[str, BuiltPart]]:
+        """Asking for it starts to build the other parts that need only the sketches."""
         self._embedding.set_result(self.latest.embedding)
         parts = {name: build for name, build in ON_ROWS.items() if name not in ON_COUNTS}
         return start_parts(self.scaled.pool, parts, self.threads)

@@ -85,11 +85,10 @@ class Values(Binning):
     def __call__(self, rows: Stretch) -> Binned:
         line = rows.values[:, self.place] + 0.0  # This makes -0.0 the same as 0.0.
         bins = self._bins.take(hashed(line, _HASH_BITS))
-        bins[np.isnan(line)] = self.size
-        found = np.flatnonzero(bins != NO_BIN)
-        bins = bins[found]
-        kept = (np.append(self.values, 0)[bins] == line[found]) | (bins == self.size)
-        return found[kept], bins[kept]
+        missing = np.isnan(line)
+        found = np.flatnonzero((np.append(self.values, np.nan).take(bins) == line) | missing)
+        bins[missing] = self.size
+        return found, bins.take(found)
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,7 +44,7 @@ class BinCounts:
         listed = [np.empty((2, 0), int)]
         for binning, start, stop in zip(binnings, starts, starts[1:], strict=False):
             found, bins = binning(rows)
-            cells = bins.astype(np.intp) * units + owners[found]
+            cells = bins.astype(np.intp) * units + owners.take(found)
             table[start:stop] = np.bincount(cells, minlength=(stop - start) * units).reshape(
                 -1, units
             )
