@@ -7,7 +7,7 @@ from operator import iadd
 import numpy as np
 from scipy.special import chdtrc
 
-from eotcore.arrays import Floats, Ints
+from eotcore.arrays import Floats, Ints, tally
 from eotcore.calibration.units import Units
 
 # Samples within a tenth in size have less skew than this, and need no allowance for it.
@@ -69,7 +69,8 @@ class Scan:
     def tail(self, value: float, units: Units) -> float:
         """Return a union bound on the chance that any probe reaches ``value``."""
         degrees = len(units.sample_rows) - 1
-        return min(1.0, float(chdtrc(degrees, np.maximum(value + self.penalties, 0)).sum()))
+        penalties, probes = tally(self.penalties)
+        return min(1.0, float(probes @ chdtrc(degrees, np.maximum(value + penalties, 0))))
 
 
 def poisson_deviance(z: Floats, skews: Floats) -> Floats:

@@ -101,6 +101,7 @@ def from_parts(pool: Pool, parts: Mapping[str, BuiltPart]) -> Iterator[Candidate
     """Yield each part's best probe, and those of its others that may prove significant."""
     total = sum(built.part.weight for built in parts.values())
     promising = min(1, _PROMISING * pool.plan.options.alpha)
+    only = furthest_apart(pool, np.ones((2, 2))) if len(pool.plan.rows) == 2 else None
     for name, built in parts.items():
         if built.probe is None:
             continue
@@ -116,7 +117,7 @@ def from_parts(pool: Pool, parts: Mapping[str, BuiltPart]) -> Iterator[Candidate
             if columns.count(probe.column) == _PER_COLUMN:
                 continue
             columns.append(probe.column)
-            pair = (_apart_in_codes if coded else _apart_in_means)(pool, probe.marks)
+            pair = only or (_apart_in_codes if coded else _apart_in_means)(pool, probe.marks)
             prior = math.exp((part.offset - part.penalties[k]) / 2) / total
             candidate = Candidate(probe, pair, (name,), statistics[k], prior, p_bound, coded)
             yield _by_count(candidate, probe.count) if probe.count else _over_all_rows(candidate)
@@ -172,8 +173,6 @@ def _apart_in_means(pool: Pool, marks: Floats) -> SamplePair:
 
 def _apart_in_codes(pool: Pool, codes: Ints) -> SamplePair:
     """Choose the pair by the χ² distance between the samples' shares of the repeated codes."""
-    if len(pool.plan.rows) == 2:
-        return furthest_apart(pool, np.ones((2, 2)))
     with NO_FORK:
         from scipy import sparse  # slow to import
 
@@ -198,8 +197,9 @@ def _chi_square(marks: Floats, pair: SamplePair) -> float:
     z = pair.z(marks)
     if not z:
         return 0.0
-    centred = marks[pair.rows] - marks[pair.rows].mean()
-    share = float(pair.second[pair.rows].mean())
+    centred = marks[pair.rows]
+    centred -= centred.mean()
+    share = pair.sizes[1] / len(centred)
     skew = float((centred * centred) @ centred / (centred @ centred) ** 1.5)
     skew *= (1 - 2 * share) / math.sqrt(share * (1 - share))
     return float(poisson_deviance(np.array(abs(z)), np.array(skew * np.sign(z))))

@@ -58,8 +58,8 @@ def _learnt_sets(candidate: Candidate, folds: Ints) -> tuple[Bools, Bools]:
     if candidate.probe.change != "levels":
         # A copy of a row is no independent evidence about its original, so rare codes are merged.
         codes = np.where(np.bincount(codes + 1)[codes + 1] >= FEWEST, codes, -1)
-    groups = np.unique(codes, return_inverse=True)[1]
-    in_fold = np.unique(groups * _FOLDS + folds, return_inverse=True)[1]
+    groups = codes + 1
+    in_fold = groups * _FOLDS + folds
     weights = pair.second / pair.second.sum() - pair.first / pair.first.sum()
     elsewhere = np.bincount(groups, weights)[groups] - np.bincount(in_fold, weights)[in_fold]
     return elsewhere > 1e-12, elsewhere > -1e-12
@@ -94,7 +94,7 @@ def _lower_bound(rows: Bools, pair: SamplePair, error_rate: float, owners: Ints 
     shares = pair.means(rows)
     margins = []
     for side, share, sign in zip((pair.first, pair.second), shares, (1, -1), strict=True):
-        size = float(side.sum())
+        size = float(np.count_nonzero(side))
         if owners is not None:
             sums = np.bincount(owners[side], rows[side] - share)
             units = len(np.unique(owners[side]))

@@ -122,7 +122,7 @@ def _segment_sums(
 
 def _probe(condition: Condition, response: _Response, prior: float) -> Probe:
     by = condition.variable
-    marks = (response.marks - response.marks[condition.rows].mean()) * condition.rows
+    marks = partial(_marks_within, condition, response)
     describe: Describe = partial(
         within, condition, response.marks, response.present, response.describe
     )
@@ -135,6 +135,11 @@ def _probe(condition: Condition, response: _Response, prior: float) -> Probe:
         priority /= 2
     columns = [by.column, *response.predictors]
     return Probe(marks, prior, describe, response.column, related=columns, priority=priority)
+
+
+def _marks_within(condition: Condition, response: _Response) -> Floats:
+    inside = condition.rows
+    return np.asarray((response.marks - response.marks[inside].mean()) * inside)
 
 
 def _likeliest_segments(rows: Rows) -> dict[Condition, float]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eotcore.arrays import Floats
+from eotcore.arrays import Floats, unique
 from eotcore.wording import cell
 
 # Fewer values, or fewer distinct ones, have no shape that a rescaling could be seen to keep.
@@ -117,7 +117,7 @@ def find_rescaling(before: Floats, after: Floats, slack: float = 0.0) -> Rescali
 
 def distance(first: Floats, second: Floats) -> float:
     """Return the Kolmogorov-Smirnov distance between two sorted samples."""
-    values = np.concatenate([first, second])
+    values = unique(np.concatenate([first, second]))
     shares = [side.searchsorted(values, "right") / len(side) for side in (first, second)]
     return float(np.abs(shares[0] - shares[1]).max())
 

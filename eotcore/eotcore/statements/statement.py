@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from eotcore.arrays import Bools, Floats, Ints
+from eotcore.forks import cached_property
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.variable import Variable
 from eotcore.result import Kind
@@ -63,6 +64,10 @@ class SamplePair:
         """Keep only these rows of both samples."""
         return replace(self, first=self.first & rows, second=self.second & rows)
 
+    @cached_property
+    def sizes(self) -> tuple[int, int]:
+        return int(np.count_nonzero(self.first)), int(np.count_nonzero(self.second))
+
     @property
     def rows(self) -> Bools:
         """The rows of either sample."""
@@ -71,7 +76,7 @@ class SamplePair:
     @property
     def filled(self) -> bool:
         """Whether both samples have rows."""
-        return bool(self.first.any() and self.second.any())
+        return all(self.sizes)
 
     def split(self, values: Floats) -> tuple[Floats, Floats]:
         return values[self.first], values[self.second]
@@ -87,7 +92,7 @@ class SamplePair:
         if spread < 1e-7:
             return 0.0
         before, after = self.means(marks)
-        return (after - before) / spread / math.sqrt(1 / self.first.sum() + 1 / self.second.sum())
+        return (after - before) / spread / math.sqrt(1 / self.sizes[0] + 1 / self.sizes[1])
 
     def counts(self, codes: Ints) -> tuple[Ints, Ints]:
         """Count each sample's rows for every code from 0 up."""
@@ -98,7 +103,7 @@ class SamplePair:
 
     def count_z(self, first: Ints, second: Ints) -> Floats:
         """Return :meth:`z` for many sets of rows, given how many of each sample they hold."""
-        sizes = max(1, int(self.first.sum())), max(1, int(self.second.sum()))
+        sizes = [max(1, size) for size in self.sizes]
         share = (first + second) / sum(sizes)
         variance = share * (1 - share) * (1 / sizes[0] + 1 / sizes[1])
         return np.asarray((second / sizes[1] - first / sizes[0]) / np.sqrt(variance + 1e-30))
