@@ -107,23 +107,29 @@ def report_snapshots(quick: bool) -> None:
 
 
 def report_speed(quick: bool) -> None:
-    """A window's summary does not depend on the memory, so only its judging is timed."""
-    print("\nProcessor seconds to judge a window of an hourly feed, on average.")
-    print_heading("`memory`", "Measures", "`feed`", "Without `feed`")
+    print("\nProcessor seconds to measure and to judge a window of an hourly feed, on average.")
+    print_heading("`memory`", "`feed`", "Measures", "Measuring", "Judging", "A year of hours")
     flights = pd.concat(flight_days()[:80]).drop(columns=["leg_id", "sched"])
     for memory in (REFERENCE,) if quick else (REFERENCE, 1000):
-        hours = pd.date_range("2024-01-01", periods=memory + (2 if quick else 250), freq="h")
+        hours = pd.date_range("2024-01-01", periods=memory + (4 if quick else 500), freq="h")
         rng = np.random.default_rng(0)
         windows = [flights.sample(200, random_state=rng).assign(date=hour) for hour in hours]
-        feed = as_feed(windows[:memory], memory)
-        seconds = []
-        for profile in (feed, without_feed(windows[:memory])[0]):
-            summaries = [profile.summarise(window) for window in windows[memory:]]
+        reference = windows[:memory]
+        # Training windows are not remembered, so the first half of the others fills the memory.
+        half = (memory + len(windows)) // 2
+        for profile in (as_feed(reference, memory), without_feed(reference)[0]):
+            for window in windows[memory:half]:
+                _, profile = profile.follow(window)
             start = time.process_time()
+            summaries = [profile.summarise(window) for window in windows[half:]]
+            measured = time.process_time()
             for summary in summaries:
                 _, profile = profile.judge(summary)
-            seconds.append(f"{(time.process_time() - start) / len(summaries):.3f}")
-        print_row(f"{memory:,}", len(feed.baseline.keys), *seconds)
+            each = np.diff([start, measured, time.process_time()]) / len(summaries)
+            times = *(f"{seconds:.3f} s" for seconds in each), f"{each.sum() * 8760 / 60:.1f} min"
+            print_row(
+                f"{memory:,}", "yes" if profile.feed else "no", len(profile.lens.measures), *times
+            )
 
 
 def named(check: eotcore.Check) -> str | None:

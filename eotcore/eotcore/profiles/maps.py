@@ -115,4 +115,5 @@ def _points(rows: EncodedRows) -> tuple[Floats, list[int]]:
         else 2.0 * (rows.values[place][some] == code)
         for code, place in coordinates
     ]
-    return np.nan_to_num(lines).clip(-_REACH, _REACH), [place for _, place in coordinates]
+    points = np.clip(lines, -_REACH, _REACH)
+    return np.where(np.isnan(points), 0, points), [place for _, place in coordinates]

@@ -46,8 +46,8 @@ class FittedSegment:
 
     def inside(self, rows: EncodedRows) -> Bools:
         values = rows.values[self.column]
-        inside = self.side * values >= self.side * self.value if self.side else values == self.value
-        return np.asarray(inside)
+        compare = (np.equal, np.greater_equal, np.less_equal)[self.side]
+        return np.asarray(compare(values, self.value))
 
     def outside(self, rows: EncodedRows) -> Bools:
         """Mark the other rows, except those that lack the column."""
@@ -118,11 +118,11 @@ class Contrasts:
             return
         marks = np.array([r.marks(rows, residuals.get(r.place)) for r in self.responses])
         known = ~np.isnan(marks)
-        both = np.vstack([known, np.where(known, marks, 0)]).T
+        both = np.vstack([known, np.where(known, marks, 0)], dtype=np.float32).T
         inside = np.array([segment.inside(rows) for segment in self.segments])
-        outside = np.array([segment.outside(rows) for segment in self.segments])
-        counts, sums = np.hsplit(inside @ both, 2)
-        other_counts, other_sums = np.hsplit(outside @ both, 2)
+        outside = np.array([rows.present(segment.column) for segment in self.segments]) & ~inside
+        counts, sums = np.hsplit((inside @ both).astype(np.float64), 2)
+        other_counts, other_sums = np.hsplit((outside @ both).astype(np.float64), 2)
         enough = np.minimum(counts, other_counts) >= FEWEST_ROWS
         counts = np.maximum(counts, 1)
         other_counts = np.maximum(other_counts, 1)

@@ -1,13 +1,14 @@
 """From a window's rows to its summary, at a cost that does not grow with the reference."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eotcore.arrays import Ints
+from eotcore.arrays import Floats, Ints
 from eotcore.forks import cached_property
 from eotcore.pooled.rows import LEARNING_ROWS
 from eotcore.profiles.categories import CategoricalColumn
@@ -23,7 +24,6 @@ from eotcore.profiles.measures import (
     observe_share,
     share_measure,
     take,
-    unobserved,
 )
 from eotcore.profiles.numbers import NumericColumn
 from eotcore.profiles.relations import FittedRelation, errors_of, learn_relations
@@ -122,15 +122,13 @@ class Summariser:
         summary lacks what findings need.
         """
         size = len(next(iter(batch.values())).missing)
-        taken: dict[str, Observation] = {}
+        observations: Iterable[Observation] = ()
         distance = 0.0
         if size > 1:
             rows = self.encode(batch)
             joint, distance = self._observe_map(rows)
-            taken = {o.measure.key: o for o in (*self.observe(batch, rows), *joint)}
-        observations = [taken.get(m.key) or unobserved(m) for m in self.measures]
-        measures, *figures, _ = zip(*observations, strict=True)
-        values, worth, shown = np.array(figures, np.float64)
+            observations = chain(self.observe(batch, rows), joint)
+        measures, (values, worth, shown) = self._laid_out(observations)
         if lost := {*difference.absent, *difference.retyped}:
             blind = [m.joint or not m.columns or not lost.isdisjoint(m.columns) for m in measures]
             values[blind] = shown[blind] = np.nan
@@ -179,6 +177,23 @@ class Summariser:
         if isinstance(column, NumericColumn):
             return column.observe(rows.values[place], rows.scores(place), self.usual_rows)
         return column.observe(cells, rows.values[place], self.usual_rows)
+
+    def _laid_out(self, observations: Iterable[Observation]) -> tuple[list[Measure], Floats]:
+        """Return each of ``measures`` as it was worded, and (3, ·) its value, rows and figure.
+
+        No observation is kept, since thousands of them would keep the garbage collector busy.
+        """
+        measures = list(self.measures)
+        values, rows, shown = ([figure] * len(measures) for figure in (np.nan, 0.0, np.nan))
+        for observation in observations:
+            k = self._places.get(observation.measure.key)
+            if k is not None:
+                measures[k], values[k], rows[k], shown[k], _ = observation
+        return measures, np.array([values, rows, shown], np.float64)
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {measure.key: place for place, measure in enumerate(self.measures)}
 
     @cached_property
     def contrasts(self) -> Contrasts:

@@ -13,6 +13,7 @@ import numpy as np
 
 from eotcore.arrays import Bools, Ints
 from eotcore.errors import InputError
+from eotcore.forks import cached_property
 from eotcore.options import Options
 from eotcore.result import Kind, Notice
 from eotcore.tables.samples import Samples
@@ -60,12 +61,17 @@ class Parsed:
 
     def take(self, rows: Ints | slice) -> "Parsed":
         values = without_unused_levels(self.values.take(rows))
-        if self.given.levels is None and self.given.values is self.values.values:
-            written = self.given.written and without_unused_levels(self.given.written.take(rows))
-            given = replace(self.given, values=values.values, written=written)
-        else:
-            given = without_unused_levels(self.given.take(rows))
+        if self._is_as_given:
+            return Parsed.of(values, replace(self.given, values=values.values))
+        given = without_unused_levels(self.given.take(rows))
         return Parsed(values, given, self.missing[rows], self.unreadable[rows])
+
+    @cached_property
+    def _is_as_given(self) -> bool:
+        """Whether these are numbers from which all else follows, so that only they need taking."""
+        given = self.given
+        is_same = given.values is self.values.values and given.levels is None and not given.written
+        return is_same and np.array_equal(self.missing, given.missing) and not self.unreadable.any()
 
     def example(self, row: int) -> str:
         """Return a cell that is not missing, as its table has it."""

@@ -44,8 +44,8 @@ def label_kind(cells: Cells, samples: Samples, named: bool) -> Label | None:
     """Return the kind of label that a pooled column is, if any. Unnamed numbers are never one."""
     if cells.levels is None and _is_plainly_measured(cells, samples):
         return None
-    if cells.levels is None:
-        cells = replace(cells, values=np.where(np.isinf(cells.values), np.nan, cells.values))
+    if cells.levels is None and (infinite := np.isinf(cells.values)).any():
+        cells = replace(cells, values=np.where(infinite, np.nan, cells.values))
     if cells.missing.all():
         return None
     if cells.type == "text":
@@ -127,11 +127,11 @@ def _present(cells: Cells, samples: Samples) -> list[Floats]:
 
 
 def _number_kind(cells: Cells, samples: Samples) -> Label | None:
-    values = cells.values[~cells.missing]
     if not _is_whole(cells):
         return None
     if _is_named_id(cells, samples):
         return "an id"
+    values = cells.values[~cells.missing]
     parts = [part for part in _present(cells, samples) if len(part)]
     runs = [parts, [values]]
     if samples.source_rows is not None and len(values) == len(samples.source_rows):

@@ -39,7 +39,9 @@ class NumberColumn(ColumnKind):
         parsed = column.parse(cells)
         column.explain(parsed, evidence)
         tying = Tying.screened(parsed.values.values, cells.storage)
-        present = parsed.values.values[~parsed.values.missing]
+        present = parsed.values.values
+        if parsed.values.missing.any():
+            present = present[~parsed.values.missing]
         some = np.sort(tying(present[:: 1 + len(present) // _MEDIAN_ROWS]))
         return replace(
             column,
