@@ -114,6 +114,20 @@ def test_threads_and_separate_processes_give_one_result():
     assert eotcore.pack(at) == alone
 
 
+@pytest.mark.parametrize(("width", "shift", "corrected"), [(30, 0, False), (2, 2, True)])
+def test_only_maps_that_are_in_doubt_take_another_pass(width, shift, corrected):
+    x, y = np.random.default_rng(0).normal(size=(2, 5000, width))
+    problem = problem_of(x, y + shift)
+    at, kinds = eotcore.Fitting(problem).start(), []
+    while isinstance(at, eotcore.Round):
+        at = eotcore.unpack(eotcore.pack(at), eotcore.Round)
+        kinds.append(at.kind)
+        worker = eotcore.Fitting(problem)
+        at = worker.advance(at, [worker.share(at, k) for k in range(at.chunks)])
+    assert kinds[:2] == ["sketch", "sums"] and ("correction" in kinds) == corrected
+    assert at.effort.error < 0.1 / np.sqrt(5000)
+
+
 def test_a_fit_frees_its_rows_without_the_collector():
     problem = problem_of(orders(1), orders(2), replicates=9)
     gc.collect()

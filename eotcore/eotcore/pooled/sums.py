@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
-from eotcore.pooled.points import Assignment, Indicators, Points, Runs
+from eotcore.pooled.assignment import Assignment, Runs, run_length, runs_of
+from eotcore.pooled.points import Indicators, Points
 from eotcore.transport.influence import Influence
 from eotcore.transport.kernel import BATCH_CELLS
 
@@ -62,15 +63,14 @@ class Sums:
         count = self.flows.shape[3] if maps else 1
         most_rows = BATCH_CELLS // (count + 4 * len(scores.numbers))
         most_runs = BATCH_CELLS // (count * points.width)
-        longest = points.run_length(maps[0].kernel) if maps else max(1, most_rows)
+        longest = run_length(points, maps[0].kernel) if maps else max(1, most_rows)
         units, batches = zip(*_batches(owners, longest, most_rows, most_runs), strict=True)
-        scored = list(scores.runs(batches))
+        scored = list(runs_of(scores, batches))
         if len(scores.numbers):
             self._add_terms(scores.coordinates, np.concatenate(units), scored)
         if maps:
-            self._add_flows(
-                maps, points, units, scored if scores is points else points.runs(batches)
-            )
+            placed = scored if scores is points else runs_of(points, batches)
+            self._add_flows(maps, points, units, placed)
 
     def _add_terms(self, coordinates: Ints, units: Ints, batches: Sequence[Runs]) -> None:
         """``units`` has the unit of each run in the batches."""
@@ -101,7 +101,7 @@ class Sums:
         counts = np.bincount(places * size + slots, minlength=len(self.units) * size)
         counts = counts.reshape(-1, size)
         values = terms(indicators.table.astype(np.float32))
-        self.terms[indicators.coordinates] += values @ counts.T.astype(np.float64)
+        self.terms[indicators.coordinates] += values @ counts.T
         self.products[indicators.coordinates] += values * counts.sum(axis=0) @ values.swapaxes(1, 2)
 
 

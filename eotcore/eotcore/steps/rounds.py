@@ -14,6 +14,7 @@ from eotcore.arrays import Bools, Floats
 from eotcore.calibration import serial
 from eotcore.planning.chunks import MOST_CHUNKS, Chunk, cut_up
 from eotcore.planning.long import LongProblem
+from eotcore.pooled.assignment import sweep
 from eotcore.pooled.counting.counts import BinCounts
 from eotcore.pooled.counting.ids import Followed, followed_share
 from eotcore.pooled.points import Points
@@ -265,7 +266,7 @@ class CorrectionStep(Step):
         correction = self.at.corrections[sample]
         weight = 1 / self.work.problem.plan.rows[sample]
         if not correction.careful:
-            return points.sweep(kernel, correction.potential, weight)
+            return sweep(points, kernel, correction.potential, weight)
         pieces = (points.dense(slice(k, k + self._step)) for k in range(0, len(points), self._step))
         sweeps = (
             Sweep.of(kernel, piece, np.full(piece.shape[1], weight), correction.potential, True)
