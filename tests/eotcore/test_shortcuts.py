@@ -10,7 +10,7 @@ from eotcore import arrays, threads
 from eotcore.parts.precision import common_step, near_a_multiple, on_step
 from eotcore.pooled import lookup, regression
 from eotcore.pooled.variable import Variable
-from eotcore.profiles import learning
+from eotcore.profiles import learning, scoring
 from eotcore.tables.table import Cells
 from eotcore.tables.text import as_levels, factorise
 
@@ -116,3 +116,12 @@ def test_windows_that_are_measured_on_threads_give_the_same_profile(monkeypatch)
         shared = eotcore.learn(orders(1, 3000), window_by="day", progress=shares.append)
     assert eotcore.pack(shared) == eotcore.pack(alone)
     assert shares == sorted(shares) and shares[-1] == 1
+
+
+@pytest.mark.parametrize("windows", [5, 8, 14, 15, 200])
+def test_the_recent_level_is_a_running_median(windows):
+    offsets = np.random.default_rng(windows).normal(size=(windows, 40)).round(1)
+    span = min(7, windows // 2)
+    for k, level in enumerate(scoring._recent(offsets)):
+        others = offsets[k - span : k] if k >= span else offsets[k + 1 : k + 1 + span]
+        assert np.array_equal(level, np.quantile(others, 0.5, axis=0, method="higher"))

@@ -75,9 +75,9 @@ class Sums:
     def _add_terms(self, coordinates: Ints, units: Ints, batches: Sequence[Runs]) -> None:
         """``units`` has the unit of each run in the batches."""
         sums, products = zip(*(_term_sums(runs.lifted[1:]) for runs in batches), strict=True)
-        firsts = np.flatnonzero(np.diff(units, prepend=-1))
-        cells = np.ix_(coordinates, np.arange(4), np.searchsorted(self.units, units[firsts]))
-        self.terms[cells] += np.add.reduceat(np.concatenate(sums, axis=2), firsts, axis=2)
+        by_run = np.concatenate(sums, axis=2).reshape(-1, len(units))
+        by_unit = by_run @ (units[:, None] == self.units).astype(np.float64)
+        self.terms[coordinates] += by_unit.reshape(len(coordinates), 4, -1)
         self.products[coordinates] += sum(products)
 
     def _add_flows(
@@ -115,7 +115,7 @@ def _term_sums(scores: Floats) -> tuple[Floats, Floats]:
     values = terms(scores.reshape(width, -1))
     sums = values.reshape(-1, length).dot(np.ones(length)).reshape(width, 4, runs)
     apart = values.reshape(width, 4, runs if length > _SHORT_RUN else 1, -1).swapaxes(1, 2)
-    return sums, (apart @ apart.swapaxes(2, 3)).sum(axis=1)
+    return sums, np.vecdot(apart[:, :, None], apart[:, :, :, None]).sum(axis=1)
 
 
 def _batches(

@@ -111,10 +111,13 @@ class Baseline:
         mismatched = bool(summary.difference.columns) and summary.difference != self.difference
         return Ranking(scores, self.alpha, mismatched)
 
-    def usual(self) -> Floats:
-        """The low end, middle and high end (3, measures) of what ordinary windows show."""
-        shown = np.array([window.shown for window in self.kept]) + self.shifts[1]
-        return quantiles(shown, _BAND, 0.5, 1 - _BAND)
+    def usual(self, first: int | None = None) -> Floats:
+        """The low end, middle and high end (3, ·) of what ordinary windows show.
+
+        That is of all measures, or only of so many ``first`` ones.
+        """
+        shown = np.array([window.shown[:first] for window in self.kept])
+        return np.asarray(quantiles(shown, _BAND, 0.5, 1 - _BAND) + self.shifts[1, :first])
 
     def after(self, summary: Summary, ranking: Ranking) -> "Baseline":
         """With one more window.

@@ -160,11 +160,16 @@ def _accounts_for(window: CheckedWindow, claim: Claim, place: int) -> bool:
     return claim.finding.columns[0] in window.involved(measure)
 
 
+def of_values(measures: Sequence[Measure]) -> int:
+    """Count the measures of single columns' values, which come first."""
+    return next((k for k, one in enumerate(measures) if one.kind == "missingness"), len(measures))
+
+
 def levels(measures: Sequence[Measure], summary: Summary, usual: Floats) -> list[Level]:
     """Give each column's first measure: a number's mean, or a category's commonest level."""
     found: dict[str, Level] = {}
-    for k, measure in enumerate(measures):
-        if measure.kind == "missingness" or len(found) == _MOST_LEVELS:
+    for k, measure in enumerate(measures[: of_values(measures)]):
+        if len(found) == _MOST_LEVELS:
             break
         column = measure.columns[0]
         if column not in found and np.isfinite(usual[:, k]).all():

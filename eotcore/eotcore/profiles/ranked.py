@@ -17,9 +17,9 @@ _SMALL = 0.2  # A window with less than this share of the usual rows gets a warn
 def judge_by_rank(baseline: Baseline, lens: Summariser, summary: Summary) -> tuple[Check, Baseline]:
     """Check a window. Also returns the baseline for the one after."""
     ranking = baseline.rank(summary, lens.measures)
-    usual = baseline.usual()
     p_values = ranking.p_values
     unusual = np.flatnonzero(p_values <= ranking.alpha).tolist()
+    usual = baseline.usual(None if unusual else findings.of_values(lens.measures))
     assessment = findings.Assessment(unusual, ranking.scores, ranking.deviations, p_values, usual)
     causes = findings.find(lens, summary, assessment)[:_MOST_FINDINGS]
     found = [

@@ -7,8 +7,10 @@ conformal prediction), whether or not the model below fits. The model only decid
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from eotcore.arrays import Bools, Floats
 from eotcore.forks import cached_property
@@ -140,13 +142,22 @@ def _sum_of_others(terms: Floats) -> Floats:
 def _recent(offsets: Floats) -> Floats:
     """For each window the median of those just before it, or for the first few, just after."""
     span = min(_RECENT, len(offsets) // 2)
-    runs = [offsets[start : len(offsets) - span + 1 + start] for start in range(span)]
-    # Each pass of a bubble sort takes out the largest. That is far quicker than many small sorts.
-    for _ in range(span - span // 2):
-        largest = runs[0]
-        smaller = []
-        for run in runs[1:]:
-            smaller.append(np.minimum(largest, run))
-            largest = np.maximum(largest, run)
-        runs = smaller
-    return np.concatenate([largest[1 : span + 1], largest[:-1]])
+    if span == _RECENT:
+        medians = _medians_of_seven(offsets)
+    else:
+        medians = np.sort(sliding_window_view(offsets, span, axis=0))[:, :, span // 2]
+    return np.concatenate([medians[1 : span + 1], medians[:-1]])
+
+
+def _medians_of_seven(values: Floats) -> Floats:
+    """Return the median of each seven consecutive rows, far quicker than by sorting each.
+
+    The first four and the last three are put in order, from pairs that are sorted once for all.
+    """
+    least, most = np.minimum, np.maximum
+    low, high = least(values[:-1], values[1:]), most(values[:-1], values[1:])
+    inner = most(low[:-5], low[2:-3]), least(high[:-5], high[2:-3])
+    four = least(low[:-5], low[2:-3]), least(*inner), most(*inner), most(high[:-5], high[2:-3])
+    low, high, last = low[4:-1], high[4:-1], values[6:]
+    three = least(low, last), least(most(low, last), high), most(high, last)
+    return reduce(least, map(most, four[2::-1], three), four[3])

@@ -7,15 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eotcore.arrays import Floats, Ints, tally
-from eotcore.pooled.counting.binnings import hashed
 
 # A column's values are all kept if it has at most this many.
 _MOST_VALUES = 4096
 END_VALUES = 256
 """Of a column with more, so many are kept at each end, and at most so many repeated ones."""
-# A band's values are nearly all distinct from this share of its rows. So many rows show that.
+# A band's values are nearly all distinct from this share of its rows.
 _DISTINCT = 0.9
-_TRIED_ROWS = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +28,9 @@ class Frequencies:
     @classmethod
     def of(cls, line: Floats) -> "Frequencies":
         """Count one band of rows."""
-        rows = len(line) - int(np.count_nonzero(np.isnan(line)))
-        values, counts = _of_distinct_values(line) or tally(line)
-        kept = _worth_keeping(counts, int(counts.sum()) == rows and len(values) < _DISTINCT * rows)
+        values, counts = tally(line)
+        rows = int(counts.sum())
+        kept = _worth_keeping(counts, len(values) < _DISTINCT * rows)
         return cls(values[kept], counts[kept], counts[kept], rows)
 
     def __add__(self, other: "Frequencies") -> "Frequencies":
@@ -61,34 +59,6 @@ def _merged(first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
     """Return the union of two ascending arrays, which a stable sort merges in one pass."""
     both = np.sort(np.concatenate([first, second]), kind="stable")
     return np.delete(both, np.flatnonzero(both[1:] == both[:-1]))
-
-
-def _of_distinct_values(line: Floats) -> tuple[Floats, Ints] | None:
-    """Count the outermost and the repeated values of a long band without sorting all of it.
-
-    Return None unless the values are nearly all distinct.
-    """
-    if len(line) < 8 * _TRIED_ROWS:
-        return None
-    tried = line[:: len(line) // _TRIED_ROWS]
-    some = tally(tried)[0]
-    if len(some) < _DISTINCT * len(tried):
-        return None
-    depth = 4 + 2 * END_VALUES * len(tried) // len(line)
-    low = some[depth]
-    high = some[-depth]
-    wanted = (line <= low) | (line >= high)
-    # Each row is set against the last one with its hash, which finds most of the repeats.
-    slots = hashed(line + 0.0, len(line).bit_length() + 1)
-    rows = np.arange(len(line), dtype=np.int32)
-    last = np.empty(2 << len(line).bit_length(), np.int32)
-    last[slots] = rows
-    others = last.take(slots)
-    repeats = np.flatnonzero((line.take(others) == line) & (others != rows))
-    wanted[repeats] = wanted[others[repeats]] = True
-    values, counts = tally(line[wanted])
-    is_deep = min(np.sum(values <= low), np.sum(values >= high)) >= END_VALUES
-    return (values, counts) if is_deep else None
 
 
 def _worth_keeping(peaks: Ints, is_complete: bool) -> Ints:
