@@ -97,7 +97,7 @@ def _key(variable: Variable, rows: Ints | slice) -> Ints:
     codes = variable.codes[rows]
     if variable.numbers is None or len(variable.counts) <= _UNBINNED:
         return codes + 1
-    return np.where(codes < 0, 0, (variable.mid_ranks[codes] * BINS).astype(np.intp) + 1)
+    return np.where(codes < 0, 0, variable.bins_of_values(BINS)[codes] + 1)
 
 
 def _left_out(levels: Ints, groups: Ints) -> Floats:

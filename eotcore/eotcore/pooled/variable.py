@@ -118,7 +118,7 @@ class Variable:
 
     def bins(self, count: int) -> Ints:
         """Return each row's bin among ``count`` of about equal mass, or -1 if it is missing."""
-        return np.append(self.bins_of_values(count), -1).take(self.codes)
+        return self.by_row(self.bins_of_values(count), -1).astype(np.intp, copy=False)
 
     def bins_of_values(self, count: int) -> Ints:
         """Return the bin of each distinct value, as :meth:`bins` has them."""

@@ -120,7 +120,7 @@ class Contrasts:
         known = ~np.isnan(marks)
         both = np.vstack([known, np.where(known, marks, 0)], dtype=np.float32).T
         inside = np.array([segment.inside(rows) for segment in self.segments])
-        outside = np.array([rows.present(segment.column) for segment in self.segments]) & ~inside
+        outside = np.array([segment.outside(rows) for segment in self.segments])
         counts, sums = np.hsplit((inside @ both).astype(np.float64), 2)
         other_counts, other_sums = np.hsplit((outside @ both).astype(np.float64), 2)
         enough = np.minimum(counts, other_counts) >= FEWEST_ROWS

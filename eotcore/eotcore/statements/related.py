@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eotcore.arrays import Bools, Floats
+from eotcore.arrays import Bools, Floats, tally
 from eotcore.pooled.residuals import Relation
 from eotcore.pooled.variable import Variable
 from eotcore.statements import blame, single
@@ -267,8 +267,8 @@ def _expected(relation: Relation) -> Floats:
     actual, expected = relation.prediction
     known = relation.variable.present & ~np.isnan(actual)
     halves = np.sort(relation.variable.values[known] / 2)
-    knots, firsts = np.unique(np.sort(actual[known]), return_index=True)
-    return np.asarray(2 * np.interp(expected, knots, halves[firsts]))
+    knots, counts = tally(actual[known])
+    return np.asarray(2 * np.interp(expected, knots, halves[np.cumsum(counts) - counts]))
 
 
 def _typical_rise(misses: Floats, relation: Relation, pair: SamplePair) -> Rise:

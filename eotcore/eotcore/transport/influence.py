@@ -7,8 +7,6 @@ from eotcore.transport.geometry import merge_duplicates
 from eotcore.transport.kernel import Kernel
 from eotcore.transport.solver import solve
 
-_BAND_CELLS = 1 << 17  # Fields are finished in bands of this size, which stay in the cache.
-
 
 class Influence:
     """The derivative of the map fitted to the ``chosen`` points with respect to rows' weights.
@@ -51,9 +49,8 @@ class Influence:
         for k, line in enumerate(self._rows):
             responses[:, k] = self._response(line) - self._overlap * fitted[k]
         fields: Floats = (pushed @ responses.reshape(count, -1)).reshape(moments.shape)
-        step = max(1, _BAND_CELLS // fitted.size)
-        for some in (slice(start, start + step) for start in range(0, len(fields), step)):
-            fields[some] += count * (moments[some] - masses[some, None] * fitted)
+        for field, mass, moment in zip(fields, masses, moments, strict=True):
+            field += count * (moment - mass * fitted)
         return fields
 
     def _response(self, line: Floats) -> Floats:

@@ -1,12 +1,10 @@
 """How often a column of numbers takes its values, in a bounded form that adds up over rows."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from eotcore.arrays import Floats, Ints, tally
+from eotcore.arrays import Floats, Ints, tally, unique
 
 # A column's values are all kept if it has at most this many.
 _MOST_VALUES = 4096
@@ -34,7 +32,7 @@ class Frequencies:
         return cls(values[kept], counts[kept], counts[kept], rows)
 
     def __add__(self, other: "Frequencies") -> "Frequencies":
-        values = _merged(self.values, other.values)
+        values = unique(np.concatenate([self.values, other.values]))
         counts, peaks = np.zeros((2, len(values)), np.int64)
         for table in (self, other):
             places = values.searchsorted(table.values)
@@ -55,12 +53,6 @@ class Frequencies:
         return slice(END_VALUES) if side > 0 else slice(-END_VALUES, None)
 
 
-def _merged(first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
-    """Return the union of two ascending arrays, which a stable sort merges in one pass."""
-    both = np.sort(np.concatenate([first, second]), kind="stable")
-    return np.delete(both, np.flatnonzero(both[1:] == both[:-1]))
-
-
 def _worth_keeping(peaks: Ints, is_complete: bool) -> Ints:
     if len(peaks) <= (_MOST_VALUES if is_complete else 2 * END_VALUES):
         return np.arange(len(peaks))
@@ -68,4 +60,4 @@ def _worth_keeping(peaks: Ints, is_complete: bool) -> Ints:
     if len(repeated) > END_VALUES:
         repeated = repeated[peaks[repeated] > np.sort(peaks[repeated])[-END_VALUES - 1]]
     end = np.arange(END_VALUES)
-    return _merged(repeated, np.concatenate([end, end + len(peaks) - END_VALUES]))
+    return unique(np.concatenate([repeated, end, end + len(peaks) - END_VALUES]))

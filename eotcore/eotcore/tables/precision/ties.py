@@ -96,10 +96,12 @@ def all_stored_as(values: Floats, storage: Storage) -> bool:
 
 def known_values(values: Floats) -> Floats | None:
     """Return the fractions among a few distinct values, but for any that lie close to another."""
-    for some in (values[: 4 * _MOST_KNOWN], values):  # Most columns show at once that they vary.
-        distinct = unique(some)
-        if len(distinct) > _MOST_KNOWN:
-            return None
+    head = values[: 4 * _MOST_KNOWN]  # Most columns show in these that they vary.
+    distinct = unique(head)
+    if len(distinct) <= _MOST_KNOWN and len(head) < len(values):
+        distinct = unique(values)
+    if len(distinct) > _MOST_KNOWN:
+        return None
     close = _are_close(distinct, 4 * _SLACK["float32"].twin)
     crowded = np.append(close, False) | np.append(False, close)
     fractions: Floats = distinct[~crowded & ~is_simple_fraction(distinct)]
