@@ -21,6 +21,11 @@ def z_scores(lines: Floats) -> Floats:
     return centred
 
 
+def count_codes(codes: Ints, size: int) -> Ints:
+    """Return how many entries have each code below ``size``. A missing one has -1."""
+    return np.bincount(np.add(codes, 1, dtype=np.intp), minlength=size + 1)[1:]
+
+
 def unique(values: NDArray[Any]) -> NDArray[Any]:
     """Do as ``np.unique`` for values without NaN. That hashes integers, which is far slower."""
     ordered = np.sort(values)

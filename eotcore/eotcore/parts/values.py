@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from eotcore.arrays import Bools
+from eotcore.arrays import Bools, count_codes
 from eotcore.parts.probes import BuiltPart, Probe, scan_means
 from eotcore.pooled.gaps import STANDS_OUT, heights
 from eotcore.pooled.pool import Pool
@@ -31,7 +31,9 @@ def build(pool: Pool) -> BuiltPart | None:
 
 
 def _probes(variable: Variable, rows: Bools) -> Iterator[Probe]:
-    counts = np.bincount(variable.codes[rows] + 1, minlength=len(variable.counts) + 1)[1:]
+    counts = variable.counts
+    if not rows.all():
+        counts = count_codes(variable.codes[rows], len(counts))
     common = np.flatnonzero(counts >= FEWEST)
     if np.count_nonzero(counts) < 3 or not common.size:  # The columns part sees all of it.
         return

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eotcore.arrays import Ints
+from eotcore.arrays import Floats
 from eotcore.errors import InputError
 from eotcore.null_models import NullModel, parse_null_model
 from eotcore.options import DEFAULT_EPSILON_SCALE, Calibration, Options
@@ -24,6 +24,7 @@ _BOOTSTRAP_ROWS, _BOOTSTRAP_IMBALANCE, _BOOTSTRAP_WIDTH = 200, 2, 10
 _BOOTSTRAP_EPSILON_SCALE = 0.1
 _RARE_ROWS = 50  # a sample: fewer unusual values are too few for a normal limit
 _EVEN = 1.5  # the larger sample's rows over the smaller's
+_FIRST_ROWS = 4096  # in which nearly any feature that varies does so
 _LARGEST_UNSCALED = 1e100
 # Threads share a test of so many cells, or a smaller one of at least this width and these rows.
 _SHARED_CELLS = 1 << 18
@@ -147,17 +148,10 @@ def _rows_apart(data: Encoded, extent: Extent | None) -> dict[int, int]:
     if extent and extent.unusual:
         return dict(enumerate(extent.unusual))
     apart = {}
-    counts: dict[int, Ints] = {}
     for k, feature in enumerate(data.features):
-        if k in data.stored:
-            continue
-        marks = data.marks(k)
-        if feature.column not in counts:
-            place = data.coded[feature.column]
-            line = np.concatenate([codes[:, place] for codes in data.codes])
-            counts[feature.column] = np.bincount(line + 1, minlength=len(marks))
-        marked = int(counts[feature.column][1:] @ marks[:-1])
-        apart[k] = min(marked, int(counts[feature.column].sum()) - marked)
+        if k not in data.stored:
+            marked = int(data.level_counts[feature.column][:, feature.codes].sum())
+            apart[k] = min(marked, sum(map(len, data.samples)) - marked)
     return apart
 
 
@@ -170,8 +164,7 @@ def _varying(data: Encoded, options: Options, apart: Mapping[int, int]) -> tuple
     heads = np.vstack([sample[:16] for sample in data.samples])
     varies = np.fmin.reduce(heads) < np.fmax.reduce(heads)
     for place in np.flatnonzero(~varies):
-        line = np.concatenate([sample[:, place] for sample in data.samples])
-        varies[place] = np.fmin.reduce(line) < np.fmax.reduce(line)
+        varies[place] = _any_differ([sample[:, place] for sample in data.samples])
     if options.scaling == "none":
         for name, sample in zip(data.names, data.samples, strict=True):
             if (beyond := np.abs(sample) > _LARGEST_UNSCALED).any():
@@ -189,6 +182,15 @@ def _varying(data: Encoded, options: Options, apart: Mapping[int, int]) -> tuple
         keys = [(natural_key(column.name), column.name) for column in data.columns]
         found.sort(key=lambda k: keys[data.features[k].column])
     return tuple(found) or (0,)
+
+
+def _any_differ(parts: Sequence[Floats]) -> bool:
+    """Return whether the parts hold two different numbers. Their first rows usually tell."""
+    for rows in (slice(_FIRST_ROWS), slice(None)):
+        ends = [extreme.reduce(part[rows]) for part in parts for extreme in (np.fmin, np.fmax)]
+        if np.fmin.reduce(ends) < np.fmax.reduce(ends):
+            return True
+    return False
 
 
 def _choose(

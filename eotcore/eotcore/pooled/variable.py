@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from eotcore.arrays import Bools, Floats, Ints, distinct
+from eotcore.arrays import Bools, Floats, Ints, count_codes, distinct
 from eotcore.forks import cached_property
 
 # A probe must mark this many rows. Fewer could all fall in one of two equal samples by chance.
@@ -56,8 +56,7 @@ class Variable:
     @cached_property
     def counts(self) -> Ints:
         """The number of rows that have each distinct value."""
-        size = len(self.levels if self.numbers is None else self.numbers)
-        return np.bincount(self.codes + 1, minlength=size + 1)[1:]
+        return count_codes(self.codes, len(self.levels if self.numbers is None else self.numbers))
 
     @cached_property
     def by_count(self) -> Ints:

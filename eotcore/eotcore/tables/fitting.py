@@ -82,7 +82,7 @@ class SchemaFitter:
         """
         headers = [Header(table, None) for table in self.tables]
         listed = named_in(headers, self.options.categorical, "categorical")[0]
-        candidates = [self._candidate(place, place[0] in listed) for place in places]
+        candidates = each(lambda at: self._candidate(at, at[0] in listed), places, self._rows)
         candidates = self._with_meant(candidates, headers)
         self.empty = [one.cells.name for one in candidates if one.cells.missing.all()]
         labels = self._labels([one for one in candidates if not one.cells.missing.all()])

@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eotcore.arrays import Bools, Floats, Ints
+from eotcore.arrays import Bools, Floats, Ints, count_codes
 from eotcore.forks import cached_property
 
 # "categorical" is text whose frame declared it so, and which stays so though it spells numbers.
@@ -46,9 +46,14 @@ class Cells:
     @cached_property
     def counts(self) -> Ints:
         """Cells per level."""
-        counts = np.bincount(self.values + 1, minlength=len(self.levels or ()) + 1)[1:]
+        counts = count_codes(self.values, len(self.levels or ()))
         counts.flags.writeable = False
         return counts
+
+    @property
+    def present(self) -> NDArray[Any]:
+        """The values that are not missing."""
+        return self.values[~self.missing] if self.missing.any() else self.values
 
     @property
     def first_rows(self) -> dict[str, int]:
@@ -61,6 +66,11 @@ class Cells:
     def take(self, rows: Ints | Bools | slice) -> "Cells":
         written = self.written and self.written.take(rows)
         return replace(self, values=self.values[rows], written=written)
+
+    def spread(self, most: int) -> NDArray[Any]:
+        """Return at most so many of the values that are not missing, at even steps."""
+        present = self.present
+        return present[:: 1 + len(present) // most]
 
     def text_at(self, row: int) -> str:
         """Return the level of a coded cell that is not missing."""

@@ -208,8 +208,7 @@ def _holds_timestamps(cells: Cells, head: Sequence[str]) -> bool:
     if sum(map(is_timestamp, head)) < 0.9 * len(head):
         return False
     levels = cells.levels or ()
-    present = cells.values[~cells.missing]
-    spread = [levels[code] for code in present[:: 1 + len(present) // _PROBE]]
+    spread = [levels[code] for code in cells.spread(_PROBE)]
     spread = [level for level in spread if level.lower() not in MISSING_AMONG_VALUES]
     return sum(map(is_timestamp, spread)) >= 0.9 * len(spread)
 

@@ -151,10 +151,10 @@ def mixed_column(cells: Cells) -> list[Notice]:
     """Return a warning if a category's cells are mostly numbers, but not all."""
     if cells.type != "text":
         return []
-    numeric = cells.lookup(~np.isnan(level_numbers(cells.levels or ())), False)
-    words = ~numeric & ~cells.missing
-    if not numeric.sum() > words.sum() > 0:
+    is_word = np.isnan(level_numbers(cells.levels or ()))
+    if not cells.counts[~is_word].sum() > cells.counts[is_word].sum() > 0:
         return []
+    words = cells.lookup(is_word, False)
     message = (
         f"Column {quote(cells.name)} mixes numbers with text such as "
         f"{quote(cells.text_at(int(words.argmax())))}, and is tested as categories. "

@@ -155,7 +155,9 @@ class Trait(Descriptor):
 
     def coded(self, codes: Ints, levels: Sequence[str], applies: Bools) -> Cells:
         """Return the trait's cells from each row's index into its levels."""
-        return Cells(self.key, "text", np.where(applies, codes, MISSING_CODE), tuple(levels))
+        if not applies.all():
+            codes = np.where(applies, codes, MISSING_CODE)
+        return Cells(self.key, "text", codes, tuple(levels))
 
 
 @dataclass(frozen=True)

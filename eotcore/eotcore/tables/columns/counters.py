@@ -57,8 +57,7 @@ def _numbers(cells: Cells) -> Floats:
 
 def _some(cells: Cells) -> Cells:
     """Return a spread of the cells that are not missing, in the order of their rows."""
-    present = cells.values[~cells.missing]
-    some = present[:: 1 + len(present) // _PROBE]
+    some = cells.spread(_PROBE)
     if cells.levels is None:
         return Cells(cells.name, "numeric", some)
     texts = tuple(cells.levels[code] for code in some.tolist())

@@ -71,8 +71,7 @@ def _without_default(cells: Cells) -> Cells:
     """
     if cells.levels is None and not _is_whole(cells):
         return cells
-    present = cells.values[~cells.missing]
-    distinct, counts = np.unique(present[:: 1 + len(present) // _PROBE], return_counts=True)
+    distinct, counts = np.unique(cells.spread(_PROBE), return_counts=True)
     others = counts.sum() - counts.max()
     if counts.max() < _MIN_RUN or others < _MIN_NEIGHBOURS or len(distinct) < 0.98 * others:
         return cells
@@ -122,8 +121,7 @@ def replaced_values(ids: Sequence[Cells], samples: Samples) -> list[Notice]:
 
 
 def _present(cells: Cells, samples: Samples) -> list[Floats]:
-    present = ~cells.missing
-    return [cells.values[rows][present[rows]] for rows in samples.slices]
+    return [cells.take(rows).present for rows in samples.slices]
 
 
 def _number_kind(cells: Cells, samples: Samples) -> Label | None:
@@ -131,7 +129,7 @@ def _number_kind(cells: Cells, samples: Samples) -> Label | None:
         return None
     if _is_named_id(cells, samples):
         return "an id"
-    values = cells.values[~cells.missing]
+    values = cells.present
     parts = [part for part in _present(cells, samples) if len(part)]
     runs = [parts, [values]]
     if samples.source_rows is not None and len(values) == len(samples.source_rows):
@@ -173,7 +171,7 @@ def holds_codes(cells: Cells) -> bool:
         return True  # The version 3.10 is not 3.1.
     if not Hint.CODE.fits(cells.name) or not _is_whole(cells):
         return False
-    values = cells.values[~cells.missing]
+    values = cells.present
     return len(unique(values)) <= max(2 * _MIN_DISTINCT, _RECURRING * len(values))
 
 

@@ -39,15 +39,12 @@ class NumberColumn(ColumnKind):
         parsed = column.parse(cells)
         column.explain(parsed, evidence)
         tying = Tying.screened(parsed.values.values, cells.storage)
-        present = parsed.values.values
-        if parsed.values.missing.any():
-            present = present[~parsed.values.missing]
-        some = np.sort(tying(present[:: 1 + len(present) // _MEDIAN_ROWS]))
+        some = np.sort(tying(parsed.values.spread(_MEDIAN_ROWS)))
         return replace(
             column,
             tying=tying,
             median=float(some[len(some) // 2]) if len(some) else 0.0,
-            known=known_values(tying(present)) if evidence.series else None,
+            known=known_values(tying(parsed.values.present)) if evidence.series else None,
             descriptors=tuple(Unreadable.fit(parsed, "a number")),
         )
 

@@ -135,8 +135,7 @@ def holds_times(cells: Cells, parts: Sequence[Cells], lenient: bool) -> bool:
         return _is_epoch(cells)
     if cells.type != "text" or not lenient:
         return cells.type == "timestamp"
-    present = cells.values[~cells.missing]
-    texts = [(cells.levels or ())[code] for code in present[:: 1 + len(present) // _PROBE]]
+    texts = [(cells.levels or ())[code] for code in cells.spread(_PROBE)]
     return sum(map(is_timestamp, texts)) >= 0.4 * len(texts)
 
 

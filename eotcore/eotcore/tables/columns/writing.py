@@ -162,8 +162,8 @@ class LengthRange(TextTrait):
 
     @classmethod
     def fit(cls, cells: Cells, counts_up: bool = False) -> "LengthRange":
-        lengths = cells.lookup(_lengths(cells.levels or (), counts_up), 0)[~cells.missing]
-        low, high = np.quantile(lengths, [0.15, 0.85], method="nearest")
+        rows = np.cumsum(np.bincount(_lengths(cells.levels or (), counts_up), cells.counts))
+        low, high = rows.searchsorted(np.rint(np.array([0.15, 0.85]) * (rows[-1] - 1)), "right")
         return cls(cells.name, int(low), int(high), counts_up)
 
     def labels(self, texts: Sequence[str]) -> Sequence[str | None]:

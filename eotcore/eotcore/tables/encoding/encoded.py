@@ -8,7 +8,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from eotcore.arrays import Bools, Floats, Ints
+from eotcore.arrays import Bools, Floats, Ints, count_codes
 from eotcore.forks import cached_property
 from eotcore.result import Change, Kind, Notice
 
@@ -179,6 +179,15 @@ class Encoded:
         """For each column that has levels, its place in :attr:`codes`."""
         columns = (k for k, column in enumerate(self.columns) if column.levels)
         return {column: place for place, column in enumerate(columns)}
+
+    @cached_property
+    def level_counts(self) -> dict[int, Ints]:
+        """For each column that has levels, the rows (samples, levels) with each."""
+        counts = {}
+        for column, place in self.coded.items():
+            size = len(self.columns[column].levels)
+            counts[column] = np.array([count_codes(own[:, place], size) for own in self.codes])
+        return counts
 
     def lines(self, features: Sequence[int], rows: Stretch) -> Floats:
         """Return some features of some rows as a new array (features, rows)."""

@@ -27,22 +27,22 @@ def remarks(data: Encoded, *, whole: bool = True) -> list[Notice]:
         for extreme in (np.fmin, np.fmax)
     )
     ends = np.column_stack([np.fmin.reduce(lows), np.fmax.reduce(highs)])
-    coded = [column for column in data.columns if column.levels]
 
     stuck = []
-    for k in np.flatnonzero((lows == highs).any(axis=0)).tolist():
-        present = [part[~np.isnan(part)] for part in numbers[k]]
-        for value, samples in _constants(present, data.names).items():
-            stuck.append(f"{quote(names[k])} is always {number_label(value)} in {listing(samples)}")
-    for k, column in enumerate(coded):
-        own = [codes[codes[:, k] >= 0, k] for codes in data.codes]
-        for code, samples in _constants(own, data.names).items():
-            level = quote(column.levels[int(code)])
+    for k in np.flatnonzero((lows == highs).any(axis=0) & (ends[:, 0] < ends[:, 1])).tolist():
+        values = np.unique(lows[lows[:, k] == highs[:, k], k])
+        counts = np.array([[np.sum(part == value) for value in values] for part in numbers[k]])
+        present = np.array([np.sum(~np.isnan(part)) for part in numbers[k]])
+        for place, samples in _constants(counts, present, data.names).items():
+            value = number_label(float(values[place]))
+            stuck.append(f"{quote(names[k])} is always {value} in {listing(samples)}")
+    for index, counts in data.level_counts.items():
+        column = data.columns[index]
+        for code, samples in _constants(counts, counts.sum(axis=1), data.names).items():
+            level = quote(column.levels[code])
             stuck.append(f"{quote(column.name)} is always {level} in {listing(samples)}")
 
-    notices = suspected_markers(numbers, names, ends, whole) + about_spelling(
-        coded, data.codes, data.names
-    )
+    notices = suspected_markers(numbers, names, ends, whole) + about_spelling(data)
     if stuck:
         message = (
             f"Constant in one sample, though it varies in another: {first_of(stuck, 12)}. "
@@ -61,16 +61,17 @@ def _extremes(sample: Floats, extreme: np.ufunc) -> Floats:
     return np.asarray(extreme.reduce(sample))
 
 
-def _constants(parts: Sequence[Floats | Ints], names: Sequence[str]) -> dict[float, list[str]]:
-    """By value, the samples that have no other, where the rest make that unlikely."""
-    constant = [len(part) > 1 and bool((part == part[0]).all()) for part in parts]
-    varied = [
-        part for part, same in zip(parts, constant, strict=True) if len(part) > 1 and not same
-    ]
-    found: dict[float, list[str]] = {}
-    for part, name, same in zip(parts, names, constant, strict=True):
-        if same and varied:
-            share = sum(np.count_nonzero(other == part[0]) for other in varied)
-            if (share / sum(map(len, varied))) ** len(part) < _CHANCE:
-                found.setdefault(float(part[0]), []).append(name)
+def _constants(counts: Ints, rows: Ints, names: Sequence[str]) -> dict[int, list[str]]:
+    """By a value's place, the samples that have no other, where the rest make that unlikely.
+
+    ``counts`` (samples, values) are of each sample's ``rows`` that have some value.
+    """
+    is_constant = (counts.max(axis=1) == rows) & (rows > 1)
+    is_varied = ~is_constant & (rows > 1)
+    shares = counts[is_varied].sum(axis=0) / max(1, rows[is_varied].sum())
+    found: dict[int, list[str]] = {}
+    for sample in np.flatnonzero(is_constant & is_varied.any()):
+        place = int(counts[sample].argmax())
+        if float(shares[place]) ** int(rows[sample]) < _CHANCE:
+            found.setdefault(place, []).append(names[sample])
     return found

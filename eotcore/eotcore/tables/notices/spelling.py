@@ -9,7 +9,7 @@ import numpy as np
 
 from eotcore.arrays import Floats, Ints
 from eotcore.result import Notice
-from eotcore.tables.encoding.encoded import ColumnInfo
+from eotcore.tables.encoding.encoded import Encoded
 from eotcore.wording import first_of, quote
 
 SPELLING_CHANGED = "spelling_changed"
@@ -23,15 +23,12 @@ _MIN_ROWS = 5  # Each spelling needs so many rows, or a fifth of a small sample,
 _SHOWN = 3
 
 
-def about_spelling(
-    columns: Sequence[ColumnInfo], codes: Sequence[Ints], samples: Sequence[str]
-) -> list[Notice]:
-    """``codes`` are each sample's, for ``columns``."""
+def about_spelling(data: Encoded) -> list[Notice]:
+    """Warn of levels that look alike, and of samples that each prefer another of those."""
     notices, changes = [], []
-    enough = np.clip([len(own) / 5 for own in codes], 2, _MIN_ROWS)
-    for place, column in enumerate(columns):
-        size = len(column.levels) + 1
-        counts = np.array([np.bincount(own[:, place] + 1, minlength=size)[1:] for own in codes])
+    enough = np.clip([len(sample) / 5 for sample in data.samples], 2, _MIN_ROWS)
+    for index, counts in data.level_counts.items():
+        column = data.columns[index]
         pairs = _lookalikes(column.levels, counts.sum(axis=0))
         if not pairs:
             continue
@@ -44,7 +41,7 @@ def about_spelling(
         if split := [(sides, pair) for pair in pairs if (sides := _sides(counts[:, pair], enough))]:
             sides, pair = min(split, key=lambda found: found[0])
             forms = (
-                f"{quote(column.levels[code])} in {quote(samples[side])}"
+                f"{quote(column.levels[code])} in {quote(data.names[side])}"
                 for code, side in zip(pair, sides, strict=True)
             )
             changes.append(f"{quote(column.name)} has {' and '.join(forms)}")

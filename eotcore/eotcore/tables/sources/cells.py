@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from eotcore.arrays import Ints
 from eotcore.tables.messages import fault
 from eotcore.tables.table import Cells, storage_of
 from eotcore.tables.text import (
@@ -31,6 +32,7 @@ from eotcore.wording import count
 SEQUENCES = (list, tuple, np.ndarray)
 _PLAIN_NUMBERS = frozenset({int, float, NoneType, np.float64, np.int64})
 _MAX_NESTING = 32
+_PROBE = 4096  # So many cells show whether a column shares its objects.
 _SECOND = np.timedelta64(1, "s")
 
 
@@ -124,6 +126,9 @@ def _pandas_text(name: str, series: Any) -> list[Cells]:
     """A pandas column that holds nothing but text and gaps, which pandas codes fastest itself."""
     if not hasattr(series, "factorize") or series.dtype.kind != "O":
         return []
+    if shared := _shared_objects(series):
+        objects, places = shared
+        return [cells.take(places) for cells in _pandas_text(name, objects)]
     try:
         codes, distinct = series.factorize()
     except (TypeError, ValueError, NotImplementedError):  # Its cells are lists, for example.
@@ -137,6 +142,25 @@ def _pandas_text(name: str, series: Any) -> list[Cells]:
     if not in_arrow and codes.min() >= 0 and (levels.take(codes) != np.asarray(series)).any():
         return []
     return [from_written(Cells(name, "text", codes.astype(np.int32), texts))]
+
+
+def _shared_objects(series: Any) -> tuple[Any, Ints] | None:
+    """Return the distinct objects of a long pandas column, and each cell's place among them.
+
+    Most readers give cells with equal text one object. Telling those apart by their addresses is
+    many times quicker than by their text. If few cells share an object, this returns None.
+    """
+    if len(series) < 4 * _PROBE or series.dtype != object:
+        return None
+    cells = series.to_numpy()
+    if len(set(map(id, cells[:_PROBE]))) > 0.95 * _PROBE:
+        return None
+    # No object is smaller than this divisor, and pandas hashes its multiples badly.
+    addresses = np.frombuffer(cells.tobytes(), np.intp) // object.__basicsize__
+    places, distinct = type(series)(addresses, copy=False).factorize()
+    rows = np.empty(len(distinct), np.intp)
+    rows[places] = np.arange(len(places))
+    return series.take(rows), places
 
 
 def _series_values(name: str, series: Any) -> Any:
