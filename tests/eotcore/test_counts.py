@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import eotcore
+from eotcore.arrays import tally
 from eotcore.planning import limits, preparing
 from eotcore.pooled.counting import ids
 from eotcore.pooled.counting.frequencies import END_VALUES, Frequencies
@@ -111,8 +112,8 @@ def test_of_very_many_ids_a_share_is_followed(monkeypatch):
 def test_frequencies_add_up_to_exact_counts_at_both_ends(decimals):
     values = np.random.default_rng(decimals).standard_t(2, 30_000).round(decimals)
     values[::50] = np.nan
-    table = Frequencies.of(values[:9]) + Frequencies.of(values[9:8000])
-    table += Frequencies.of(values[8000:])
+    table = Frequencies.of(*tally(values[:9])) + Frequencies.of(*tally(values[9:8000]))
+    table += Frequencies.of(*tally(values[8000:]))
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     assert table.rows == counts.sum() and table.is_complete == (decimals == 1)
     for end in (slice(END_VALUES), slice(-END_VALUES, None)):
@@ -126,7 +127,7 @@ def test_a_long_band_is_counted_without_sorting_it(draw):
     values = getattr(rng, draw)(50.0, size=40_000) + 0.0
     values[[5, 600, 7000, 39_999]] = values[5]
     values[100] = np.nan
-    table = Frequencies.of(values)
+    table = Frequencies.of(*tally(values))
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     assert values[5] in table.values and table.rows == 39_999
     assert np.array_equal(table.counts, counts[distinct.searchsorted(table.values)])

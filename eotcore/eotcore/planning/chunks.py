@@ -11,6 +11,7 @@ from eotcore.tables import piece_rows
 _SUMS_BYTES = 2**26  # of all chunks together, which wait in the store until the last is done
 MOST_CHUNKS = 256
 _WIDE_COLUMNS = 256
+_USUAL_PIECES = 2
 _MOST_PIECES = 4
 
 
@@ -37,8 +38,12 @@ def cut_up(rows: Sequence[int], steps: Sequence[int], most: int) -> list[Chunk]:
 
 
 def band_rows(columns: int) -> int:
-    """A band is a piece or, of a wide table, a few: each column of it takes calls of its own."""
-    return piece_rows(max(min(columns, _WIDE_COLUMNS), columns // _MOST_PIECES))
+    """A band is a few pieces, since each column of it takes calls of its own.
+
+    Short calls leave threads waiting for the interpreter's lock.
+    """
+    usual = min(-(-columns // _USUAL_PIECES), _WIDE_COLUMNS)
+    return piece_rows(max(usual, columns // _MOST_PIECES))
 
 
 def chunks(plan: Plan, columns: int) -> list[Chunk]:

@@ -1,5 +1,6 @@
 """How scaled rows spread over the reference points, summed over runs of rows."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -10,8 +11,11 @@ import numpy as np
 from eotcore.arrays import Floats, Ints
 from eotcore.forks import NO_FORK, cached_property
 from eotcore.pooled.points import Points
-from eotcore.transport.kernel import BATCH_CELLS, Kernel, Tilt
+from eotcore.transport.kernel import BATCH_CELLS, SMALL_PRODUCT, Kernel, Tilt
 from eotcore.transport.sweep import Sweep
+
+FOLDS = 4
+"""A long run is multiplied fastest if its length is a multiple of this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +60,12 @@ class Assignment:
         finest, _ = maps[-1]
         self._ratios = [finest.epsilon / kernel.epsilon for kernel, _ in maps]
         self._lines = np.append(0, 1 + points.coordinates)
-        self._affine = self._tilts[-1].affine[self._lines]
+        affine = self._tilts[-1].affine
+        self._affine = affine[self._lines]
         self._indicators = [indicators for indicators, _ in points.categories]
-        logits = [each.table.T @ finest.slopes.T[each.coordinates] for each in self._indicators]
+        logits = [each.table.T @ affine[1 + each.coordinates] for each in self._indicators]
         self._logits = np.vstack([*logits, np.empty((0, len(finest.slopes)))]).astype(np.float32)
+        self._tables = [each.table.astype(np.float32) for each in self._indicators]
         self._starts = np.cumsum([0, *map(len, logits)]).tolist()
 
     def flows(self, runs: Runs) -> Iterator[tuple[Floats, Floats]]:
@@ -67,7 +73,8 @@ class Assignment:
 
         With them comes the logarithm by which each row's kernel was normalised.
         """
-        finest = runs.lifted.transpose(1, 2, 0) @ self._affine
+        finest = self._folded(runs.lifted).transpose(1, 2, 0) @ self._affine
+        finest = finest.reshape(*runs.lifted.shape[1:], -1)
         spare = np.empty_like(finest)
         for slots in runs.slots.transpose(2, 0, 1):
             finest += self._logits.take(slots, axis=0, out=spare, mode="clip")
@@ -84,15 +91,25 @@ class Assignment:
         totals = entries @ tilt.ones
         weights = runs.lifted[0] / totals
         logs = (shifts + np.log(totals)) * runs.lifted[0]
-        plain = (runs.lifted * weights).transpose(1, 0, 2) @ entries
+        weighted = self._folded(runs.lifted * weights).transpose(1, 0, 2)
+        plain = weighted @ entries.reshape(len(weighted), -1, entries.shape[2])
+        if len(plain) > len(entries):
+            plain = plain.reshape(len(entries), -1, *plain.shape[1:]).sum(axis=1)
         if not self._indicators:
             return plain, logs
         flows = np.empty((len(plain), 1 + self._width, plain.shape[2]), np.float32)
         flows[:, self._lines] = plain
         sums = runs.by_slot(entries, weights)
-        for each, (start, stop) in zip(self._indicators, pairwise(self._starts), strict=True):
-            flows[:, 1 + each.coordinates] = each.table.astype(np.float32) @ sums[:, start:stop]
+        groups = zip(self._indicators, self._tables, pairwise(self._starts), strict=True)
+        for each, table, (start, stop) in groups:
+            flows[:, 1 + each.coordinates] = table @ sums[:, start:stop]
         return flows, logs
+
+    def _folded(self, lines: Floats) -> Floats:
+        """Cut the runs of lines (·, runs, length) into shorter ones, if BLAS would copy them."""
+        length = lines.shape[2]
+        folds = math.gcd(length, FOLDS) if self._affine.size * length > SMALL_PRODUCT else 1
+        return lines.reshape(len(lines), -1, length // folds)
 
 
 def run_length(points: Points, kernel: Kernel) -> int:

@@ -24,6 +24,8 @@ _LARGE = 0.7
 # finite but flattens the fit. _EXPONENT undoes the flattening.
 _CUSHION = 0.3
 _EXPONENT = 1.3
+# They are fitted to at most this many rows.
+_SIZED_ROWS = 16_384
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +34,11 @@ class Relation:
 
     variable: Variable
     predictors: list[Variable]  # the most telling first
-    residuals: Floats
-    """NaN where unknown. A category's have no sign: the higher, the less likely is the level."""
+    signed: Variable
+    """The residuals. A category's have no sign: the higher, the less likely is the level."""
     guess: Guess | None = None
     prediction: Prediction | None = None
     """Of all rows. Like the guess, it is None for a category."""
-
-    @cached_property
-    def signed(self) -> Variable:
-        return self.variable.holding(self.residuals)
 
     @cached_property
     def oddness(self) -> Variable:
@@ -56,10 +54,11 @@ def learn_relations(rows: Rows) -> list[Relation]:
     for variable, choice in chosen.items():
         if isinstance(choice, Guess):
             prediction = predictions[variable]
-            residuals = _studentised(variable, prediction)
+            residuals = variable.holding_rounded(_studentised(variable, prediction))
             relations.append(Relation(variable, choice.predictors, residuals, choice, prediction))
         else:
-            relations.append(Relation(variable, list(choice), lookup.surprise(variable, choice)))
+            residuals = variable.holding_rounded(lookup.surprise(variable, choice))
+            relations.append(Relation(variable, list(choice), residuals))
     return relations
 
 
@@ -107,15 +106,17 @@ def _predictions(
 def _studentised(variable: Variable, prediction: Prediction) -> Floats:
     """Divide residuals by their usual size, which is fitted as a cubic in the guess's rank."""
     residuals = prediction.actual - prediction.expected
-    known = ~np.isnan(residuals)
-    sizes = np.abs(residuals[known])
+    known = np.flatnonzero(~np.isnan(residuals))
+    some = known[:: 1 + len(known) // _SIZED_ROWS]
+    sizes = np.abs(residuals[some])
     place = int(_LARGE * len(sizes))
     large = np.partition(sizes, place)[place]
     if large > 0:
-        expected = variable.holding(prediction.expected[known])
-        ranks = 2 * expected.by_row(expected.mid_ranks, 0) - 1
+        expected = variable.holding_rounded(prediction.expected + 0 * residuals)  # with their gaps
+        ranks = 2 * expected.mid_ranks - 1
         powers = np.array([ranks * ranks * ranks, ranks * ranks, ranks, np.ones(len(ranks))])
-        normal = powers @ powers.T + 1e-6 * np.eye(4)
-        trend = np.linalg.solve(normal, powers @ np.log(sizes / large + _CUSHION))
-        residuals[known] /= large * np.exp(_EXPONENT * (trend @ powers))
+        design = powers.take(expected.codes[some], axis=1)
+        normal = design @ design.T + 1e-6 * np.eye(4)
+        trend = np.linalg.solve(normal, design @ np.log(sizes / large + _CUSHION))
+        residuals /= expected.by_row(large * np.exp(_EXPONENT * (trend @ powers)), np.nan)
     return residuals

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
-from eotcore.pooled.assignment import Assignment, Runs, run_length, runs_of
+from eotcore.pooled.assignment import FOLDS, Assignment, Runs, run_length, runs_of
 from eotcore.pooled.points import Indicators, Points
 from eotcore.transport.influence import Influence
 from eotcore.transport.kernel import BATCH_CELLS
@@ -131,6 +131,7 @@ def _batches(
     order = np.append(np.argsort(owners, kind="stable"), -1)
     pieces = -(-sizes // longest)
     lengths = -(-sizes // np.maximum(pieces, 1))
+    lengths += np.where(lengths > _SHORT_RUN, -lengths % FOLDS, 0)
     ranking = np.argsort(-lengths, kind="stable")
     runs = pieces[ranking]
     units = np.repeat(ranking, runs)

@@ -17,6 +17,10 @@ from eotcore.forks import cached_property
 FEWEST = 6
 # A column's extreme values are at most this share of its rows. A larger group moves its moments.
 TAIL = 0.1
+# From so many rows, values are rounded to a float32, at most this large, without its last bits.
+_ROUNDED_ROWS = 20_000
+_LARGEST = 1e38
+_DROPPED_BITS = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,16 @@ class Variable:
     def holding(self, values: Floats) -> "Variable":
         """Make a variable of other numbers that belong to this column, such as its residuals."""
         return Variable.numeric(self.column, self.name, values)
+
+    def holding_rounded(self, values: Floats) -> "Variable":
+        """Do as :meth:`holding`, but round many values by up to 0.4%, which saves sorting them."""
+        if len(values) < _ROUNDED_ROWS:
+            return self.holding(values)
+        bits = np.abs(values).clip(max=_LARGEST).astype(np.float32).view(np.int32)
+        steps = np.sign(values) * (bits >> _DROPPED_BITS)
+        used, _, codes = distinct(steps)
+        sizes = (np.abs(used).astype(np.int32) << _DROPPED_BITS).view(np.float32)
+        return Variable(self.column, self.name, codes, np.sign(used) * sizes)
 
     def absolute(self) -> "Variable":
         """Do as :meth:`holding` for the absolute values, whose order follows from that of these."""

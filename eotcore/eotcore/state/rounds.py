@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from eotcore.arrays import Bools, Floats, Ints
+from eotcore.arrays import Bools, Floats, Ints, tally
 from eotcore.pooled.counting.counted import Counted
 from eotcore.pooled.counting.counts import BinCounts
 from eotcore.pooled.counting.frequencies import Frequencies
@@ -39,14 +39,24 @@ class Sketch:
     @classmethod
     def of(cls, data: Encoded, rows: Stretch, owners: Ints, held: Bools) -> "Sketch":
         """Summarise some rows. ``data`` describes them, and ``owners`` has their units."""
-        valued = (place for k, place in data.stored.items() if data.features[k].kind == "value")
-        frequencies = tuple(Frequencies.of(rows.values[:, place]) for place in valued)
+        frequencies = []
+        moments = []
+        for k, place in data.stored.items():
+            line = rows.values[:, place]
+            if data.features[k].kind == "value":
+                values, counts = tally(line)
+                frequencies.append(Frequencies.of(values, counts))
+                moments.append(Moments.of_tally(values, counts))
+            else:
+                moments.append(Moments.of_indicators(np.array([line.sum()]), len(line)))
         levels = tuple(
             np.bincount(rows.codes[:, place] + 1, minlength=len(data.columns[k].levels) + 1)
             for k, place in data.coded.items()
         )
         kept = np.flatnonzero(held)
-        return cls(rows.take(kept), owners[kept], Moments.of(rows.values.T), levels, frequencies)
+        return cls(
+            rows.take(kept), owners[kept], Moments.stacked(moments), levels, tuple(frequencies)
+        )
 
     @classmethod
     def joined(cls, sketches: Sequence["Sketch"]) -> "Sketch":
@@ -66,7 +76,8 @@ class Sketch:
         counts = [self.levels[data.coded[data.features[k].column]] for k in marking]
         marked = [rows[1:] @ data.marks(k)[:-1] for k, rows in zip(marking, counts, strict=True)]
         indicators = Moments.of_indicators(np.array(marked), int(counts[0].sum()))
-        return self.moments.beside(indicators).take(np.argsort([*data.stored, *marking]).tolist())
+        every = Moments.stacked([self.moments, indicators])
+        return every.take(np.argsort([*data.stored, *marking]).tolist())
 
 
 @dataclass(frozen=True, eq=False)

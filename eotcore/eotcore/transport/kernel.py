@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.lib.introspect import opt_func_info
 
 from eotcore.arrays import Floats
 from eotcore.forks import cached_property
@@ -13,7 +14,17 @@ from eotcore.forks import cached_property
 _FLOOR_32 = 1e-25
 _CHUNK_CELLS = 1 << 17
 BATCH_CELLS = 1 << 19  # kernel entries, in one call of a pass over many rows
-_SMALL_PRODUCT = 950_000  # multiplications, up to which BLAS works without copying
+SMALL_PRODUCT = 950_000  # multiplications, up to which BLAS works without copying
+
+
+def _has_fast_exp2() -> bool:
+    """Return whether NumPy has vector code for 2ˣ on this processor, as it has with AVX-512."""
+    loops = opt_func_info("^exp2$", "float32").get("exp2", {})
+    return any(not loop["current"].startswith("baseline") for loop in loops.values())
+
+
+# That code is twice as fast as the one for eˣ, so logits are then in bits. A nat is so many units.
+_POWER, _NAT = (np.exp2, math.log2(math.e)) if _has_fast_exp2() else (np.exp, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +45,7 @@ class Kernel:
     @property
     def step(self) -> int:
         """The rows of one matrix product in a pass over many."""
-        return max(512, min(_SMALL_PRODUCT // (self.reference.size + len(self.reference)), 4096))
+        return max(512, min(SMALL_PRODUCT // (self.reference.size + len(self.reference)), 4096))
 
     def gibbs(self, potential: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
         """exp(potential + u·x / ε) of shape (N, rows), in the precision of ``points``.
@@ -90,12 +101,13 @@ class Tilt:
     def __init__(
         self, kernel: Kernel, potential: Floats, reach: float, dtype: np.dtype[Any]
     ) -> None:
-        self._lowest = math.log(_FLOOR_32) if dtype == np.float32 else -600.0
+        self._lowest = _NAT * (math.log(_FLOOR_32) if dtype == np.float32 else -600.0)
         self._level = float(potential.max())
-        self.affine = np.vstack([potential - self._level, kernel.slopes.T]).astype(dtype)
+        self.affine = (_NAT * np.vstack([potential - self._level, kernel.slopes.T])).astype(dtype)
+        """Takes lifted points to the logits that :meth:`exponentiate` expects."""
         self.ones = np.ones(len(potential), dtype)
         span = self._level - potential.min() + 2 * kernel.steepest * reach
-        self._in_range = span < -self._lowest
+        self._in_range = _NAT * span < -self._lowest
 
     def exponentiate(self, logits: Floats, axis: int) -> Floats | float:
         """In place, with the reference points along ``axis``. Gives each row's lowering."""
@@ -104,8 +116,8 @@ class Tilt:
             top = logits.max(axis=axis, keepdims=True)
             logits -= top
             np.maximum(logits, self._lowest, out=logits)
-            shifts = self._level + top.squeeze(axis)
-        np.exp(logits, out=logits)
+            shifts = self._level + top.squeeze(axis) / _NAT
+        _POWER(logits, out=logits)
         return shifts
 
     def _all_in_range(self, logits: Floats) -> bool:

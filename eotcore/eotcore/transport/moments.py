@@ -1,5 +1,6 @@
 """Each coordinate's range, mean and spread, in a form that adds up over rows."""
 
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 
 import numpy as np
@@ -41,15 +42,31 @@ class Moments:
         return cls(counts, lows, highs, means * sizes, np.sqrt(variances) * sizes)
 
     @classmethod
+    def of_tally(cls, values: Floats, counts: Ints) -> "Moments":
+        """Of one coordinate, from its distinct values in ascending order and their counts."""
+        lows, highs = (values[:1], values[-1:]) if len(values) else np.full((2, 1), np.nan)
+        rows = counts.sum(keepdims=True)
+        shares = counts / rows
+        sizes = size_of(lows, highs)
+        scaled = values / sizes
+        mean = shares @ scaled
+        scaled -= mean
+        spread = np.sqrt(shares @ np.square(scaled, out=scaled))
+        return cls(rows, lows.copy(), highs.copy(), mean * sizes, spread * sizes)
+
+    @classmethod
     def of_indicators(cls, marked: Ints, rows: int) -> "Moments":
         """Of coordinates that are 1 in so many ``marked`` rows, and 0 in the others."""
         shares = marked / rows
         spreads = np.sqrt(shares * (1 - shares))
         return cls(np.full(len(marked), rows), np.floor(shares), np.ceil(shares), shares, spreads)
 
-    def beside(self, other: "Moments") -> "Moments":
-        """These coordinates, followed by the other's."""
-        return Moments(*map(np.concatenate, zip(astuple(self), astuple(other), strict=True)))
+    @classmethod
+    def stacked(cls, parts: Sequence["Moments"]) -> "Moments":
+        """Of the coordinates of all parts, one after another."""
+        none = cls.of_indicators(np.empty(0, int), 1)
+        arrays = (vars(part).values() for part in (none, *parts))
+        return cls(*map(np.concatenate, zip(*arrays, strict=True)))
 
     def __add__(self, other: "Moments") -> "Moments":
         lows, highs = np.fmin(self.lows, other.lows), np.fmax(self.highs, other.highs)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eotcore.arrays import Floats, Ints, tally, unique
+from eotcore.arrays import Floats, Ints, unique
 
 # A column's values are all kept if it has at most this many.
 _MOST_VALUES = 4096
@@ -24,9 +24,8 @@ class Frequencies:
     rows: int  # All that have a value, kept or not.
 
     @classmethod
-    def of(cls, line: Floats) -> "Frequencies":
-        """Count one band of rows."""
-        values, counts = tally(line)
+    def of(cls, values: Floats, counts: Ints) -> "Frequencies":
+        """Keep what matters of one band's distinct values, in ascending order, and their counts."""
         rows = int(counts.sum())
         kept = _worth_keeping(counts, len(values) < _DISTINCT * rows)
         return cls(values[kept], counts[kept], counts[kept], rows)

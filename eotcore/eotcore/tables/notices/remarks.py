@@ -70,7 +70,7 @@ def _constants(counts: Ints, rows: Ints, names: Sequence[str]) -> dict[int, list
     is_varied = ~is_constant & (rows > 1)
     shares = counts[is_varied].sum(axis=0) / max(1, rows[is_varied].sum())
     found: dict[int, list[str]] = {}
-    for sample in np.flatnonzero(is_constant & is_varied.any()):
+    for sample in np.flatnonzero(is_constant & is_varied.any()).tolist():
         place = int(counts[sample].argmax())
         if float(shares[place]) ** int(rows[sample]) < _CHANCE:
             found.setdefault(place, []).append(names[sample])
