@@ -1,6 +1,6 @@
 """Array type aliases, a few small operations on arrays, and a hint to the allocator."""
 
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
+
+# Whole numbers are counted, and not sorted, if their range is at most so many times their number.
+_SPARSEST = 4
 
 # glibc hands freed blocks back to the system until it has seen a larger one freed, and the page
 # faults of getting them again cost a small test a fifth of its time. This block is never touched.
@@ -34,22 +37,22 @@ def unique(values: NDArray[Any]) -> NDArray[Any]:
 
 def tally(values: Floats) -> tuple[Floats, Ints]:
     """Return the distinct values in ascending order and their counts, leaving out NaN."""
-    if whole := _whole_steps(values):
-        low, _, counts = whole
+    if whole := whole_steps(values, _SPARSEST * len(values)):
+        counts = np.bincount(whole.steps)[: whole.size]
         used = np.flatnonzero(counts)
-        return used + low, counts[used]
+        return used + whole.low, counts[used]
     ordered = np.sort(values)
     return _runs(ordered[: ordered.searchsorted(np.nan)])
 
 
 def distinct(values: Floats) -> tuple[Floats, Ints, Ints]:
     """Do as :func:`tally`, and also return each entry's index, which is -1 for NaN or infinity."""
-    if whole := _whole_steps(values):
-        low, steps, counts = whole
+    if whole := whole_steps(values, _SPARSEST * len(values)):
+        counts: Ints = np.bincount(whole.steps)[: whole.size]
         used = np.flatnonzero(counts)
-        codes = np.full(len(counts) + 1, -1)
+        codes = np.full(whole.size + 1, -1)
         codes[used] = np.arange(len(used))
-        return used + low, counts[used], codes.take(steps)
+        return used + whole.low, counts[used], codes.take(whole.steps)
     is_present = values < np.inf
     present = int(np.count_nonzero(is_present))
     # Infinity sorts last as NaN does, and keeps NumPy's vectorised sort in use.
@@ -70,17 +73,25 @@ def _runs(ordered: Floats) -> tuple[Floats, Ints]:
     return ordered[edges[:-1]], edges[1:] - edges[:-1]
 
 
-def _whole_steps(values: Floats) -> tuple[float, Ints, Ints] | None:
-    """Count whole numbers in a short range, which is many times quicker than sorting them.
+class WholeSteps(NamedTuple):
+    """Whole numbers in a short range, which are many times quicker to count than to sort."""
 
-    Return the least, each entry's distance from it, and the entries at each distance. A NaN is
-    put one step beyond the counts. For any other values, return None.
-    """
+    low: float
+    size: int  # The range holds so many.
+    steps: Ints  # Each entry's distance from the least. That of a NaN is the size.
+
+
+def whole_steps(values: Floats, most: float) -> WholeSteps | None:
+    """Return None unless the values are whole, and their range is less than ``most``."""
     if not len(values) or (values[:16] > np.floor(values[:16])).any():
         return None
     low = float(np.fmin.reduce(values))
     span = float(np.fmax.reduce(values)) - low
-    if not span < 4 * len(values) or (values > np.floor(values)).any():
+    if not span < most:
         return None
-    steps = np.fmin(values - low, span + 1).astype(np.intp)
-    return low, steps, np.bincount(steps, minlength=int(span) + 2)[:-1]
+    spare = np.floor(values)
+    if (values > spare).any():
+        return None
+    spare -= low
+    spare[np.isnan(spare)] = span + 1
+    return WholeSteps(low, int(span) + 1, spare.astype(np.intp))

@@ -133,8 +133,8 @@ class SketchStep(Step):
         pooled = work.scaled.pool
         counted = work.threads.submit(what_to_count, pooled, work.latest.sketches, ids)
         _ = pooled.kernel, work.starting_rows  # They are computed once, and not by each thread.
-        tasks = [*(partial(self._start_map, sample) for sample in by_sample), lambda: pooled.maps]
-        *starts, _ = work.threads.map(lambda task: task(), tasks)
+        starts = work.threads.map(self._start_map, by_sample)
+        _ = pooled.maps, pooled.scores  # This thread would otherwise wait.
         corrections, efforts = zip(*starts, strict=True)
         sketches = tuple(replace(sketch, frequencies=()) for sketch in work.latest.sketches)
         work.latest = replace(work.latest, sketches=sketches, counted=counted.result())

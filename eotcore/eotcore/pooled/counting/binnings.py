@@ -46,7 +46,18 @@ class Binning:
 
 
 @dataclass(frozen=True, eq=False)
-class End(Binning):
+class NumberBinning(Binning):
+    """A binning that looks at nothing but one number."""
+
+    def __call__(self, rows: Stretch) -> Binned:
+        return self.of_numbers(rows.values[:, self.place])
+
+    def of_numbers(self, line: Floats) -> Binned:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class End(NumberBinning):
     """The lowest (``side`` 1) or highest (-1) values of a number, from the outermost inwards."""
 
     side: int
@@ -57,15 +68,14 @@ class End(Binning):
     def size(self) -> int:
         return len(self.limits)
 
-    def __call__(self, rows: Stretch) -> Binned:
-        line = rows.values[:, self.place]
+    def of_numbers(self, line: Floats) -> Binned:
         inner = line > self.limits[-1] if self.side > 0 else line < self.limits[-1]
         found = np.flatnonzero(~inner)
         return found, np.searchsorted(self.side * self.limits, self.side * line[found])
 
 
 @dataclass(frozen=True, eq=False)
-class Values(Binning):
+class Values(NumberBinning):
     """Some exact values of a number."""
 
     values: Floats
@@ -82,8 +92,8 @@ class Values(Binning):
         bins[hashed(self.values + 0.0, _HASH_BITS)[::-1]] = np.arange(self.size)[::-1]
         return bins
 
-    def __call__(self, rows: Stretch) -> Binned:
-        line = rows.values[:, self.place] + 0.0  # This makes -0.0 the same as 0.0.
+    def of_numbers(self, line: Floats) -> Binned:
+        line = line + 0.0  # This makes -0.0 the same as 0.0.
         bins = self._bins.take(hashed(line, _HASH_BITS))
         missing = np.isnan(line)
         found = np.flatnonzero((np.append(self.values, np.nan).take(bins) == line) | missing)

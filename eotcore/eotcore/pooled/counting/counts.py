@@ -2,15 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby, pairwise, starmap
 
 import numpy as np
 
-from eotcore.arrays import Ints
-from eotcore.pooled.counting.binnings import Binning
+from eotcore.arrays import Ints, WholeSteps, whole_steps
+from eotcore.pooled.counting.binnings import NO_BIN, Binning, NumberBinning
 from eotcore.tables.encoding.encoded import Stretch
 
 LISTED_ROWS = 100
 """So many of a sample's rows are listed for each bin."""
+# So many rows are counted before the others. They fill the lists of the large bins.
+_FIRST_ROWS = 16_384
+# Whole numbers are binned once each, and not row by row, if the rows are so many times more.
+_ROWS_PER_NUMBER = 8
 
 
 def first_bins(binnings: Sequence[Binning]) -> list[int]:
@@ -37,24 +42,20 @@ class BinCounts:
         earlier: "BinCounts | None",
     ) -> "BinCounts":
         """Add rows to the ``earlier`` ones. ``owners`` number their units within the sample."""
-        starts = first_bins(binnings)
-        table = np.zeros((starts[-1], units), np.int32)
-        seen = np.zeros(len(table), int) if earlier is None else earlier.table.sum(axis=1)
-        seen[np.array(starts[1:], int) - 1] = LISTED_ROWS  # Nothing is said of a last bin.
-        listed = [np.empty((2, 0), int)]
-        for binning, start, stop in zip(binnings, starts, starts[1:], strict=False):
-            found, bins = binning(rows)
-            cells = bins.astype(np.intp) * units + owners.take(found)
-            table[start:stop] = np.bincount(cells, minlength=(stop - start) * units).reshape(
-                -1, units
-            )
-            wanted = seen[start:stop] < LISTED_ROWS
-            if table[start:stop][wanted].any():
-                fresh = np.flatnonzero(wanted.take(bins))
-                fresh = fresh[_firsts(bins[fresh].astype(np.int16))]
-                listed.append(np.array([start + bins[fresh].astype(int), found[fresh]]))
-        bins, places = np.hstack(listed)
-        counts = cls(table, bins.astype(np.int32), _narrow(rows.source_rows[places]))
+        if earlier is None and len(owners) > 2 * _FIRST_ROWS:
+            first, rest = slice(_FIRST_ROWS), slice(_FIRST_ROWS, None)
+            earlier = cls.of(binnings, rows.take(first), owners[first], units, None)
+            return cls.of(binnings, rows.take(rest), owners[rest], units, earlier)
+        counter = _Counter(binnings, owners, units, earlier)
+        for (is_numeric, place), group in groupby(binnings, _source_of):
+            most = len(owners) / _ROWS_PER_NUMBER
+            if is_numeric and (whole := whole_steps(rows.values[:, place], most)):
+                counter.add_numbers([b for b in group if isinstance(b, NumberBinning)], whole)
+                continue
+            for binning in group:
+                counter.add_rows(binning, *binning(rows))
+        bins, places = np.hstack(counter.listed)
+        counts = cls(counter.table, bins.astype(np.int32), _narrow(rows.source_rows[places]))
         return counts if earlier is None else earlier + counts
 
     def __add__(self, later: "BinCounts") -> "BinCounts":
@@ -68,6 +69,64 @@ class BinCounts:
         """Return the listed rows of some bins, and the bin of each."""
         start, stop = np.searchsorted(self.bins, [bins.start, bins.stop])
         return self.rows[start:stop], self.bins[start:stop]
+
+
+class _Counter:
+    """Counts one band of rows, binning by binning, and lists the rows that are still wanted."""
+
+    def __init__(
+        self, binnings: Sequence[Binning], owners: Ints, units: int, earlier: BinCounts | None
+    ) -> None:
+        starts = first_bins(binnings)
+        self._spans = dict(zip(binnings, starmap(slice, pairwise(starts)), strict=True))
+        self._owners = owners
+        self._units = units
+        self.table = np.zeros((starts[-1], units), np.int32)
+        self.listed = [np.empty((2, 0), int)]  # Each holds bins, above the places of their rows.
+        self._wanted = (earlier.table if earlier else self.table).sum(axis=1) < LISTED_ROWS
+        self._wanted[np.array(starts[1:], int) - 1] = False  # Nothing is said of a last bin.
+
+    def add_rows(self, binning: Binning, found: Ints, bins: Ints) -> None:
+        span = self._spans[binning]
+        self.table[span] = self._by_unit(bins, binning.size + 1, self._owners.take(found))
+        if self.table[span][self._wanted[span]].any():
+            self._list(span, found, bins)
+
+    def add_numbers(self, binnings: Sequence[NumberBinning], whole: WholeSteps) -> None:
+        """Count all binnings of a column at once, by sorting the numbers of its short range."""
+        numbers = np.append(whole.low + np.arange(whole.size), np.nan)
+        binned = [binning.of_numbers(numbers) for binning in binnings]
+        bins_of = np.full((len(binnings), len(numbers)), NO_BIN)
+        is_wanted = np.zeros(len(numbers), bool)
+        for binning, line, (found, bins) in zip(binnings, bins_of, binned, strict=True):
+            line[found] = bins
+            is_wanted[found] |= self._wanted[self._spans[binning]][bins]
+        # Neighbouring numbers are of one kind if every binning treats them alike.
+        is_first = np.append(True, np.diff(bins_of).any(axis=0))
+        kinds = np.cumsum(is_first) - 1
+        by_kind = self._by_unit(kinds.take(whole.steps), kinds[-1] + 1, self._owners)
+        some = np.flatnonzero(is_wanted.take(whole.steps))
+        for binning, line in zip(binnings, bins_of, strict=True):
+            span = self._spans[binning]
+            members = line[is_first] == np.arange(binning.size + 1)[:, None]
+            self.table[span] = members.astype(np.float64) @ by_kind
+            bins = line.take(whole.steps[some])
+            self._list(span, some[bins != NO_BIN], bins[bins != NO_BIN])
+
+    def _by_unit(self, codes: Ints, size: int, owners: Ints) -> Ints:
+        """Count rows by their code and their unit, as a table (size, units)."""
+        cells = np.multiply(codes, self._units, dtype=np.intp)
+        cells += owners
+        return np.bincount(cells, minlength=size * self._units).reshape(size, self._units)
+
+    def _list(self, span: slice, found: Ints, bins: Ints) -> None:
+        fresh = np.flatnonzero(self._wanted[span].take(bins))
+        fresh = fresh[_firsts(bins[fresh].astype(np.int16))]
+        self.listed.append(np.array([span.start + bins[fresh].astype(int), found[fresh]]))
+
+
+def _source_of(binning: Binning) -> tuple[bool, int]:
+    return isinstance(binning, NumberBinning), binning.place
 
 
 def _firsts(bins: Ints) -> Ints:

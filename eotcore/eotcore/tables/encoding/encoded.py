@@ -155,7 +155,7 @@ class Encoded:
     columns: tuple[ColumnInfo, ...]
     rows_dropped: tuple[int, ...]
     warnings: tuple[Notice, ...]
-    # Per sample, (rows, columns that have levels), int32: an index into them, or -1 for missing.
+    # Per sample, (rows, columns that have levels): an index into them, or -1 for missing.
     # After those come a code for each of the traits, and the two halves of each id's hash.
     codes: tuple[Ints, ...] = ()
     # Per sample, each row's index in the caller's table. Empty if that is its position.
@@ -223,7 +223,7 @@ class Encoded:
     def described_in(self, codes: Ints) -> tuple[list[Ints], list[Ints]]:
         """Return from some rows of :attr:`codes` each trait's codes, and each id's hashes."""
         first_id = codes.shape[1] - 2 * len(self.ids)
-        traits = codes[:, first_id - len(self.traits) : first_id].T
+        traits = codes[:, first_id - len(self.traits) : first_id].T.astype(np.int32)
         halves = codes[:, first_id:].T.astype(np.int64)
         return list(traits), list((halves[::2] << 32) | (halves[1::2] & 0xFFFFFFFF))
 

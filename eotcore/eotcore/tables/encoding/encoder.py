@@ -22,6 +22,8 @@ from eotcore.tables.samples import check_groups, choose_groups
 from eotcore.tables.table import MISSING_CODE
 from eotcore.wording import listing
 
+_SHORT_LEVELS = 30_000  # The codes of fewer levels are held in 16 bits.
+
 
 @dataclass(frozen=True, eq=False)
 class _Column:
@@ -96,9 +98,10 @@ class Encoder:
         """Gather columns as they come, so that only one at a time is held twice."""
         data = self.described
         coded = len(data.coded) + len(data.traits) + 2 * len(data.ids)
+        is_short = not data.ids and all(len(c.levels) < _SHORT_LEVELS for c in data.columns)
         return Stretch(
             _by_column(values, (len(rows), len(data.stored)), np.float64),
-            _by_column(codes, (len(rows), coded), np.int32),
+            _by_column(codes, (len(rows), coded), np.int16 if is_short else np.int32),
             rows,
             texts,
         )

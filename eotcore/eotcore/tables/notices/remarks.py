@@ -1,6 +1,7 @@
 """Warnings about what the tested columns hold. They change nothing in the test."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from eotcore.tables.encoding.encoded import Encoded
 from eotcore.tables.notices.markers import suspected_markers
 from eotcore.tables.notices.spelling import about_spelling
 from eotcore.tables.text import number_label
+from eotcore.threads import each
 from eotcore.wording import first_of, listing, quote
 
 _CHANCE = 1e-6  # Of many rare flags, one is often constant in a sample. Below this it is news.
@@ -22,8 +24,9 @@ def remarks(data: Encoded, *, whole: bool = True) -> list[Notice]:
     names = [data.features[k].name for k in valued]
     places = [data.stored[k] for k in valued]
     numbers = [[sample[:, k] for sample in data.samples] for k in places]
+    rows = max(map(len, data.samples))
     lows, highs = (
-        np.array([_extremes(sample, extreme)[places] for sample in data.samples])
+        np.array(each(partial(_extremes, extreme=extreme), data.samples, rows))[:, places]
         for extreme in (np.fmin, np.fmax)
     )
     ends = np.column_stack([np.fmin.reduce(lows), np.fmax.reduce(highs)])
