@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
-from eotcore.arrays import Floats
+from eotcore.arrays import Floats, Ints
 from eotcore.forks import cached_property
 from eotcore.options import DEFAULT_EPSILON_SCALE, Options
 from eotcore.profiles.categories import CategoricalColumn
@@ -101,6 +102,11 @@ class ReferenceMap:
         return observations, math.sqrt(max(0.0, squares.sum()))
 
 
+@lru_cache(maxsize=4)
+def _some_rows(rows: int) -> Ints:
+    return np.random.default_rng(0).permutation(rows)[:_MOST_ROWS].copy()
+
+
 def _points(rows: EncodedRows) -> tuple[Floats, list[int]]:
     """Return some rows (d, rows) in an order that means nothing, and each coordinate's column."""
     coordinates = []
@@ -108,7 +114,7 @@ def _points(rows: EncodedRows) -> tuple[Floats, list[int]]:
         levels = len(column.levels) if isinstance(column, CategoricalColumn) else 0
         coordinates += [(code, place) for code in range(min(max(levels - 1, 1), _LEVELS))]
     coordinates = sorted(coordinates)[:_MOST_COORDINATES]
-    some = np.random.default_rng(0).permutation(len(rows))[:_MOST_ROWS]
+    some = _some_rows(len(rows))
     lines = [
         rows.scores(place)[some]
         if rows.is_number(place)
@@ -116,4 +122,5 @@ def _points(rows: EncodedRows) -> tuple[Floats, list[int]]:
         for code, place in coordinates
     ]
     points = np.clip(lines, -_REACH, _REACH)
-    return np.where(np.isnan(points), 0, points), [place for _, place in coordinates]
+    points[np.isnan(points)] = 0
+    return points, [place for _, place in coordinates]

@@ -4,7 +4,7 @@ Every measure is on a scale where its sampling variance in n independent rows is
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import repeat
 from typing import Any, NamedTuple
@@ -77,6 +77,29 @@ class Observation(NamedTuple):
     """The same statistic as a person would compute it, such as a plain mean or share."""
     test: Callable[[NDArray[Any]], Bools] | None = None
     """For a share of one column's values: marks the encoded values that it counts."""
+
+
+class Observations(NamedTuple):
+    """Many measures in one window, as arrays. Every window has the same ones together."""
+
+    measures: Sequence[Measure]
+    values: Floats
+    rows: Floats
+    shown: Floats
+    tests: Sequence[Callable[[NDArray[Any]], Bools]] = ()
+
+
+Observed = Observation | Observations
+
+
+def singly(observed: Iterable[Observed]) -> Iterator[Observation]:
+    """Yield the observations one measure at a time."""
+    for each in observed:
+        if isinstance(each, Observation):
+            yield each
+        else:
+            figures = (array.tolist() for array in (each.values, each.rows, each.shown))
+            yield from map(Observation, each.measures, *figures, each.tests or repeat(None))
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,11 +214,11 @@ def observe_count(
 
 def observe_counts(
     measures: Sequence[Measure], counts: Ints, rows: int, tests: Sequence[Callable[[Any], Bools]]
-) -> Iterator[Observation]:
+) -> Observations:
     """Do as :func:`observe_count` for many measures of the same rows."""
     shares = counts / (rows or math.nan)
     values = 2 * np.arcsin(np.sqrt(shares))
-    return map(Observation, measures, values.tolist(), repeat(rows), shares.tolist(), tests)
+    return Observations(measures, values, np.full(len(counts), float(rows)), shares, tests)
 
 
 def unobserved(measure: Measure) -> Observation:

@@ -16,6 +16,8 @@ from eotcore.profiles.measures import (
     FEWEST_ROWS,
     Measure,
     Observation,
+    Observations,
+    Observed,
     key_of,
     observe_count,
     observe_counts,
@@ -39,6 +41,8 @@ _CUSHION = 0.25
 # all rows with the weight _WHOLE.
 _NEIGHBOURS = 4
 _WHOLE = 0.02
+# Steps are first tried on so many values.
+_SCREENED = 128
 
 
 @dataclass(frozen=True)
@@ -52,8 +56,8 @@ class ArcsinhScale:
 
     @classmethod
     def of(cls, values: Floats) -> "ArcsinhScale":
-        shares = [0, 0.05, 0.5, 0.95, 1]
-        least, low, middle, high, most = np.quantile(values / 2, shares, method="nearest").tolist()
+        places = np.rint(np.array([0, 0.05, 0.5, 0.95, 1]) * (len(values) - 1)).astype(np.intp)
+        least, low, middle, high, most = (np.sort(values)[places] / 2).tolist()
         if least > 0 and most > _WIDE * least:
             raw = cls(0.0, least)
         else:
@@ -62,9 +66,13 @@ class ArcsinhScale:
         return replace(raw, centre=float(scores.mean()), spread=float(scores.std()) or 1.0)
 
     def scores(self, values: Floats) -> Floats:
+        scores = values * 0.5
         with np.errstate(over="ignore"):
-            ratios = np.clip((values / 2 - self.origin) / self.unit, -1e100, 1e100)
-        scores: Floats = (np.arcsinh(ratios) - self.centre) / self.spread
+            scores -= self.origin
+            scores /= self.unit
+        np.arcsinh(scores.clip(-1e100, 1e100, out=scores), out=scores)
+        scores -= self.centre
+        scores /= self.spread
         return scores
 
 
@@ -89,7 +97,7 @@ class NumericColumn:
     @classmethod
     def of(cls, cells: Cells, windows: Ints) -> "NumericColumn":
         """Learn from the training rows. ``windows`` number each row's window."""
-        values = cells.values[~cells.missing]
+        values = cells.present
         windows = windows[~cells.missing]
         if not len(values):
             values = np.zeros(1)
@@ -98,8 +106,9 @@ class NumericColumn:
         scores = scale.scores(values)
         sizes = np.bincount(windows)
         means = np.bincount(windows, scores) / np.maximum(sizes, 1)
-        lower, upper = np.quantile(scores - means[windows], [_OUTLYING, 1 - _OUTLYING]).tolist()
-        distinct, counts = np.unique(values, return_counts=True)
+        apart = np.sort(scores - means[windows])  # Sorting is quicker than NumPy's selection.
+        lower, upper = np.quantile(apart, [_OUTLYING, 1 - _OUTLYING]).tolist()
+        distinct, counts = tally(values)
         kept = np.sort(np.argsort(-counts, kind="stable")[: tallies.MOST_KNOWN])
         repeated = counts[kept][counts[kept] > 1].sum()
         return cls(
@@ -124,7 +133,7 @@ class NumericColumn:
     def variable(self, place: int, values: Floats) -> Variable:
         return Variable.numeric(place, self.name, values)
 
-    def observe(self, values: Floats, scores: Floats, usual_rows: float) -> Iterator[Observation]:
+    def observe(self, values: Floats, scores: Floats, usual_rows: float) -> Iterator[Observed]:
         """Take the column's measures of a window, given its values and their ``scale.scores``."""
         present = ~np.isnan(values)
         if not present.all():
@@ -146,9 +155,9 @@ class NumericColumn:
         among = tallies.among(len(values), len(present))
         yield self._observe_pile_up(distinct, counts, usual_rows, among)
         if self.steps:
-            yield from self._observe_steps(distinct, counts)
+            yield self._observe_steps(distinct, counts)
 
-    def _observe_steps(self, distinct: Floats, counts: Ints) -> Iterator[Observation]:
+    def _observe_steps(self, distinct: Floats, counts: Ints) -> Observations:
         rows = int(counts @ (distinct != 0))  # Zero is a multiple of every step.
         likely = np.flatnonzero(near_a_multiple(distinct, *self._screen))
         on_steps = np.zeros(len(self.steps), np.intp)
@@ -285,6 +294,8 @@ def _in_most_windows(known: Floats, counts: Ints, values: Floats, windows: Ints)
     labels = np.flatnonzero(np.bincount(windows))
     half = max(1, len(labels) / 2)
     frequent = known[counts > half]
+    if not frequent.size:
+        return frequent
     present = sum(_is_among(frequent, np.sort(values[windows == label])) for label in labels)
     return np.asarray(frequent[present > half])
 
@@ -310,7 +321,10 @@ def _steps(values: Floats) -> tuple[float, ...]:
     values = values[:: 1 + len(values) // 2048]
     steps, finest = likely_steps(values)
     steps = steps[(steps >= finest) & (steps > 0) & (steps / 2 <= np.abs(values).max())]
-    whole = steps[on_step(values, steps[:, None]).mean(axis=1) > 1 - _EXCEPTIONS]
+    # A step that half of a few values lack cannot be that of nearly all.
+    few = values[:: 1 + len(values) // _SCREENED]
+    whole = steps[on_step(few, steps[:, None]).mean(axis=1) > 0.5]
+    whole = whole[on_step(values, whole[:, None]).mean(axis=1) > 1 - _EXCEPTIONS]
     if whole.size:
         steps = steps[on_step(steps, whole[-1])]
     return tuple(float(f"{step:.6g}") for step in steps)

@@ -111,7 +111,7 @@ def learn_relations(rows: EncodedRows, windows: Ints, learning: Ints) -> Iterato
 
     The most varied columns come first: of two that explain each other, that is the dependent one.
     """
-    every = [column.variable(k, rows.values[k]) for k, column in enumerate(rows.columns)]
+    every = [rows.variable(place) for place in range(len(rows.columns))]
     variables = most_linked(every, learning)
     scales = {scale: partial(_terms, rows, scale) for scale in get_args(Scale)}
     chosen = choose_relations(variables, learning, scales)

@@ -8,6 +8,7 @@ from eotcore.arrays import Bools, Ints, unique
 from eotcore.profiles.measures import Measure, Observation, arcsine_root, key_of
 from eotcore.tables import Cells
 
+_FIRST_COLUMNS = 2
 _LABEL = "copies of an earlier row"
 _MEASURE = Measure(
     key_of("", "repeats"),
@@ -23,10 +24,14 @@ _MEASURE = Measure(
 
 def observe_repeats(cells: Sequence[Cells], usual_gaps: float, usual_rows: float) -> Observation:
     """Observe the share of copies. A usual row lacks ``usual_gaps`` values."""
-    keys = _row_keys(cells)
+    # Rows that differ in a few columns need not be compared in the others.
+    keys = _row_keys(cells[:_FIRST_COLUMNS])
+    distinct = len(unique(keys))
+    if distinct < len(keys) and len(cells) > _FIRST_COLUMNS:
+        keys = _row_keys(cells)
+        distinct = len(unique(keys))
     # Rows with more gaps than is usual are alike for that reason alone, so they are not judged.
     judged = keys[np.sum([column.missing for column in cells], axis=0) <= round(usual_gaps)]
-    distinct = len(unique(keys))
     shown = 1 - distinct / len(keys)
     if not len(judged):
         return Observation(_MEASURE, np.nan, 0, shown)

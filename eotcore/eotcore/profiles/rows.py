@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from eotcore.arrays import Bools, Floats, Ints
 from eotcore.pooled import regression
 from eotcore.pooled.guess import standardised
+from eotcore.pooled.variable import Variable
 from eotcore.profiles.categories import CategoricalColumn
 from eotcore.profiles.numbers import NumericColumn
 from eotcore.tables import Cells
@@ -26,6 +27,7 @@ class EncodedRows:
     values: Sequence[NDArray[Any]]
     """Floats with NaN for the gaps, or a category's codes with -1."""
     _scores: dict[int, Floats] = field(default_factory=dict)
+    _variables: dict[int, Variable] = field(default_factory=dict)
     _terms: dict[tuple[int, Scale], list[Floats]] = field(default_factory=dict)
     _standard_terms: dict[tuple[Any, ...], tuple[Floats, Bools | None]] = field(
         default_factory=dict
@@ -47,6 +49,11 @@ class EncodedRows:
     def present(self, place: int) -> Bools:
         values = self.values[place]
         return np.asarray(~np.isnan(values) if self.is_number(place) else values >= 0)
+
+    def variable(self, place: int) -> Variable:
+        if place not in self._variables:
+            self._variables[place] = self.columns[place].variable(place, self.values[place])
+        return self._variables[place]
 
     def scores(self, place: int) -> Floats:
         """Return the standard scores of a column of numbers."""

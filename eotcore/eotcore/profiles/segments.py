@@ -6,9 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from eotcore.arrays import Bools, Floats
+from eotcore.arrays import Bools, Floats, Ints
+from eotcore.forks import cached_property
 from eotcore.profiles.categories import CategoricalColumn
-from eotcore.profiles.measures import FEWEST_ROWS, Measure, Observation, key_of
+from eotcore.profiles.measures import FEWEST_ROWS, Measure, Observations, key_of
 from eotcore.profiles.relations import FittedRelation
 from eotcore.profiles.rows import Column, EncodedRows
 from eotcore.wording import exact, quote
@@ -112,25 +113,37 @@ class Contrasts:
         i, j = next(places for places, measure in self.measures.items() if measure.key == key)
         return self.segments[i], self.responses[j]
 
-    def observe(self, rows: EncodedRows, residuals: dict[int, Floats]) -> Iterator[Observation]:
+    @cached_property
+    def _pairs(self) -> tuple[Ints, Ints]:
+        segments, responses = np.array(list(self.measures)).T
+        return segments, responses
+
+    def observe(self, rows: EncodedRows, residuals: dict[int, Floats]) -> Iterator[Observations]:
         """Observe each difference of means. ``residuals`` are by the place of their column."""
         if not self.measures:
             return
-        marks = np.array([r.marks(rows, residuals.get(r.place)) for r in self.responses])
-        known = ~np.isnan(marks)
-        both = np.vstack([known, np.where(known, marks, 0)], dtype=np.float32).T
-        inside = np.array([segment.inside(rows) for segment in self.segments])
-        outside = np.array([segment.outside(rows) for segment in self.segments])
-        counts, sums = np.hsplit((inside @ both).astype(np.float64), 2)
-        other_counts, other_sums = np.hsplit((outside @ both).astype(np.float64), 2)
+        both = np.empty((2, len(self.responses), len(rows)), np.float32)
+        known, marks = both
+        for line, response in zip(marks, self.responses, strict=True):
+            line[:] = response.marks(rows, residuals.get(response.place))
+        unknown = np.isnan(marks)
+        known[:] = ~unknown
+        marks[unknown] = 0
+        # The rows outside a segment are those that have its column, less those inside.
+        present = {place: rows.present(place) for place in {s.column for s in self.segments}}
+        groups = np.array([*(s.inside(rows) for s in self.segments), *present.values()], np.float32)
+        totals = (groups @ both.reshape(-1, len(rows)).T).astype(np.float64)
+        inside, wholes = np.split(totals, [len(self.segments)])
+        outside = wholes[[list(present).index(s.column) for s in self.segments]] - inside
+        counts, sums = (half[self._pairs] for half in np.hsplit(inside, 2))
+        other_counts, other_sums = (half[self._pairs] for half in np.hsplit(outside, 2))
         enough = np.minimum(counts, other_counts) >= FEWEST_ROWS
         counts = np.maximum(counts, 1)
         other_counts = np.maximum(other_counts, 1)
-        gaps = np.where(enough, sums / counts - other_sums / other_counts, np.nan).tolist()
+        gaps = np.where(enough, sums / counts - other_sums / other_counts, np.nan)
         # Half the difference of two equal groups has the variance of a mean of all their rows.
-        worth = (4 * counts * other_counts / (counts + other_counts)).tolist()
-        for (i, j), measure in self.measures.items():
-            yield Observation(measure, gaps[i][j] / 2, worth[i][j], gaps[i][j])
+        worth = 4 * counts * other_counts / (counts + other_counts)
+        yield Observations(list(self.measures.values()), gaps / 2, worth, gaps)
 
 
 def _measure(
@@ -173,7 +186,7 @@ def _segments(rows: EncodedRows, place: int) -> Iterator[FittedSegment]:
         for code in range(min(_LEVELS, len(column.levels))):
             yield FittedSegment.of(rows.columns, place, 0, code)
     elif rows.present(place).any():
-        variable = column.variable(place, rows.values[place])
+        variable = rows.variable(place)
         for side, share in ((1, 1 - _END), (-1, _END)):
             value = variable.edge(variable.code_at(share), side)
             yield FittedSegment.of(rows.columns, place, side, value)

@@ -1,6 +1,6 @@
 """From a window's rows to its summary, at a cost that does not grow with the reference."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
@@ -18,11 +18,13 @@ from eotcore.profiles.measures import (
     FEWEST_ROWS,
     Measure,
     Observation,
+    Observed,
     ParsedRows,
     Summary,
     key_of,
     observe_share,
     share_measure,
+    singly,
     take,
 )
 from eotcore.profiles.numbers import NumericColumn
@@ -122,7 +124,7 @@ class Summariser:
         summary lacks what findings need.
         """
         size = len(next(iter(batch.values())).missing)
-        observations: Iterable[Observation] = ()
+        observations: Iterable[Observed] = ()
         distance = 0.0
         if size > 1:
             rows = self.encode(batch)
@@ -137,7 +139,8 @@ class Summariser:
         summary = Summary(values, noises, shown, size, distance, difference, {})
         if bare:
             return summary
-        wording = {str(k): m for k, m in enumerate(measures) if m != self.measures[k]}
+        pairs = enumerate(zip(measures, self.measures, strict=True))
+        wording = {str(k): m for k, (m, stored) in pairs if m is not stored and m != stored}
         return replace(summary, wording=wording, batch=dict(batch))
 
     def valued(self, batch: ParsedRows) -> list[Cells]:
@@ -147,7 +150,7 @@ class Summariser:
     def encode(self, batch: ParsedRows) -> EncodedRows:
         return EncodedRows.of(self.columns, self.valued(batch))
 
-    def observe(self, batch: ParsedRows, rows: EncodedRows) -> Iterator[Observation]:
+    def observe(self, batch: ParsedRows, rows: EncodedRows) -> Iterator[Observed]:
         """Take every measure but those of the map. ``rows`` are the encoded ``batch``."""
         valued = self.valued(batch)
         for place, column in enumerate(valued):
@@ -171,25 +174,40 @@ class Summariser:
         if valued:
             yield observe_repeats(valued, sum(self.gaps), self.usual_rows)
 
-    def observe_column(self, place: int, cells: Cells, rows: EncodedRows) -> Iterator[Observation]:
+    def observe_column(self, place: int, cells: Cells, rows: EncodedRows) -> Iterator[Observed]:
         """Take the measures of one column's values."""
         column = self.columns[place]
         if isinstance(column, NumericColumn):
             return column.observe(rows.values[place], rows.scores(place), self.usual_rows)
         return column.observe(cells, rows.values[place], self.usual_rows)
 
-    def _laid_out(self, observations: Iterable[Observation]) -> tuple[list[Measure], Floats]:
+    def _laid_out(self, observations: Iterable[Observed]) -> tuple[list[Measure], Floats]:
         """Return each of ``measures`` as it was worded, and (3, ·) its value, rows and figure.
 
         No observation is kept, since thousands of them would keep the garbage collector busy.
         """
         measures = list(self.measures)
-        values, rows, shown = ([figure] * len(measures) for figure in (np.nan, 0.0, np.nan))
-        for observation in observations:
-            k = self._places.get(observation.measure.key)
-            if k is not None:
-                measures[k], values[k], rows[k], shown[k], _ = observation
-        return measures, np.array([values, rows, shown], np.float64)
+        # The last place takes the measures that are not stored.
+        figures = np.repeat([[np.nan], [0.0], [np.nan]], len(measures) + 1, axis=1)
+        values, rows, shown = figures
+        for each in observations:
+            if not isinstance(each, Observation):
+                places = self._places_of(each.measures)
+                _, values[places], rows[places], shown[places], _ = each
+            elif (k := self._places.get(each.measure.key)) is not None:
+                measures[k], values[k], rows[k], shown[k], _ = each
+        return measures, figures[:, :-1].copy()
+
+    def _places_of(self, measures: Sequence[Measure]) -> Ints:
+        """Return the places of measures that are observed together, or -1 for one not stored."""
+        key = measures[0].key
+        if key not in self._joint_places:
+            self._joint_places[key] = np.array([self._places.get(m.key, -1) for m in measures])
+        return self._joint_places[key]
+
+    @cached_property
+    def _joint_places(self) -> dict[str, Ints]:
+        return {}
 
     @cached_property
     def _places(self) -> dict[str, int]:
@@ -255,7 +273,7 @@ class Summariser:
         """List the measures, by taking them of a few rows."""
         few = take(batch, slice(FEWEST_ROWS))
         rows = self.encode(few)
-        observations = (*self.observe(few, rows), *self._observe_map(rows)[0])
+        observations = (*singly(self.observe(few, rows)), *self._observe_map(rows)[0])
         return replace(self, measures=tuple(observation.measure for observation in observations))
 
     def _resting_on(self, names: Collection[str]) -> set[str]:

@@ -16,7 +16,7 @@ from eotcore.profiles.measures import (
     observe_count,
     share_measure,
 )
-from eotcore.tables import ORDINARY, Cells, Parsed, Trait, id_hashes
+from eotcore.tables import ORDINARY, Cells, Parsed, Trait, id_hashes, is_ordinary
 from eotcore.wording import quote
 
 # Each of this many common levels of a trait has a measure. One more takes the largest of the rest.
@@ -81,6 +81,8 @@ class TraitLevels:
 
 
 def _counts(cells: Cells) -> dict[str, int]:
+    if is_ordinary(cells):
+        return {}
     pairs = zip(cells.levels or (), cells.counts.tolist(), strict=True)
     return {level: count for level, count in pairs if count and level != ORDINARY}
 

@@ -1,7 +1,7 @@
 """Tables as callers have them, their windows, and their encoding as numbers."""
 
 from eotcore.tables.columns.amounts import stray_words
-from eotcore.tables.columns.base import ORDINARY, Parsed, Trait
+from eotcore.tables.columns.base import ORDINARY, Parsed, Trait, is_ordinary
 from eotcore.tables.columns.ids import id_hashes
 from eotcore.tables.encoding.encode import encode
 from eotcore.tables.fitting import settle_schema
@@ -112,6 +112,7 @@ __all__ = [
     "in_zone",
     "interpret",
     "is_frame_index",
+    "is_ordinary",
     "is_timestamp",
     "join",
     "join_windows",

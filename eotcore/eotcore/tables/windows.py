@@ -222,6 +222,9 @@ def calendar_columns(columns: Iterable[Cells], windows: list[Slice]) -> list[str
 
 def _follows_calendar(cells: Cells, probes: list[Ints]) -> bool:
     """Whether other values than the commonest fill many windows, or each takes over for good."""
+    first, second = (cells.values[[rows[k] for rows in probes]] for k in (0, 1))
+    if 2 * np.count_nonzero((first < second) | (first > second)) >= len(probes):
+        return False  # Most columns show in two rows of each window that they vary.
     distinct = (np.unique(cells.values[rows]) for rows in probes)
     constants = np.array([values[0] for values in distinct if len(values) == 1])
     if len(constants) <= len(probes) / 2:

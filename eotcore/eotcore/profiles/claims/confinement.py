@@ -36,7 +36,7 @@ def confining(
     best = None
     most = 0.0
     for place in by:
-        variable = window.summariser.columns[place].variable(place, window.rows.values[place])
+        variable = window.rows.variable(place)
         own = changes if usual is None else changes - _expected(window, place, usual)
         known = ~np.isnan(own)
         if not known.any():

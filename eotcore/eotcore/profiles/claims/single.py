@@ -7,7 +7,7 @@ import numpy as np
 from eotcore.arrays import Bools, Floats
 from eotcore.profiles import repeats as repeated
 from eotcore.profiles.claims.window import CheckedWindow, Claim
-from eotcore.profiles.measures import Measure, key_of
+from eotcore.profiles.measures import Measure, key_of, singly
 from eotcore.wording import exact, listing, quote
 
 # Outliers and pile-ups are only claimed of values that are this many times as common in the window
@@ -64,7 +64,7 @@ def share(window: CheckedWindow, place: int) -> Claim | None:
     measure = window.measures[place]
     column = window.columns[measure.columns[0]]
     cells = window.summary.batch[measure.columns[0]].values
-    observations = window.summariser.observe_column(column, cells, window.rows)
+    observations = singly(window.summariser.observe_column(column, cells, window.rows))
     key = window.summariser.measures[place].key
     test = next((o.test for o in observations if o.measure.key == key), None)
     if test is None:

@@ -160,6 +160,11 @@ class Trait(Descriptor):
         return Cells(self.key, "text", codes, tuple(levels))
 
 
+def is_ordinary(cells: Cells) -> bool:
+    """A quick screen of a trait's cells: True only if none has a level but the ordinary one."""
+    return (cells.levels or ())[:1] == (ORDINARY,) and cells.values.max(initial=0) == 0
+
+
 @dataclass(frozen=True)
 class Unreadable(Trait):
     """Cells that do not read as their column's type."""

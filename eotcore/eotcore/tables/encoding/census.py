@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eotcore.arrays import Floats, Ints
-from eotcore.tables.columns.base import ORDINARY, Trait
+from eotcore.tables.columns.base import ORDINARY, Trait, is_ordinary
 from eotcore.tables.columns.number import NumberColumn
 from eotcore.tables.encoding.selection import Batch, Selection
 from eotcore.tables.notices.unreadable import Strays, count_strays, more_strays
@@ -91,8 +91,8 @@ def _trait_counts(trait: Trait, batch: Batch) -> tuple[dict[str, int], dict[str,
     """Return the rows that have each of a trait's levels, and the first cell that has it."""
     cells, distinct = batch.trait(trait)
     levels = cells.levels or ()
-    if distinct.counts is None and levels[:1] == (ORDINARY,) and cells.values.max(initial=0) == 0:
-        ordinary = int(np.count_nonzero(cells.values == 0))  # The usual case, and much quicker.
+    if distinct.counts is None and is_ordinary(cells):
+        ordinary = int(np.count_nonzero(cells.values == 0))
         return {ORDINARY: ordinary} if ordinary else {}, {}
     rows = np.bincount(cells.values + 1, distinct.counts, len(levels) + 1)[1:].astype(int).tolist()
     counts = {level: times for level, times in zip(levels, rows, strict=True) if times}
