@@ -83,7 +83,11 @@ class Analysis:
         values: dict[str, Floats] = {}
         columns = np.full((weights.shape[1], len(self.tested)), -np.inf)
         for name, part in self.parts.items():
-            probes = part.probes(weights)
+            if isinstance(part.probes, Scan) and not part.marginals:  # Only the largest matters.
+                tops = [piece.max(axis=1) for piece in part.probes.in_pieces(weights)]
+                probes = np.reshape(tops, (-1, weights.shape[1])).T
+            else:
+                probes = part.probes(weights)
             values[name] = probes.max(axis=1, initial=_LEAST).astype(np.float64)
             if part.marginals and probes.size:
                 starts = np.flatnonzero(np.diff(part.marginals.columns, prepend=-1))

@@ -1,5 +1,6 @@
 """Probes that are each one function of the rows, measured by a χ² between the samples."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import iadd
@@ -56,15 +57,18 @@ class Scan:
 
     def __call__(self, weights: Floats) -> Floats:
         """Each probe's statistic (B, P), for weights (K − 1, B, M)."""
-        values: Floats = np.empty((weights.shape[1], self.sums.shape[1]), np.float32)
-        for start in range(0, values.shape[1], _TOGETHER):
+        return np.hstack([np.empty((weights.shape[1], 0), np.float32), *self.in_pieces(weights)])
+
+    def in_pieces(self, weights: Floats) -> Iterator[Floats]:
+        """Yield those statistics for a few probes at a time."""
+        penalties = self.penalties.astype(np.float32)
+        for start in range(0, len(penalties), _TOGETHER):
             some = slice(start, start + _TOGETHER)
             images = (contrast @ self.sums[:, some] for contrast in weights)
             squares = reduce(iadd, (np.square(image, out=image) for image in images))
             if self.skews is not None:
                 squares = poisson_deviance(np.sqrt(squares), self.skews[some])
-            np.subtract(squares, self.penalties[some].astype(np.float32), out=values[:, some])
-        return values
+            yield np.subtract(squares, penalties[some], out=squares).astype(np.float32, copy=False)
 
     def tail(self, value: float, units: Units) -> float:
         """Return a union bound on the chance that any probe reaches ``value``."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -44,8 +45,7 @@ class Sums:
     def merge(self, other: "Sums") -> None:
         places = np.searchsorted(self.units, other.units)
         for flows, more in zip(self.flows, other.flows, strict=True):
-            for place, flow in zip(places, more, strict=True):
-                flows[place] += flow
+            _add_at(flows, places, more)
         self.terms[:, :, places] += other.terms
         self.products[...] += other.products
 
@@ -90,10 +90,9 @@ class Sums:
         """``units`` has, for each batch, the unit of each run."""
         assignment = Assignment(points, [(each.kernel, each.fitted.potential) for each in maps])
         for own, runs in zip(units, batches, strict=True):
-            places = np.searchsorted(self.units, own).tolist()
+            places = np.searchsorted(self.units, own)
             for flows, (more, _) in zip(self.flows, assignment.flows(runs), strict=True):
-                for place, flow in zip(places, more, strict=True):
-                    flows[place] += flow
+                _add_at(flows, places, more)
 
     def _add_levels(self, indicators: Indicators, slots: Ints, places: Ints) -> None:
         """A category's terms follow from the number of each unit's rows in each slot."""
@@ -103,6 +102,13 @@ class Sums:
         values = terms(indicators.table.astype(np.float32))
         self.terms[indicators.coordinates] += values @ counts.T
         self.products[indicators.coordinates] += values * counts.sum(axis=0) @ values.swapaxes(1, 2)
+
+
+def _add_at(totals: Floats, places: Ints, more: Floats) -> None:
+    """Do as ``np.add.at``, with one call for each stretch of consecutive places."""
+    edges = [0, *(np.flatnonzero(np.diff(places) != 1) + 1).tolist(), len(places)]
+    for start, stop in pairwise(edges):
+        totals[places[start] : places[start] + stop - start] += more[start:stop]
 
 
 def _term_sums(scores: Floats) -> tuple[Floats, Floats]:

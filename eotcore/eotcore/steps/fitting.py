@@ -69,10 +69,11 @@ def fit_at_once(
     """Fit with all rows in memory. ``embedding`` is that of the pool's ``texts_to_embed``."""
     pooled, run, warnings = pool_at_once(problem)
     pooled = replace(pooled, embedded=lambda: embedding)
-    on_rows = [start_parts(pooled, parts, threads) for parts in (ON_RELATIONS, ON_ROWS)]
+    # One task is enough: two would mostly wait for each other's hold on the interpreter's lock.
+    on_rows = start_parts(pooled, ON_RELATIONS | ON_ROWS, threads)
     solutions = [solve_rows(pooled.kernel, sample) for sample in pooled.samples]
     means = np.array([_means(sample) for sample in pooled.data.samples])
-    parts = build_parts(pooled, ON_SUMS) | finished(on_rows)
+    parts = build_parts(pooled, ON_SUMS) | on_rows.result()
     return assemble(problem, pooled, parts, solutions, means, run, warnings, threads)
 
 

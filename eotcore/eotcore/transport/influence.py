@@ -7,6 +7,10 @@ from eotcore.transport.geometry import merge_duplicates
 from eotcore.transport.kernel import Kernel
 from eotcore.transport.solver import solve
 
+_RIDGE = 1e-5
+# So many coordinates are multiplied in one call.
+_TOGETHER = 8
+
 
 class Influence:
     """The derivative of the map fitted to the ``chosen`` points with respect to rows' weights.
@@ -28,7 +32,7 @@ class Influence:
         self._root = root.T.copy()
         self._root[self._root < 1e-15] = 0  # their products would be subnormal
         self._overlap = self._root.T @ self._root
-        self._inverse = np.linalg.inv((1 + 1e-5) * np.eye(count) - self._overlap + 1 / count)
+        self._inverse = np.linalg.inv((1 + _RIDGE) * np.eye(count) - self._overlap + 1 / count)
 
     def assign(self, points: Floats) -> Floats:
         return self.kernel.assign(self.fitted.potential, points)
@@ -43,19 +47,32 @@ class Influence:
         They are defined up to a common field per row.
         """
         count = masses.shape[1]
-        pushed = masses @ (count * self._inverse).astype(np.float32)
+        pushed = masses @ self._inverse.astype(np.float32)
         fitted = self.fitted.map.T.astype(np.float32)
-        responses = np.empty((count, *fitted.shape), np.float32)
-        for k, line in enumerate(self._rows):
-            responses[:, k] = self._response(line) - self._overlap * fitted[k]
+        # The parts of both terms that hold T(u) add up to these two, since the inverse cancels.
+        responses = self._responses()
+        responses -= fitted / count
+        responses[np.arange(count), :, np.arange(count)] -= (1 + _RIDGE) * fitted.T
         fields: Floats = (pushed @ responses.reshape(count, -1)).reshape(moments.shape)
-        for field, mass, moment in zip(fields, masses, moments, strict=True):
-            field += count * (moment - mass * fitted)
+        fields += moments
+        fields *= count
         return fields
 
-    def _response(self, line: Floats) -> Floats:
-        """Return the overlap weighted by one coordinate. A level's differs in only a few rows."""
-        usual = line.min()
-        others = np.flatnonzero(line != usual)
-        root = self._root[others] * np.sqrt(line[others] - usual)[:, None]
-        return np.asarray(usual * self._overlap + root.T @ root)
+    def _responses(self) -> Floats:
+        """Return the overlap (N, d, N) weighted by each coordinate.
+
+        A level's coordinate has its least value in most rows, so only the others are multiplied.
+        """
+        usual = self._rows.min(axis=1, keepdims=True)
+        roots = np.sqrt(self._rows - usual)
+        counts = np.count_nonzero(roots, axis=1)
+        others = np.argsort(roots == 0, axis=1, kind="stable")
+        responses = np.empty((len(self._overlap), len(roots), len(self._overlap)), np.float32)
+        for some in np.array_split(np.argsort(counts), -(-len(counts) // _TOGETHER)):
+            rows = others[some, : counts[some[-1]]]
+            root = self._root[rows]
+            root *= roots[some[:, None], rows, None]
+            products = root.transpose(0, 2, 1) @ root
+            products += usual[some, None] * self._overlap
+            responses[:, some] = products.transpose(1, 0, 2)
+        return responses

@@ -64,14 +64,14 @@ def misspelling_traits(cells: Cells) -> list[Misspelling | RareCharacter]:
     counts = cells.counts
     if len(levels) > _MOST_LEVELS:
         return []
-    order = sorted(np.flatnonzero(counts > 1).tolist(), key=lambda k: (-counts[k], levels[k]))
     total = int(counts.sum())
     genuine: dict[str, int] = {}
-    for code in order:
-        least = _TIMES_RARER * int(counts[code])
+    for times in np.unique(counts[counts > 1])[::-1].tolist():
+        least = _TIMES_RARER * times
         likelier = [text for text, rows in islice(genuine.items(), _MOST_COMMON) if rows >= least]
-        if counts[code] > _RARE * total or not _nearest(levels[code], likelier):
-            genuine[levels[code]] = int(counts[code])
+        for level in sorted(levels[code] for code in np.flatnonzero(counts == times)):
+            if times > _RARE * total or not _nearest(level, likelier):
+                genuine[level] = times
     common = [text for text, rows in genuine.items() if rows >= _TIMES_RARER][:_MOST_COMMON]
     covered = sum(genuine[text] for text in common) / max(1, counts.sum())
     traits: list[Misspelling | RareCharacter] = []
