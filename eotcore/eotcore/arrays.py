@@ -32,7 +32,8 @@ def count_codes(codes: Ints, size: int) -> Ints:
 def unique(values: NDArray[Any]) -> NDArray[Any]:
     """Do as ``np.unique`` for values without NaN. That hashes integers, which is far slower."""
     ordered = np.sort(values)
-    return np.delete(ordered, np.flatnonzero(ordered[1:] == ordered[:-1]))
+    repeats = np.flatnonzero(ordered[1:] == ordered[:-1])
+    return np.delete(ordered, repeats) if repeats.size else ordered
 
 
 def tally(values: Floats) -> tuple[Floats, Ints]:

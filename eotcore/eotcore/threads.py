@@ -16,7 +16,7 @@ T = TypeVar("T")
 Sharing = Literal["tasks", "products", "none"]
 
 _MOST = 8  # beyond so many, threads wait for the interpreter's lock
-_LONG_ROWS = 1 << 15  # from so many, work on a column is mostly done without that lock
+_LONG_ROWS = 1 << 18  # from so many, work on a column is mostly done without that lock
 
 
 class InTurn(Executor):

@@ -13,9 +13,10 @@ from eotcore.planning.limits import in_pairs
 from eotcore.planning.problem import Plan
 from eotcore.pooled.counting.counted import Counted
 from eotcore.pooled.fields import Fields, pooled_maps, pooled_subsample
+from eotcore.pooled.guess import Guess
 from eotcore.pooled.pairwise import PairwiseFields
 from eotcore.pooled.points import Points
-from eotcore.pooled.residuals import Relation, learn_relations
+from eotcore.pooled.residuals import EXACT_SCALES, Relation, learn_relations, regressions
 from eotcore.pooled.rows import Rows
 from eotcore.pooled.sums import Sums
 from eotcore.pooled.texts import PooledTexts, pooled_texts
@@ -150,9 +151,14 @@ class Pool:
         return np.asarray((spreads > 1e-6) / np.maximum(spreads, 1e-6))
 
     @cached_property
+    def formulas(self) -> list[Guess]:
+        """Each number as a sum and as a product of other columns, where those explain it."""
+        return list(regressions(self.rows.linked, self.rows.learning, EXACT_SCALES))
+
+    @cached_property
     def relations(self) -> list[Relation]:
         """For each column that the others explain, how far each row lies from that rule."""
-        return learn_relations(self.rows)
+        return learn_relations(self.rows, self.formulas)
 
     @cached_property
     def texts(self) -> list[PooledTexts]:

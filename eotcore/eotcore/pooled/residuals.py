@@ -1,6 +1,6 @@
 """How far each row departs from what its other columns say."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -13,11 +13,12 @@ from eotcore.pooled.guess import FEWEST_ROWS, Guess, Prediction
 from eotcore.pooled.rows import Rows
 from eotcore.pooled.variable import Variable
 
-_SCALES: dict[str, regression.Terms] = {
-    "scores": regression.as_scores,
+EXACT_SCALES: dict[str, regression.Terms] = {
     "values": regression.as_values,
     "logarithms": regression.as_logarithms,
 }
+"""The scales on which sums and products are exact."""
+_SMOOTH_SCALES: dict[str, regression.Terms] = {"scores": regression.as_scores}
 # A residual counts as large from this quantile of their sizes.
 _LARGE = 0.7
 # The sizes of residuals are fitted as log(size + _CUSHION times a large one), which keeps zeros
@@ -45,9 +46,13 @@ class Relation:
         return self.signed.absolute() if self.guess else self.signed
 
 
-def learn_relations(rows: Rows) -> list[Relation]:
-    """Find the tightest relation of each column that has one."""
-    chosen = choose_relations(rows.linked, rows.learning, _SCALES)
+def learn_relations(rows: Rows, exact: Iterable[Guess]) -> list[Relation]:
+    """Find the tightest relation of each column that has one.
+
+    ``exact`` are the :func:`regressions` on the :data:`EXACT_SCALES`, which rules use too.
+    """
+    smooth = regressions(rows.linked, rows.learning, _SMOOTH_SCALES)
+    chosen = choose_relations(rows.linked, rows.learning, chain(smooth, exact))
     guesses = [choice for choice in chosen.values() if isinstance(choice, Guess)]
     predictions = _predictions(guesses, rows.linked)
     relations = []
@@ -62,24 +67,29 @@ def learn_relations(rows: Rows) -> list[Relation]:
     return relations
 
 
-def choose_relations(
+def regressions(
     variables: Sequence[Variable], learning: Ints, scales: Mapping[str, regression.Terms]
+) -> Iterator[Guess]:
+    """Regress each number on the other columns, on each of the ``scales``."""
+    if len(variables) > 1 and len(learning) >= FEWEST_ROWS:
+        for scale, terms_of in scales.items():
+            guesses = regression.regress(variables, learning, terms_of)
+            yield from (replace(guess, scale=scale) for guess in guesses)
+
+
+def choose_relations(
+    variables: Sequence[Variable], learning: Ints, formulas: Iterable[Guess]
 ) -> dict[Variable, Guess | dict[Variable, float]]:
     """Choose how to predict each column that the others tell something about.
 
-    A number gets the tightest of its regressions on the ``scales`` and of its medians by group.
+    A number gets the tightest of its ``formulas`` and of its medians by group.
     A category gets its :func:`lookup.informative` columns.
     """
     if len(variables) < 2 or len(learning) < FEWEST_ROWS:
         return {}
-    regressions = (
-        replace(guess, scale=scale)
-        for scale, terms_of in scales.items()
-        for guess in regression.regress(variables, learning, terms_of)
-    )
     chosen: dict[Variable, Guess | dict[Variable, float]] = {}
     tightest = dict.fromkeys(variables, np.inf)
-    for guess in chain(regressions, lookup.by_group(variables, learning)):
+    for guess in chain(formulas, lookup.by_group(variables, learning)):
         if guess.looseness < tightest[guess.variable]:
             tightest[guess.variable] = guess.looseness
             chosen[guess.variable] = guess
@@ -96,7 +106,7 @@ def _predictions(
     found = {
         g.variable: lookup.predict(g.variable, *g.predictors) for g in guesses if not g.formula
     }
-    for scale, terms_of in _SCALES.items():
+    for scale, terms_of in (_SMOOTH_SCALES | EXACT_SCALES).items():
         formulas = {g.variable: g.formula for g in guesses if g.formula and g.scale == scale}
         predicted = regression.predict(list(formulas.values()), variables, terms_of)
         found.update(zip(formulas, predicted, strict=True))

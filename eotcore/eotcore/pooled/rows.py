@@ -21,6 +21,8 @@ LEARNING_ROWS = 4096
 # this many columns, chosen by their correlations from among the first so many.
 _MOST_LINKED = 80
 _MOST_COMPARED = 2048
+# A table of codes by units is dense up to this many codes for each unit, or each of its rows.
+_DENSE = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +127,7 @@ class Rows:
         # The rows whose code does not repeat get a last place, which is then dropped.
         places = np.where(is_repeated, np.cumsum(is_repeated) - 1, len(roots)).take(codes + 1)
         shape = len(self.kept), len(roots) + 1
-        if len(roots) <= 8 * len(self.kept):
+        if len(roots) <= _DENSE * max(len(self.kept), len(codes) / len(self.kept)):
             dense = np.bincount(self.owners * shape[1] + places, minlength=shape[0] * shape[1])
             scaled = dense.reshape(shape)[:, :-1].astype(np.float32) * roots
             products = scaled @ scaled.T

@@ -12,7 +12,7 @@ from scipy.special import entr
 from eotcore.arrays import Floats, Ints
 from eotcore.pooled import lookup, regression
 from eotcore.pooled.guess import Guess
-from eotcore.pooled.residuals import choose_relations
+from eotcore.pooled.residuals import choose_relations, regressions
 from eotcore.pooled.rows import most_linked
 from eotcore.pooled.variable import Variable
 from eotcore.profiles.measures import Measure, Observation, key_of, observe_share, share_measure
@@ -114,7 +114,7 @@ def learn_relations(rows: EncodedRows, windows: Ints, learning: Ints) -> Iterato
     every = [rows.variable(place) for place in range(len(rows.columns))]
     variables = most_linked(every, learning)
     scales = {scale: partial(_terms, rows, scale) for scale in get_args(Scale)}
-    chosen = choose_relations(variables, learning, scales)
+    chosen = choose_relations(variables, learning, regressions(variables, learning, scales))
     for variable in sorted(chosen, key=lambda variable: -entr(variable.counts / len(rows)).sum()):
         choice = chosen[variable]
         subject = variable.column

@@ -31,7 +31,7 @@ def what_to_count(
     }
     binnings = (
         *column_binnings(data, pool.rows, frequencies, levels),
-        *rule_binnings(data, pool.rows, pool.held),
+        *rule_binnings(data, pool.rows, pool.held, pool.formulas),
     )
     share = followed_share(len(data.ids) * sum(pool.plan.rows))
     rng = generator(pool.plan.seed, Stream.ROWS, 1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -87,7 +88,7 @@ def _join_values(parts: Sequence[Cells]) -> Cells:
         storage = coarsest(part.storage for part in parts)
         return Cells(name, kind, np.concatenate([part.values for part in parts]), storage=storage)
     coded = [as_levels(part) for part in parts]
-    labels = [level for part in coded for level in part.levels or ()]
+    labels = list(chain.from_iterable(part.levels or () for part in coded))
     if "boolean" in types and all(label.lower() in TRUTH for label in labels):
         kind = "boolean"
         labels = [TRUTH[label.lower()] for label in labels]

@@ -5,11 +5,12 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Any
+from itertools import chain, repeat
+from typing import Any, AnyStr, cast
 
 import numpy as np
 
-from eotcore.arrays import Bools, Floats, Ints, distinct
+from eotcore.arrays import Bools, Floats, Ints, distinct, unique
 from eotcore.tables.precision.decimals import EXACT_INTEGERS
 from eotcore.tables.table import MISSING_CODE, Cells
 
@@ -49,6 +50,7 @@ _TIMESTAMP = re.compile(rf"(?:{'|'.join(_DATES)})(?:(?:t|,? +|:){_CLOCK})?|{_CLO
 _TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?(?: ?([ap])\.?m\.?)?", re.I)
 _KEPT_AS_WRITTEN = re.compile("|".join([*AMBIGUOUS_GAPS, CODE_SPELLING]))
 _PROBE = 200  # Levels looked at to tell whether a column holds timestamps.
+_SCREENED = 4096  # Texts looked at to tell whether all may be distinct.
 
 
 def clean(text: str) -> str:
@@ -121,16 +123,28 @@ def timestamp_seconds(text: str) -> float:
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
 
-def factorise(texts: Sequence[str | None]) -> tuple[Ints, tuple[str, ...]]:
+def factorise(texts: Sequence[AnyStr | None]) -> tuple[Ints, tuple[AnyStr, ...]]:
     """Codes and distinct texts, in order of first appearance. None is missing."""
+    if _are_distinct(texts):
+        return np.arange(len(texts), dtype=np.int32), cast(tuple[AnyStr, ...], tuple(texts))
     index: dict[Any, Any] = dict.fromkeys(texts)
     index.pop(None, None)
     levels = tuple(index)
-    if len(levels) == len(texts):  # Ids are all distinct, and there may be millions.
-        return np.arange(len(levels), dtype=np.int32), levels
     index.update(zip(levels, range(len(levels)), strict=True))
     index[None] = MISSING_CODE
     return np.fromiter(map(index.__getitem__, texts), np.int32, len(texts)), levels
+
+
+def _are_distinct(texts: Sequence[object]) -> bool:
+    """Return True only if no text is missing or repeats.
+
+    Ids are all distinct, and for millions their hashes show that far quicker than a dict does.
+    """
+    some = texts[:: 1 + len(texts) // _SCREENED]
+    if len(set(some)) < len(some):
+        return False
+    hashes = np.fromiter(map(hash, chain(texts, [None])), np.int64, len(texts) + 1)
+    return len(unique(hashes)) == len(hashes)
 
 
 def relabel(cells: Cells, labels: Sequence[str | None]) -> Cells:
@@ -167,8 +181,7 @@ def is_padded(text: str) -> bool:
 
 def interpret(cells: Cells) -> Cells:
     """Trim a coded column's levels, find its missing cells and settle its type."""
-    trimmed = map(clean, cells.levels or ())
-    cells = relabel(cells, [None if level in MISSING else level for level in trimmed])
+    cells = relabel(cells, _cleaned(cells.levels or ()))
     levels = cells.levels or ()
     head = [level for level in levels[:_PROBE] if level.lower() not in MISSING_AMONG_VALUES]
     if levels and not head:
@@ -187,6 +200,15 @@ def interpret(cells: Cells) -> Cells:
         cells = relabel(cells, [None if x.lower() in MISSING_AMONG_VALUES else x for x in levels])
         return Cells(cells.name, "timestamp", cells.values, cells.levels)
     return Cells(cells.name, "text", cells.values, levels)
+
+
+def _cleaned(levels: Sequence[str]) -> Sequence[str | None]:
+    """Return each level as :func:`clean` does, or None if it stands for a missing value."""
+    is_plain = "".join(levels).isascii()
+    trimmed = list(map(str.strip, levels, repeat(PADDING)) if is_plain else map(clean, levels))
+    if MISSING.isdisjoint(trimmed):
+        return trimmed
+    return [None if level in MISSING else level for level in trimmed]
 
 
 def _may_be_long_codes(levels: Sequence[str], numbers: Floats) -> bool:

@@ -7,7 +7,6 @@ from itertools import islice
 import numpy as np
 
 from eotcore.arrays import Ints
-from eotcore.pooled import regression
 from eotcore.pooled.counting.binnings import FormulaMisses, Lookup
 from eotcore.pooled.guess import FEWEST_ROWS, Guess
 from eotcore.pooled.rows import Rows
@@ -28,15 +27,20 @@ _LEVEL_ROWS = 3
 _LEVEL_SHARE = 0.8
 
 
-def rule_binnings(data: Encoded, rows: Rows, held: Stretch) -> list[FormulaMisses | Lookup]:
-    """Find the rules. ``held`` has the same rows as ``rows``, sample after sample."""
+def rule_binnings(
+    data: Encoded, rows: Rows, held: Stretch, guesses: Sequence[Guess]
+) -> list[FormulaMisses | Lookup]:
+    """Find the rules. ``held`` has the same rows as ``rows``, sample after sample.
+
+    ``guesses`` are the sums and products that have been fitted to them.
+    """
     if len(rows.linked) < 2 or len(rows.learning) < FEWEST_ROWS:
         return []
     places = {f.column: data.stored[k] for k, f in enumerate(data.features) if f.kind == "value"}
     places |= data.coded
     few = [_at(variable, rows.learning) for variable in rows.linked]
     some = held.take(rows.numbers[rows.learning])
-    formulas = _formulas(few, places, some)
+    formulas = _formulas(guesses, rows.linked, places, some)
     lookups = (_lookup(rows, places, *pair) for pair in _determined(few))
     return [*islice(formulas, _MOST_RULES), *islice(lookups, _MOST_RULES)]
 
@@ -48,26 +52,34 @@ def _at(variable: Variable, rows: Ints) -> Variable:
 
 
 def _formulas(
-    variables: Sequence[Variable], places: dict[int, int], some: Stretch
+    guesses: Sequence[Guess], variables: Sequence[Variable], places: dict[int, int], some: Stretch
 ) -> Iterator[FormulaMisses]:
     """Yield each sum and product once, for its most varied column, usually the derived one."""
-    every = np.arange(len(some.values))
     known: set[frozenset[int]] = set()
-    for logarithmic in (False, True):
-        terms_of = regression.as_logarithms if logarithmic else regression.as_values
-        usable = [v for v in variables if not logarithmic or v.numbers is None or len(v.counts) > 2]
-        guesses = regression.regress(usable, every, terms_of) if len(usable) > 1 else ()
-        for guess in sorted(guesses, key=lambda guess: -len(guess.variable.counts)):
-            formula = _formula(guess, usable, places, logarithmic)
-            columns = frozenset([formula.column, *formula.predictors])
-            misses = formula.misses(some)
-            misses = misses[~np.isnan(misses)]
-            if columns in known or len(misses) < FEWEST_ROWS or not _uses_a_number(formula):
-                continue
-            offset = float(np.median(misses))
-            if np.quantile(np.abs(misses - offset), _OBEYING) < _LIMITS[-1] and _varies(guess):
-                known.add(columns)
-                yield replace(formula, offset=offset, limits=_LIMITS)
+    for guess in sorted(guesses, key=lambda g: (_is_product(g), -len(g.variable.counts))):
+        if _is_product(guess) and _needs_a_flag(guess, variables):
+            continue
+        formula = _formula(guess, variables, places)
+        columns = frozenset([formula.column, *formula.predictors])
+        misses = formula.misses(some)
+        misses = misses[~np.isnan(misses)]
+        if columns in known or len(misses) < FEWEST_ROWS or not _uses_a_number(formula):
+            continue
+        offset = float(np.median(misses))
+        if np.quantile(np.abs(misses - offset), _OBEYING) < _LIMITS[-1] and _varies(guess):
+            known.add(columns)
+            yield replace(formula, offset=offset, limits=_LIMITS)
+
+
+def _is_product(guess: Guess) -> bool:
+    return guess.scale == "logarithms"
+
+
+def _needs_a_flag(guess: Guess, variables: Sequence[Variable]) -> bool:
+    """Return whether a formula rests on a number with two values, which has no logarithm there."""
+    assert guess.formula is not None
+    needed = (variables[owner] for owner in guess.formula.terms[guess.formula.needed, 0])
+    return any(v.numbers is not None and len(v.counts) <= 2 for v in needed)
 
 
 def _uses_a_number(formula: FormulaMisses) -> bool:
@@ -79,9 +91,7 @@ def _varies(guess: Guess) -> bool:
     return bool(guess.variable.counts.max() < _OBEYING * guess.variable.size)
 
 
-def _formula(
-    guess: Guess, variables: Sequence[Variable], places: dict[int, int], logarithmic: bool
-) -> FormulaMisses:
+def _formula(guess: Guess, variables: Sequence[Variable], places: dict[int, int]) -> FormulaMisses:
     fitted = guess.formula
     assert fitted is not None
     terms = []
@@ -94,7 +104,7 @@ def _formula(
         guess.variable.column,
         places[guess.variable.column],
         tuple(predictor.column for predictor in guess.predictors),
-        logarithmic,
+        _is_product(guess),
         np.array(terms),
         fitted.middles[fitted.needed],
         weights[fitted.needed],

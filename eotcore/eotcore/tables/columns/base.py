@@ -16,6 +16,7 @@ from eotcore.errors import InputError
 from eotcore.forks import cached_property
 from eotcore.options import Options
 from eotcore.result import Kind, Notice
+from eotcore.tables.masks import Masker
 from eotcore.tables.samples import Samples
 from eotcore.tables.table import MISSING_CODE, Cells, without_unused_levels
 from eotcore.tables.text import is_padded, number_label, timestamp_labels
@@ -72,6 +73,11 @@ class Parsed:
         given = self.given
         is_same = given.values is self.values.values and given.levels is None and not given.written
         return is_same and np.array_equal(self.missing, given.missing) and not self.unreadable.any()
+
+    @cached_property
+    def masked(self) -> Masker:
+        """Gives the values of a coded column under a mask."""
+        return Masker(self.values)
 
     def example(self, row: int) -> str:
         """Return a cell that is not missing, as its table has it."""

@@ -60,6 +60,8 @@ class CodedColumn(ColumnKind):
 
     def _labels(self, levels: Sequence[str]) -> Sequence[str | None]:
         """Return the levels with one spelling for a number: the text "1.0" is the number 1."""
+        if self.as_written and "." not in "".join(levels):
+            return levels
         numeric: Sequence[int] = range(len(levels))
         if self.as_written:
             decimals = (k for k in numeric if "." in levels[k] and _DECIMAL.fullmatch(levels[k]))

@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from eotcore.tables.columns.base import ORDINARY, Row, Trait
+from eotcore.tables.masks import Mask
 from eotcore.tables.table import Cells
 from eotcore.tables.text import relabel
 from eotcore.wording import count, quote
@@ -27,9 +28,15 @@ class TextTrait(Trait):
     """A trait that depends on a cell's text alone, and so is worked out once for each level."""
 
     def __call__(self, row: Row) -> Cells:
-        cells = row[self.column].values
+        parsed = row[self.column]
+        cells = parsed.masked(self.mask) if self.mask else parsed.values
         coded = Cells(self.key, "text", cells.values, cells.levels)
         return relabel(coded, self.labels(cells.levels or ()))
+
+    @property
+    def mask(self) -> Mask | None:
+        """A mask under which every text keeps its level, if there is one."""
+        return None
 
     def labels(self, texts: Sequence[str]) -> Sequence[str | None]:
         """Return each text's level, or None where the trait does not apply."""
@@ -93,6 +100,10 @@ class Pattern(TextTrait):
     priority = 3.4
     incidental = True
 
+    @property
+    def mask(self) -> Mask:
+        return Mask.COARSE if self.coarse else Mask.FINE
+
     def labels(self, texts: Sequence[str]) -> Sequence[str | None]:
         known = set(self.known)
         return [found if found in known else ORDINARY for found in patterns(texts, self.coarse)]
@@ -111,6 +122,10 @@ class RarePattern(TextTrait):
     prior = 0.3
     priority = 2.8
     incidental = True
+
+    @property
+    def mask(self) -> Mask:
+        return Mask.COARSE if self.coarse else Mask.FINE
 
     def labels(self, texts: Sequence[str]) -> Sequence[str | None]:
         usual = set(self.usual)
@@ -141,6 +156,10 @@ class Length(TextTrait):
     priority = 2.0
     incidental = True
 
+    @property
+    def mask(self) -> Mask:
+        return Mask.FINE if self.counts_up else Mask.COARSE
+
     def labels(self, texts: Sequence[str]) -> Sequence[str | None]:
         return list(map(str, _lengths(texts, self.counts_up)))
 
@@ -159,6 +178,10 @@ class LengthRange(TextTrait):
     prior = 0.02
     priority = 1.8
     incidental = True
+
+    @property
+    def mask(self) -> Mask:
+        return Mask.FINE if self.counts_up else Mask.COARSE
 
     @classmethod
     def fit(cls, cells: Cells, counts_up: bool = False) -> "LengthRange":
@@ -183,6 +206,7 @@ class Case(TextTrait):
     """Whether a cell's letters are all capitals, all small, or of both kinds."""
 
     subject = "case"
+    mask = Mask.LETTERS
     prior = 0.2
     priority = 3.8
     incidental = True
@@ -221,6 +245,7 @@ class BrokenEncoding(TextTrait):
     """Cells with characters that a wrong encoding leaves."""
 
     subject = "encoding"
+    mask = Mask.COARSE
 
     def labels(self, texts: Sequence[str]) -> Sequence[str | None]:
         joined = " ".join(texts)

@@ -155,7 +155,7 @@ class Encoded:
     columns: tuple[ColumnInfo, ...]
     rows_dropped: tuple[int, ...]
     warnings: tuple[Notice, ...]
-    # Per sample, (rows, columns that have levels): an index into them, or -1 for missing.
+    # Per sample, (rows, columns that have levels), int32: an index into them, or -1 for missing.
     # After those come a code for each of the traits, and the two halves of each id's hash.
     codes: tuple[Ints, ...] = ()
     # Per sample, each row's index in the caller's table. Empty if that is its position.
@@ -166,6 +166,7 @@ class Encoded:
     passages: tuple[PassageInfo, ...] = ()
     texts: tuple[Texts, ...] = ()  # Per sample, if there are passages.
     # Whether `samples` lacks the features that mark levels, which then follow from `codes`.
+    # Those may then have 16 bits.
     compact: bool = False
 
     @cached_property
@@ -213,7 +214,8 @@ class Encoded:
             return self
         features = range(len(self.features))
         samples = tuple(np.ascontiguousarray(self.lines(features, rows).T) for rows in self.held)
-        return replace(self, samples=samples, compact=False)
+        codes = tuple(own.astype(np.int32, copy=False) for own in self.codes)
+        return replace(self, samples=samples, codes=codes, compact=False)
 
     @property
     def held(self) -> list[Stretch]:

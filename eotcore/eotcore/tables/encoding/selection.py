@@ -75,6 +75,8 @@ class Distinct:
 
     @classmethod
     def of(cls, name: str, parsed: Parsed) -> "Distinct":
+        if 2 * len(parsed.values.levels or ()) > len(parsed.missing):  # That would save little.
+            return cls({name: parsed})
         firsts = np.full(len(parsed.values.levels or ()) + 1, -1)
         codes = parsed.values.values
         firsts[codes[::-1]] = np.arange(len(codes))[::-1]
