@@ -1,5 +1,6 @@
 """Array type aliases, a few small operations on arrays, and a hint to the allocator."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ Bools: TypeAlias = NDArray[np.bool_]
 
 # Whole numbers are counted, and not sorted, if their range is at most so many times their number.
 _SPARSEST = 4
+_LONG_ROWS = 1 << 17
 
 # glibc hands freed blocks back to the system until it has seen a larger one freed, and the page
 # faults of getting them again cost a small test a fifth of its time. This block is never touched.
@@ -22,6 +24,19 @@ def z_scores(lines: Floats) -> Floats:
     centred: Floats = lines - lines.mean(axis=1, keepdims=True)
     centred /= np.sqrt(np.vecdot(centred, centred) / lines.shape[1])[:, None] + 1e-6
     return centred
+
+
+def frozen_marks(marks: Bools) -> Bools:
+    """Make marks read-only. Long columns in which none is set share one array, to save memory."""
+    if len(marks) > _LONG_ROWS and not marks.any():
+        marks = _no_marks(len(marks))
+    marks.flags.writeable = False
+    return marks
+
+
+@lru_cache(maxsize=2)
+def _no_marks(rows: int) -> Bools:
+    return np.zeros(rows, bool)
 
 
 def count_codes(codes: Ints, size: int) -> Ints:

@@ -1,18 +1,37 @@
 """Each quick way of computing something gives what the plain way gives."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.special import softmax
 from threadpoolctl import threadpool_limits
 
 import eotcore
 from eotcore import arrays, threads
 from eotcore.parts.precision import common_step, near_a_multiple, on_step
 from eotcore.pooled import lookup, regression
+from eotcore.pooled.counting.binnings import End, Values
+from eotcore.pooled.counting.counts import LISTED_ROWS, BinCounts, first_bins
+from eotcore.pooled.fields import pooled_maps
+from eotcore.pooled.points import Indicators, Points
+from eotcore.pooled.sums import Sums
 from eotcore.pooled.variable import Variable
 from eotcore.profiles import learning, scoring
+from eotcore.profiles.measures import singly
+from eotcore.tables import Parsed
+from eotcore.tables.columns import writing
+from eotcore.tables.encoding.encoded import Stretch
 from eotcore.tables.table import Cells
 from eotcore.tables.text import as_levels, factorise
+from eotcore.transport.geometry import spread_ball
+from eotcore.transport.kernel import Kernel, lift
+from eotcore.transport.moments import Moments
+
+IDS = [f"id {k}" for k in range(10_000)]
 
 
 def numbers(seed):
@@ -52,11 +71,103 @@ def test_infinities_are_levels_like_any_other():
     assert cells.values.tolist() == [2, 1, -1, 0, 1, 2]
 
 
-@pytest.mark.parametrize("texts", [[], ["b", "a"], ["b", None], ["b", None, "a", "b"]])
+@pytest.mark.parametrize(
+    "texts", [[], ["b", "a"], ["b", None], ["b", None, "a", "b"], IDS, [*IDS, None], [*IDS, "id 1"]]
+)
 def test_texts_follow_from_their_codes(texts):
     codes, levels = factorise(texts)
     assert [(*levels, None)[code] for code in codes] == texts
     assert len(set(levels)) == len(levels) and None not in levels
+
+
+@pytest.mark.parametrize("odd", [None, np.nan, "a\0b", " a", "NA", 3, "".join(["a", "b"])])
+def test_cells_that_share_their_objects_read_as_any_others(odd):
+    cells = [["ab", "a", "a\0c", odd][k] for k in np.random.default_rng(0).integers(0, 4, 20_000)]
+    shared = eotcore.to_table(pd.DataFrame({"x": pd.Series(cells, dtype=object)}))
+    assert eotcore.pack(shared) == eotcore.pack(eotcore.to_table({"x": cells}))
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.lists(st.text("aZ09 -_.\0\x01éÃ©ßǅ٣€â"), min_size=1, unique=True), st.booleans())
+def test_a_text_has_the_traits_of_its_mask(texts, flag):
+    usual = tuple(writing.patterns(texts[:2], flag))
+    row = {"x": Parsed.of(Cells("x", "text", *factorise(texts)))}
+    for trait in (
+        writing.Pattern("x", usual, flag),
+        writing.RarePattern("x", usual, flag),
+        writing.Length("x", flag),
+        writing.LengthRange("x", 2, 4, flag),
+        writing.Case("x"),
+        writing.BrokenEncoding("x"),
+    ):
+        cells = trait(row)
+        assert [(*cells.levels, None)[code] for code in cells.values] == trait.labels(texts)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_moments_follow_from_distinct_values(seed):
+    values = numbers(seed) * 10.0 ** (25 * seed)
+    expected = Moments.of(values[None])
+    for name, found in vars(Moments.of_tally(*arrays.tally(values))).items():
+        assert found == pytest.approx(getattr(expected, name), rel=1e-9)
+
+
+def test_many_values_are_rounded_a_little_and_keep_their_order():
+    values = np.append(np.random.default_rng(0).standard_cauchy(30_000), [0, 1e300, np.nan])
+    rounded = Variable.numeric(0, "x", values).holding_rounded(values)
+    assert rounded.values[:-2] == pytest.approx(values[:-2], rel=0.004)
+    assert len(rounded.counts) < 10_000 and rounded.codes[-1] == -1
+    assert (np.diff(rounded.codes[np.argsort(values[:-1])]) >= 0).all()
+
+
+@pytest.mark.parametrize("gaps", [0, 0.1])
+def test_whole_numbers_are_counted_as_if_row_by_row(gaps):
+    rng = np.random.default_rng(0)
+    line = np.where(rng.random(40_000) < gaps, np.nan, (8 * rng.standard_t(4, 40_000)).round())
+    owners = rng.integers(0, 7, len(line))
+    rows = Stretch(line[:, None], np.empty((len(line), 0), int), np.arange(len(line)))
+    binnings = [
+        End(0, 0, 1, np.array([-70, -40.5, -9]), ()),
+        End(0, 0, -1, np.array([60.0, 20]), ()),
+        Values(0, 0, np.array([0, 50, -9, 0.5, 1e9]), 0),
+    ]
+    counts = BinCounts.of(binnings, rows, owners, 7, None)
+    for binning, start in zip(binnings, first_bins(binnings), strict=False):
+        found, bins = binning(rows)
+        for k in range(binning.size + 1):
+            own = found[bins == k]
+            assert np.array_equal(counts.table[start + k], np.bincount(owners[own], minlength=7))
+            listed, _ = counts.listed(range(start + k, start + k + 1))
+            assert np.array_equal(listed, own[: LISTED_ROWS * (k < binning.size)])
+
+
+def test_long_runs_give_the_sums_of_spelled_out_rows():
+    rng = np.random.default_rng(0)
+    shop = Indicators(np.array([12, 13]), rng.normal(size=(2, 5)), {})
+    points = Points(rng.normal(size=(12, 6001)), np.arange(12), [(shop, rng.integers(0, 5, 6001))])
+    dense = points.dense()
+    maps = pooled_maps(Kernel(spread_ball(128, 14, rng), 2.0), dense, np.arange(600), finer=True)
+    owners = rng.integers(0, 3, 6001)
+    sums = Sums.zeros(np.arange(3), 2, 14, 128)
+    sums.add_rows(maps, points, points, owners)
+    for influence, flows in zip(maps, sums.flows, strict=True):
+        kernel = influence.kernel
+        spread = softmax(kernel.slopes @ dense + influence.fitted.potential[:, None], axis=0)
+        expected = [lift(dense) * (owners == unit) @ spread.T for unit in range(3)]
+        assert flows == pytest.approx(np.array(expected), abs=1e-3)
+
+
+def test_measures_that_are_observed_together_land_in_their_places():
+    history = orders(1, 3000)
+    lens = eotcore.learn(history, window_by="day").lens
+    batch, difference = lens.schema.parse_table(eotcore.to_table(history[:200]), "w", strict=True)
+    # A stored profile may have its measures in any order, and lack some.
+    stored = replace(lens, measures=lens.measures[::-2])
+    observed = {o.measure.key: o.shown for o in singly(lens.observe(batch, lens.encode(batch)))}
+    shown = zip(stored.measures, stored.summarise(batch, difference).shown, strict=True)
+    found = {measure.key: value for measure, value in shown if not measure.joint}
+    assert {"precision", "segment"} < {measure.kind for measure in stored.measures}
+    assert found == pytest.approx({key: observed[key] for key in found}, nan_ok=True)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eotcore.arrays import Bools, Floats, Ints, count_codes
+from eotcore.arrays import Bools, Floats, Ints, count_codes, frozen_marks
 from eotcore.forks import cached_property
 
 # "categorical" is text whose frame declared it so, and which stays so though it spells numbers.
@@ -39,9 +39,7 @@ class Cells:
 
     @cached_property
     def missing(self) -> Bools:
-        mask: Bools = np.isnan(self.values) if self.levels is None else self.values < 0
-        mask.flags.writeable = False
-        return mask
+        return frozen_marks(np.isnan(self.values) if self.levels is None else self.values < 0)
 
     @cached_property
     def counts(self) -> Ints:

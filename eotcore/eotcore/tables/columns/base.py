@@ -11,7 +11,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from eotcore.arrays import Bools, Ints
+from eotcore.arrays import Bools, Ints, frozen_marks
 from eotcore.errors import InputError
 from eotcore.forks import cached_property
 from eotcore.options import Options
@@ -58,7 +58,7 @@ class Parsed:
     def of(cls, values: Cells, given: Cells | None = None) -> "Parsed":
         """Return a column in which every cell was readable."""
         missing = values.missing
-        return cls(values, given or values, missing, np.zeros_like(missing))
+        return cls(values, given or values, missing, frozen_marks(np.zeros_like(missing)))
 
     def take(self, rows: Ints | slice) -> "Parsed":
         values = without_unused_levels(self.values.take(rows))

@@ -5,8 +5,8 @@ repeat.
 """
 
 from dataclasses import dataclass, replace
+from hashlib import blake2b
 from typing import Self
-from zlib import crc32
 
 import numpy as np
 
@@ -125,11 +125,8 @@ def id_hashes(cells: Cells) -> Ints:
     """Return 64 bits for each parsed id, which are the same in every batch and every process."""
     if cells.levels is None:
         return np.where(cells.missing, NO_ID, (cells.values + 0.0).view(np.int64))
-    # The checksums of a text's bytes, forwards and backwards, take a fraction of a digest's time.
-    texts = list(map(str.encode, cells.levels))
-    forwards = np.fromiter(map(crc32, texts), np.int64, len(texts))
-    backwards = np.fromiter(map(crc32, [text[::-1] for text in texts]), np.int64, len(texts))
-    return cells.lookup(forwards << 32 | backwards, NO_ID)
+    digests = b"".join([blake2b(text.encode(), digest_size=8).digest() for text in cells.levels])
+    return cells.lookup(np.frombuffer(digests, "<i8"), NO_ID)
 
 
 def text_traits(cells: Cells) -> list[WritingTrait]:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from eotcore.arrays import Floats
+from eotcore.arrays import Floats, frozen_marks
 from eotcore.errors import InputError
 from eotcore.tables.columns.amounts import Notation
 from eotcore.tables.columns.base import ColumnKind, Evidence, Parsed, Role, Unreadable
@@ -58,7 +58,7 @@ class NumberColumn(ColumnKind):
         if cells.levels is not None:
             numbers = cells.lookup(self.level_numbers(cells), np.nan)
             missing = cells.lookup(are_gaps(cells.levels), True)
-        unreadable = ~np.isfinite(numbers) & ~missing
+        unreadable = frozen_marks(~(np.isfinite(numbers) | missing))
         if unreadable.any():
             numbers = np.where(unreadable, np.nan, numbers)
         return Parsed(Cells(self.name, "numeric", self.tying(numbers)), cells, missing, unreadable)
