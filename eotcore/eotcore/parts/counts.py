@@ -203,6 +203,7 @@ def _probe(pool: Pool, tally: _Tally) -> Probe:
 
 
 def _held_marks(pool: Pool, binning: binnings.Binning, bins: range) -> Bools:
+    assert pool.held is not None
     found, their_bins = binning(pool.held)
     marks = np.zeros(len(pool.held.values), bool)
     marks[found[(their_bins >= bins.start) & (their_bins < bins.stop)]] = True

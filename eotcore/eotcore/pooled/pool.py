@@ -51,6 +51,7 @@ class Pool:
     summed: Callable[[], Sums] | None = None  # in a chunked fit, gives the sums over all rows
     counting: Callable[[], Counted] = Counted  # in a chunked fit, gives the counts over all rows
     moments: tuple[Moments, ...] = ()  # in a chunked fit, those of all of each sample's rows
+    held: Stretch | None = None  # in a chunked fit, the encoded rows, sample after sample
     embedded: Callable[[], Embedding | None] = lambda: None  # gives that of `texts_to_embed`
 
     @cached_property
@@ -110,11 +111,6 @@ class Pool:
     @property
     def counted(self) -> Counted:
         return self.counting()
-
-    @cached_property
-    def held(self) -> Stretch:
-        """The encoded rows, sample after sample."""
-        return Stretch.joined(self.data.held)
 
     @cached_property
     def fields(self) -> list[Fields] | list[PairwiseFields]:

@@ -10,8 +10,9 @@ from eotcore.arrays import Floats, Ints
 from eotcore.pooled.assignment import FOLDS, Assignment, Runs, run_length, runs_of
 from eotcore.pooled.points import Indicators, Points
 from eotcore.transport.influence import Influence
-from eotcore.transport.kernel import BATCH_CELLS
 
+# Rows are taken in batches of so many kernel entries. Smaller ones keep threads waiting.
+_BATCH_CELLS = 1 << 20
 # Up to this length, the runs of a batch are multiplied as one.
 _SHORT_RUN = 64
 
@@ -61,8 +62,8 @@ class Sums:
         for indicators, slots in scores.categories:
             self._add_levels(indicators, slots, places)
         count = self.flows.shape[3] if maps else 1
-        most_rows = BATCH_CELLS // (count + 4 * len(scores.numbers))
-        most_runs = BATCH_CELLS // (count * points.width)
+        most_rows = _BATCH_CELLS // (count + 4 * len(scores.numbers))
+        most_runs = _BATCH_CELLS // (count * points.width)
         longest = run_length(points, maps[0].kernel) if maps else max(1, most_rows)
         units, batches = zip(*_batches(owners, longest, most_rows, most_runs), strict=True)
         scored = list(runs_of(scores, batches))

@@ -20,6 +20,7 @@ def what_to_count(
     data = pool.data
     if pool.plan.options.test != "adaptive":
         return Counted()
+    assert pool.held is not None
     numbers = (feature.column for feature in data.features if feature.kind == "value")
     frequencies = {
         column: reduce(add, (sketch.frequencies[k] for sketch in sketches))

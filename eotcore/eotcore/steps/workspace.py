@@ -113,6 +113,7 @@ class Workspace:
             counting=self._counts.result,
             embedded=self._embedding.result,
             moments=by_sample,
+            held=held,
         )
         return Scaled(scaler, ranker, pooled)
 

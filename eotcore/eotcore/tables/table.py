@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from eotcore.arrays import Bools, Floats, Ints, count_codes, frozen_marks
 from eotcore.forks import cached_property
+from eotcore.threads import each
 
 # "categorical" is text whose frame declared it so, and which stays so though it spells numbers.
 ColumnType = Literal["numeric", "boolean", "text", "categorical", "timestamp"]
@@ -213,7 +214,9 @@ def from_matrix(matrix: NDArray[Any], storage: Storage = "float64") -> Table:
 def side_by_side(columns: Sequence[NDArray[Any]], rows: int, dtype: type) -> NDArray[Any]:
     """Return columns as one matrix. Long ones stay contiguous, and so are read without a copy."""
     if rows > _LONG_ROWS and columns:
-        return np.array(columns, dtype).T
+        lines: NDArray[Any] = np.empty((len(columns), rows), dtype)
+        each(lambda k: np.copyto(lines[k], columns[k], "unsafe"), range(len(columns)), rows)
+        return lines.T
     matrix: NDArray[Any] = np.empty((rows, len(columns)), dtype)
     band = max(1024, 65_536 // max(1, len(columns)))
     for start in range(0, rows if columns else 0, band):

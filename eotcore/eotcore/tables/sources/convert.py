@@ -37,6 +37,7 @@ from eotcore.tables.sources.long import LongTable, at_row
 from eotcore.tables.sources.spool import gather
 from eotcore.tables.table import Cells, Table, default_name, from_cells, from_matrix, storage_of
 from eotcore.tables.text import clean
+from eotcore.threads import each
 from eotcore.wording import count, quote
 
 
@@ -180,10 +181,14 @@ def _from_mapping(data: Mapping[Any, Any], room: Room) -> Table:
 
 
 def _from_columns(columns: Sequence[tuple[Any, Any]], room: Room) -> Table:
-    cells: list[Cells] = []
-    room.claim(_length(columns[0][1]) if columns else 0, len(columns))
-    for label, values in columns:
-        cells += column_cells(clean(str(column_name(label))), values, room)
+    rows = _length(columns[0][1]) if columns else 0
+    room.claim(rows, len(columns))
+
+    def converted(column: tuple[Any, Any]) -> list[Cells]:
+        label, values = column
+        return column_cells(clean(str(column_name(label))), values, room)
+
+    cells: list[Cells] = list(chain.from_iterable(each(converted, columns, rows)))
     for one in cells:
         if len(one.values) != len(cells[0].values):
             raise fault(
