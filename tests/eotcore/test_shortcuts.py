@@ -1,9 +1,12 @@
 """Each quick way of computing something gives what the plain way gives."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -80,11 +83,31 @@ def test_texts_follow_from_their_codes(texts):
     assert len(set(levels)) == len(levels) and None not in levels
 
 
-@pytest.mark.parametrize("odd", [None, np.nan, "a\0b", " a", "NA", 3, "".join(["a", "b"])])
-def test_cells_that_share_their_objects_read_as_any_others(odd):
-    cells = [["ab", "a", "a\0c", odd][k] for k in np.random.default_rng(0).integers(0, 4, 20_000)]
-    shared = eotcore.to_table(pd.DataFrame({"x": pd.Series(cells, dtype=object)}))
-    assert eotcore.pack(shared) == eotcore.pack(eotcore.to_table({"x": cells}))
+@pytest.mark.parametrize(
+    "column",
+    [
+        partial(pd.Series, dtype=object),
+        partial(pd.Series, dtype="string"),
+        partial(pl.Series, dtype=pl.String),
+        lambda cells: pa.chunked_array([cells[:99], [], cells[99:]], pa.string()),
+    ],
+)
+@pytest.mark.parametrize(
+    "texts",
+    [
+        ["ab", "a", "a\0c", "a\0b", "".join(["a", "b"])],
+        ["é", " a", "NA", None, ""],
+        ["007", "1.10", None],
+        [None],
+        [f"2024-01-{day:02}" for day in range(1, 31)] + ["pending"] * 30,
+        None,
+    ],
+)
+def test_long_columns_of_text_read_as_lists_do(column, texts):
+    places = np.random.default_rng(0).permutation(20_000).tolist()
+    cells = [texts[k % len(texts)] if texts else f"id {k}" for k in places]
+    expected = eotcore.to_table({"x": cells})
+    assert eotcore.pack(eotcore.to_table({"x": column(cells)})) == eotcore.pack(expected)
 
 
 @settings(derandomize=True, deadline=None)

@@ -61,7 +61,7 @@ class Candidate:
         first, second = (np.append(counts, 0)[codes] for counts in pair.counts(codes))
         first = first - pair.first
         second = second - pair.second
-        expected = (first + second) * (pair.second.sum() / pair.rows.sum())
+        expected = (first + second) * (pair.sizes[1] / sum(pair.sizes))
         return np.asarray((second - expected) / (first + second + 2) * (codes >= 0))
 
     @cached_property
@@ -211,7 +211,7 @@ def _chi_square_of_codes(codes: Ints, pair: SamplePair) -> float:
     repeated = first + second > 1
     totals = (first + second)[repeated]
     rises = pair.count_z(first, second)[repeated]
-    share = pair.second.sum() / max(1, pair.rows.sum())
+    share = pair.sizes[1] / max(1, sum(pair.sizes))
     skews = (1 - 2 * share) * np.sign(rises) / np.sqrt(totals * share * (1 - share) + 1e-12)
     mean = float(poisson_deviance(np.abs(rises), skews).sum()) / max(1, len(rises))
     excess = max(0.0, mean - 1)

@@ -36,8 +36,7 @@ def candidates(pair: SamplePair) -> Iterator[Candidate]:
     factors = pool.inverse_spreads
     columns = range(len(pool.data.columns))
     if len(columns) > 1:
-        weights = pair.second / pair.second.sum() - pair.first / pair.first.sum()
-        rises = scores @ weights.astype(np.float32) * factors
+        rises = scores @ pair.contrast.astype(np.float32) * factors
         describe = partial(several.moved, rises)
         probe = Probe(
             (rises * factors) @ scores, 1.0, describe, related=columns, priority=_PRIORITY

@@ -95,7 +95,7 @@ def _finding(candidate: Candidate, statement: Statement) -> Finding:
     if statement.likewise:
         text += f" (likewise {pair.name(*statement.likewise)})"
     figures = statement.figures
-    compared = int(pair.rows.sum())
+    compared = sum(pair.sizes)
     if compared < sum(pair.pool.plan.rows[k] for k in pair.samples) and not statement.of_all_rows:
         text += f" (in a subsample of {count(compared, 'row')})"
         figures = figures | {"subsample": float(compared)}

@@ -60,7 +60,7 @@ def _learnt_sets(candidate: Candidate, folds: Ints) -> tuple[Bools, Bools]:
         codes = np.where(np.bincount(codes + 1)[codes + 1] >= FEWEST, codes, -1)
     groups = codes + 1
     in_fold = groups * _FOLDS + folds
-    weights = pair.second / pair.second.sum() - pair.first / pair.first.sum()
+    weights = pair.contrast
     elsewhere = np.bincount(groups, weights)[groups] - np.bincount(in_fold, weights)[in_fold]
     return elsewhere > 1e-12, elsewhere > -1e-12
 

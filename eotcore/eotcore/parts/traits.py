@@ -64,7 +64,7 @@ def _trait_probes(trait: TraitInfo, codes: Ints) -> Iterator[Probe]:
 def _describe_trait(trait: TraitInfo, codes: Ints, code: int, pair: SamplePair) -> Statement:
     """Word a level's share. If its rows went to another level, that one is what happened."""
     first, second = pair.counts(np.minimum(codes, len(trait.phrases)))
-    rises = (second / pair.second.sum() - first / pair.first.sum())[: len(trait.phrases)]
+    rises = (second / pair.sizes[1] - first / pair.sizes[0])[: len(trait.phrases)]
     if rises.max() > -0.5 * rises[code] > 0:
         code = int(rises.argmax())
     marked = codes == code

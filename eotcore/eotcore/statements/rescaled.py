@@ -91,7 +91,7 @@ def _in_a_segment(variable: Variable, pair: SamplePair) -> Statement | None:
     if not inside.filled or not outside.filled:
         return None
     changed, rest = (distance(*map(np.sort, p.split(variable.values))) for p in (inside, outside))
-    if rest > min(changed / 2, chance_distance(outside.first.sum(), outside.second.sum())):
+    if rest > min(changed / 2, chance_distance(*outside.sizes)):
         return None
     statement = in_all_rows(variable, pair.within(condition.rows))
     return statement and condition.restricts(statement, variable.scores, pair)

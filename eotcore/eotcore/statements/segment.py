@@ -78,7 +78,7 @@ def within(
         condition = max(ranges, key=lambda each: abs(known.within(each.rows).z(marks)))
     inside = known.within(condition.rows)
     outside = known.within(~condition.rows)
-    if min(inside.first.sum(), inside.second.sum()) < FEWEST or abs(inside.z(marks)) < _CLEAR:
+    if min(inside.sizes) < FEWEST or abs(inside.z(marks)) < _CLEAR:
         return None
     statement = describe(pair.within(condition.rows))
     if statement is None:
@@ -95,10 +95,8 @@ def _is_confined(marks: Floats, inside: SamplePair, outside: SamplePair) -> bool
     if not outside.filled:
         return bool(outside.rows.any())
     here, there = (np.diff(pair.means(marks))[0] for pair in (inside, outside))
-    if inside.rows.sum() > _MOST_ROWS * (inside.rows | outside.rows).sum():
-        error = marks[outside.rows].std() * np.sqrt(
-            1 / outside.first.sum() + 1 / outside.second.sum()
-        )
+    if sum(inside.sizes) > _MOST_ROWS * (inside.rows | outside.rows).sum():
+        error = marks[outside.rows].std() * np.sqrt(1 / outside.sizes[0] + 1 / outside.sizes[1])
         if abs(here - there) < (_CLEAR + 1) * error:
             return False
     return bool(here * there < _AS_MUCH * here**2)

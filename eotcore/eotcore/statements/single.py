@@ -68,7 +68,7 @@ def many_levels(variable: Variable, pair: SamplePair) -> Statement:
     lost = (second == 0)[variable.codes] & variable.present & pair.first
     new_share = pair.means(new)[1]
     # Two samples of a long-tailed category each have levels that the other lacks.
-    by_chance = pair.means(lost)[0] * pair.first.sum() / max(1, pair.second.sum())
+    by_chance = pair.means(lost)[0] * pair.sizes[0] / max(1, pair.sizes[1])
     if new_share > min(0.5, 0.1 + 2 * by_chance):
         levels = int(np.sum((first == 0) & (second > 0)))
         text = f"{subject} has {count(levels, 'new level')}, in {percents(new_share)[0]}{of}"

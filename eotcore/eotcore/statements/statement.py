@@ -69,6 +69,11 @@ class SamplePair:
         return int(np.count_nonzero(self.first)), int(np.count_nonzero(self.second))
 
     @property
+    def contrast(self) -> Floats:
+        """The weights of the rows whose sum with some marks is the rise in their mean."""
+        return self.second / self.sizes[1] - self.first / self.sizes[0]
+
+    @property
     def rows(self) -> Bools:
         """The rows of either sample."""
         return self.first | self.second

@@ -81,9 +81,9 @@ def _subsample(pair: SamplePair, marks: Floats | Bools) -> Ints:
     A row's chance is a factor for its sample times one for its mark, so the two stay independent
     wherever they were.
     """
-    if pair.rows.sum() <= _MOST_ROWS:
+    if sum(pair.sizes) <= _MOST_ROWS:
         return np.flatnonzero(pair.rows)
-    most = _MOST_UNEQUAL * min(pair.first.sum(), pair.second.sum())
+    most = _MOST_UNEQUAL * min(pair.sizes)
     chances = np.zeros(len(marks))
     for side in (pair.first, pair.second):
         chances[side] = min(1.0, most / side.sum())

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eotcore.arrays import Ints
 from eotcore.tables.messages import fault
+from eotcore.tables.sources.coding import coded_text
 from eotcore.tables.table import Cells, storage_of
 from eotcore.tables.text import (
     MISSING,
@@ -32,7 +32,6 @@ from eotcore.wording import count
 SEQUENCES = (list, tuple, np.ndarray)
 _PLAIN_NUMBERS = frozenset({int, float, NoneType, np.float64, np.int64})
 _MAX_NESTING = 32
-_PROBE = 4096  # So many cells show whether a column shares its objects.
 _SECOND = np.timedelta64(1, "s")
 
 
@@ -62,8 +61,10 @@ class Room:
 def column_cells(name: str, values: Any, room: Room) -> list[Cells]:
     """The columns that ``values`` holds: several if its cells are objects or vectors."""
     kind = values.dtype if hasattr(values, "dtype") else getattr(values, "type", "")
-    found = _pandas_text(name, values)
-    if not found:
+    if coded := coded_text(values):
+        codes = coded.codes.astype(np.int32)
+        found = [from_written(Cells(name, "text", codes, tuple(coded.texts)))]
+    else:
         values = values if isinstance(values, SEQUENCES) else _series_values(name, values)
         convert = _array_cells if isinstance(values, np.ndarray) else _list_cells
         found = convert(name, values, room)
@@ -120,47 +121,6 @@ def widen(array: NDArray[Any]) -> NDArray[np.float64]:
         return array
     with np.errstate(over="ignore"):
         return np.asarray(np.ma.filled(array.astype(np.float64), np.nan))
-
-
-def _pandas_text(name: str, series: Any) -> list[Cells]:
-    """A pandas column that holds nothing but text and gaps, which pandas codes fastest itself."""
-    if not hasattr(series, "factorize") or series.dtype.kind != "O":
-        return []
-    if shared := _shared_objects(series):
-        objects, places = shared
-        return [cells.take(places) for cells in _pandas_text(name, objects)]
-    try:
-        codes, distinct = series.factorize()
-    except (TypeError, ValueError, NotImplementedError):  # Its cells are lists, for example.
-        return []
-    levels = np.asarray(distinct, object)
-    texts = tuple(levels.tolist())
-    if set(map(type, texts)) != {str}:
-        return []
-    # Where there is no gap, pandas compares Python's strings only up to their first NUL character.
-    in_arrow = str(getattr(series.dtype, "storage", "")).startswith("pyarrow")
-    if not in_arrow and codes.min() >= 0 and (levels.take(codes) != np.asarray(series)).any():
-        return []
-    return [from_written(Cells(name, "text", codes.astype(np.int32), texts))]
-
-
-def _shared_objects(series: Any) -> tuple[Any, Ints] | None:
-    """Return the distinct objects of a long pandas column, and each cell's place among them.
-
-    Most readers give cells with equal text one object. Telling those apart by their addresses is
-    many times quicker than by their text. If few cells share an object, this returns None.
-    """
-    if len(series) < 4 * _PROBE or series.dtype != object:
-        return None
-    cells = series.to_numpy()
-    if len(set(map(id, cells[:_PROBE]))) > 0.95 * _PROBE:
-        return None
-    # No object is smaller than this divisor, and pandas hashes its multiples badly.
-    addresses = np.frombuffer(cells.tobytes(), np.intp) // object.__basicsize__
-    places, distinct = type(series)(addresses, copy=False).factorize()
-    rows = np.empty(len(distinct), np.intp)
-    rows[places] = np.arange(len(places))
-    return series.take(rows), places
 
 
 def _series_values(name: str, series: Any) -> Any:
