@@ -12,6 +12,7 @@ from eotcore.tables.pooling import join
 from eotcore.tables.samples import MAX_GROUPS
 from eotcore.tables.schema import Difference, Schema
 from eotcore.tables.sources.cells import spell
+from eotcore.tables.sources.coding import coded_polars
 from eotcore.tables.sources.convert import open_table, to_table
 from eotcore.tables.sources.long import (
     LongTable,
@@ -97,6 +98,7 @@ __all__ = [
     "calendar_columns",
     "chosen_rows",
     "clean",
+    "coded_polars",
     "cut",
     "default_name",
     "encode",

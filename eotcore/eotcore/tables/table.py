@@ -17,7 +17,7 @@ from eotcore.threads import each
 ColumnType = Literal["numeric", "boolean", "text", "categorical", "timestamp"]
 Storage = Literal["float16", "float32", "float64"]
 MISSING_CODE = -1
-_LONG_ROWS = 1 << 16
+_LONG_ROWS = 1 << 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -213,7 +213,7 @@ def from_matrix(matrix: NDArray[Any], storage: Storage = "float64") -> Table:
 
 def side_by_side(columns: Sequence[NDArray[Any]], rows: int, dtype: type) -> NDArray[Any]:
     """Return columns as one matrix. Long ones stay contiguous, and so are read without a copy."""
-    if rows > _LONG_ROWS and columns:
+    if rows >= _LONG_ROWS and columns:
         lines: NDArray[Any] = np.empty((len(columns), rows), dtype)
         each(lambda k: np.copyto(lines[k], columns[k], "unsafe"), range(len(columns)), rows)
         return lines.T

@@ -12,11 +12,11 @@ from eot_services.reading.options import Context
 from eotcore.tables import (
     AMBIGUOUS_GAPS,
     CODE_SPELLING,
-    MISSING_CODE,
     PADDING,
     Cells,
     Table,
     clean,
+    coded_polars,
     from_cells,
     from_written,
     has_long,
@@ -144,9 +144,5 @@ def _coded(name: str, text: pl.Series) -> Cells:
 
 
 def _written(name: str, text: pl.Series) -> Cells:
-    levels = text.drop_nulls().unique(maintain_order=True)
-    if levels.is_empty():
-        return Cells(name, "numeric", np.full(len(text), np.nan))
-    codes = text.replace_strict(levels, pl.int_range(len(levels), eager=True), default=None)
-    cells = Cells(name, "text", codes.fill_null(MISSING_CODE).cast(pl.Int32).to_numpy())
-    return replace(cells, levels=tuple(levels.to_list()))
+    coded = coded_polars(text)
+    return coded.cells(name) if coded else Cells(name, "numeric", np.full(len(text), np.nan))

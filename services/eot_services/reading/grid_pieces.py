@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -16,6 +17,7 @@ from eot_services.reading.numbers import WrittenColumn
 from eot_services.reading.options import Context
 from eotcore.arrays import Ints
 from eotcore.tables import PADDING, Cells, Table, from_cells, is_frame_index, piece_rows
+from eotcore.threads import threads
 
 
 class GridPieces:
@@ -56,11 +58,11 @@ class GridPieces:
         empty = pl.Series(dtype=pl.String)
         self._digests = [Digest(empty, rows, self._context.options) for _ in self._names]
         done = 0
-        for frame in self._grid:
-            self._context.progress("Finding types", done, rows)
-            for digest, text in zip(self._digests, frame.get_columns(), strict=True):
-                digest.add(text)
-            done += frame.height
+        with threads("tasks") as executor:
+            for frame in self._grid:
+                self._context.progress("Finding types", done, rows)
+                list(executor.map(Digest.add, self._digests, frame.get_columns()))
+                done += frame.height
 
     def _index_signs(self, rows: int) -> dict[int, IndexSigns]:
         signs = {i: IndexSigns(rows) for i, name in enumerate(self._names) if is_frame_index(name)}
@@ -70,7 +72,9 @@ class GridPieces:
         return signs
 
     def _table(self, frame: pl.DataFrame) -> Table:
-        cells = [replace(self._cells(i, frame), name=name) for i, name in self._kept.items()]
+        with threads("tasks") as executor:
+            found = list(executor.map(partial(self._cells, frame=frame), self._kept))
+        cells = [replace(one, name=n) for one, n in zip(found, self._kept.values(), strict=True)]
         table = from_cells(cells, named=self._grid.named)
         return table.take(slice(None))  # This drops the levels that only a digest has.
 

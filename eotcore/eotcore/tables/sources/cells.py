@@ -62,8 +62,7 @@ def column_cells(name: str, values: Any, room: Room) -> list[Cells]:
     """The columns that ``values`` holds: several if its cells are objects or vectors."""
     kind = values.dtype if hasattr(values, "dtype") else getattr(values, "type", "")
     if coded := coded_text(values):
-        codes = coded.codes.astype(np.int32)
-        found = [from_written(Cells(name, "text", codes, tuple(coded.texts)))]
+        found = [from_written(coded.cells(name))]
     else:
         values = values if isinstance(values, SEQUENCES) else _series_values(name, values)
         convert = _array_cells if isinstance(values, np.ndarray) else _list_cells

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eotcore.arrays import Ints
-from eotcore.tables.table import MISSING_CODE
+from eotcore.tables.table import MISSING_CODE, Cells
 
 # A shorter column is as quickly read cell by cell.
 _LONG_ROWS = 1 << 14
@@ -18,6 +18,9 @@ class CodedText(NamedTuple):
     codes: Ints  # Each cell's place among the texts, or -1 for a gap.
     texts: list[str]  # In the order of their first cells.
 
+    def cells(self, name: str) -> Cells:
+        return Cells(name, "text", self.codes.astype(np.int32), tuple(self.texts))
+
 
 def coded_text(series: Any) -> CodedText | None:
     """Code a pandas, polars or Arrow column. Return None unless it holds only text and gaps."""
@@ -25,7 +28,7 @@ def coded_text(series: Any) -> CodedText | None:
     if hasattr(series, "factorize"):
         coded = _from_pandas(series) if series.dtype.kind == "O" else None
     elif hasattr(series, "null_count") and len(series) >= _LONG_ROWS:
-        coded = _from_arrow(series) if hasattr(series, "to_pylist") else _from_polars(series)
+        coded = _from_arrow(series) if hasattr(series, "to_pylist") else coded_polars(series)
     return coded if coded and coded.texts else None
 
 
@@ -39,11 +42,14 @@ def _from_arrow(column: Any) -> CodedText | None:
     return CodedText(codes, encoded.dictionary.to_pylist())
 
 
-def _from_polars(series: Any) -> CodedText | None:
+def coded_polars(series: Any) -> CodedText | None:
+    """Code a polars column of any length. Return None unless it holds some text."""
     if not str(series.dtype).startswith(("String", "Categorical", "Enum")):
         return None
     cells = series.cast(str)
     texts = cells.drop_nulls().unique(maintain_order=True)
+    if texts.is_empty():
+        return None
     codes = np.arange(len(texts))
     if len(texts) < len(cells):
         codes = cells.replace_strict(texts, codes, default=MISSING_CODE).to_numpy()
