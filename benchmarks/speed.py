@@ -13,7 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
@@ -97,12 +97,20 @@ def _resident(field: str) -> int:
     return 1024 * int(Path("/proc/self/status").read_text().split(field)[1].split()[0])
 
 
-def _on_table(name: str, rows: int) -> tuple[int, list[float], int]:
+def with_ids(samples: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Give each row a text id of its own."""
+    return [
+        sample.assign(row_id=[f"ID-{k * len(sample) + n:08}" for n in range(len(sample))])
+        for k, sample in enumerate(samples)
+    ]
+
+
+def _on_table(name: str, rows: int, ids: bool) -> tuple[int, list[float], int]:
     """Return the columns, three times, and our memory beyond the input.
 
     The times are ours without a change, ours with one, and that by column.
     """
-    x, y = resampled(name, rows)
+    x, y = with_ids(resampled(name, rows)) if ids else resampled(name, rows)
     column = RESCALED[name]
     changed = y.assign(**{column: y[column] * np.where(y.index % 50, 1, 60)})
     ours = [partial(timed, partial(eotcore.compare, x, other, seed=1)) for other in (y, changed)]
@@ -116,11 +124,13 @@ def _on_table(name: str, rows: int) -> tuple[int, list[float], int]:
 
 def tables() -> None:
     print(head("Table", "Columns", "Rows", "By column", "eotcore", "With a fault", "Memory"))
-    for name, rows in product(REAL_TABLES, (1000, 100_000, 1_000_000)):
+    plain = product(REAL_TABLES, (1000, 100_000, 1_000_000), [False])
+    for name, rows, ids in (*plain, ("flights", 1_000_000, True)):
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-            columns, (*ours, theirs), memory = fresh.submit(_on_table, name, rows).result()
+            columns, (*ours, theirs), memory = fresh.submit(_on_table, name, rows, ids).result()
         times = f"{theirs:.2f} s", *(f"{own:.2f} s ({own / theirs:.1f}×)" for own in ours)
-        print(row(name, columns, f"{rows:,}", *times, f"{memory / 1e9:.2f} GB"), flush=True)
+        label = f"{name} with a text id" if ids else name
+        print(row(label, columns, f"{rows:,}", *times, f"{memory / 1e9:.2f} GB"), flush=True)
     print()
 
 

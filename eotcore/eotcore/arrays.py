@@ -12,6 +12,7 @@ Bools: TypeAlias = NDArray[np.bool_]
 
 # Whole numbers are counted, and not sorted, if their range is at most so many times their number.
 _SPARSEST = 4
+# Columns of more rows than this share their marks where they can.
 _LONG_ROWS = 1 << 17
 
 # glibc hands freed blocks back to the system until it has seen a larger one freed, and the page

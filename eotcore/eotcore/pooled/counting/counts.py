@@ -93,7 +93,7 @@ class _Counter:
             self._list(span, found, bins)
 
     def add_numbers(self, binnings: Sequence[NumberBinning], whole: WholeSteps) -> None:
-        """Count all binnings of a column at once, by sorting the numbers of its short range."""
+        """Count all binnings of a column at once, by binning the numbers of its short range."""
         numbers = np.append(whole.low + np.arange(whole.size), np.nan)
         binned = [binning.of_numbers(numbers) for binning in binnings]
         bins_of = np.full((len(binnings), len(numbers)), NO_BIN)
