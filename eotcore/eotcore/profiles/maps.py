@@ -22,6 +22,8 @@ from eotcore.wording import joined, quote
 # A map is fitted to at most this many rows and coordinates.
 _MOST_ROWS = 4096
 _MOST_COORDINATES = 64
+# A window's map is solved to this error, which is over a thousand times below its sampling noise.
+_TOLERANCE = 1e-5
 # The maps of the halves of a smaller window than this are biased, and both in the same way.
 _FEWEST_ROWS = 24
 # A category's commonest levels, up to this many, are coordinates.
@@ -65,7 +67,8 @@ class ReferenceMap:
 
     def _field(self, points: Floats) -> Floats:
         """Return the map of these points less the usual one, (d, N)."""
-        return (solve_rows(Kernel(self.reference, self.epsilon), points).map - self.usual).T
+        solved = solve_rows(Kernel(self.reference, self.epsilon), points, _TOLERANCE)
+        return (solved.map - self.usual).T
 
     def observe(self, rows: EncodedRows) -> tuple[list[Observation], float]:
         """Observe the size of each component of the difference, and return the whole one's too.

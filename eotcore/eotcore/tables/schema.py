@@ -26,6 +26,7 @@ from eotcore.tables.names import Header, is_frame_index
 from eotcore.tables.pooling import pool
 from eotcore.tables.samples import Samples
 from eotcore.tables.table import Cells, Table
+from eotcore.threads import each
 from eotcore.wording import joined, listing
 
 # A stored schema names each column's class, which must be one of these.
@@ -159,20 +160,25 @@ class Schema:
         difference = self._difference(table, sample, strict)
         header = Header(table, sample)
         samples = Samples((sample,), (table.rows,))
-        batch = {}
-        for column in self.columns:
-            gaps = Cells(column.name, "numeric", np.full(table.rows, np.nan))
+
+        def gaps(column: ColumnKind) -> Cells:
+            return Cells(column.name, "numeric", np.full(table.rows, np.nan))
+
+        def parse(column: ColumnKind) -> Parsed:
             index = header.find(column.name)
-            cells = gaps if index is None else replace(table.cells(index), name=column.name)
-            parsed = column.parse(column.restore(pool([cells], self.options.missing_values, None)))
+            cells = gaps(column) if index is None else replace(table.cells(index), name=column.name)
+            return column.parse(column.restore(pool([cells], self.options.missing_values, None)))
+
+        found = zip(self.columns, each(parse, self.columns, table.rows), strict=True)
+        batch = {column.name: parsed for column, parsed in found}
+        for column in self.columns:
             try:
-                self._refuse(column, parsed, samples)
+                self._refuse(column, batch[column.name], samples)
             except InputError as error:
                 if strict or error.code not in _RETYPED:
                     raise
                 difference = replace(difference, retyped=(*difference.retyped, column.name))
-                parsed = column.parse(gaps)
-            batch[column.name] = parsed
+                batch[column.name] = column.parse(gaps(column))
         return self._with_derived(batch), difference
 
     def read(self, table: Table, sample: str, *, strict: bool) -> tuple[list[Cells], Difference]:

@@ -35,10 +35,15 @@ def is_streamed(count: int, rows: int) -> bool:
 
 
 def solve(
-    kernel: Kernel, points: Floats, weights: Floats, start: Floats | None = None
+    kernel: Kernel,
+    points: Floats,
+    weights: Floats,
+    start: Floats | None = None,
+    tolerance: float = TOLERANCE,
 ) -> Transport:
     """Transport equal masses at the reference points to ``points`` (d, n) with ``weights`` (n,).
 
+    Sinkhorn's iteration stops at the ``tolerance``, and the solvers behind it at their own.
     Raises :class:`ConvergenceError` rather than return an unconverged iterate.
     """
     with np.errstate(all="ignore"):  # a breakdown shows as an error that is not small
@@ -47,7 +52,7 @@ def solve(
         else:
             if start is None:
                 start = -kernel.slopes @ (points @ weights)
-            solution = _sinkhorn(kernel, points, weights, start) or _annealed(
+            solution = _sinkhorn(kernel, points, weights, start, tolerance) or _annealed(
                 kernel, points, weights
             )
     if solution is None:
@@ -63,13 +68,15 @@ def not_converged() -> ConvergenceError:
     )
 
 
-def solve_rows(kernel: Kernel, points: Floats) -> Transport:
+def solve_rows(kernel: Kernel, points: Floats, tolerance: float = TOLERANCE) -> Transport:
     """As :func:`solve`, for equally weighted rows."""
     cloud = merge_duplicates(points)
-    return solve(kernel, cloud.points, cloud.weights)
+    return solve(kernel, cloud.points, cloud.weights, tolerance=tolerance)
 
 
-def _sinkhorn(kernel: Kernel, points: Floats, weights: Floats, start: Floats) -> Transport | None:
+def _sinkhorn(
+    kernel: Kernel, points: Floats, weights: Floats, start: Floats, tolerance: float
+) -> Transport | None:
     """Sinkhorn's iteration with Anderson mixing, on a kernel with ``start`` absorbed."""
     count = len(start)
     spread = kernel.assign(start, points)
@@ -86,7 +93,7 @@ def _sinkhorn(kernel: Kernel, points: Floats, weights: Floats, start: Floats) ->
         error = float(np.abs(residual).max())
         if not error < 300:
             return None
-        if error < TOLERANCE:
+        if error < tolerance:
             if np.ptp(shift) > 400:  # entries lost to underflow could matter
                 return None
             moments = spread @ (points * right).T

@@ -170,7 +170,9 @@ def _shows_storage(ordered: Floats) -> Bools:
 def _are_close(ordered: Floats, slack: float) -> Bools:
     """Whether each value is within a relative distance of the next."""
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.asarray(np.diff(ordered) <= slack * np.abs(ordered[..., 1:]))
+        reach = np.abs(ordered[..., 1:])
+        reach *= slack
+        return np.asarray(np.diff(ordered) <= reach)
 
 
 def _distinct(ordered: Floats) -> Floats:
