@@ -11,6 +11,8 @@ from eotcore.tables.text import factorise
 
 # This byte is part of no character's UTF-8.
 _SEPARATOR = b"\xff"
+# Texts that are longer than this on average seldom share a mask, and are left as they are.
+_LONGEST = 64
 
 
 def _table(classes: dict[str, str]) -> bytes:
@@ -37,12 +39,14 @@ class Masker:
 
     def __init__(self, cells: Cells) -> None:
         self._cells = cells
-        self._joined = _SEPARATOR.join(map(str.encode, cells.levels or ()))
+        texts = cells.levels or ()
+        is_short = sum(map(len, texts)) <= _LONGEST * len(texts)
+        self._joined = _SEPARATOR.join(map(str.encode, texts)) if is_short else b""
         self._known: dict[Mask, Cells] = {}
 
     def __call__(self, mask: Mask) -> Cells:
         cells = self._cells
-        if cells.levels and mask not in self._known:
+        if self._joined and mask not in self._known:
             codes, masks = factorise(self._joined.translate(*mask.value).split(_SEPARATOR))
             levels = tuple(map(bytes.decode, masks))
             self._known[mask] = Cells(cells.name, "text", cells.lookup(codes, MISSING_CODE), levels)
