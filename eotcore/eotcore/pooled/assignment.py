@@ -11,11 +11,11 @@ import numpy as np
 from eotcore.arrays import Floats, Ints
 from eotcore.forks import NO_FORK, cached_property
 from eotcore.pooled.points import Points
-from eotcore.transport.kernel import BATCH_CELLS, SMALL_PRODUCT, Kernel, Tilt
+from eotcore.transport.kernel import BATCH_CELLS, SMALL_PRODUCT, Kernel, KernelBlock, Tilt
 from eotcore.transport.sweep import Sweep
 
 FOLDS = 4
-"""A long run is multiplied fastest if its length is a multiple of this."""
+"""Runs are multiplied fastest if their lines, and a long one's rows, are a multiple of this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +27,10 @@ class Runs:
     size: int  # the number of those slots
 
     def by_slot(self, entries: Floats, weights: Floats) -> Floats:
-        """Sum weighted entries (runs, length, N) by the slots of all categories, (runs, ·, N)."""
+        """Sum weighted entries (sides, runs, length, n) by slot, (sides, runs, size, n)."""
         self._members.data = np.stack([weights] * self.slots.shape[2], axis=2).reshape(-1)
-        sums: Floats = self._members @ entries.reshape(-1, entries.shape[2])
-        return sums.reshape(len(entries), -1, sums.shape[1])
+        sums = np.array([self._members @ side.reshape(-1, side.shape[2]) for side in entries])
+        return sums.reshape(*entries.shape[:2], self.size, -1)
 
     @cached_property
     def _members(self) -> Any:
@@ -58,13 +58,14 @@ class Assignment:
         self._width = points.width
         self._tilts = [Tilt(*each, points.reach, np.dtype(np.float32)) for each in maps]
         finest, _ = maps[-1]
+        self._sides = finest.sides
         self._ratios = [finest.epsilon / kernel.epsilon for kernel, _ in maps]
         self._lines = np.append(0, 1 + points.coordinates)
         affine = self._tilts[-1].affine
         self._affine = affine[self._lines]
         self._indicators = [indicators for indicators, _ in points.categories]
         logits = [each.table.T @ affine[1 + each.coordinates] for each in self._indicators]
-        self._logits = np.vstack([*logits, np.empty((0, len(finest.slopes)))]).astype(np.float32)
+        self._logits = np.vstack([*logits, np.empty((0, affine.shape[1]))]).astype(np.float32)
         self._tables = [each.table.astype(np.float32) for each in self._indicators]
         self._starts = np.cumsum([0, *map(len, logits)]).tolist()
 
@@ -73,37 +74,39 @@ class Assignment:
 
         With them comes the logarithm by which each row's kernel was normalised.
         """
-        finest = self._folded(runs.lifted).transpose(1, 2, 0) @ self._affine
-        finest = finest.reshape(*runs.lifted.shape[1:], -1)
-        spare = np.empty_like(finest)
+        points = self._folded(runs.lifted).transpose(1, 2, 0)
+        count = self._affine.shape[1]
+        finest, spare = np.empty((2, self._sides, *runs.lifted.shape[1:], count), np.float32)
+        np.matmul(points, self._affine, out=finest[0].reshape(*points.shape[:2], count))
         for slots in runs.slots.transpose(2, 0, 1):
-            finest += self._logits.take(slots, axis=0, out=spare, mode="clip")
+            finest[0] += self._logits.take(slots, axis=0, out=spare[0], mode="clip")
         # The logits of the other maps follow from those, since they share u·x.
         for tilt, ratio in zip(self._tilts[:-1], self._ratios, strict=False):
-            np.multiply(finest, ratio, out=spare)
-            spare += tilt.affine[0] - ratio * self._affine[0]
-            yield self._summed(runs, tilt, spare)
-        yield self._summed(runs, self._tilts[-1], finest)
+            np.multiply(finest[0], ratio, out=spare[0])
+            spare[0] += tilt.affine[0] - ratio * self._affine[0]
+            yield self._summed(runs, tilt.exponentiate(spare))
+        yield self._summed(runs, self._tilts[-1].exponentiate(finest))
 
-    def _summed(self, runs: Runs, tilt: Tilt, entries: Floats) -> tuple[Floats, Floats]:
-        """``entries`` come as logits, and are overwritten."""
-        shifts = tilt.exponentiate(entries, -1)
-        totals = entries @ tilt.ones
-        weights = runs.lifted[0] / totals
-        logs = (shifts + np.log(totals)) * runs.lifted[0]
-        weighted = self._folded(runs.lifted * weights).transpose(1, 0, 2)
-        plain = weighted @ entries.reshape(len(weighted), -1, entries.shape[2])
-        if len(plain) > len(entries):
-            plain = plain.reshape(len(entries), -1, *plain.shape[1:]).sum(axis=1)
+    def _summed(self, runs: Runs, block: KernelBlock) -> tuple[Floats, Floats]:
+        sides, many, length, count = block.entries.shape
+        weights = runs.lifted[0] / block.totals
+        logs = block.logs * runs.lifted[0]
+        lines = len(runs.lifted)
+        weighted = np.zeros((lines + -lines % FOLDS, many, length), np.float32)
+        np.multiply(runs.lifted, weights, out=weighted[:lines])
+        folded = self._folded(weighted).transpose(1, 0, 2)
+        plain = (folded @ block.entries.reshape(sides, len(folded), -1, count))[:, :, :lines]
+        if len(folded) > many:
+            plain = plain.reshape(sides, many, -1, lines, count).sum(axis=2)
         if not self._indicators:
-            return plain, logs
-        flows = np.empty((len(plain), 1 + self._width, plain.shape[2]), np.float32)
-        flows[:, self._lines] = plain
-        sums = runs.by_slot(entries, weights)
+            return block.joined(plain), logs
+        flows = np.empty((sides, many, 1 + self._width, count), np.float32)
+        flows[:, :, self._lines] = plain
+        sums = runs.by_slot(block.entries, weights)
         groups = zip(self._indicators, self._tables, pairwise(self._starts), strict=True)
         for each, table, (start, stop) in groups:
-            flows[:, 1 + each.coordinates] = table @ sums[:, start:stop]
-        return flows, logs
+            flows[:, :, 1 + each.coordinates] = table @ sums[:, :, start:stop]
+        return block.joined(flows), logs
 
     def _folded(self, lines: Floats) -> Floats:
         """Cut the runs of lines (·, runs, length) into shorter ones, if BLAS would copy them."""

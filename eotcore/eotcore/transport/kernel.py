@@ -42,6 +42,12 @@ class Kernel:
     def steepest(self) -> float:
         return float(np.linalg.norm(self.slopes, axis=1).max())
 
+    @cached_property
+    def sides(self) -> int:
+        """2 if the second half of the reference points mirrors the first, and otherwise 1."""
+        half = len(self.reference) // 2
+        return 2 if np.array_equal(self.reference[half:], -self.reference[:half]) else 1
+
     @property
     def step(self) -> int:
         """The rows of one matrix product in a pass over many."""
@@ -54,10 +60,12 @@ class Kernel:
         and the logarithms of their true sums.
         """
         tilt = Tilt(self, potential, reach_of(points), points.dtype)
-        entries = tilt.affine.T @ lift(points)
-        shifts = tilt.exponentiate(entries, 0)
-        total = tilt.ones @ entries
-        return entries, total, shifts + np.log(total)
+        entries = np.empty((len(potential), points.shape[1]), points.dtype)
+        by_side = entries.reshape(self.sides, -1, points.shape[1])
+        np.matmul(tilt.affine.T, lift(points), out=by_side[0])
+        block = tilt.exponentiate(by_side.swapaxes(1, 2))
+        by_side *= block.factors[:, None]
+        return entries, block.totals, block.logs
 
     def assign(self, potential: Floats, points: Floats) -> Floats:
         """How each row spreads over the reference points: the kernel with columns summing to 1."""
@@ -95,39 +103,78 @@ def reach_of(points: Floats) -> float:
     return math.sqrt(np.einsum("ij,ij->j", points, points).max())
 
 
+@dataclass(frozen=True, eq=False)
+class KernelBlock:
+    """The kernel at some rows, held apart for each side of the reference points."""
+
+    entries: Floats  # (sides, …, rows, N / sides), which are yet to be multiplied by the factors
+    factors: Floats  # (N / sides,)
+    totals: Floats  # (…, rows): each row's sum, after it was rescaled so that nothing overflows
+    shifts: Floats | float  # the logarithms of what the rows were divided by
+
+    @property
+    def logs(self) -> Floats:
+        """The logarithms of the rows' true sums."""
+        return self.shifts + np.log(self.totals)
+
+    def joined(self, by_side: Floats) -> Floats:
+        """Turn the entries, or sums of them over rows, into the kernel's (…, N)."""
+        sides_last = np.moveaxis(by_side, 0, -2)
+        found: Floats = np.multiply(sides_last, self.factors, order="C")
+        return found.reshape(*by_side.shape[1:-1], -1)
+
+
 class Tilt:
-    """A kernel at one potential, ready for points of this precision and within this ``reach``."""
+    """A kernel at one potential, ready for points of this precision and within this ``reach``.
+
+    Two mirrored reference points share the mean of their potentials. Without that, their logits
+    are opposite, so a division gives one's entry from the other's and saves an exponential.
+    """
 
     def __init__(
         self, kernel: Kernel, potential: Floats, reach: float, dtype: np.dtype[Any]
     ) -> None:
+        self._sides = kernel.sides
         self._lowest = _NAT * (math.log(_FLOOR_32) if dtype == np.float32 else -600.0)
         self._level = float(potential.max())
-        self.affine = (_NAT * np.vstack([potential - self._level, kernel.slopes.T])).astype(dtype)
-        """Takes lifted points to the logits that :meth:`exponentiate` expects."""
-        self.ones = np.ones(len(potential), dtype)
-        span = self._level - potential.min() + 2 * kernel.steepest * reach
-        self._in_range = _NAT * span < -self._lowest
+        by_side = (potential - self._level).reshape(self._sides, -1)
+        shared = by_side.mean(axis=0) if self._sides == 2 else np.zeros(len(potential))
+        self._shared = (_NAT * shared).astype(dtype)
+        own = by_side[0] - shared
+        self.affine = (_NAT * np.vstack([own, kernel.slopes[: len(own)].T])).astype(dtype)
+        """Takes lifted points to their logits at the first side's reference points."""
+        most = kernel.steepest * reach
+        self._in_range = self._fits(_NAT * (own.min() - most), _NAT * (own.max() + most))
 
-    def exponentiate(self, logits: Floats, axis: int) -> Floats | float:
-        """In place, with the reference points along ``axis``. Gives each row's lowering."""
+    def exponentiate(self, entries: Floats) -> KernelBlock:
+        """Fill ``entries`` (sides, …, rows, N / sides), whose first side comes as its logits."""
+        logits = entries[0]
         shifts: Floats | float = self._level
-        if not self._in_range and not self._all_in_range(logits):
-            top = logits.max(axis=axis, keepdims=True)
-            logits -= top
-            np.maximum(logits, self._lowest, out=logits)
-            shifts = self._level + top.squeeze(axis) / _NAT
-        _POWER(logits, out=logits)
-        return shifts
+        # The bound is loose in many dimensions, and a look is quicker than a shift for each row.
+        if self._in_range or self._fits(float(logits.min()), float(logits.max())):
+            _POWER(logits, out=logits)
+            np.divide(1, logits, out=entries[1:])
+            factors = _POWER(self._shared)
+        else:
+            np.negative(logits, out=entries[1:])
+            entries += self._shared
+            top = entries.max(axis=-1).max(axis=0)
+            entries -= top[..., None]
+            _POWER(np.maximum(entries, self._lowest, out=entries), out=entries)
+            factors = np.ones_like(self._shared)
+            shifts = self._level + top / _NAT
+        return KernelBlock(entries, factors, (entries @ factors).sum(axis=0), shifts)
 
-    def _all_in_range(self, logits: Floats) -> bool:
-        """The bound is loose in many dimensions, and this is quicker than a shift for each row."""
-        top = float(logits.max())
-        return top < -self._lowest and logits.min() > self._lowest + max(top, 0)
+    def rows(self, lifted: Floats) -> KernelBlock:
+        """Return the kernel at lifted points (…, 1 + d, rows)."""
+        points = lifted.swapaxes(-1, -2)  # This way round, BLAS is twice as fast on narrow tables.
+        entries = np.empty((self._sides, *points.shape[:-1], len(self._shared)), points.dtype)
+        np.matmul(points, self.affine, out=entries[0])
+        return self.exponentiate(entries)
 
-    def rows(self, lifted: Floats) -> tuple[Floats, Floats, Floats | float]:
-        """The rescaled kernel (…, rows, N) of lifted points (…, 1 + d, rows), its sums, and the
-        logarithms of the rescaling. This way round, BLAS is twice as fast on narrow tables."""
-        entries = lifted.swapaxes(-1, -2) @ self.affine
-        shifts = self.exponentiate(entries, -1)
-        return entries, entries @ self.ones, shifts
+    def _fits(self, least: float, most: float) -> bool:
+        """Return whether logits in this range need no shift, with those of their mirror images."""
+        if self._sides == 2:
+            most = max(most, -least)
+            least = float(self._shared.min()) - most
+        return max(most, 0) - min(least, 0) < -self._lowest

@@ -37,12 +37,13 @@ class Sweep:
         products = np.zeros((count, count) if overlap else 0)
         for rows, length in _batches(len(weights), kernel.step, BATCH_CELLS // count):
             own = lifted[:, rows].reshape(len(lifted), -1, length).transpose(1, 0, 2)
-            entries, totals, shifts = tilt.rows(own)
-            logs[rows] = (shifts + np.log(totals)).reshape(-1)
-            scales = shares[rows].reshape(totals.shape) / totals
-            sums += ((own * scales[:, None]) @ entries).sum(axis=0)
+            block = tilt.rows(own)
+            logs[rows] = block.logs.reshape(-1)
+            scales = shares[rows].reshape(block.totals.shape) / block.totals
+            sums += block.joined((own * scales[:, None]) @ block.entries).sum(axis=0)
             if overlap:
-                root = root_of(entries.reshape(-1, count).T / totals.reshape(-1), weights[rows])
+                spread = block.joined(block.entries) / block.totals[..., None]
+                root = root_of(spread.reshape(-1, count).T, weights[rows])
                 products += root @ root.T
         return cls(potential, float(logs @ weights), sums[0], sums[1:].T, products)
 
