@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from eotcore.arrays import Floats, Ints
+from eotcore.arrays import Floats, Ints, distinct
 from eotcore.pooled.guess import Guess, Prediction
 from eotcore.pooled.variable import Variable
 
@@ -63,7 +63,7 @@ def surprise(variable: Variable, keys: dict[Variable, float]) -> Floats:
     return np.where(variable.present, unlikely, np.nan)
 
 
-def information(together: Ints, group_rows: Ints, prior: Floats) -> Floats:
+def information(together: Ints, group_rows: Ints | Floats, prior: Floats) -> Floats:
     """Return the smoothed pointwise mutual information of levels and groups.
 
     ``together`` of a group's ``group_rows`` have the level, whose share of all rows is ``prior``.
@@ -97,13 +97,14 @@ def _key(variable: Variable, rows: Ints | slice) -> Ints:
     codes = variable.codes[rows]
     if variable.numbers is None or len(variable.counts) <= _UNBINNED:
         return codes + 1
-    return np.where(codes < 0, 0, variable.bins_of_values(BINS)[codes] + 1)
+    return np.append(variable.bins_of_values(BINS) + 1, 0).take(codes)
 
 
 def _left_out(levels: Ints, groups: Ints) -> Floats:
     """Return each row's :func:`information`, counted from the other rows."""
-    pairs = groups * (levels.max() + 1) + levels
-    if pairs.max() > 64 * len(pairs):  # Renumber them, or counting would take too much memory.
-        pairs = np.unique(pairs, return_inverse=True)[1]
-    prior = np.bincount(levels)[levels] / len(levels)
-    return information(np.bincount(pairs)[pairs] - 1, np.bincount(groups)[groups] - 1, prior)
+    level_rows = np.bincount(levels)
+    pairs, together, places = distinct(1.0 * (groups * len(level_rows) + levels))
+    group, level = np.divmod(pairs.astype(np.intp), len(level_rows))
+    group_rows = np.bincount(group, together)
+    prior = level_rows[level] / len(levels)
+    return information(together - 1, group_rows[group] - 1, prior).take(places)

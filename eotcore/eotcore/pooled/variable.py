@@ -32,11 +32,14 @@ class Variable:
     codes: Ints  # each row's index into the numbers or levels, or -1 if it is missing
     numbers: Floats | None  # the distinct values, ascending, or None for a category
     levels: Sequence[str] = ()
+    known_counts: Ints | None = None  # the counts, if finding the codes gave them
 
     @classmethod
     def numeric(cls, column: int, name: str, values: Floats) -> "Variable":
-        numbers, _, codes = distinct(values)
-        return (_Untied if len(numbers) == len(codes) else cls)(column, name, codes, numbers)
+        numbers, counts, codes = distinct(values)
+        if len(numbers) == len(codes):
+            return _Untied(column, name, codes, numbers)
+        return cls(column, name, codes, numbers, known_counts=counts)
 
     def holding(self, values: Floats) -> "Variable":
         """Make a variable of other numbers that belong to this column, such as its residuals."""
@@ -48,9 +51,9 @@ class Variable:
             return self.holding(values)
         bits = np.abs(values).clip(max=_LARGEST).astype(np.float32).view(np.int32)
         steps = np.sign(values) * (bits >> _DROPPED_BITS)
-        used, _, codes = distinct(steps)
+        used, counts, codes = distinct(steps)
         sizes = (np.abs(used).astype(np.int32) << _DROPPED_BITS).view(np.float32)
-        return Variable(self.column, self.name, codes, np.sign(used) * sizes)
+        return Variable(self.column, self.name, codes, np.sign(used) * sizes, known_counts=counts)
 
     def absolute(self) -> "Variable":
         """Do as :meth:`holding` for the absolute values, whose order follows from that of these."""
@@ -70,6 +73,8 @@ class Variable:
     @cached_property
     def counts(self) -> Ints:
         """The number of rows that have each distinct value."""
+        if self.known_counts is not None:
+            return self.known_counts
         return count_codes(self.codes, len(self.levels if self.numbers is None else self.numbers))
 
     @cached_property

@@ -70,7 +70,9 @@ class ArcsinhScale:
         with np.errstate(over="ignore"):
             scores -= self.origin
             scores /= self.unit
-        np.arcsinh(scores.clip(-1e100, 1e100, out=scores), out=scores)
+        sizes = np.minimum(np.abs(scores), 1e100)
+        sizes += np.sqrt(sizes * sizes + 1)
+        np.copysign(np.log(sizes), scores, out=scores)  # np.arcsinh takes twice as long.
         scores -= self.centre
         scores /= self.spread
         return scores

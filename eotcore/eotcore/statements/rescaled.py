@@ -4,7 +4,6 @@ A new unit shows as a shift, a spread, other digits and a broken relation all at
 of those was seen first, the rescaling is the thing to say.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -81,8 +80,8 @@ def in_all_rows(variable: Variable, pair: SamplePair) -> Statement | None:
 def _in_a_segment(variable: Variable, pair: SamplePair) -> Statement | None:
     known = pair.within(variable.present)
     others = (other for other in pair.pool.rows.linked if other is not variable)
-    sides = np.flatnonzero(known.first), np.flatnonzero(known.second)
-    marks = [variable.scores[rows].astype(np.float64) for rows in sides]
+    sides = known.first + 2 * known.second
+    marks = variable.scores.astype(np.float64)
     found = [each for other in others for each in _segments(other, sides, marks)]
     z, condition = max(found, key=lambda each: each[0], default=(0, None))
     if condition is None or z < _SEGMENT_Z:
@@ -97,19 +96,18 @@ def _in_a_segment(variable: Variable, pair: SamplePair) -> Statement | None:
     return statement and condition.restricts(statement, variable.scores, pair)
 
 
-def _segments(
-    by: Variable, sides: Sequence[Ints], marks: Sequence[Floats]
-) -> list[tuple[float, Condition]]:
+def _segments(by: Variable, sides: Ints, marks: Floats) -> list[tuple[float, Condition]]:
     """Find the segments of one column in which the marks moved most, each with how clearly.
 
-    ``sides`` are the rows of the two samples, and ``marks`` those of each.
+    ``sides`` is 1 for a row of the first sample, 2 for one of the second, and 0 for any other.
     """
     binned = by.numbers is not None and len(by.counts) > _BINS
     group_of = by.bins_of_values(_BINS) if binned else np.arange(len(by.counts))
-    groups = [np.append(group_of + 1, 0).take(by.codes.take(rows)) for rows in sides]
-    size = group_of[-1] + 2
-    counts = np.array([np.bincount(own, minlength=size)[1:] for own in groups])
-    sums = np.array([np.bincount(*own, size)[1:] for own in zip(groups, marks, strict=True)], float)
+    cells = np.append(3 * (group_of + 1), 0).take(by.codes)
+    cells += sides
+    size = 3 * (group_of[-1] + 2)
+    counts = np.bincount(cells, minlength=size).reshape(-1, 3)[1:, 1:].T
+    sums = np.bincount(cells, marks, size).reshape(-1, 3)[1:, 1:].T
     rises, z = _rises(sums, counts)
     best = int(z.argmax())
     if by.numbers is None:

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from eotcore.arrays import Bools, Floats, Ints
+from eotcore.arrays import Bools, Floats, Ints, count_codes
 from eotcore.forks import cached_property
 from eotcore.pooled.pool import Pool
 from eotcore.pooled.variable import Variable
@@ -65,6 +66,11 @@ class SamplePair:
         return replace(self, first=self.first & rows, second=self.second & rows)
 
     @cached_property
+    def places(self) -> tuple[Ints, Ints]:
+        """The numbers of each sample's rows."""
+        return np.flatnonzero(self.first), np.flatnonzero(self.second)
+
+    @cached_property
     def sizes(self) -> tuple[int, int]:
         return int(np.count_nonzero(self.first)), int(np.count_nonzero(self.second))
 
@@ -83,28 +89,28 @@ class SamplePair:
         """Whether both samples have rows."""
         return all(self.sizes)
 
-    def split(self, values: Floats) -> tuple[Floats, Floats]:
-        return values[self.first], values[self.second]
+    def split(self, values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+        return values.take(self.places[0]), values.take(self.places[1])
 
     def means(self, marks: Floats | Bools) -> tuple[float, float]:
         """Return each sample's mean, or 0 for a sample without rows."""
-        first, second = (marks[side] for side in (self.first, self.second))
+        first, second = self.split(marks)
         return float(first.sum() / max(1, len(first))), float(second.sum() / max(1, len(second)))
 
     def z(self, marks: Floats | Bools) -> float:
         """Return the rise in the mean, in standard errors of independent rows."""
-        spread = float(marks[self.rows].std()) if self.filled else 0.0
+        first, second = self.split(marks)
+        spread = float(np.concatenate([first, second]).std()) if self.filled else 0.0
         if spread < 1e-7:
             return 0.0
-        before, after = self.means(marks)
-        return (after - before) / spread / math.sqrt(1 / self.sizes[0] + 1 / self.sizes[1])
+        rise = float(second.mean()) - float(first.mean())
+        return rise / spread / math.sqrt(1 / len(first) + 1 / len(second))
 
     def counts(self, codes: Ints) -> tuple[Ints, Ints]:
         """Count each sample's rows for every code from 0 up."""
-        size = int(codes.max()) + 2
-        first = np.bincount(codes[self.first] + 1, minlength=size)
-        second = np.bincount(codes[self.second] + 1, minlength=size)
-        return first[1:], second[1:]
+        size = int(codes.max()) + 1
+        first, second = self.split(codes)
+        return count_codes(first, size), count_codes(second, size)
 
     def count_z(self, first: Ints, second: Ints) -> Floats:
         """Return :meth:`z` for many sets of rows, given how many of each sample they hold."""

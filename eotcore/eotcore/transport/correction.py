@@ -63,7 +63,7 @@ class Correction:
         """
         if self.inverse is None:
             return self
-        halves = few[:, ::2], few[:, 1::2]
+        halves = few[:, ::2].astype(np.float32), few[:, 1::2].astype(np.float32)
         before = [_sweep(kernel, half, known.potential) for half in halves]
         with np.errstate(all="ignore"):
             ratios, chance = _agreed([half.mass / known.mass for half in before])
@@ -104,9 +104,9 @@ class Correction:
     def map(self, kernel: Kernel, few: Floats) -> Floats:
         """That of the last pass, moved by what the step after it does to the subsample's."""
         assert self.best is not None
-        before, after = (
-            _sweep(kernel, few, at).map for at in (self.best.potential, self.potential)
-        )
+        rows = few if self.careful else few.astype(np.float32)
+        before = _sweep(kernel, rows, self.best.potential).map
+        after = _sweep(kernel, rows, self.potential).map
         return self.best.map + after - before
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from eotcore.arrays import Floats, Ints, distinct, tally
 from eotcore.options import Scaling
@@ -97,7 +97,7 @@ def normal_scores(points: Floats) -> Floats:
     knots = np.zeros((len(points), 2, _KNOTS))
     for line, pair in zip(points, knots, strict=True):
         values, counts, codes = distinct(line)
-        scores = untied if len(values) == rows else _mid_rank_scores(counts)
+        scores = untied if len(values) == rows else ndtri(_mid_ranks(counts))
         line[:] = np.append(scores, 0.0).take(codes)
         pair[:] = _knots(values, scores, grid)
     return knots
@@ -106,12 +106,17 @@ def normal_scores(points: Floats) -> Floats:
 def rank_knots(line: Floats, count: int) -> Floats:
     """Return knots (2, count) as :func:`normal_scores` does, which is quicker without scores."""
     values, counts = tally(line)
+    if not len(values):
+        return np.zeros((2, count))
     end = ndtri(0.5 / len(line))
-    return _knots(values, _mid_rank_scores(counts), np.linspace(end, -end, count))
+    shares = ndtr(np.linspace(end, -end, count))
+    shares[0] = 0  # Rounding must not skip the least value.
+    ranks, values = _knots(values, _mid_ranks(counts), shares)
+    return np.array([ndtri(ranks), values])
 
 
-def _mid_rank_scores(counts: Ints) -> Floats:
-    return np.asarray(ndtri((2 * np.cumsum(counts) - counts) / (2 * max(1, counts.sum()))))
+def _mid_ranks(counts: Ints) -> Floats:
+    return np.asarray((2 * np.cumsum(counts) - counts) / (2 * max(1, counts.sum())))
 
 
 def _knots(values: Floats, scores: Floats, grid: Floats) -> Floats:
