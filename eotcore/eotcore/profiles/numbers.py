@@ -24,13 +24,12 @@ from eotcore.profiles.measures import (
     share_measure,
     unobserved,
 )
+from eotcore.profiles.scores import ArcsinhScale, Scored
 from eotcore.tables import Cells
 from eotcore.wording import exact, quote
 
 # A number with up to this many distinct values is also measured as if they were levels.
 _FEW = 12
-# A positive column whose ends are further apart than this ratio is scored by its logarithm.
-_WIDE = 10
 # The fences for outliers leave this share of the training rows outside, on either side.
 _OUTLYING = 0.002
 # A column is taken to have a property, such as a step, if at most this share of its rows lack it.
@@ -43,39 +42,6 @@ _NEIGHBOURS = 4
 _WHOLE = 0.02
 # Steps are first tried on so many values.
 _SCREENED = 128
-
-
-@dataclass(frozen=True)
-class ArcsinhScale:
-    """Standard scores of a value's arcsinh. Unlike ranks, they go on beyond the known values."""
-
-    origin: float  # Values are halved first, so that their differences cannot overflow.
-    unit: float
-    centre: float = 0.0
-    spread: float = 1.0
-
-    @classmethod
-    def of(cls, values: Floats) -> "ArcsinhScale":
-        places = np.rint(np.array([0, 0.05, 0.5, 0.95, 1]) * (len(values) - 1)).astype(np.intp)
-        least, low, middle, high, most = (np.sort(values)[places] / 2).tolist()
-        if least > 0 and most > _WIDE * least:
-            raw = cls(0.0, least)
-        else:
-            raw = cls(middle, (high - low) / 2 or most - least or abs(most) or 1.0)
-        scores = raw.scores(values)
-        return replace(raw, centre=float(scores.mean()), spread=float(scores.std()) or 1.0)
-
-    def scores(self, values: Floats) -> Floats:
-        scores = values * 0.5
-        with np.errstate(over="ignore"):
-            scores -= self.origin
-            scores /= self.unit
-        sizes = np.minimum(np.abs(scores), 1e100)
-        sizes += np.sqrt(sizes * sizes + 1)
-        np.copysign(np.log(sizes), scores, out=scores)  # np.arcsinh takes twice as long.
-        scores -= self.centre
-        scores /= self.spread
-        return scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,64 +101,58 @@ class NumericColumn:
     def variable(self, place: int, values: Floats) -> Variable:
         return Variable.numeric(place, self.name, values)
 
-    def observe(self, values: Floats, scores: Floats, usual_rows: float) -> Iterator[Observed]:
-        """Take the column's measures of a window, given its values and their ``scale.scores``."""
-        present = ~np.isnan(values)
-        if not present.all():
-            values = values[present]
-            scores = scores[present]
-        distinct, counts = tally(values)
-        yield from self._observe_moments(values, scores)
+    def observe(self, column: Scored, usual_rows: float) -> Iterator[Observed]:
+        """Take the column's measures of a window."""
+        distinct, counts = tally(column.values)
+        yield from self._observe_moments(column)
         if len(self.known) > _FEW:
-            yield from self._observe_outliers(values, scores)
+            yield from self._observe_outliers(column)
         else:
             by_level = (counts @ (distinct[:, None] == self.known)).tolist()
             yield from tallies.observe_levels(
-                self._levels, self.known.tolist(), by_level, len(values)
+                self._levels, self.known.tolist(), by_level, column.rows
             )
         if self.closed:
             yield observe_count(
-                self._new, int(counts @ self._is_new(distinct)), len(values), self._is_new
+                self._new, int(counts @ self._is_new(distinct)), column.rows, self._is_new
             )
-        among = tallies.among(len(values), len(present))
-        yield self._observe_pile_up(distinct, counts, usual_rows, among)
+        yield self._observe_pile_up(column, distinct, counts, usual_rows)
         if self.steps:
-            yield self._observe_steps(distinct, counts)
+            yield self._observe_steps(column, distinct, counts)
 
-    def _observe_steps(self, distinct: Floats, counts: Ints) -> Observations:
-        rows = int(counts @ (distinct != 0))  # Zero is a multiple of every step.
-        likely = np.flatnonzero(near_a_multiple(distinct, *self._screen))
+    def _observe_steps(self, column: Scored, distinct: Floats, counts: Ints) -> Observations:
+        zeros = int(np.count_nonzero(column.values == 0))  # Zero is a multiple of every step.
+        likely = near_a_multiple(distinct, *self._screen).nonzero()[0]
         on_steps = np.zeros(len(self.steps), np.intp)
         if likely.size:
             on_steps += on_step(distinct[likely], np.array(self.steps)[:, None]) @ counts[likely]
-        return observe_counts(self._stepped, on_steps, rows, self._on_steps)
+        return observe_counts(self._stepped, on_steps, column.rows - zeros, self._on_steps)
 
-    def _observe_moments(self, values: Floats, scores: Floats) -> Iterator[Observation]:
+    def _observe_moments(self, column: Scored) -> Iterator[Observation]:
         mean, spread = self._moments
-        rows = len(values)
-        if rows:
-            yield Observation(mean, float(scores.sum()) / rows, rows, float((values / rows).sum()))
+        if column.rows:
+            yield Observation(mean, column.mean_score, column.rows, column.mean)
         else:
             yield unobserved(mean)
-        if rows >= FEWEST_ROWS:
-            size = float(np.abs(values).max()) or 1.0  # Dividing by it keeps the squares finite.
-            value = math.log(_deviation(scores) + _CUSHION) * 2 / math.sqrt(self.kurtosis - 1)
-            yield Observation(spread, value, rows, size * _deviation(values / size))
+        if column.rows >= FEWEST_ROWS:
+            size = math.log(column.deviation_of_scores + _CUSHION)
+            value = size * 2 / math.sqrt(self.kurtosis - 1)
+            yield Observation(spread, value, column.rows, column.deviation)
         else:
             yield unobserved(spread)
 
-    def _observe_outliers(self, values: Floats, scores: Floats) -> Iterator[Observation]:
-        if len(values) < FEWEST_ROWS:
+    def _observe_outliers(self, column: Scored) -> Iterator[Observation]:
+        if column.rows < FEWEST_ROWS:
             yield from map(unobserved, self._outliers)
             return
-        apart = scores - scores.sum() / len(scores)
+        apart = column.scores - column.mean_score
         sides = (apart < self.fences[0], apart > self.fences[1])
         for measure, far in zip(self._outliers, sides, strict=True):
-            outliers = values[far]
-            if len(outliers):
+            outliers = column.values[far]
+            if len(outliers) and len(self.constant):
                 outliers = outliers[~_is_among(outliers, self.constant)]
             yield observe_count(
-                measure, len(outliers), len(values), partial(np.isin, test_elements=outliers)
+                measure, len(outliers), column.rows, partial(np.isin, test_elements=outliers)
             )
 
     def _is_new(self, values: Floats) -> Bools:
@@ -202,9 +162,9 @@ class NumericColumn:
         return np.asarray(eligible & ~_is_among(values, self.known))
 
     def _observe_pile_up(
-        self, distinct: Floats, counts: Ints, usual_rows: float, among: str
+        self, column: Scored, distinct: Floats, counts: Ints, usual_rows: float
     ) -> Observation:
-        total = int(counts.sum())
+        total = column.rows
         if not total:
             return unobserved(self._pile_up)
         if total == len(distinct):
@@ -222,7 +182,7 @@ class NumericColumn:
             counts[k] / total,
             expected[k] / total,
             min(total, usual_rows),
-            among,
+            tallies.among(total, len(column.values)),
         )._replace(test=partial(np.equal, value))
 
     @cached_property
@@ -300,12 +260,6 @@ def _in_most_windows(known: Floats, counts: Ints, values: Floats, windows: Ints)
         return frequent
     present = sum(_is_among(frequent, np.sort(values[windows == label])) for label in labels)
     return np.asarray(frequent[present > half])
-
-
-def _deviation(values: Floats) -> float:
-    """Return the standard deviation of a sample, in a fraction of the time of ``np.std``."""
-    centred = values - values.sum() / len(values)
-    return math.sqrt(centred @ centred / (len(values) - 1))
 
 
 def _is_among(values: Floats, ascending: Floats) -> Bools:

@@ -13,10 +13,14 @@ from eotcore.pooled.guess import standardised
 from eotcore.pooled.variable import Variable
 from eotcore.profiles.categories import CategoricalColumn
 from eotcore.profiles.numbers import NumericColumn
+from eotcore.profiles.scores import Scored, score_together
 from eotcore.tables import Cells
 
 Column = NumericColumn | CategoricalColumn
 Scale = Literal["scores", "values", "logarithms"]
+
+# Columns are scored together up to this many cells, which fit in the cache.
+_SCORED_CELLS = 1 << 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +30,7 @@ class EncodedRows:
     columns: Sequence[Column]
     values: Sequence[NDArray[Any]]
     """Floats with NaN for the gaps, or a category's codes with -1."""
-    _scores: dict[int, Floats] = field(default_factory=dict)
+    _scored: dict[int, Scored] = field(default_factory=dict)
     _variables: dict[int, Variable] = field(default_factory=dict)
     _terms: dict[tuple[int, Scale], list[Floats]] = field(default_factory=dict)
     _standard_terms: dict[tuple[Any, ...], tuple[Floats, Bools | None]] = field(
@@ -57,11 +61,19 @@ class EncodedRows:
 
     def scores(self, place: int) -> Floats:
         """Return the standard scores of a column of numbers."""
-        if place not in self._scores:
-            column = self.columns[place]
-            assert isinstance(column, NumericColumn)
-            self._scores[place] = column.scale.scores(self.values[place])
-        return self._scores[place]
+        return self.scored(place).scores
+
+    def scored(self, place: int) -> Scored:
+        """Return a column of numbers with its scores. Its neighbours are scored with it."""
+        if place not in self._scored:
+            many = max(1, _SCORED_CELLS // max(1, len(self)))
+            first = place - place % many
+            near = enumerate(self.columns[first : first + many], first)
+            scales = {k: column.scale for k, column in near if isinstance(column, NumericColumn)}
+            values = np.array([self.values[k] for k in scales])
+            scored = score_together(values, list(scales.values()))
+            self._scored.update(zip(scales, scored, strict=True))
+        return self._scored[place]
 
     def standard_term(
         self, place: int, scale: Scale, term: int, middle: float, spread: float

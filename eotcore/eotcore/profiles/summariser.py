@@ -178,7 +178,7 @@ class Summariser:
         """Take the measures of one column's values."""
         column = self.columns[place]
         if isinstance(column, NumericColumn):
-            return column.observe(rows.values[place], rows.scores(place), self.usual_rows)
+            return column.observe(rows.scored(place), self.usual_rows)
         return column.observe(cells, rows.values[place], self.usual_rows)
 
     def _laid_out(self, observations: Iterable[Observed]) -> tuple[list[Measure], Floats]:

@@ -107,7 +107,7 @@ def _segments(by: Variable, sides: Ints, marks: Floats) -> list[tuple[float, Con
     cells += sides
     size = 3 * (group_of[-1] + 2)
     counts = np.bincount(cells, minlength=size).reshape(-1, 3)[1:, 1:].T
-    sums = np.bincount(cells, marks, size).reshape(-1, 3)[1:, 1:].T
+    sums = np.bincount(cells, marks, size).reshape(-1, 3)[1:, 1:].T.astype(np.float64)
     rises, z = _rises(sums, counts)
     best = int(z.argmax())
     if by.numbers is None:

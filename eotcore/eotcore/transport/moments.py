@@ -28,7 +28,8 @@ class Moments:
     @classmethod
     def of(cls, lines: Floats) -> "Moments":
         """Of coordinates (d, rows)."""
-        lows, highs = np.fmin.reduce(lines, axis=1), np.fmax.reduce(lines, axis=1)
+        lows = np.fmin.reduce(lines, axis=1, initial=np.nan)
+        highs = np.fmax.reduce(lines, axis=1, initial=np.nan)
         sizes = size_of(lows, highs)
         scaled = lines / sizes[:, None]
         gappy = np.flatnonzero(np.isnan(scaled.sum(axis=1)))
