@@ -82,7 +82,7 @@ def _space(pool: Pool) -> tuple[Callable[[Ints | slice], Floats], float]:
 
     Ranks would bend clusters, so numbers with light tails keep their spacing.
     """
-    lines = list(pool.scores)
+    spaced = {}
     places = {f.column: k for k, f in enumerate(pool.features) if f.kind == "value"}
     numeric = pool.rows.numeric
     departures = []
@@ -97,10 +97,13 @@ def _space(pool: Pool) -> tuple[Callable[[Ints | slice], Floats], float]:
         departures += (1 - np.einsum("kr,kr->k", standard, scores) / lengths).tolist()
         light = np.square(np.square(standard)).sum(axis=1) < _HEAVY * moments.counts
         for k in np.flatnonzero(light):
-            lines[places[group[k].column]] = standard[k]
+            spaced[places[group[k].column]] = standard[k]
+    lines = np.array(list(spaced.values()), np.float32).reshape(len(spaced), len(pool.rows))
 
     def points(rows: Ints | slice) -> Floats:
-        return np.array([line[rows] for line in lines]).T
+        found = np.array(pool.scores[:, rows], order="C")
+        found[list(spaced)] = lines[:, rows]
+        return found.T
 
     return points, float(np.mean(departures)) if departures else 0.0
 

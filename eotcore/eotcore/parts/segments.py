@@ -51,7 +51,8 @@ _RESPONSE_PRIORS = {"residual": 1.0, "missing": 0.8, "value": 0.4, "level": 0.1,
 _PRIORITIES = {"residual": 1.0, "missing": 2.5, "value": 1.0, "level": 0.8, "oddness": 0.6}
 # A column that moved by this many standard errors is described without its predictors.
 _CLEAR = 3.0
-_BATCH_ROWS = 4096
+# Rows are summed this many at a time. Smaller batches keep threads waiting for each other.
+_BATCH_ROWS = 16_384
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,12 +38,12 @@ _NEGLIGIBLE = 0.25
 _REFITTED_ROWS = 512
 _SPREAD_OUT = np.arange(_REFITTED_ROWS) * (np.sqrt(5) - 1) / 2 % 1
 # Guesses are worked out for so many rows at a time.
-_BAND_ROWS = 8192
+_BAND_ROWS = 16_384
 
 
 def as_scores(variable: Variable, rows: Ints | slice) -> list[Floats]:
     """Return normal scores and smooth functions of them, for any steady or U-shaped relation."""
-    scores = variable.scores[rows].astype(np.float64)
+    scores = variable.scores[rows]
     own = np.where(variable.present[rows], scores, np.nan)
     return [own, *curves(scores)[1:]] if len(variable.counts) > 2 else [own]
 

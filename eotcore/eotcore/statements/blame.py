@@ -24,6 +24,8 @@ _MOST_ROWS = 2048
 # The first suspect is blamed unless another is ahead by so many standard errors, or so much χ².
 _AHEAD = 1.0
 _AHEAD_IN_CHI_SQUARE = 4.0
+# A variance of scores below this is rounding.
+_CONSTANT = 1e-12
 
 
 def most_at_odds(
@@ -61,10 +63,13 @@ def most_displaced(
     That two suspects moved against each other does not say which of them did.
     """
 
+    numeric = [v for v in dict.fromkeys((*suspects, *others)) if v.numbers is not None]
+    alone, against = _moves(np.array([v.scores for v in numeric], np.float64), pair)
+
     def displacement(suspect: Variable, rival: Variable) -> float:
-        witnesses = [v for v in others if v.numbers is not None and v not in (suspect, rival)]
-        residuals = (_residuals(suspect.scores, witness.scores) for witness in witnesses)
-        return max(pair.z(marks) ** 2 for marks in (suspect.scores, *residuals))
+        k = numeric.index(suspect)
+        witnesses = [v in others and v not in (suspect, rival) for v in numeric]
+        return float(against[k, witnesses].max(initial=alone[k]))
 
     first = suspects[0]
     leads = {
@@ -76,8 +81,23 @@ def most_displaced(
     return max(leads, key=leads.__getitem__)
 
 
-def _residuals(scores: Floats, given: Floats) -> Floats:
-    return scores - given * (float(scores @ given) / (float(given @ given) or 1))
+def _moves(scores: Floats, pair: SamplePair) -> tuple[Floats, Floats]:
+    """Return the χ² of each line of scores (k,), and of its residuals from each line (k, k).
+
+    All follow from the lines' means and products, so no residual is computed.
+    """
+    products = scores @ scores.T
+    slopes = products / np.maximum(np.diag(products), 1e-30)
+    rises = scores @ pair.contrast
+    covariance = np.atleast_2d(np.cov(scores.compress(pair.rows, axis=1), bias=True))
+    variances = np.diag(covariance)
+    left = variances[:, None] - 2 * slopes * covariance + slopes**2 * variances
+    noise = 1 / pair.sizes[0] + 1 / pair.sizes[1]
+
+    def chi_square(rise: Floats, variance: Floats) -> Floats:
+        return np.asarray(rise**2 / noise / np.where(variance > _CONSTANT, variance, np.inf))
+
+    return chi_square(rises, variances), chi_square(rises[:, None] - slopes * rises, left)
 
 
 def _some(rows: Bools) -> Ints:

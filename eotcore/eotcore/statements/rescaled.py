@@ -4,7 +4,10 @@ A new unit shows as a shift, a spread, other digits and a broken relation all at
 of those was seen first, the rescaling is the thing to say.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,6 +44,7 @@ def as_rescaling(statement: Statement, pair: SamplePair) -> Statement:
         return statement
     if statement.figures.keys() & {"factor", "offset"}:
         return statement
+    groupings = cache(lambda: [_Grouping.of(other, pair) for other in pair.pool.rows.linked])
     # A relation breaks for every column in it when one of them is rescaled.
     for column in statement.columns:
         variable = pair.pool.rows.by_column.get(column)
@@ -49,7 +53,7 @@ def as_rescaling(statement: Statement, pair: SamplePair) -> Statement:
         # A column that moved as a whole does not explain why only some rows are far off.
         is_whole = column == statement.columns[0] and "share" not in statement.figures
         found = (
-            _in_a_segment(variable, pair)
+            _in_a_segment(variable, groupings(), pair)
             or (in_all_rows(variable, pair) if is_whole else None)
             or _in_far_rows(variable, statement, pair)
         )
@@ -77,12 +81,34 @@ def in_all_rows(variable: Variable, pair: SamplePair) -> Statement | None:
     return replace(statement, text=text, figures=statement.figures | rescaling.figures)
 
 
-def _in_a_segment(variable: Variable, pair: SamplePair) -> Statement | None:
+class _Grouping(NamedTuple):
+    """The rows of two samples, grouped by one column's levels or ranges."""
+
+    by: Variable
+    group_of: Ints  # The group of each distinct value.
+    cells: Ints  # Each row's group and sample as one number.
+
+    @classmethod
+    def of(cls, by: Variable, pair: SamplePair) -> "_Grouping":
+        binned = by.numbers is not None and len(by.counts) > _BINS
+        group_of = by.bins_of_values(_BINS) if binned else np.arange(len(by.counts))
+        cells = np.append(3 * (group_of + 1), 0).take(by.codes)
+        cells += pair.first + np.int8(2) * pair.second
+        return cls(by, group_of, cells)
+
+    def sums(self, marks: Floats) -> Floats:
+        """Return the sums (2, groups) of the marks in each sample."""
+        table = np.bincount(self.cells, marks, 3 * (self.group_of[-1] + 2)).reshape(-1, 3)
+        return table[1:, 1:].T.astype(np.float64)
+
+
+def _in_a_segment(
+    variable: Variable, groupings: Sequence[_Grouping], pair: SamplePair
+) -> Statement | None:
     known = pair.within(variable.present)
-    others = (other for other in pair.pool.rows.linked if other is not variable)
-    sides = known.first + 2 * known.second
-    marks = variable.scores.astype(np.float64)
-    found = [each for other in others for each in _segments(other, sides, marks)]
+    others = (other for other in groupings if other.by is not variable)
+    present, scores = np.array([variable.present, variable.scores], np.float64)
+    found = [each for other in others for each in _segments(other, present, scores)]
     z, condition = max(found, key=lambda each: each[0], default=(0, None))
     if condition is None or z < _SEGMENT_Z:
         return None
@@ -96,18 +122,13 @@ def _in_a_segment(variable: Variable, pair: SamplePair) -> Statement | None:
     return statement and condition.restricts(statement, variable.scores, pair)
 
 
-def _segments(by: Variable, sides: Ints, marks: Floats) -> list[tuple[float, Condition]]:
-    """Find the segments of one column in which the marks moved most, each with how clearly.
-
-    ``sides`` is 1 for a row of the first sample, 2 for one of the second, and 0 for any other.
-    """
-    binned = by.numbers is not None and len(by.counts) > _BINS
-    group_of = by.bins_of_values(_BINS) if binned else np.arange(len(by.counts))
-    cells = np.append(3 * (group_of + 1), 0).take(by.codes)
-    cells += sides
-    size = 3 * (group_of[-1] + 2)
-    counts = np.bincount(cells, minlength=size).reshape(-1, 3)[1:, 1:].T
-    sums = np.bincount(cells, marks, size).reshape(-1, 3)[1:, 1:].T.astype(np.float64)
+def _segments(
+    grouping: _Grouping, present: Floats, scores: Floats
+) -> list[tuple[float, Condition]]:
+    """Find the segments of one column in which the scores moved most, each with how clearly."""
+    by, group_of, _ = grouping
+    counts = grouping.sums(present)
+    sums = grouping.sums(scores)
     rises, z = _rises(sums, counts)
     best = int(z.argmax())
     if by.numbers is None:
@@ -116,7 +137,7 @@ def _segments(by: Variable, sides: Ints, marks: Floats) -> list[tuple[float, Con
             return [(z[best], Condition(by, best))]
         _, together = _rises(sums[:, alike].sum(axis=1), counts[:, alike].sum(axis=1))
         return [(float(together), Condition(by, int(alike[0]), 0, tuple(alike[1:].tolist())))]
-    found = [] if binned else [(z[best], Condition(by, best))]
+    found = [] if len(by.counts) > _BINS else [(z[best], Condition(by, best))]
     for side in (-1, 1):
         _, z = _rises(*(np.cumsum(a[:, ::-side], axis=1)[:, ::-side] for a in (sums, counts)))
         inside = np.flatnonzero(side * (group_of - z.argmax()) >= 0)
@@ -125,7 +146,7 @@ def _segments(by: Variable, sides: Ints, marks: Floats) -> list[tuple[float, Con
     return found
 
 
-def _rises(sums: Floats, counts: Ints) -> tuple[Floats, Floats]:
+def _rises(sums: Floats, counts: Floats) -> tuple[Floats, Floats]:
     """From two samples' sums of normal scores, return the rise in the mean and its size as a z."""
     means = sums / np.maximum(counts, 1)
     rises = means[1] - means[0]
@@ -164,9 +185,11 @@ def _rescaling_of(rows: Bools, values: Floats, old: Floats, pair: SamplePair) ->
     """Find how the ``old`` values became those of these rows, if they are new and lie apart."""
     rows = rows & (values != 0)
     before, after = pair.means(rows)
+    if after <= _TIMES_MORE * before:
+        return None
     far = values[rows & pair.second]
     low, high = np.quantile(old, [0.005, 0.995], method="nearest").tolist()
-    if after <= _TIMES_MORE * before or not _lie_apart(far, low, high):
+    if not _lie_apart(far, low, high):
         return None
     # Many more values lead up to them if it is the whole column that moved.
     leading_before, leading_after = pair.means(~rows & ((values > high) | (values < low)))

@@ -334,7 +334,7 @@ def _finish(work: Workspace) -> Deferred:
             correction.careful or bool(start.stabilised),
         )
 
-    tasks = [*work.parts_on_sums, work.parts_on_relations, work.parts_on_rows]
+    tasks = [*work.parts_on_sums, work.parts_on_relations, *work.parts_on_rows]
     solutions = work.threads.map(solution, range(len(at.corrections)))
     parts = finished(tasks)
     means = np.array([np.where(each.counts, each.means, np.nan) for each in pooled.moments])

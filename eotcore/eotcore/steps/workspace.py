@@ -123,11 +123,11 @@ class Workspace:
         return start_parts(self.scaled.pool, ON_RELATIONS, self.threads)
 
     @cached_property
-    def parts_on_rows(self) -> Future[dict[str, BuiltPart]]:
-        """Asking for it starts to build the other parts that need only the sketches."""
+    def parts_on_rows(self) -> list[Future[dict[str, BuiltPart]]]:
+        """Asking for it starts to build the other parts that need only the sketches, one a task."""
         self._embedding.set_result(self.latest.embedding)
-        parts = {name: build for name, build in ON_ROWS.items() if name not in ON_COUNTS}
-        return start_parts(self.scaled.pool, parts, self.threads)
+        parts = ({name: build} for name, build in ON_ROWS.items() if name not in ON_COUNTS)
+        return [start_parts(self.scaled.pool, part, self.threads) for part in parts]
 
     @cached_property
     def parts_on_sums(self) -> list[Future[dict[str, BuiltPart]]]:

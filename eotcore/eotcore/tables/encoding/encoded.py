@@ -82,8 +82,22 @@ def _taken(texts: Texts, rows: Bools | Ints | slice) -> Texts:
     return tuple(tuple(np.array(column, object)[rows]) for column in texts)
 
 
+def _is_by_column(matrix: NDArray[Any]) -> bool:
+    return matrix.strides[0] == matrix.itemsize
+
+
+def _rows_of(matrix: NDArray[Any], rows: Ints | slice) -> NDArray[Any]:
+    """Return some rows. Contiguous columns stay so, which NumPy's indexing would undo."""
+    if isinstance(rows, slice) or not _is_by_column(matrix):
+        return matrix[rows]
+    found = np.empty((len(rows), matrix.shape[1]), matrix.dtype, order="F")
+    for column, whole in zip(found.T, matrix.T, strict=True):
+        whole.take(rows, out=column, mode="clip")
+    return found
+
+
 def _by_column(matrix: NDArray[Any]) -> NDArray[Any]:
-    if matrix.strides[0] == matrix.itemsize:
+    if _is_by_column(matrix):
         return matrix
     columns = np.empty(matrix.shape, matrix.dtype, order="F")
     for start in range(0, len(matrix), _BAND):
@@ -108,9 +122,9 @@ class Stretch:
     source_rows: Ints
     texts: Texts = ()
 
-    def take(self, rows: Bools | Ints | slice) -> "Stretch":
-        texts = _taken(self.texts, rows)
-        return Stretch(self.values[rows], self.codes[rows], self.source_rows[rows], texts)
+    def take(self, rows: Ints | slice) -> "Stretch":
+        values, codes = _rows_of(self.values, rows), _rows_of(self.codes, rows)
+        return Stretch(values, codes, self.source_rows[rows], _taken(self.texts, rows))
 
     def by_column(self) -> "Stretch":
         """Return the same rows such that each column of theirs is contiguous."""
