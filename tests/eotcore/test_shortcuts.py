@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 from threadpoolctl import threadpool_limits
 
 import eotcore
@@ -25,6 +25,9 @@ from eotcore.pooled.sums import Sums
 from eotcore.pooled.variable import Variable
 from eotcore.profiles import learning, scoring
 from eotcore.profiles.measures import singly
+from eotcore.profiles.scores import ArcsinhScale, score_together
+from eotcore.statements import blame
+from eotcore.statements.statement import SamplePair
 from eotcore.tables import Parsed
 from eotcore.tables.columns import writing
 from eotcore.tables.encoding.encoded import Stretch
@@ -33,6 +36,8 @@ from eotcore.tables.text import as_levels, factorise
 from eotcore.transport.geometry import spread_ball
 from eotcore.transport.kernel import Kernel, lift
 from eotcore.transport.moments import Moments
+from eotcore.transport.scaling import normal_scores, rank_knots
+from eotcore.transport.sweep import Sweep
 
 IDS = [f"id {k}" for k in range(10_000)]
 
@@ -162,6 +167,68 @@ def test_whole_numbers_are_counted_as_if_row_by_row(gaps):
             assert np.array_equal(counts.table[start + k], np.bincount(owners[own], minlength=7))
             listed, _ = counts.listed(range(start + k, start + k + 1))
             assert np.array_equal(listed, own[: LISTED_ROWS * (k < binning.size)])
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("count", [32, 33])
+@pytest.mark.parametrize(("epsilon", "centre"), [(1.0, 0), (0.1, 0), (0.001, 0), (1.0, 200)])
+def test_mirrored_reference_points_give_the_plain_kernel(dtype, count, epsilon, centre):
+    rng = np.random.default_rng(0)
+    kernel = Kernel(spread_ball(count, 3, rng), epsilon)
+    assert kernel.sides == 2 - count % 2
+    points = rng.normal(centre, size=(3, 700)).astype(dtype)
+    potential = rng.normal(0, 3, count) - centre * kernel.slopes.sum(axis=1)
+    logits = kernel.slopes @ points + potential[:, None]
+    spread = softmax(logits, axis=0)
+    near = partial(pytest.approx, abs=1e-3 if dtype is np.float32 else 1e-10)
+    assert kernel.assign(potential, points) == near(spread)
+    assert kernel.row_potentials(potential, points) == near(-logsumexp(logits, axis=0))
+    swept = Sweep.of(kernel, points, np.full(700, 1 / 700), potential, overlap=True)
+    assert swept.moments == near(spread @ points.T / 700)
+    assert swept.overlap == near(spread @ spread.T / 700)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_knots_alone_are_those_that_scoring_gives(seed):
+    values = numbers(seed)
+    (expected,) = normal_scores(values[None].copy())
+    assert rank_knots(values, expected.shape[1]) == pytest.approx(expected)
+
+
+def test_columns_that_are_scored_together_have_their_own_figures():
+    columns = np.array([numbers(seed) for seed in range(12)])
+    scales = [ArcsinhScale.of(values[~np.isnan(values)]) for values in columns]
+    for values, scale, found in zip(columns, scales, score_together(columns, scales), strict=True):
+        scores = (
+            np.arcsinh((values / 2 - scale.origin) / scale.unit) - scale.centre
+        ) / scale.spread
+        assert found.scores == pytest.approx(scores, nan_ok=True)
+        plain, standard = pd.Series(values), pd.Series(scores)
+        figures = plain.count(), plain.mean(), plain.std(), standard.mean(), standard.std()
+        assert found[2:] == pytest.approx(figures)
+
+
+def test_a_level_is_as_surprising_as_the_other_rows_make_it():
+    rng = np.random.default_rng(0)
+    shops, regions = rng.integers(-1, 40, 300), rng.integers(0, 3, 300)
+    shop = Variable(0, "shop", shops, None, IDS[:40])
+    region = Variable(1, "region", regions, None, IDS[:3])
+    same_shop, same_region = (codes[:, None] == codes for codes in (shops, regions))
+    together = (same_shop & same_region).sum(axis=1) - 1
+    expected = lookup.information(together, same_shop.sum(axis=1) - 1, same_region.mean(axis=1))
+    assert lookup.surprise(region, {shop: 1.0}) == pytest.approx(-expected)
+
+
+@pytest.mark.parametrize("moved", range(3))
+def test_the_number_that_moved_against_the_others_is_blamed(moved):
+    rng = np.random.default_rng(moved)
+    second = np.arange(2000) % 2 == 1
+    lines = rng.normal(size=2000) + rng.normal(0, 0.1, (5, 2000))
+    lines[moved, second] += 0.05
+    lines[4] = lines[3]  # A copy leaves no residual.
+    variables = [Variable.numeric(k, f"x{k}", line) for k, line in enumerate(lines)]
+    pair = SamplePair(None, (0, 1), ~second, second)
+    assert blame.most_displaced(variables[:3], variables, pair) is variables[moved]
 
 
 def test_long_runs_give_the_sums_of_spelled_out_rows():

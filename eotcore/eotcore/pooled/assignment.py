@@ -15,7 +15,9 @@ from eotcore.transport.kernel import BATCH_CELLS, SMALL_PRODUCT, Kernel, KernelB
 from eotcore.transport.sweep import Sweep
 
 FOLDS = 4
-"""Runs are multiplied fastest if their lines, and a long one's rows, are a multiple of this."""
+"""A long run is multiplied fastest if its length is a multiple of this."""
+# BLAS takes this many lines at a time. It is quicker to add lines of zeros than to leave a rest.
+_LINES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +94,7 @@ class Assignment:
         weights = runs.lifted[0] / block.totals
         logs = block.logs * runs.lifted[0]
         lines = len(runs.lifted)
-        weighted = np.zeros((lines + -lines % FOLDS, many, length), np.float32)
+        weighted = np.zeros((_LINES * math.ceil(lines / _LINES), many, length), np.float32)
         np.multiply(runs.lifted, weights, out=weighted[:lines])
         folded = self._folded(weighted).transpose(1, 0, 2)
         plain = (folded @ block.entries.reshape(sides, len(folded), -1, count))[:, :, :lines]

@@ -62,16 +62,18 @@ def most_displaced(
 
     That two suspects moved against each other does not say which of them did.
     """
-
-    numeric = [v for v in dict.fromkeys((*suspects, *others)) if v.numbers is not None]
-    alone, against = _moves(np.array([v.scores for v in numeric], np.float64), pair)
+    first = suspects[0]
+    if not pair.filled:
+        return first
+    numeric = [v for v in others if v.numbers is not None]
+    lines = list(dict.fromkeys((*suspects, *numeric)))
+    alone, against = _moves(np.array([v.scores for v in lines], np.float64), pair)
 
     def displacement(suspect: Variable, rival: Variable) -> float:
-        k = numeric.index(suspect)
-        witnesses = [v in others and v not in (suspect, rival) for v in numeric]
+        k = lines.index(suspect)
+        witnesses = [v in numeric and v not in (suspect, rival) for v in lines]
         return float(against[k, witnesses].max(initial=alone[k]))
 
-    first = suspects[0]
     leads = {
         rival: displacement(rival, first) - displacement(first, rival)
         for rival in suspects[1:]

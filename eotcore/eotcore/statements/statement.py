@@ -66,7 +66,7 @@ class SamplePair:
         return replace(self, first=self.first & rows, second=self.second & rows)
 
     @cached_property
-    def places(self) -> tuple[Ints, Ints]:
+    def _places(self) -> tuple[Ints, Ints]:
         """The numbers of each sample's rows."""
         return np.flatnonzero(self.first), np.flatnonzero(self.second)
 
@@ -90,7 +90,8 @@ class SamplePair:
         return all(self.sizes)
 
     def split(self, values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-        return values.take(self.places[0]), values.take(self.places[1])
+        """Return the values of the first sample's rows, and those of the second's."""
+        return values.take(self._places[0]), values.take(self._places[1])
 
     def means(self, marks: Floats | Bools) -> tuple[float, float]:
         """Return each sample's mean, or 0 for a sample without rows."""
