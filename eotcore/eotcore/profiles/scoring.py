@@ -53,7 +53,7 @@ class Scores:
     def evidence(self) -> Floats:
         """On the scale of χ² with one degree of freedom, less the penalty."""
         faults = np.maximum(self.deviations, np.where(self.rising, 0, -np.inf), dtype=np.float32)
-        evidence = self.freedom * np.log1p(faults**2 / self.freedom)
+        evidence = self.freedom * np.log(1 + faults**2 / self.freedom)  # log1p is far slower.
         return np.asarray(evidence - self.penalties.astype(np.float32))
 
     def excess(self, evidence: float) -> Floats:
