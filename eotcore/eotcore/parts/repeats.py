@@ -9,7 +9,7 @@ import numpy as np
 from eotcore.arrays import Bools, Ints
 from eotcore.parts.probes import BuiltPart, Probe, scan_codes
 from eotcore.pooled.pool import Pool
-from eotcore.pooled.variable import FEWEST, Variable
+from eotcore.pooled.variable import FEWEST
 from eotcore.statements.statement import SamplePair, Statement
 
 _MOST_WEIGHT = 2.0
@@ -31,7 +31,7 @@ def build(pool: Pool) -> BuiltPart | None:
     rows = pool.rows
     if len(rows.variables) < 2:  # The ties part tests a single column's repeats.
         return None
-    codes = row_codes(rows.variables)
+    codes = row_codes([variable.codes for variable in rows.variables])
     counts = np.bincount(codes)
     if len(rows) - len(counts) < FEWEST - 1:
         return None
@@ -49,12 +49,12 @@ def build(pool: Pool) -> BuiltPart | None:
     return scan_codes(rows, probes, _MOST_WEIGHT)
 
 
-def row_codes(variables: Sequence[Variable]) -> Ints:
+def row_codes(columns: Sequence[Ints]) -> Ints:
     """Give all copies of a row one code."""
-    keys = np.zeros(len(variables[0].codes), np.uint64)
-    for variable in variables:
+    keys = np.zeros(len(columns[0]), np.uint64)
+    for column in columns:
         # A step of the SplitMix64 mixer (Steele, Lea and Flood, 2014).
-        keys = (keys ^ (keys >> np.uint64(30))) + variable.codes.astype(np.uint64)
+        keys = (keys ^ (keys >> np.uint64(30))) + column.astype(np.uint64)
         keys *= np.uint64(0xBF58476D1CE4E5B9)
     codes: Ints = np.unique(keys, return_inverse=True)[1]
     return codes
@@ -109,6 +109,6 @@ def _rise_by_chance(pair: SamplePair) -> float:
     shares = []
     for side in (pair.first, pair.second):
         variables = pair.pool.rows.variables
-        codes = row_codes([replace(v, codes=rng.permutation(v.codes[side])) for v in variables])
+        codes = row_codes([rng.permutation(variable.codes[side]) for variable in variables])
         shares.append(1 - (codes.max() + 1) / len(codes))
     return float(shares[1] - shares[0])
